@@ -1,0 +1,99 @@
+// `npm start`: Envoy, mcp-authz and two reference MCP servers on loopback, under examples/servers.json.
+import { randomBytes } from "node:crypto";
+import { copyFileSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { freePort, startAuthz, startEnvoy } from "./lib/processes.mjs";
+import { findEnvoy, installAndBuild, ROOT } from "./lib/setup.mjs";
+
+// The tests run the demo from a build that they are using, which must not be rewritten under them.
+if (!process.argv.includes("--no-build")) installAndBuild();
+const envoyBin = findEnvoy();
+if (!envoyBin) console.log("No Envoy can be had here (set ENVOY_BIN to one), so mcp-authz runs --standalone.");
+
+const folder = realpathSync(mkdtempSync(join(tmpdir(), "mcp-authz-demo-")));
+process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+const configFile = join(folder, "servers.json");
+const files = join(folder, "files");
+copyFileSync(join(ROOT, "examples", "servers.json"), configFile);
+mkdirSync(files);
+writeFileSync(join(files, "hello.txt"), "Hello through mcp-authz.\n");
+
+const port = await freePort(10_000);
+const url = `http://127.0.0.1:${port}`;
+const env = {
+  PATH: [join(ROOT, "node_modules", ".bin"), process.env.PATH].join(delimiter),
+  MCP_CONFIG_DIR: folder,
+  DEMO_FILES: files,
+  READER_TOKEN: `reader-${randomBytes(12).toString("hex")}`,
+  ADMIN_TOKEN: `admin-${randomBytes(12).toString("hex")}`,
+};
+
+function showLog(line) {
+  if (!line.startsWith("{")) return console.log(line);
+  const {
+    level,
+    msg,
+    decision,
+    reason,
+    subject = "-",
+    method = "-",
+    tool = "",
+    rule,
+    problems,
+    problem,
+    cause,
+  } = JSON.parse(line);
+  if (msg === "decision") {
+    const fields = JSON.stringify([subject, method, tool].join(" ").trim()).slice(1, -1);
+    console.log(`  ${decision.padEnd(5)} ${fields}  (${rule ?? reason})`);
+  } else if (level === "warn" || level === "error" || msg === "configuration reloaded") {
+    console.log(`  ${[msg, problems ?? problem ?? cause ?? []].flat().join(": ")}`);
+  }
+}
+
+function curl(token, tool, args) {
+  const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method: "tools/call", params: { name: tool, arguments: args } });
+  const credential = token ? ` -H 'Authorization: Bearer ${token}'` : "";
+  return `curl -sw '\\nHTTP %{http_code}\\n' ${url}/mcp -H 'Content-Type: application/json'${credential} -d '${body}'`;
+}
+
+const interrupted = new Promise((resolve) => {
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve(true));
+});
+const started = [];
+try {
+  const args = ["--log-level", "debug", ...(envoyBin ? [] : ["--standalone", "--bind", `127.0.0.1:${port}`])];
+  const authz = await startAuthz(configFile, { args, env, onLine: showLog });
+  started.push(authz);
+  if (envoyBin) started.push(await startEnvoy(envoyBin, configFile, authz, { port, env }));
+
+  console.log(`
+mcp-authz is running ${envoyBin ? "behind Envoy" : "standalone"}.
+
+  MCP endpoint  ${url}/mcp
+  reader token  ${env.READER_TOKEN}
+  admin token   ${env.ADMIN_TOKEN}
+  Policy        ${configFile} (edit it, and it reloads)
+  Metrics       http://${authz.admin}/metrics
+
+# Allowed: the reader reads a file
+${curl(env.READER_TOKEN, "files__read_text_file", { path: join(files, "hello.txt") })}
+
+# Denied: the reader writes one (the admin's token may)
+${curl(env.READER_TOKEN, "files__write_file", { path: join(files, "new.txt"), content: "hi" })}
+
+# 401: no token
+${curl(undefined, "files__read_text_file", { path: join(files, "hello.txt") })}
+
+Decisions appear below. Ctrl-C stops everything.`);
+
+  const failures = started.map(({ exited, lines }) => exited.then(() => lines.slice(-10).join("\n")));
+  const outcome = await Promise.race([interrupted, ...failures]);
+  if (outcome !== true) throw new Error(`A process ended by itself:\n${outcome}`);
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+} finally {
+  await Promise.all(started.map(({ stop }) => stop()));
+}

@@ -1,0 +1,70 @@
+// The files that are made from the source. `npm run generate` writes them, and a test holds them current.
+import { execFileSync } from "node:child_process";
+import { z } from "zod";
+import { configSchema } from "../../dist/config/schema/root.js";
+import { CLI } from "./processes.mjs";
+
+function typeOf(schema) {
+  if (schema.$ref) return schema.$ref.split("/").at(-1);
+  if (schema.enum) return schema.enum.map((value) => `\`${JSON.stringify(value)}\``).join(", ");
+  if (schema.const !== undefined) return `\`${JSON.stringify(schema.const)}\``;
+  if (schema.anyOf) {
+    const types = schema.anyOf.filter(({ type }) => type !== "null").map((member) => typeOf(member));
+    return types.join(" or ");
+  }
+  if (schema.type === "array") return `list of ${typeOf(schema.items)}`;
+  if (schema.type === "object" && !schema.properties && schema.additionalProperties?.type !== undefined) {
+    return `map of ${typeOf(schema.additionalProperties)}`;
+  }
+  return schema.type ?? "any";
+}
+
+/** The object schemas at or under a value, each with the path that leads to it. */
+function* objectsIn(schema, path) {
+  if (schema.properties) yield [path, schema];
+  else if (schema.items) yield* objectsIn(schema.items, `${path}[]`);
+  else if (typeof schema.additionalProperties === "object") yield* objectsIn(schema.additionalProperties, `${path}.*`);
+  for (const member of schema.anyOf ?? []) yield* objectsIn(member, path);
+}
+
+function sections(path, { properties, required = [] }) {
+  const rows = Object.entries(properties).map(([key, schema]) => {
+    const shown = JSON.stringify(schema.default);
+    const fallback = required.includes(key)
+      ? "required"
+      : [undefined, "{}", "[]"].includes(shown)
+        ? ""
+        : `\`${shown}\``;
+    return `| \`${key}\` | ${typeOf(schema)} | ${fallback} | ${schema.description} |`;
+  });
+  const table = [
+    `## ${path ? `\`${path}\`` : "Top level"}`,
+    "",
+    "| Key | Type | Default | Meaning |",
+    "|---|---|---|---|",
+    ...rows,
+  ];
+  const nested = Object.entries(properties).flatMap(([key, schema]) => [
+    ...objectsIn(schema, path ? `${path}.${key}` : key),
+  ]);
+  return [table.join("\n"), ...nested.flatMap(([inner, schema]) => sections(inner, schema))];
+}
+
+function reference(schema) {
+  return `${[
+    "# Configuration keys",
+    "Made from the schema by `npm run generate`. [Configuration](configuration.md) describes the file itself.",
+    ...sections("", schema),
+    ...Object.entries(schema.$defs ?? {}).flatMap(([name, definition]) => sections(name, definition)),
+  ].join("\n\n")}\n`;
+}
+
+export function generatedFiles() {
+  const schema = z.toJSONSchema(configSchema, { io: "input" });
+  const env = { ...process.env, MCP_SERVERS_CONFIG: "{}" };
+  return {
+    "envoy/envoy.yaml": execFileSync(process.execPath, [CLI, "envoy-config"], { env, encoding: "utf8" }),
+    "docs/configuration-keys.md": reference(schema),
+    "docs/servers.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
+  };
+}

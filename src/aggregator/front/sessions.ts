@@ -1,0 +1,55 @@
+import type { Session } from "./session.js";
+
+export interface SessionLimits {
+  readonly maxSessions: number;
+  readonly maxSessionsPerUser: number;
+  readonly sessionIdleSeconds: number;
+}
+
+/** The open sessions, bounded. One user's sessions never push out another's. */
+export class Sessions {
+  readonly #byId = new Map<string, Session>();
+  readonly #limits: () => SessionLimits;
+  readonly #sweeper = setInterval(() => this.#closeIdle(), 10_000).unref();
+
+  constructor(limits: () => SessionLimits) {
+    this.#limits = limits;
+  }
+
+  #isIdle({ open, usedAt }: Session): boolean {
+    return open === 0 && Date.now() - usedAt >= this.#limits().sessionIdleSeconds * 1000;
+  }
+
+  #closeIdle(): void {
+    for (const session of this.#byId.values()) if (this.#isIdle(session)) void session.close();
+  }
+
+  get(id: string): Session | undefined {
+    const session = this.#byId.get(id);
+    return session && !this.#isIdle(session) ? session : undefined;
+  }
+
+  all(): Iterable<Session> {
+    return this.#byId.values();
+  }
+
+  /** False when there is no room. A user at the cap loses the session that was used least lately. */
+  add(session: Session): boolean {
+    const { maxSessions, maxSessionsPerUser } = this.#limits();
+    const own = [...this.#byId.values()].filter(({ principal }) => principal === session.principal);
+    if (own.length >= maxSessionsPerUser) {
+      const [stalest] = own.sort((a, b) => Math.sign(a.open) - Math.sign(b.open) || a.usedAt - b.usedAt);
+      void stalest?.close();
+    }
+    if (this.#byId.size >= maxSessions) this.#closeIdle();
+    if (this.#byId.size >= maxSessions) return false;
+    this.#byId.set(session.id, session);
+    session.onclose = () => this.#byId.delete(session.id);
+    return true;
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#sweeper);
+    await Promise.all([...this.#byId.values()].map((session) => session.close()));
+  }
+}

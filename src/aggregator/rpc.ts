@@ -1,0 +1,52 @@
+import type { Fields } from "../jsonrpc/inspect.js";
+
+export type RequestId = string | number;
+
+/** Any JSON-RPC message. Fields that the aggregator does not know stay in it. */
+export interface Message {
+  readonly jsonrpc: "2.0";
+  readonly id?: RequestId;
+  readonly method?: string;
+  readonly params?: Fields;
+  readonly result?: Fields;
+  readonly error?: ErrorBody;
+}
+
+export interface ErrorBody {
+  readonly code: number;
+  readonly message: string;
+  readonly data?: unknown;
+}
+
+export const METHOD_NOT_FOUND = -32601;
+export const INVALID_PARAMS = -32602;
+export const INTERNAL_ERROR = -32603;
+
+/** A JSON-RPC error that goes to the requester as it is. */
+export class RpcError extends Error {
+  readonly body: ErrorBody;
+
+  constructor(body: ErrorBody) {
+    super(body.message);
+    this.body = body;
+  }
+}
+
+export function methodNotFound(): RpcError {
+  return new RpcError({ code: METHOD_NOT_FOUND, message: "Method not found" });
+}
+
+/** The response to a request, once `work` has settled. Any exception but an `RpcError` is hidden from the requester. */
+export async function respond(
+  id: RequestId,
+  work: Promise<Fields>,
+  onFault: (fault: unknown) => void,
+): Promise<Message> {
+  try {
+    return { jsonrpc: "2.0", id, result: await work };
+  } catch (fault) {
+    if (fault instanceof RpcError) return { jsonrpc: "2.0", id, error: fault.body };
+    onFault(fault);
+    return { jsonrpc: "2.0", id, error: { code: INTERNAL_ERROR, message: "Internal error" } };
+  }
+}

@@ -1,0 +1,45 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from "commander";
+import { ConfigError } from "../config/problems.js";
+import { PRODUCT } from "../config/version.js";
+import { addAclCheck } from "./acl-check.js";
+import { addAclClassify } from "./acl-classify.js";
+import { addEnvoyConfig } from "./envoy-config.js";
+import { addServe } from "./serve/options.js";
+import { EXIT_USAGE, UsageError } from "./shared.js";
+import { addValidate } from "./validate.js";
+
+const program = new Command(PRODUCT.name)
+  .description("Authorization for the Model Context Protocol, beside Envoy or on its own")
+  .version(PRODUCT.version)
+  .option(
+    "--config <file>",
+    "the configuration (default: MCP_SERVERS_CONFIG, MCP_CONFIG_PATH, ~/.config/mcp/servers.json)",
+  )
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+
+addServe(program);
+addValidate(program);
+addEnvoyConfig(program);
+const acl = program.command("acl").description("ask the policy");
+addAclCheck(acl);
+addAclClassify(acl);
+
+// A reader such as `head` may leave before the report ends.
+process.stdout.on("error", (fault: NodeJS.ErrnoException) => {
+  if (fault.code !== "EPIPE") throw fault;
+});
+
+try {
+  await program.parseAsync();
+} catch (fault) {
+  // Exit code 1 means "denied", so no failure may end with it.
+  process.exitCode = fault instanceof CommanderError && fault.exitCode === 0 ? 0 : EXIT_USAGE;
+  if (fault instanceof ConfigError) console.error(fault.message);
+  else if (fault instanceof UsageError) console.error(`error: ${fault.message}`);
+  else if (!(fault instanceof CommanderError)) console.error(fault);
+}
+
+// Idle connections to issuers and backends would keep the process alive.
+process.stdout.write("", () => process.exit());

@@ -1,0 +1,37 @@
+import { Aggregator } from "../../aggregator/aggregator.js";
+import type { BackendPool } from "../../aggregator/backend/pool.js";
+import type { Listener } from "../../config/bind.js";
+import { createApp } from "../../http/app.js";
+import { behindEnvoy, standalone } from "../../http/gate.js";
+import { listen } from "../../http/listen.js";
+import { relay } from "../../http/relay.js";
+import { resourceMetadata } from "../../oauth/resource-metadata.js";
+import type { Logger } from "../../telemetry/log.js";
+import type { ServeOptions } from "./options.js";
+import type { Runtime } from "./runtime.js";
+
+/** Starts the HTTP listener with the parts that the options ask for. */
+export async function startHttpService(
+  options: ServeOptions,
+  { current, decide }: Runtime,
+  pool: BackendPool | undefined,
+  log: Logger,
+): Promise<Listener> {
+  const aggregator = pool && new Aggregator(pool, current, log);
+  const handlers = [resourceMetadata, aggregator?.handler, options.standalone ? relay(log) : undefined];
+  const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);
+  const app = createApp(
+    gate,
+    handlers.filter((handler) => handler !== undefined),
+    log,
+  );
+  const listener = await listen(options.bind, app);
+  return {
+    ...listener,
+    async drain() {
+      aggregator?.drain();
+      await listener.drain();
+      await aggregator?.close();
+    },
+  };
+}

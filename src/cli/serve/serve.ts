@@ -1,0 +1,88 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { BackendPool } from "../../aggregator/backend/pool.js";
+import { type Bind, formatBind, type Listener } from "../../config/bind.js";
+import type { Config } from "../../config/schema/root.js";
+import type { ConfigSource } from "../../config/source.js";
+import { watchFile } from "../../config/watch.js";
+import { adminHandler } from "../../http/admin.js";
+import { listen } from "../../http/listen.js";
+import { createLogger, type Logger } from "../../telemetry/log.js";
+import { Metrics } from "../../telemetry/metrics.js";
+import { UsageError } from "../shared.js";
+import { runsGrpc, runsHttp, type ServeOptions } from "./options.js";
+import { Runtime } from "./runtime.js";
+
+// Parts are imported when they start, so that a process holds in memory only those that it runs.
+
+async function createPool(log: Logger, metrics: Metrics): Promise<BackendPool> {
+  const { BackendPool } = await import("../../aggregator/backend/pool.js");
+  return new BackendPool(log, metrics);
+}
+
+async function startGrpc(options: ServeOptions, { current, decide }: Runtime): Promise<Listener> {
+  const { startCheckService } = await import("../../extauthz/service.js");
+  const { grpcBind: bind, grpcTlsCert: cert, grpcTlsKey: key, grpcTlsClientCa: clientCa } = options;
+  const tls = cert && key && { cert, key, clientCa };
+  return startCheckService({ bind, tls, decide, maxBodyBytes: current().config.serverAuth.limits.maxBodyBytes });
+}
+
+function checkParts(options: ServeOptions, { serverAuth, mcpServers }: Config, log: Logger): void {
+  if (!options.standalone && !runsGrpc(options) && serverAuth.assertionSecret === undefined) {
+    throw new UsageError("without the check part, serverAuth.assertionSecret must be set, as it is where Check runs");
+  }
+  if (options.only.includes("check") && !options.only.includes("mcp") && Object.keys(mcpServers).length > 0) {
+    log.warn("without the mcp part, tools of mcpServers that tool_acl does not pin are ambiguous");
+  }
+}
+
+async function bound(bind: Bind, starting: Promise<Listener>): Promise<Listener> {
+  try {
+    return await starting;
+  } catch (fault) {
+    throw new UsageError(`cannot listen on ${formatBind(bind)}: ${(fault as Error).message}`);
+  }
+}
+
+/** Runs until SIGINT or SIGTERM, then drains. */
+export async function serve(source: ConfigSource, options: ServeOptions): Promise<void> {
+  const log = createLogger(options.logLevel);
+  const metrics = new Metrics();
+  const pool = options.only.includes("mcp") ? await createPool(log, metrics) : undefined;
+  let runtime: Runtime | undefined;
+  // The watch begins before the first read, so that no change can fall between the two.
+  const stopWatching = source.kind === "file" ? watchFile(source.name, () => runtime?.reload()) : undefined;
+  runtime = new Runtime(source, pool, log, metrics);
+  checkParts(options, runtime.current().config, log);
+
+  let ready = false;
+  const listeners: Record<string, Listener> = {};
+  const signal = new Promise<string>((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  process.on("SIGHUP", () => runtime.reload());
+  try {
+    const admin = await bound(
+      options.adminBind,
+      listen(
+        options.adminBind,
+        adminHandler(metrics.registry, () => ready),
+      ),
+    );
+    await runtime.prepare();
+    if (runsHttp(options)) {
+      const { startHttpService } = await import("./http-service.js");
+      listeners.http = await bound(options.bind, startHttpService(options, runtime, pool, log));
+    }
+    if (runsGrpc(options)) listeners.grpc = await bound(options.grpcBind, startGrpc(options, runtime));
+    ready = true;
+    log.info({ grpc: listeners.grpc?.address, http: listeners.http?.address, admin: admin.address }, "ready");
+    log.info({ signal: await signal }, "draining");
+  } finally {
+    ready = false;
+    stopWatching?.();
+    process.removeAllListeners("SIGHUP").on("SIGHUP", () => log.info("not reloading during shutdown"));
+    const drained = Promise.all(Object.values(listeners).map((listener) => listener.drain()));
+    await Promise.race([drained, delay(options.drainSeconds * 1000)]);
+    for (const listener of Object.values(listeners)) listener.abort();
+    await runtime.close();
+  }
+  log.info("stopped");
+}

@@ -1,0 +1,39 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { formatBind, parseBind, parseTcpBind } from "../config/bind.js";
+import { loadConfig } from "../config/load.js";
+import type { Config } from "../config/schema/root.js";
+import { type ConfigSource, findSource } from "../config/source.js";
+
+export const EXIT_FAILED = 1;
+export const EXIT_USAGE = 2;
+
+/** A mistake of the user's, which is reported with no stack trace. */
+export class UsageError extends Error {}
+
+export function sourceOf(command: Command): ConfigSource {
+  return findSource(command.optsWithGlobals().config, process.env);
+}
+
+export function configOf(command: Command): Config {
+  return loadConfig(sourceOf(command), process.env).config;
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function bindOption(flags: string, description: string, fallback: string, parse = parseBind): Option {
+  return new Option(flags, description).default(parse(fallback), formatBind(parse(fallback))).argParser((text) => {
+    try {
+      return parse(text);
+    } catch (fault) {
+      throw new InvalidArgumentError((fault as Error).message);
+    }
+  });
+}
+
+export const grpcBindOption = (): Option =>
+  bindOption("--grpc-bind <address>", "the Check service: HOST:PORT or unix:PATH", "127.0.0.1:9191");
+
+export const httpBindOption = (): Option =>
+  bindOption("--bind <address>", "the HTTP service: HOST:PORT", "127.0.0.1:8080", parseTcpBind);

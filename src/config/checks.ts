@@ -1,0 +1,60 @@
+import { error, type Finding, warning } from "./problems.js";
+import type { Config } from "./schema/root.js";
+import { httpUrl, isPlaintextOffLoopback } from "./schema/values.js";
+
+function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
+  const { providers } = serverAuth;
+  const path = ["serverAuth", "providers"];
+  if (providers.length === 0 || providers.includes("none")) {
+    yield warning(path, 'callers need no credential: they are let in as "anonymous"');
+  }
+  for (const provider of ["bearer", "forwarded", "jwt"] as const) {
+    const listed = providers.includes(provider);
+    if (listed && !serverAuth[provider] && provider !== "forwarded") {
+      yield error(path, `"${provider}" is listed, but serverAuth.${provider} is missing`);
+    }
+    if (!listed && serverAuth[provider]) {
+      yield warning(["serverAuth", provider], `has no effect: "${provider}" is not in serverAuth.providers`);
+    }
+  }
+}
+
+function* checkIssuers({ serverAuth }: Config): Iterable<Finding> {
+  const issuers = serverAuth.jwt?.issuers ?? [];
+  for (const [index, entry] of issuers.entries()) {
+    const path = ["serverAuth", "jwt", "issuers", index];
+    const earlier = issuers.slice(0, index);
+    if (earlier.some(({ issuer }) => issuer === entry.issuer)) {
+      yield error([...path, "issuer"], 'is listed twice; "audience" takes a list');
+    } else if (earlier.some(({ subjectPrefix }) => subjectPrefix === entry.subjectPrefix)) {
+      yield warning(path, 'equal subjects of two issuers are one subject to the ACL; set "subjectPrefix"');
+    }
+    if (isPlaintextOffLoopback(entry.jwksUri ?? entry.issuer)) yield warning(path, "keys are fetched over plain http");
+  }
+}
+
+function* checkRoutes({ routes, serverAuth }: Config): Iterable<Finding> {
+  for (const [index, route] of routes.entries()) {
+    if (routes.slice(0, index).some(({ path, host }) => path === route.path && host === route.host)) {
+      yield error(["routes", index], "an earlier route has the same host and path");
+    }
+    if (route.path.startsWith("/.well-known/")) yield error(["routes", index, "path"], "is reserved for discovery");
+  }
+  if (serverAuth.publicUrl?.endsWith("/mcp")) {
+    yield warning(["serverAuth", "publicUrl"], `clients will be sent to ${serverAuth.publicUrl}/mcp; leave off "/mcp"`);
+  }
+}
+
+function* checkServers({ mcpServers }: Config): Iterable<Finding> {
+  for (const [name, { cli, command, url }] of Object.entries(mcpServers)) {
+    const path = ["mcpServers", name];
+    if (cli) yield warning(path, 'servers with "cli": true are not supported; skipped');
+    // Often an unset variable. One such server must not keep the others from starting.
+    else if (!command && !httpUrl.safeParse(url).success) yield warning(path, 'has no usable "command" or "url"');
+  }
+}
+
+/** The problems that only show across keys. */
+export function crossCheck(config: Config): Finding[] {
+  return [checkProviders, checkIssuers, checkRoutes, checkServers].flatMap((check) => [...check(config)]);
+}

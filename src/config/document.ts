@@ -1,0 +1,108 @@
+import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { ConfigError, error, type Finding, isTokenKey, type Path, warning } from "./problems.js";
+import type { Env } from "./source.js";
+
+/** The configuration text as plain data, with `${VAR}` replaced and before any schema is applied. */
+export interface Document {
+  readonly value: unknown;
+  readonly findings: readonly Finding[];
+  /** The line of the path, or of the nearest enclosing value that exists. */
+  lineOf(path: Path): number;
+}
+
+const VARIABLE = /\$\{([^}]+)\}/g;
+
+export function parseDocument(name: string, text: string, env: Env, isStrict: (path: Path) => boolean): Document {
+  const lineAt = (offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
+  const root = parseSyntax(name, text, lineAt);
+  const findings: Finding[] = [];
+  const offsets = new Map<string, number>();
+
+  function expand(raw: string): { expanded: string; unset: string[] } {
+    const unset: string[] = [];
+    const expanded = raw.replace(VARIABLE, (_match, variable: string) => {
+      const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
+      if (!value) unset.push(variable);
+      return value ?? "";
+    });
+    return { expanded, unset };
+  }
+
+  function reportUnset(unset: readonly string[], path: Path, secret: boolean): void {
+    for (const variable of unset) {
+      const message = `the environment variable ${variable} is unset or empty`;
+      findings.push(secret ? error(path, `${message}, and a secret needs it`) : warning(path, message));
+    }
+  }
+
+  function readObject(node: Node, path: Path): Record<string, unknown> {
+    const object: Record<string, unknown> = {};
+    for (const property of node.children ?? []) {
+      const [keyNode, valueNode] = property.children as [Node, Node];
+      const { expanded, unset } = expand(keyNode.value);
+      const token = isTokenKey([...path, expanded]);
+      // A token with a variable missing is an error; its own spelling keeps it apart from others like it.
+      const key: string = token && unset.length > 0 ? keyNode.value : expanded;
+      const here = [...path, key];
+      reportUnset(unset, here, token);
+      if (Object.hasOwn(object, key)) {
+        findings.push(
+          isStrict(here) ? error(here, "this key is repeated") : warning(here, "repeated; the last is used"),
+        );
+      }
+      const value = read(valueNode, here);
+      if (key !== "__proto__") object[key] = value;
+      else if (isStrict(here)) findings.push(error(here, "this name is reserved"));
+    }
+    return object;
+  }
+
+  function read(node: Node, path: Path): unknown {
+    offsets.set(JSON.stringify(path), node.offset);
+    if (node.type === "object") return readObject(node, path);
+    if (node.type === "array") return (node.children ?? []).map((child, index) => read(child, [...path, index]));
+    if (node.type !== "string") return node.value;
+    const { expanded, unset } = expand(node.value);
+    reportUnset(
+      unset,
+      path,
+      isStrict(path) && /secrets?$/i.test(String(path.findLast((key) => typeof key === "string"))),
+    );
+    return expanded;
+  }
+
+  function lineOf(path: Path): number {
+    const offset = offsets.get(JSON.stringify(path));
+    return offset === undefined ? lineOf(path.slice(0, -1)) : lineAt(offset);
+  }
+
+  return { value: read(root, []), findings, lineOf };
+}
+
+const MAX_DEPTH = 100;
+
+function isTooDeep(node: Node, depth = 0): boolean {
+  const step = node.type === "property" ? 0 : 1;
+  return depth > MAX_DEPTH || (node.children ?? []).some((child) => isTooDeep(child, depth + step));
+}
+
+function parseSyntax(name: string, text: string, lineAt: (offset: number) => number): Node {
+  const refuse = (message: string, line?: number): ConfigError =>
+    new ConfigError(name, [{ severity: "error", path: "", line, message }]);
+  if (text.trim() === "") throw refuse("it is empty");
+  const errors: ParseError[] = [];
+  let root: Node | undefined;
+  try {
+    root = parseTree(text, errors, { allowTrailingComma: true });
+  } catch {
+    // The parser is recursive, and throws only when it runs out of stack.
+  }
+  // Later syntax errors are mostly echoes of the first. None quotes the text, which may be a secret.
+  const [first] = errors;
+  if (first) {
+    const words = printParseErrorCode(first.error).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
+    throw refuse(`not valid JSON: ${words.toLowerCase()}`, lineAt(first.offset));
+  }
+  if (!root || isTooDeep(root)) throw refuse(`it is nested more than ${MAX_DEPTH} levels deep`);
+  return root;
+}

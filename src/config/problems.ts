@@ -1,0 +1,48 @@
+export type Path = readonly PropertyKey[];
+
+/** Something wrong or doubtful at one place in the configuration. */
+export interface Finding {
+  readonly severity: "error" | "warning";
+  readonly path: Path;
+  readonly message: string;
+}
+
+/** A finding as it is shown: its path is text, with any token in it masked. */
+export interface Problem {
+  readonly severity: Finding["severity"];
+  readonly path: string;
+  readonly line?: number | undefined;
+  readonly message: string;
+}
+
+export const error = (path: Path, message: string): Finding => ({ severity: "error", path, message });
+export const warning = (path: Path, message: string): Finding => ({ severity: "warning", path, message });
+
+export class ConfigError extends Error {
+  readonly problems: readonly Problem[];
+
+  constructor(source: string, problems: readonly Problem[]) {
+    super([`${source} cannot be used:`, ...problems.map((problem) => `  ${formatProblem(problem)}`)].join("\n"));
+    this.problems = problems;
+  }
+}
+
+const TOKENS: Path = ["serverAuth", "bearer", "tokens"];
+
+/** Whether the last key of the path is a static token. */
+export function isTokenKey(path: Path): boolean {
+  return path.length === TOKENS.length + 1 && TOKENS.every((key, index) => path[index] === key);
+}
+
+export function formatPath(path: Path): string {
+  const steps = path.map((key, index) => {
+    if (isTokenKey(path.slice(0, index + 1))) return ".<token>";
+    if (typeof key === "number") return `[${key}]`;
+    return /^[\w-]+$/.test(String(key)) ? `.${String(key)}` : `[${JSON.stringify(key)}]`;
+  });
+  return steps.join("").replace(/^\./, "");
+}
+
+export function formatProblem({ severity, path, line, message }: Problem): string {
+  return `${severity}: ${path ? `${path}: ` : ""}${message}${line ? ` (line ${line})` : ""}`;
+}

@@ -1,0 +1,63 @@
+import { z } from "zod";
+import { acl } from "./acl.js";
+import { bearer, forwarded, jwt } from "./providers.js";
+import { route, server, serverName } from "./servers.js";
+import { baseUrl, block, count, names } from "./values.js";
+
+const limits = z.strictObject({
+  maxBodyBytes: count
+    .max(256 * 1024 * 1024)
+    .default(4 * 1024 * 1024)
+    .describe("A body must be shorter than this. Raising it needs a restart, and the same value in Envoy"),
+  maxJsonDepth: count.max(1000).default(64).describe("Deepest nesting of a body"),
+  maxBatchSize: count.default(100).describe("Most messages in a batch"),
+});
+
+const origin = z
+  .string()
+  .regex(/^(\*|[a-z][a-z\d+.-]*:\/\/[^/\s*]+)$/i, 'must be "*" or an origin such as https://app.example.com')
+  .toLowerCase();
+
+const serverAuth = z.strictObject({
+  providers: z
+    .array(z.enum(["none", "bearer", "forwarded", "jwt"]))
+    .default([])
+    .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
+  publicUrl: baseUrl
+    .transform((url) => url.replace(/\/+$/, ""))
+    .optional()
+    .describe("The address that clients use, without `/mcp`. Absent: taken from each request"),
+  bearer: block(bearer).describe("Static tokens"),
+  forwarded: block(forwarded).describe("Identity headers from a login proxy"),
+  jwt: block(jwt).describe("Tokens of outside issuers"),
+  acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
+  denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
+  allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
+  allowedOrigins: z
+    .array(origin)
+    .optional()
+    .describe("Browser origins allowed beside that of `publicUrl`. Absent: loopback origins"),
+  assertionSecret: z
+    .string()
+    .refine((secret) => Buffer.byteLength(secret) >= 32, "must be at least 32 bytes")
+    .optional()
+    .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
+  limits: limits.prefault({}).describe("Bounds on a request"),
+});
+
+const aggregator = z.strictObject({
+  maxSessions: count.default(10_000).describe("Most client sessions; beyond it, new ones get 503"),
+  maxSessionsPerUser: count.default(500).describe("Most sessions of one principal; beyond it, its stalest is closed"),
+  sessionIdleSeconds: count.default(86_400).describe("A session with no request or stream for this long is closed"),
+});
+
+export const configSchema = z.object({
+  mcpServers: z.record(serverName, server).default({}).describe("The aggregator's backends, by name"),
+  routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
+  serverAuth: serverAuth.prefault({}).describe("Authentication and policy"),
+  aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
+});
+
+export type Config = z.output<typeof configSchema>;
+export type ServerAuthConfig = Config["serverAuth"];
+export type Limits = ServerAuthConfig["limits"];

@@ -1,0 +1,50 @@
+import { z } from "zod";
+import { baseUrl, block, globs, name } from "./values.js";
+
+/** Full names split at the first `__`, so these two spellings would be read as another server's. */
+export const serverName = name.refine(
+  (text) => !text.includes("__") && !text.endsWith("_") && text.isWellFormed(),
+  'a server name must not contain "__" or end with "_"',
+);
+
+const toolAcl = z
+  .strictObject({
+    read: globs.default([]).describe("Globs of tools to class as read"),
+    write: globs.default([]).describe("Globs of tools to class as write; wins when both lists match"),
+  })
+  .superRefine(({ read, write }, context) => {
+    for (const pattern of read.filter((candidate) => write.includes(candidate))) {
+      context.addIssue({ code: "custom", message: `${JSON.stringify(pattern)} is in both read and write` });
+    }
+  });
+
+export const server = z
+  .object({
+    command: z.string().optional().describe("Program that speaks MCP on stdio"),
+    args: z.array(z.string()).default([]).describe("Its arguments"),
+    env: z.record(z.string(), z.string()).default({}).describe("Its environment, on top of a minimal base"),
+    url: z.string().optional().describe("Endpoint of an HTTP server"),
+    headers: z.record(z.string(), z.string()).default({}).describe("Headers sent to that endpoint"),
+    tool_acl: block(toolAcl).describe("Overrides of the read/write classifier"),
+    cli: z.boolean().default(false).describe("Not supported: such a server is skipped with a warning"),
+  })
+  .refine((entry) => entry.command !== undefined || entry.url !== undefined, 'needs "command" or "url"');
+
+export const route = z.strictObject({
+  path: z
+    .string()
+    .regex(/^(?=\/)(\/(?!\.\.?(\/|$))[\w.~@:+-]+)*\/?$/, "must be a plain absolute path such as /github/mcp")
+    .describe("Exact request path"),
+  host: z
+    .string()
+    .regex(/^([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i, "must be a host name, with no scheme, path or wildcard")
+    .toLowerCase()
+    .optional()
+    .describe("Request host; any port matches unless one is given. Absent: every host"),
+  server: serverName.describe("The server's name in the policy"),
+  upstream: baseUrl.optional().describe("Where `envoy-config` and `--standalone` send the route"),
+  forwardCredential: z.boolean().default(false).describe("Pass the client's credential to the server"),
+});
+
+export type ServerConfig = z.output<typeof server>;
+export type RouteConfig = z.output<typeof route>;

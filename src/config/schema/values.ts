@@ -1,0 +1,51 @@
+import ipaddr from "ipaddr.js";
+import { z } from "zod";
+
+export const name = z.string().min(1, "must not be empty");
+export const names = z.array(name);
+export const globs = z.array(z.string());
+export const count = z.int().positive();
+
+/** One string or a list of them, read as a list. */
+export const oneOrMany = z.union([name, names.min(1)]).transform((value) => [value].flat());
+
+export const headerName = z
+  .string()
+  .regex(/^[\w!#$%&'*+.^`|~-]+$/, "must be an HTTP header name")
+  .toLowerCase();
+
+export const cidr = z
+  .string()
+  .refine(
+    (text) => ipaddr.IPv6.isValidCIDR(text) || ipaddr.IPv4.isValidCIDRFourPartDecimal(text),
+    "must be a CIDR such as 10.0.0.0/8 or ::1/128",
+  );
+
+export const httpUrl = z.string().refine((text) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text), {
+  message: "must be an http or https URL",
+  abort: true,
+});
+
+/** A URL that paths are appended to, or that is quoted in a header. */
+export const baseUrl = httpUrl.refine(
+  (text) => !/[^!-~]|[?#"\\]/.test(text) && !new URL(text).username && !new URL(text).password,
+  "must be plain ASCII, with no query, fragment or user name",
+);
+
+/** A `null` block, which the `mcp` proxy accepts, is read as an absent one. */
+export function block<T extends z.ZodType>(schema: T): z.ZodOptional<z.ZodType<z.output<T> | undefined>> {
+  return schema
+    .nullable()
+    .transform((value) => value ?? undefined)
+    .optional();
+}
+
+export function isLoopbackHost(host: string): boolean {
+  const bare = host.replace(/^\[(.*)\]$/, "$1");
+  return bare === "localhost" || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === "loopback");
+}
+
+export function isPlaintextOffLoopback(url: string): boolean {
+  const { protocol, hostname } = new URL(url);
+  return protocol === "http:" && !isLoopbackHost(hostname);
+}

@@ -1,0 +1,79 @@
+import { closest, distance } from "fastest-levenshtein";
+import type { z } from "zod";
+import { error, type Finding, type Path } from "./problems.js";
+import { type Config, configSchema } from "./schema/root.js";
+
+type Issue = z.core.$ZodIssue;
+
+const OWN_KEYS = Object.keys(configSchema.shape);
+
+/** Whether a mistake at this path is ours to refuse, as opposed to the business of another MCP tool. */
+export function isStrict(path: Path): boolean {
+  if (path[0] === "mcpServers") return path.length === 1 || path[2] === "tool_acl";
+  return OWN_KEYS.includes(String(path[0]));
+}
+
+function describe(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === "unrecognized_keys") return Object.keys((issue.inst as z.ZodObject).shape).join(" ");
+  return issue.input === undefined ? "is required" : undefined;
+}
+
+function unknownKey(path: Path, key: string, valid: string[]): Finding {
+  if (path.length === 1 && path[0] === "serverAuth" && key === "provider") {
+    return error([...path, key], 'this key is no longer read: write a list, such as "providers": ["bearer"]');
+  }
+  return error([...path, key], `unknown key; the nearest valid name is "${closest(key, valid)}"`);
+}
+
+/** The issues of a union are those of the alternative that has the value's type. */
+function flatten(issue: Issue): Issue[] {
+  if (issue.code === "invalid_key") return issue.issues.map((inner) => ({ ...inner, path: issue.path }));
+  if (issue.code !== "invalid_union") return [issue];
+  const wrongType = (inner: Issue): boolean => inner.code === "invalid_type" && inner.path.length === 0;
+  const meant = issue.errors.find((issues) => !issues.some(wrongType));
+  if (meant) return meant.flatMap((inner) => flatten({ ...inner, path: [...issue.path, ...inner.path] }));
+  if (issue.message === "is required") return [issue];
+  const types = issue.errors.flat().map((inner) => (inner as z.core.$ZodIssueInvalidType).expected);
+  return [{ ...issue, message: `expected ${types.join(" or ")}` }];
+}
+
+const keysOf = (value: unknown): string[] => (typeof value === "object" && value ? Object.keys(value) : []);
+
+/** Foreign keys are ignored, except where ignoring a slip would turn a protection off. */
+function nearMisses(value: unknown): Finding[] {
+  const bare = (key: string): string => key.toLowerCase().replace(/[^a-z]/g, "");
+  const resembles = (key: string, own: string): boolean => key !== own && distance(bare(key), bare(own)) <= 2;
+  const findings: Finding[] = [];
+  for (const key of keysOf(value)) {
+    if (key === "auth" || resembles(key, "serverAuth")) findings.push(unknownKey([], key, ["serverAuth"]));
+    if (["acl", "providers", "bearer"].includes(key)) findings.push(error([key], 'belongs inside "serverAuth"'));
+  }
+  const servers = (value as { mcpServers?: Record<string, unknown> } | null)?.mcpServers;
+  for (const name of keysOf(servers)) {
+    const slips = keysOf(servers?.[name]).filter((key) => resembles(key, "tool_acl"));
+    findings.push(...slips.map((key) => unknownKey(["mcpServers", name], key, ["tool_acl"])));
+  }
+  return findings;
+}
+
+/** Applies the schema. Unknown keys are reported and then removed from `value`, so that they hide no other problem. */
+export function validate(value: unknown): { config?: Config; findings: Finding[] } {
+  const findings = nearMisses(value);
+  for (;;) {
+    const result = configSchema.safeParse(value, { error: describe });
+    if (result.success) return { config: result.data, findings };
+    const issues = result.error.issues.flatMap(flatten);
+    const unknown = issues.filter((issue) => issue.code === "unrecognized_keys");
+    let removed = false;
+    for (const { path, keys, message } of unknown) {
+      const owner = path.reduce((parent, key) => (parent as Record<PropertyKey, unknown>)[key], value) as object;
+      for (const key of keys) {
+        findings.push(unknownKey(path, key, message.split(" ")));
+        removed = (Object.hasOwn(owner, key) && Reflect.deleteProperty(owner, key)) || removed;
+      }
+    }
+    if (removed) continue;
+    const rest = issues.map((issue) => error(issue.path, issue.message.replace(/^Invalid (input|option): /, "")));
+    return { findings: [...findings, ...rest] };
+  }
+}

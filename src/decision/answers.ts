@@ -1,0 +1,45 @@
+import { type Denial, REASONS } from "./reasons.js";
+import type { Deny, Facts, Header } from "./types.js";
+
+export const REASON_HEADER = "x-mcp-authz-reason";
+
+/** The requests that a denial answers, by their ids as JSON text. */
+export interface Addressees {
+  readonly batch: boolean;
+  readonly ids: readonly string[];
+}
+
+interface Circumstances {
+  readonly facts?: Facts;
+  readonly addressees?: Addressees | undefined;
+  readonly denyStatus?: number;
+  readonly headers?: readonly Header[];
+}
+
+export function rpcError({ reason, message }: Denial): { code: number; message: string; data: { reason: string } } {
+  return { code: REASONS[reason].rpcCode, message, data: { reason } };
+}
+
+/** The response to a denial: a JSON-RPC error for each request that waits for one. */
+export function answer(denial: Denial, circumstances: Circumstances = {}): Deny {
+  const { facts = {}, addressees, denyStatus = 403 } = circumstances;
+  const { reason } = denial;
+  const ids = addressees?.ids ?? [];
+  const { grpcCode, status: fixed } = REASONS[reason];
+  const status = fixed !== "denyStatus" ? fixed : ids.length > 0 ? denyStatus : 403;
+  const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(circumstances.headers ?? [])];
+  if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };
+
+  const error = JSON.stringify(rpcError(denial));
+  const reply = (id = "null"): string => `{"jsonrpc":"2.0","id":${id},"error":${error}}`;
+  const body = addressees?.batch && ids.length > 0 ? `[${ids.map((id) => reply(id)).join(",")}]` : reply(ids[0]);
+  headers.push(["content-type", "application/json"]);
+  return { allowed: false, reason, facts, grpcCode, status, headers, body };
+}
+
+export function internalError(fault: unknown, facts: Facts = {}): Deny {
+  return answer(
+    { reason: "internal_error", message: "the request could not be decided" },
+    { facts: { ...facts, fault } },
+  );
+}

@@ -1,0 +1,133 @@
+import { ASSERTION_HEADER } from "../identity/assertion.js";
+import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
+import { Malformed } from "../jsonrpc/malformed.js";
+import { type Operation, readPayload } from "../jsonrpc/messages.js";
+import { checkMirroredHeaders } from "../jsonrpc/mirrored-headers.js";
+import { type Addressees, answer, internalError } from "./answers.js";
+import { authorize } from "./authorize.js";
+import { challenge } from "./challenge.js";
+import { answerPreflight, corsHeaders } from "./cors.js";
+import * as http from "./http-checks.js";
+import { identityHeaders } from "./identity-headers.js";
+import { checkOwnership } from "./ownership.js";
+import { type Denial, REASONS } from "./reasons.js";
+import type { McpRoute, Route } from "./routes.js";
+import type { Snapshot } from "./snapshot.js";
+import type { Allow, Decision, Facts, Header, HttpRequest } from "./types.js";
+
+/** One request on its way through the checks, which run in the order in which `run` names them. */
+class Inquiry {
+  readonly facts: Facts = {};
+  readonly #snapshot: Snapshot;
+  readonly #request: HttpRequest;
+  #cors: readonly Header[] = [];
+  #operations: readonly Operation[] = [];
+  #addressees: Addressees | undefined;
+
+  constructor(snapshot: Snapshot, request: HttpRequest) {
+    this.#snapshot = snapshot;
+    this.#request = request;
+  }
+
+  async run(): Promise<Decision> {
+    const request = this.#request;
+    const { routes, providers, bindings } = this.#snapshot;
+    const route = routes.find(request.host, request.path);
+    if (!route) return this.#deny(http.unrouted(request));
+    const misshapen = http.checkHost(request) ?? http.checkUpgrade(request);
+    if (misshapen) return this.#deny(misshapen);
+    if (route.kind === "public") return this.#allow(route, undefined);
+
+    this.facts.server = route.server;
+    const stopped =
+      this.#checkOrigin() ??
+      answerPreflight(request) ??
+      http.checkHttpMethod(request) ??
+      http.checkSingleValues(request);
+    if (stopped) return this.#deny(stopped);
+
+    // The credential comes before the body, so that a stranger cannot have one parsed.
+    const presented = new Presented(request.headers, request.peer);
+    const caller = await providers.authenticate(presented);
+    this.facts.provider = caller.provider;
+    if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
+    this.facts.identity = caller;
+
+    const denial =
+      this.#readBody() ??
+      this.#authorizeAll(caller, route) ??
+      checkOwnership(bindings, request, route, caller, this.#operations);
+    return denial ? this.#deny(denial) : this.#allow(route, caller);
+  }
+
+  #checkOrigin(): Denial | undefined {
+    const origin = this.#request.headers.get("origin");
+    if (origin === undefined) return undefined;
+    if (!/^[!-~]+$/.test(origin) || !this.#snapshot.allowsOrigin(origin)) {
+      return { reason: "origin_not_allowed", message: "requests from this Origin are not allowed" };
+    }
+    this.#cors = corsHeaders(origin);
+    return undefined;
+  }
+
+  #challenged(refusal: Refusal, route: McpRoute, { token }: Presented): Denial {
+    if (REASONS[refusal.reason].status !== 401) return refusal;
+    const error = token === undefined ? undefined : "invalid_token";
+    return { ...refusal, headers: [challenge(this.#snapshot.config.serverAuth, this.#request, route, error)] };
+  }
+
+  #readBody(): Denial | undefined {
+    const request = this.#request;
+    if (request.method !== "POST") {
+      this.facts.method = request.method;
+      return http.checkNoBody(request);
+    }
+    const { limits } = this.#snapshot.config.serverAuth;
+    const unreadable = http.checkWholeBody(request, limits) ?? http.checkRepresentation(request);
+    if (unreadable) return unreadable;
+    try {
+      const { batch, operations } = readPayload(request.body.bytes, limits, request.body.lossy);
+      for (const operation of operations) checkMirroredHeaders(request.headers, operation);
+      this.#operations = operations;
+      this.#addressees = { batch, ids: operations.map(({ id }) => id).filter((id) => id !== undefined) };
+      return undefined;
+    } catch (fault) {
+      if (!(fault instanceof Malformed)) throw fault;
+      if (fault.id !== undefined) this.#addressees = { batch: false, ids: [fault.id] };
+      return { reason: fault.reason, message: fault.message };
+    }
+  }
+
+  #authorizeAll(caller: Identity, route: McpRoute): Denial | undefined {
+    for (const operation of this.#operations) {
+      const denial = authorize(this.#snapshot, caller, route, operation, this.facts);
+      if (denial) return denial;
+    }
+    return undefined;
+  }
+
+  #deny(denial: Denial): Decision {
+    const { denyStatus } = this.#snapshot.config.serverAuth;
+    return answer(denial, { facts: this.facts, addressees: this.#addressees, denyStatus, headers: this.#cors });
+  }
+
+  #allow(route: Route, caller: Identity | undefined): Allow {
+    const { assertions, scrubber } = this.#snapshot;
+    const { headers, peer } = this.#request;
+    const assertion: Header = [ASSERTION_HEADER, assertions.sign({ route: route.id, peer, caller })];
+    return {
+      allowed: true,
+      reason: caller ? "allowed" : "public",
+      facts: this.facts,
+      setHeaders: caller ? [...identityHeaders(caller), assertion] : [assertion],
+      removeHeaders: scrubber.removals(headers, caller, route.kind === "direct" && route.forwardCredential),
+      responseHeaders: this.#cors,
+    };
+  }
+}
+
+/** Decides a request. Never rejects: an exception is a denial. */
+export function decide(snapshot: Snapshot, request: HttpRequest): Promise<Decision> {
+  const inquiry = new Inquiry(snapshot, request);
+  return inquiry.run().catch((fault) => internalError(fault, inquiry.facts));
+}

@@ -1,0 +1,75 @@
+export interface Answer {
+  /** Never zero: in ext_authz a zero allows. */
+  readonly grpcCode: 3 | 7 | 8 | 14 | 16;
+  /** `denyStatus`: the configured one where there is an id to answer, else 403. */
+  readonly status: number | "denyStatus";
+  readonly rpcCode: number;
+}
+
+const PARSE_ERROR = -32700;
+const INVALID_REQUEST = -32600;
+const INVALID_PARAMS = -32602;
+const HEADER_MISMATCH = -32020;
+
+const malformed = (status: number, rpcCode = INVALID_REQUEST): Answer => ({ grpcCode: 3, status, rpcCode });
+const refused = (status: number): Answer => ({ grpcCode: 7, status, rpcCode: status });
+const UNAUTHENTICATED: Answer = { grpcCode: 16, status: 401, rpcCode: 401 };
+const FORBIDDEN: Answer = { grpcCode: 7, status: "denyStatus", rpcCode: 403 };
+const UNAVAILABLE: Answer = { grpcCode: 14, status: 503, rpcCode: 503 };
+
+/** Every reason for which a request goes no further. The names are stable: operators alert on them. */
+export const REASONS = {
+  missing_credential: UNAUTHENTICATED,
+  invalid_token: UNAUTHENTICATED,
+  token_expired: UNAUTHENTICATED,
+  wrong_audience: UNAUTHENTICATED,
+  untrusted_source: UNAUTHENTICATED,
+
+  acl_denied: FORBIDDEN,
+  unknown_method: FORBIDDEN,
+  unprefixed_name: FORBIDDEN,
+  foreign_task: FORBIDDEN,
+  foreign_session: refused(403),
+  origin_not_allowed: refused(403),
+  invalid_assertion: refused(403),
+  unknown_route: refused(404),
+  unknown_session: refused(404),
+  method_not_allowed: refused(405),
+  cors_preflight: refused(204),
+
+  ambiguous_path: malformed(400),
+  upgrade_refused: malformed(400),
+  repeated_header: malformed(400),
+  unexpected_body: malformed(400),
+  body_missing: malformed(400),
+  body_truncated: malformed(400),
+  body_partial: malformed(413),
+  body_too_large: malformed(413),
+  unsupported_encoding: malformed(415),
+  unsupported_media_type: malformed(415),
+  invalid_utf8: malformed(400, PARSE_ERROR),
+  invalid_json: malformed(400, PARSE_ERROR),
+  json_too_deep: malformed(400),
+  duplicate_key: malformed(400),
+  ambiguous_key: malformed(400),
+  ambiguous_target: malformed(400, INVALID_PARAMS),
+  invalid_message: malformed(400),
+  invalid_params: malformed(400, INVALID_PARAMS),
+  batch_too_large: malformed(400),
+  header_mismatch: malformed(400, HEADER_MISMATCH),
+
+  issuer_unavailable: UNAVAILABLE,
+  too_many_sessions: UNAVAILABLE,
+  check_unavailable: UNAVAILABLE,
+  upstream_unavailable: UNAVAILABLE,
+  internal_error: UNAVAILABLE,
+} as const satisfies Record<string, Answer>;
+
+export type DenialReason = keyof typeof REASONS;
+
+/** What a check returns to stop a request. The message is for the client. */
+export interface Denial {
+  readonly reason: DenialReason;
+  readonly message: string;
+  readonly headers?: readonly (readonly [string, string])[];
+}

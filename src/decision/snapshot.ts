@@ -1,0 +1,44 @@
+import type { Config } from "../config/schema/root.js";
+import { Assertions } from "../identity/assertion.js";
+import { type ProviderServices, providerChain } from "../identity/chain.js";
+import type { Provider } from "../identity/provider.js";
+import { Policy } from "../policy/policy.js";
+import type { ToolCatalog } from "../policy/tool-classes.js";
+import type { Bindings } from "./bindings.js";
+import { compileOrigins } from "./cors.js";
+import { HeaderScrubber } from "./identity-headers.js";
+import { RouteTable } from "./routes.js";
+
+/** What a decision needs that outlives a reload. */
+export interface Services extends ProviderServices {
+  readonly catalog: ToolCatalog;
+  readonly bindings: Bindings;
+  /** Signs assertions where the configuration has no secret for that. */
+  readonly processKey: Buffer;
+}
+
+/** A configuration, compiled. A reload makes a new one, which drops every cached identity with the old. */
+export interface Snapshot {
+  readonly config: Config;
+  readonly routes: RouteTable;
+  readonly allowsOrigin: (origin: string) => boolean;
+  readonly providers: Provider;
+  readonly policy: Policy;
+  readonly bindings: Bindings;
+  readonly scrubber: HeaderScrubber;
+  readonly assertions: Assertions;
+}
+
+export function compileSnapshot(config: Config, services: Services): Snapshot {
+  const { serverAuth } = config;
+  return {
+    config,
+    routes: new RouteTable(config),
+    allowsOrigin: compileOrigins(serverAuth),
+    providers: providerChain(serverAuth, services),
+    policy: new Policy(config, services.catalog),
+    bindings: services.bindings,
+    scrubber: new HeaderScrubber(serverAuth),
+    assertions: new Assertions(serverAuth.assertionSecret ?? services.processKey),
+  };
+}

@@ -1,0 +1,65 @@
+import type { Identity } from "../identity/provider.js";
+import type { Target, ToolClass } from "../policy/target.js";
+import type { DenialReason } from "./reasons.js";
+
+export interface HttpRequest {
+  readonly method: string;
+  readonly scheme: string;
+  readonly host: string;
+  /** As on the wire, with the query. */
+  readonly path: string;
+  /** Names in lower case; repeated headers joined with commas. */
+  readonly headers: ReadonlyMap<string, string>;
+  readonly body: Body;
+  /** The address that connected to Envoy, or to this process under `--standalone`. */
+  readonly peer: string;
+}
+
+export interface Body {
+  readonly bytes: Buffer;
+  /** `unstated`: the proxy did not say whether these bytes are all of it. */
+  readonly extent: "whole" | "partial" | "unstated";
+  /** How many bytes the proxy received. Zero and -1 prove nothing. */
+  readonly size: number;
+  /** Whether the proxy wrote `!` in place of bytes that are not UTF-8. */
+  readonly lossy: boolean;
+}
+
+export type Header = readonly [name: string, value: string];
+
+/** What was learned on the way to a decision. For a batch: of the member that was denied, else of the last one. */
+export interface Facts {
+  identity?: Identity | undefined;
+  provider?: string | undefined;
+  method?: string | undefined;
+  server?: string | undefined;
+  target?: Target | undefined;
+  toolClass?: ToolClass | undefined;
+  rule?: string | undefined;
+  /** The exception behind `internal_error`, for the operator alone. */
+  fault?: unknown;
+}
+
+export interface Allow {
+  readonly allowed: true;
+  readonly reason: "allowed" | "public";
+  readonly facts: Facts;
+  readonly setHeaders: readonly Header[];
+  readonly removeHeaders: readonly string[];
+  readonly responseHeaders: readonly Header[];
+}
+
+/** The request goes no further, and the client gets this response. */
+export interface Deny {
+  readonly allowed: false;
+  readonly reason: DenialReason;
+  readonly facts: Facts;
+  readonly grpcCode: number;
+  readonly status: number;
+  readonly headers: readonly Header[];
+  readonly body: string;
+}
+
+export type Decision = Allow | Deny;
+
+export type Decide = (request: HttpRequest) => Promise<Decision>;

@@ -1,0 +1,210 @@
+import { isIP } from "node:net";
+import { Document, isMap, isScalar, visit } from "yaml";
+import type { Bind, TcpBind } from "../config/bind.js";
+import type { Config } from "../config/schema/root.js";
+import { answer, REASON_HEADER } from "../decision/answers.js";
+import type { Denial } from "../decision/reasons.js";
+import { directRoutes, type McpRoute } from "../decision/routes.js";
+
+export interface BootstrapOptions {
+  readonly listen: TcpBind;
+  readonly grpcBind: Bind;
+  readonly bind: TcpBind;
+}
+
+const CHECK_CLUSTER = "mcp_authz_check";
+const HTTP_CLUSTER = "mcp_authz_http";
+
+/** Each open event stream holds a connection and a request, and Envoy's default allows 1,024 of each. */
+const circuit_breakers = { thresholds: [{ max_connections: 20_000, max_requests: 20_000 }] };
+
+const HEADING = ` Envoy in front of mcp-authz, as printed by \`mcp-authz envoy-config\`. Run it with \`envoy -c FILE\`.
+ The listener is plaintext: add a TLS transport_socket, or end TLS in front of it, before it leaves the machine.`;
+
+/** Comments, each put above the first use of its key. */
+const COMMENTS: Readonly<Record<string, string>> = {
+  normalize_path: "Envoy, mcp-authz and the server must all read the same path.",
+  common_http_protocol_options: "Some servers read x_mcp_subject as x-mcp-subject.",
+  stream_idle_timeout: "An event stream may be quiet for long. It is checked once, when it opens.",
+  request_timeout: "Bounds the upload of a request only, since its body is held in memory.",
+  access_log: "Names the caller and the rule. The query is left out: it may hold a secret.",
+  local_reply_config: "Gives Envoy's own refusals the form of those of mcp-authz.",
+  routes: "The last route takes every path, since a request that has no route skips the filters.",
+  timeout: "The default of 15 s would cut event streams and slow tools.",
+  grpc_service: "The timeout leaves room to fetch an issuer's new key.",
+  failure_mode_allow: "Fail closed, with a status that does not make clients discard their tokens.",
+  with_request_body: "The whole body, byte for byte. The size is serverAuth.limits.maxBodyBytes.",
+  http_filters: "Add no filter after ext_authz that changes the route, the path or the body.",
+};
+
+const typed = (type: string, fields: object = {}): object => ({
+  "@type": `type.googleapis.com/envoy.extensions.${type}`,
+  ...fields,
+});
+
+const socketAddress = ({ host, port }: TcpBind): object => ({ socket_address: { address: host, port_value: port } });
+
+function cluster(name: string, target: Bind, fields: object = {}): object {
+  const wildcards: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
+  const address =
+    "path" in target ? { pipe: target } : socketAddress({ ...target, host: wildcards[target.host] ?? target.host });
+  const byName = "host" in target && !isIP(target.host);
+  return {
+    name,
+    ...(byName ? { type: "LOGICAL_DNS", dns_lookup_family: "V4_PREFERRED" } : { type: "STATIC" }),
+    connect_timeout: "5s",
+    load_assignment: { cluster_name: name, endpoints: [{ lb_endpoints: [{ endpoint: { address } }] }] },
+    ...fields,
+  };
+}
+
+function upstreamCluster(name: string, upstream: URL): object {
+  const host = upstream.hostname.replace(/^\[(.*)\]$/, "$1");
+  const secure = upstream.protocol === "https:";
+  const validation_context = {
+    trusted_ca: { filename: "/etc/ssl/certs/ca-certificates.crt" },
+    match_typed_subject_alt_names: [{ san_type: isIP(host) ? "IP_ADDRESS" : "DNS", matcher: { exact: host } }],
+  };
+  const transport_socket = {
+    name: "envoy.transport_sockets.tls",
+    typed_config: typed("transport_sockets.tls.v3.UpstreamTlsContext", {
+      ...(isIP(host) ? {} : { sni: host }),
+      common_tls_context: { tls_params: { tls_maximum_protocol_version: "TLSv1_3" }, validation_context },
+    }),
+  };
+  return cluster(
+    name,
+    { host, port: Number(upstream.port) || (secure ? 443 : 80) },
+    { circuit_breakers, ...(secure && { transport_socket }) },
+  );
+}
+
+/** The same reading of the host as the route table's: any case, and any port unless the route names one. */
+function routeMatch({ path, host }: McpRoute): object {
+  if (host === undefined) return { path };
+  const regex = `(?i)${host.replace(/[.[\]]/g, "\\$&")}${/:\d+$/.test(host) ? "" : "(:[0-9]+)?"}`;
+  return { path, headers: [{ name: ":authority", string_match: { safe_regex: { regex } } }] };
+}
+
+function directRoute(route: McpRoute, clusterName: string): object {
+  const match = routeMatch(route);
+  if (route.upstream === undefined) {
+    return { match, direct_response: { status: 502, body: { inline_string: "This route has no upstream.\n" } } };
+  }
+  const { host, pathname } = new URL(route.upstream);
+  return {
+    match,
+    route: { cluster: clusterName, prefix_rewrite: pathname, host_rewrite_literal: host, timeout: "0s" },
+  };
+}
+
+function localReply(details: string, denial: Denial): object {
+  const expression = `response.code_details == '${details}'`;
+  const typed_config = typed("access_loggers.filters.cel.v3.ExpressionFilter", { expression });
+  return {
+    filter: { extension_filter: { name: "envoy.access_loggers.extension_filters.cel", typed_config } },
+    headers_to_add: [{ header: { key: REASON_HEADER, value: denial.reason } }],
+    body: { inline_string: answer(denial).body },
+    body_format_override: {
+      content_type: "application/json",
+      text_format_source: { inline_string: "%LOCAL_REPLY_BODY%" },
+    },
+  };
+}
+
+function connectionManager(routes: object[], maxBodyBytes: number): object {
+  const json_format = {
+    time: "%START_TIME%",
+    peer: "%DOWNSTREAM_DIRECT_REMOTE_ADDRESS_WITHOUT_PORT%",
+    method: "%REQ(:METHOD)%",
+    path: "%PATH(NQ)%",
+    status: "%RESPONSE_CODE%",
+    authz: "%DYNAMIC_METADATA(envoy.filters.http.ext_authz)%",
+  };
+  const extAuthz = typed("filters.http.ext_authz.v3.ExtAuthz", {
+    transport_api_version: "V3",
+    grpc_service: { envoy_grpc: { cluster_name: CHECK_CLUSTER }, timeout: "8s" },
+    failure_mode_allow: false,
+    status_on_error: { code: 503 },
+    with_request_body: { max_request_bytes: maxBodyBytes, allow_partial_message: false, pack_as_bytes: true },
+  });
+  return typed("filters.network.http_connection_manager.v3.HttpConnectionManager", {
+    stat_prefix: "mcp",
+    normalize_path: true,
+    merge_slashes: true,
+    path_with_escaped_slashes_action: "REJECT_REQUEST",
+    common_http_protocol_options: { headers_with_underscores_action: "REJECT_REQUEST" },
+    stream_idle_timeout: "3600s",
+    request_timeout: "60s",
+    access_log: [
+      {
+        name: "envoy.access_loggers.stdout",
+        typed_config: typed("access_loggers.stream.v3.StdoutAccessLog", { log_format: { json_format } }),
+      },
+    ],
+    local_reply_config: {
+      mappers: [
+        localReply("request_payload_too_large", {
+          reason: "body_too_large",
+          message: `the body must be shorter than ${maxBodyBytes} bytes`,
+        }),
+        localReply("ext_authz_error", {
+          reason: "check_unavailable",
+          message: "the authorization service did not answer",
+        }),
+      ],
+    },
+    route_config: { virtual_hosts: [{ name: "mcp", domains: ["*"], routes }] },
+    http_filters: [
+      { name: "envoy.filters.http.ext_authz", typed_config: extAuthz },
+      { name: "envoy.filters.http.router", typed_config: typed("filters.http.router.v3.Router") },
+    ],
+  });
+}
+
+function bootstrap(config: Config, { listen, grpcBind, bind }: BootstrapOptions): object {
+  const direct = directRoutes(config).map((route, index) => ({ route, name: `route_${index}` }));
+  const routes = [
+    ...direct.map(({ route, name }) => directRoute(route, name)),
+    { match: { prefix: "/" }, route: { cluster: HTTP_CLUSTER, timeout: "0s" } },
+  ];
+  const filter = {
+    name: "envoy.filters.network.http_connection_manager",
+    typed_config: connectionManager(routes, config.serverAuth.limits.maxBodyBytes),
+  };
+  const http2 = {
+    "envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed("upstreams.http.v3.HttpProtocolOptions", {
+      explicit_http_config: { http2_protocol_options: {} },
+    }),
+  };
+  return {
+    static_resources: {
+      listeners: [{ name: "mcp", address: socketAddress(listen), filter_chains: [{ filters: [filter] }] }],
+      clusters: [
+        cluster(CHECK_CLUSTER, grpcBind, { typed_extension_protocol_options: http2 }),
+        cluster(HTTP_CLUSTER, bind, { circuit_breakers }),
+        ...direct.flatMap(({ route, name }) =>
+          route.upstream ? [upstreamCluster(name, new URL(route.upstream))] : [],
+        ),
+      ],
+    },
+  };
+}
+
+/** A complete Envoy bootstrap for a configuration, as commented YAML. */
+export function renderBootstrap(config: Config, options: BootstrapOptions): string {
+  const document = new Document(bootstrap(config, options), { aliasDuplicateObjects: false });
+  document.commentBefore = HEADING;
+  const unused = new Map(Object.entries(COMMENTS));
+  visit(document, {
+    Pair(_index, { key, value }) {
+      if (isMap(value) && value.items.length <= 2 && value.items.every((item) => isScalar(item.value))) {
+        value.flow = JSON.stringify(value).length < 60 && !value.has("timeout");
+      }
+      if (!isScalar<string>(key) || !unused.has(key.value)) return;
+      key.commentBefore = ` ${unused.get(key.value)}`;
+      unused.delete(key.value);
+    },
+  });
+  return document.toString({ lineWidth: 0, indentSeq: false });
+}

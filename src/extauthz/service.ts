@@ -1,0 +1,68 @@
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+import { type handleUnaryCall, Server, ServerCredentials, type ServiceDefinition } from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
+import { HealthImplementation } from "grpc-health-check";
+import { type Bind, formatBind, type Listener } from "../config/bind.js";
+import { internalError } from "../decision/answers.js";
+import type { Decide } from "../decision/types.js";
+import { type CheckRequest, fromCheckRequest, toCheckResponse } from "./messages.js";
+
+export const SERVICE_NAME = "envoy.service.auth.v3.Authorization";
+const PROTO = fileURLToPath(new URL("../../proto/envoy/service/auth/v3/external_auth.proto", import.meta.url));
+
+/** Room for the headers and the rest of a CheckRequest beside the largest body. */
+const ENVELOPE_BYTES = 4 * 1024 * 1024;
+
+export interface TlsFiles {
+  readonly cert: Buffer;
+  readonly key: Buffer;
+  /** With it, a client must present a certificate that it signed. */
+  readonly clientCa?: Buffer | undefined;
+}
+
+export interface CheckServiceOptions {
+  readonly bind: Bind;
+  readonly tls?: TlsFiles | undefined;
+  readonly maxBodyBytes: number;
+  readonly decide: Decide;
+}
+
+export function loadAuthorizationService(): ServiceDefinition {
+  return loadSync(PROTO, { longs: Number })[SERVICE_NAME] as ServiceDefinition;
+}
+
+function credentialsFor(tls: TlsFiles | undefined): ServerCredentials {
+  if (!tls) return ServerCredentials.createInsecure();
+  const pair = { private_key: tls.key, cert_chain: tls.cert };
+  return ServerCredentials.createSsl(tls.clientCa ?? null, [pair], tls.clientCa !== undefined);
+}
+
+export async function startCheckService({ bind, tls, maxBodyBytes, decide }: CheckServiceOptions): Promise<Listener> {
+  const server = new Server({
+    "grpc.enable_channelz": 0,
+    "grpc.max_receive_message_length": maxBodyBytes + ENVELOPE_BYTES,
+  });
+  const check: handleUnaryCall<CheckRequest, object> = async (call, respond) => {
+    let response: object;
+    try {
+      response = toCheckResponse(await decide(fromCheckRequest(call.request)));
+    } catch (fault) {
+      // A failed call would be left to failure_mode_allow; a denial is not.
+      response = toCheckResponse(internalError(fault));
+    }
+    respond(null, response);
+  };
+  server.addService(loadAuthorizationService(), { Check: check });
+  const health = new HealthImplementation({ "": "SERVING", [SERVICE_NAME]: "SERVING" });
+  health.addToServer(server);
+  const port = await promisify(server.bindAsync.bind(server))(formatBind(bind), credentialsFor(tls));
+  return {
+    address: formatBind("path" in bind ? bind : { ...bind, port }),
+    drain() {
+      for (const service of ["", SERVICE_NAME]) health.setStatus(service, "NOT_SERVING");
+      return new Promise((resolve) => server.tryShutdown(() => resolve()));
+    },
+    abort: () => server.forceShutdown(),
+  };
+}

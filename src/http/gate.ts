@@ -1,0 +1,79 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { answer } from "../decision/answers.js";
+import type { Route } from "../decision/routes.js";
+import type { Snapshot } from "../decision/snapshot.js";
+import type { Decide, Deny, HttpRequest } from "../decision/types.js";
+import { ASSERTION_HEADER, type Statement } from "../identity/assertion.js";
+import { readBody } from "./read-body.js";
+
+/** A request that was decided and allowed. Only a gate makes one. */
+export interface Admitted extends Statement {
+  readonly snapshot: Snapshot;
+  readonly endpoint: Route;
+  readonly body: Buffer;
+}
+
+/** Admits a request, or answers it and resolves to nothing. */
+export type Gate = (request: IncomingMessage, response: ServerResponse) => Promise<Admitted | undefined>;
+
+export function sendDenial(response: ServerResponse, { status, headers, body }: Deny): undefined {
+  response.writeHead(status, Object.fromEntries(headers)).end(body);
+}
+
+export function originOf({ headers }: IncomingMessage): Pick<HttpRequest, "scheme" | "host"> {
+  return { scheme: String(headers["x-forwarded-proto"] ?? "http"), host: headers.host ?? "" };
+}
+
+function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<Admitted, "body"> | undefined {
+  const endpoint = snapshot.routes.find(request.headers.host ?? "", request.url ?? "");
+  if (!endpoint) return undefined;
+  const statement = snapshot.assertions.verify(request.headers[ASSERTION_HEADER] as string | undefined, endpoint.id);
+  return statement && { ...statement, snapshot, endpoint };
+}
+
+const UNCHECKED = answer({
+  reason: "invalid_assertion",
+  message: "this request did not come through Envoy's authorization check",
+});
+
+/** Behind Envoy every connection is Envoy's, so only Check's signed statement says who is calling, and from where. */
+export function behindEnvoy(current: () => Snapshot): Gate {
+  return async (request, response) => {
+    const verified = verifyAssertion(current(), request);
+    if (!verified) return sendDenial(response, UNCHECKED);
+    return { ...verified, body: await readBody(request, verified.snapshot.config.serverAuth.limits.maxBodyBytes) };
+  };
+}
+
+/** Node reads header bytes as Latin-1, and drops repeats of some headers; Envoy does neither. */
+function headersAsEnvoySendsThem(request: IncomingMessage): Map<string, string> {
+  const entries = Object.entries(request.headersDistinct);
+  const headers = new Map(
+    entries.map(([name, values = []]) => [name, Buffer.from(values.join(","), "latin1").toString()]),
+  );
+  // Java's client offers this upgrade on every request. Envoy ignores it too.
+  if (headers.get("upgrade") === "h2c") headers.delete("upgrade");
+  return headers;
+}
+
+/** With no Envoy, this does its part: asks for the decision and applies it. */
+export function standalone(current: () => Snapshot, decide: Decide): Gate {
+  return async (request, response) => {
+    const bytes = await readBody(request, current().config.serverAuth.limits.maxBodyBytes);
+    const snapshot = current();
+    const decision = await decide({
+      ...originOf(request),
+      method: request.method ?? "",
+      path: request.url ?? "",
+      headers: headersAsEnvoySendsThem(request),
+      body: { bytes, extent: "whole", size: bytes.length, lossy: false },
+      peer: request.socket.remoteAddress ?? "",
+    });
+    if (!decision.allowed) return sendDenial(response, decision);
+    for (const [name, value] of decision.setHeaders) request.headers[name] = value;
+    for (const name of decision.removeHeaders) delete request.headers[name];
+    for (const [name, value] of decision.responseHeaders) response.setHeader(name, value);
+    const verified = verifyAssertion(snapshot, request);
+    return verified ? { ...verified, body: bytes } : sendDenial(response, UNCHECKED);
+  };
+}

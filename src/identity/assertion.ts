@@ -1,0 +1,60 @@
+import { createHmac, timingSafeEqual } from "node:crypto";
+import type { Identity } from "./provider.js";
+
+export const ASSERTION_HEADER = "x-mcp-assertion";
+
+/** What Check tells the HTTP side about a request that it allowed. */
+export interface Statement {
+  /** The id of the route that was decided, so that a server behind one route cannot replay it at another. */
+  readonly route: string;
+  /** The address that connected to Envoy. */
+  readonly peer: string;
+  readonly caller?: Identity | undefined;
+}
+
+export const ASSERTION_LIFETIME_MS = 60_000;
+const REUSE_MS = 10_000;
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
+const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
+
+interface Signed {
+  readonly route: string;
+  readonly peer: string;
+  readonly at: number;
+  readonly text: string;
+}
+
+/** Signs and verifies statements as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
+export class Assertions {
+  readonly #key: Buffer | string;
+  readonly #latest = new WeakMap<Identity, Signed>();
+
+  constructor(key: Buffer | string) {
+    this.#key = key;
+  }
+
+  #seal(payload: string): string {
+    const signed = `${JWT_HEADER}.${payload}`;
+    return `${signed}.${createHmac("sha256", this.#key).update(signed).digest("base64url")}`;
+  }
+
+  sign({ route, peer, caller }: Statement): string {
+    const at = Date.now();
+    const latest = caller && this.#latest.get(caller);
+    if (latest?.route === route && latest.peer === peer && Math.abs(at - latest.at) < REUSE_MS) return latest.text;
+    const text = this.#seal(encode({ aud: route, exp: Math.floor((at + ASSERTION_LIFETIME_MS) / 1000), peer, caller }));
+    if (caller) this.#latest.set(caller, { route, peer, at, text });
+    return text;
+  }
+
+  verify(text: string | undefined, route: string): Statement | undefined {
+    const payload = text?.split(".")[1];
+    if (text === undefined || payload === undefined) return undefined;
+    const given = Buffer.from(text);
+    const expected = Buffer.from(this.#seal(payload));
+    if (given.length !== expected.length || !timingSafeEqual(given, expected)) return undefined;
+    const { aud, exp, peer, caller } = JSON.parse(Buffer.from(payload, "base64url").toString());
+    return aud === route && Date.now() < exp * 1000 ? { route, peer, caller } : undefined;
+  }
+}

@@ -1,0 +1,17 @@
+import type { BearerConfig } from "../config/schema/providers.js";
+import { digest, type Identity, type Provider, type Refusal } from "./provider.js";
+
+const MISSING: Refusal = { provider: "bearer", reason: "missing_credential", message: "a bearer token is required" };
+const UNKNOWN: Refusal = { provider: "bearer", reason: "invalid_token", message: "the token is not valid" };
+
+export function bearerProvider({ tokens }: BearerConfig): Provider {
+  const holders = new Map<string, Identity>();
+  for (const [token, holder] of Object.entries(tokens)) {
+    const claims = typeof holder === "string" ? { subject: holder, roles: [] } : holder;
+    holders.set(digest(token), { provider: "bearer", issuer: "bearer", ...claims });
+  }
+  return {
+    authenticate: (presented) =>
+      presented.token === undefined ? MISSING : (holders.get(presented.tokenDigest) ?? UNKNOWN),
+  };
+}

@@ -1,0 +1,43 @@
+import { type Fields, isObject } from "../jsonrpc/inspect.js";
+
+const TIMEOUT_MS = 3000;
+const MAX_BYTES = 1024 * 1024;
+
+/** Fetches a JSON object from a configured party, bounded in time and size. Redirects are not followed. */
+export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS)): Promise<Fields> {
+  try {
+    const response = await fetch(url, { headers: { accept: "application/json" }, redirect: "manual", signal });
+    if (response.status !== 200) {
+      await response.body?.cancel();
+      throw new Error(`status ${response.status}`);
+    }
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    for await (const chunk of response.body ?? []) {
+      size += chunk.length;
+      if (size > MAX_BYTES) throw new Error(`more than ${MAX_BYTES} bytes`);
+      chunks.push(chunk);
+    }
+    const value: unknown = JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)));
+    if (!isObject(value)) throw new Error("not a JSON object");
+    return value;
+  } catch (fault) {
+    const { message, cause } = fault as Error;
+    throw new Error(`${url}: ${(cause as Error | undefined)?.message || message}`);
+  }
+}
+
+/** An issuer's metadata, from its OpenID or its RFC 8414 location. */
+export async function discover(issuer: string): Promise<Fields> {
+  const { origin, pathname } = new URL(issuer);
+  const path = pathname.replace(/\/$/, "");
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const metadata = await fetchJson(`${origin}${path}/.well-known/openid-configuration`, signal).catch((first) =>
+    fetchJson(`${origin}/.well-known/oauth-authorization-server${path}`, signal).catch(() => Promise.reject(first)),
+  );
+  // RFC 8414, section 3.3.
+  if (metadata.issuer !== issuer) {
+    throw new Error(`its metadata names the issuer ${JSON.stringify(metadata.issuer)}; the two must be identical`);
+  }
+  return metadata;
+}

@@ -1,0 +1,105 @@
+import { createLocalJWKSet, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
+import type { IssuerConfig } from "../config/schema/providers.js";
+import { discover, fetchJson } from "./fetch-json.js";
+
+export const KEY_LIFETIME_MS = 5 * 60_000;
+/** The least time between fetches that tokens cause, and between attempts while the issuer is down. */
+export const REFETCH_INTERVAL_MS = 10_000;
+
+type KeySource = Pick<IssuerConfig, "issuer" | "jwksUri">;
+
+export interface KeyObserver {
+  keysFetched(issuer: string, fault?: Error): void;
+}
+
+/** One issuer's public keys. They are refreshed in the background, and kept when that fails. */
+export class IssuerKeys {
+  /** Replaced only when the issuer's keys change. Absent until a fetch has succeeded. */
+  current: JWTVerifyGetKey | undefined;
+  /** Whether the latest fetch failed, so that a key missing here may exist there. */
+  stale = true;
+  readonly #source: KeySource;
+  readonly #observer: KeyObserver;
+  #fingerprint = "";
+  #fetching: Promise<void> | undefined;
+  #lastDemand = Number.NEGATIVE_INFINITY;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(source: KeySource, observer: KeyObserver) {
+    this.#source = source;
+    this.#observer = observer;
+  }
+
+  refresh(): Promise<void> {
+    this.#fetching ??= this.#fetch().finally(() => {
+      this.#fetching = undefined;
+      clearTimeout(this.#timer);
+      if (this.#closed) return;
+      this.#timer = setTimeout(() => this.refresh(), this.stale ? REFETCH_INTERVAL_MS : KEY_LIFETIME_MS).unref();
+    });
+    return this.#fetching;
+  }
+
+  /** Refreshes for a token whose key is unknown. Strangers can send those, hence the bound. */
+  async refreshOnDemand(): Promise<void> {
+    if (this.#fetching) return this.#fetching;
+    if (Math.abs(Date.now() - this.#lastDemand) < REFETCH_INTERVAL_MS) return;
+    this.#lastDemand = Date.now();
+    await this.refresh();
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+  }
+
+  async #fetch(): Promise<void> {
+    const { issuer, jwksUri } = this.#source;
+    try {
+      const url = jwksUri ?? (await discover(issuer)).jwks_uri;
+      if (typeof url !== "string") throw new Error("its metadata has no jwks_uri");
+      const keySet = await fetchJson(url);
+      const fingerprint = JSON.stringify(keySet.keys);
+      if (fingerprint !== this.#fingerprint) this.current = createLocalJWKSet(keySet as unknown as JSONWebKeySet);
+      this.#fingerprint = fingerprint;
+      this.stale = false;
+      this.#observer.keysFetched(issuer);
+    } catch (fault) {
+      this.stale = true;
+      this.#observer.keysFetched(issuer, fault as Error);
+    }
+  }
+}
+
+/** The keys of every configured issuer. It outlives reloads, so that one during an outage loses no key. */
+export class KeyRing {
+  readonly #observer: KeyObserver;
+  readonly #keys = new Map<string, IssuerKeys>();
+
+  constructor(observer: KeyObserver) {
+    this.#observer = observer;
+  }
+
+  static #id({ issuer, jwksUri }: KeySource): string {
+    return JSON.stringify([issuer, jwksUri]);
+  }
+
+  keysOf(source: KeySource): IssuerKeys {
+    const keys = this.#keys.get(KeyRing.#id(source)) ?? new IssuerKeys(source, this.#observer);
+    this.#keys.set(KeyRing.#id(source), keys);
+    return keys;
+  }
+
+  /** Forgets every issuer but these, and fetches the keys of those that have none. Never rejects. */
+  async follow(sources: readonly KeySource[]): Promise<void> {
+    const wanted = new Set(sources.map(KeyRing.#id));
+    for (const [id, keys] of this.#keys) {
+      if (wanted.has(id)) continue;
+      keys.close();
+      this.#keys.delete(id);
+    }
+    const empty = sources.map((source) => this.keysOf(source)).filter((keys) => !keys.current);
+    await Promise.all(empty.map((keys) => keys.refresh()));
+  }
+}

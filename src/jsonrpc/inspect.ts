@@ -1,0 +1,80 @@
+import { Malformed, quote } from "./malformed.js";
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+export function isObject(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Wider than any one language's case folding: it joins `ſ` with `s`, the Kelvin sign with `k`, `İ` and `ı` with `i`. */
+function fold(key: string): string {
+  return key.normalize("NFKD").replace(/\p{M}/gu, "").toUpperCase().toLowerCase();
+}
+
+/** The keys that are read from one kind of object. */
+export class KnownKeys {
+  readonly exact: ReadonlySet<string>;
+  readonly folded: ReadonlySet<string>;
+
+  constructor(...keys: string[]) {
+    this.exact = new Set(keys);
+    this.folded = new Set(keys.map(fold));
+  }
+}
+
+/** Reads the parts of a message that a decision rests on, refusing any that a server could read another way. */
+export class Inspector {
+  readonly #lossy: boolean;
+
+  /** `lossy`: the body came through a proxy that writes `!` in place of bytes that are not UTF-8. */
+  constructor(lossy: boolean) {
+    this.#lossy = lossy;
+  }
+
+  #flaw(text: string): string | undefined {
+    if (/[\p{Cc}\p{Cs}]/u.test(text)) return "a control character or half of a surrogate pair";
+    if (this.#lossy && text.includes("!")) return '"!", which the proxy also writes for bytes that are not UTF-8';
+    return undefined;
+  }
+
+  object(value: unknown, where: string, known: KnownKeys): Fields {
+    if (!isObject(value)) throw new Malformed("invalid_params", `${where} must be an object`);
+    let others: Set<string> | undefined;
+    for (const key of Object.keys(value)) {
+      if (known.exact.has(key)) continue;
+      const flaw = this.#flaw(key);
+      if (flaw) throw new Malformed("ambiguous_key", `the key ${quote(key)} in ${where} contains ${flaw}`);
+      const folded = fold(key);
+      others ??= new Set();
+      if (known.folded.has(folded) || others.has(folded)) {
+        throw new Malformed("ambiguous_key", `the key ${quote(key)} in ${where} differs from another only by case`);
+      }
+      others.add(folded);
+    }
+    return value;
+  }
+
+  text(value: unknown, where: string): string {
+    if (typeof value !== "string" || value === "") {
+      throw new Malformed("invalid_params", `${where} must be a string that is not empty`);
+    }
+    const flaw = this.#flaw(value) ?? (value.trim() === value ? undefined : "white space at an end");
+    if (flaw) throw new Malformed("ambiguous_target", `${where} contains ${flaw}`);
+    return value;
+  }
+
+  /** Servers resolve dot segments, which would lead out of the part of a URI that a glob matched. */
+  uri(value: unknown, where: string): string {
+    const uri = this.text(value, where);
+    if (/(^|[/\\:]|__|%2f|%5c)(\.|%2e){1,2}($|[/\\?#;]|%2f|%5c)/i.test(uri)) {
+      throw new Malformed("ambiguous_target", `${where} contains a "." or ".." segment`);
+    }
+    return uri;
+  }
+
+  list(value: unknown, where: string): readonly unknown[] {
+    if (value === undefined || value === null) return [];
+    if (!Array.isArray(value)) throw new Malformed("invalid_params", `${where} must be an array`);
+    return value;
+  }
+}

@@ -1,0 +1,33 @@
+import type { RuleConfig } from "../config/schema/acl.js";
+import { compileGlobs } from "./glob.js";
+import { type Acl, fullName, type Verdict } from "./target.js";
+
+/** The names in a rule's list, or nothing where it matches anyone. */
+function restriction(names: readonly string[]): ReadonlySet<string> | undefined {
+  return names.length === 0 || names.includes("*") ? undefined : new Set(names);
+}
+
+/** The first schema: an ordered list of rules over tools' full names. */
+export function compileRuleList(configs: readonly RuleConfig[], allowByDefault: boolean): Acl {
+  const fallback: Verdict = { allowed: allowByDefault, rule: "legacy:default", byDefault: true };
+  const rules = configs.map((rule, index) => ({
+    subjects: restriction(rule.subjects),
+    roles: restriction(rule.roles),
+    matches: compileGlobs(rule.tools),
+    verdict: { allowed: rule.policy === "allow", rule: `legacy[${index}]`, byDefault: false },
+  }));
+  return {
+    listsAllResources: true,
+    decide(caller, target) {
+      if (target.kind !== "tool") return fallback;
+      const name = fullName(target.server, target.name);
+      const first = rules.find(
+        ({ subjects, roles, matches }) =>
+          (!subjects || subjects.has(caller.subject)) &&
+          (!roles || caller.roles.some((role) => roles.has(role))) &&
+          matches(name),
+      );
+      return first?.verdict ?? fallback;
+    },
+  };
+}

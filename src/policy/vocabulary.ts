@@ -1,0 +1,49 @@
+const words = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
+
+/** Verbs that only look. */
+export const READ_VERBS = words(`
+  browse cat compare count describe diff discover download enumerate explain explore fetch find get glob grep inspect
+  list look lookup ls peek preview read retrieve search show summarize summarise view whoami
+`);
+
+/** Those of them that are never nouns. */
+export const PLAIN_READ_VERBS = words("describe find get retrieve");
+
+/** Verbs that open a read tool's description, but are too vague to class a name. */
+export const READ_OPENERS = words("display return");
+
+/** Verbs that change something, and mean nothing else in a tool's name. */
+export const WRITE_VERBS = words(`
+  abort accept ack acknowledge activate add alter append apply approve assign attach authorize ban buy cancel chmod chown
+  clean cleanup clear click close configure consume create deactivate decrement del delete dequeue destroy detach disable
+  disconnect dismiss drain drop edit enable enqueue erase evict exec execute fill fix flush generate increment incr init
+  initialize insert install invalidate invoke kill launch login logout manage migrate mkdir modify move mutate mv overwrite
+  pause pay persist pop promote provision prune publish purge put reboot rebuild regenerate register reindex reject remove
+  rename renew reopen replace reset resize restart restore resume retry revert revoke rm rollback rotate save sell send set
+  shutdown spawn submit subscribe suspend terminate toggle truncate unassign unblock uninstall unlink unlock unpublish unset
+  unsubscribe update upgrade upload upsert wipe withdraw write destructive empty expire optimize reload reorder repair
+`);
+
+/** Verbs that change something, but are also things that one can get or list. */
+export const WRITE_VERBS_OR_NOUNS = words(`
+  archive backup block book build call charge checkout clone comment commit complete copy deploy dispatch export follow
+  fork forward grant import invite label link lock mark merge mute order patch pin post pull push refresh refund release
+  reply resolve run scale schedule share sign star start stop store sync tag transfer trigger
+`);
+
+/** Words that bring a second action into a name. */
+export const CONJUNCTIONS = words("and or then n");
+
+/** Words in a name that mean the tool runs what the caller writes, whatever verb is beside them. */
+export const FREE_FORM = words("bash cmd cypher eval graphql shell sql");
+
+/** Input properties that carry a program, or choose what the tool does. */
+export const OPEN_ENDED_INPUTS = words(`
+  action cmd command cypher graphql method mutation op operation script sql statement
+`);
+
+/** Input properties that only make sense when something is changed. */
+export const WRITE_INPUTS = words(`
+  append body confirm content create delete destination dryrun force overwrite payload remove savepath saveto outputpath
+  outputfile outputdir markasread
+`);

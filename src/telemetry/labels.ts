@@ -1,0 +1,62 @@
+import type { Config } from "../config/schema/root.js";
+import type { Decision } from "../decision/types.js";
+import { METHODS } from "../jsonrpc/methods.js";
+import { isLiteral } from "../policy/glob.js";
+import { resolveTarget } from "../policy/target.js";
+import type { ToolCatalog } from "../policy/tool-classes.js";
+
+export const DECISION_LABELS = ["decision", "reason", "provider", "method", "server", "tool"] as const;
+export type DecisionLabels = Record<(typeof DECISION_LABELS)[number], string>;
+
+export function outcomeOf({ allowed, reason }: Decision): string {
+  return allowed ? "allow" : reason === "cors_preflight" ? "preflight" : "deny";
+}
+
+/** Labels a decision. A name that neither the configuration nor a backend knows becomes `other`. */
+export class Labeller {
+  readonly #methods: ReadonlySet<string>;
+  readonly #servers: ReadonlySet<string>;
+  readonly #tools: ReadonlySet<string>;
+  readonly #catalog: ToolCatalog;
+
+  constructor({ mcpServers, routes, serverAuth }: Config, catalog: ToolCatalog) {
+    const { acl, allowedMethods } = serverAuth;
+    const grants = [
+      ...Object.values(acl?.roles ?? {}),
+      ...Object.values(acl?.subjects ?? {}).map(({ extra }) => extra),
+    ].flat();
+    const ruled = (acl?.rules ?? []).flatMap(({ tools }) =>
+      tools.flatMap((name) => resolveTarget("tool", name, undefined) ?? []),
+    );
+    const pinned = Object.values(mcpServers).flatMap(({ tool_acl }) =>
+      tool_acl ? [...tool_acl.read, ...tool_acl.write] : [],
+    );
+    const named = (...lists: string[][]): Set<string> => new Set(lists.flat().filter(isLiteral));
+    this.#catalog = catalog;
+    this.#methods = new Set([...METHODS.keys(), ...allowedMethods, "GET", "DELETE", "response"]);
+    this.#servers = named(
+      Object.keys(mcpServers),
+      [...routes, ...grants, ...ruled].flatMap(({ server }) => server),
+    );
+    this.#tools = named(
+      pinned,
+      ruled.map(({ name }) => name),
+      grants.flatMap(({ tools }) => tools),
+    );
+  }
+
+  label(decision: Decision): DecisionLabels {
+    const { provider = "", method, server, target } = decision.facts;
+    const bounded = (name: string | undefined, known: ReadonlySet<string>): string =>
+      name === undefined ? "" : known.has(name) ? name : "other";
+    const tool = target?.kind === "tool" ? target : undefined;
+    return {
+      decision: outcomeOf(decision),
+      reason: decision.reason,
+      provider,
+      method: bounded(method, this.#methods),
+      server: bounded(server, this.#servers),
+      tool: tool && this.#catalog.tool(tool.server, tool.name) ? tool.name : bounded(tool?.name, this.#tools),
+    };
+  }
+}

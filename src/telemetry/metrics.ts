@@ -1,0 +1,82 @@
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { DECISION_LABELS, type DecisionLabels } from "./labels.js";
+
+/** Known names can still be combined in very many ways. Past this many series, new ones lose their names. */
+const MAX_DECISION_SERIES = 10_000;
+
+export class Metrics {
+  readonly registry = new Registry();
+  /** Counts since the last scrape. prom-client sorts and validates labels on each `inc`, too slow for every decision. */
+  readonly #pending = new Map<string, { labels: DecisionLabels; count: number }>();
+  readonly #lookups = { hit: 0, miss: 0 };
+
+  readonly #duration = new Histogram({
+    name: "mcp_authz_decision_duration_seconds",
+    help: "Time from a decoded request to its decision",
+    buckets: [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5],
+    registers: [this.registry],
+  });
+  readonly keyFetches = this.#counter("key_fetches_total", "Fetches of an issuer's keys", ["issuer", "result"]);
+  readonly reloads = this.#counter("config_reloads_total", "Reloads of the configuration", ["result"]);
+  readonly reloadOk = this.#gauge("config_last_reload_successful", "0 while an older configuration is kept in use", []);
+  readonly #backendUp = this.#gauge("backend_up", "0 if a backend was lost or could not be reached, else 1", [
+    "server",
+  ]);
+
+  constructor() {
+    collectDefaultMetrics({ register: this.registry });
+    this.#counter("decisions_total", "Decisions on requests", DECISION_LABELS, (counter) => {
+      for (const series of this.#pending.values()) {
+        counter.inc(series.labels, series.count);
+        series.count = 0;
+      }
+    });
+    this.#counter("token_cache_lookups_total", "Lookups in the cache of verified tokens", ["result"], (counter) => {
+      for (const result of ["hit", "miss"] as const) {
+        counter.inc({ result }, this.#lookups[result]);
+        this.#lookups[result] = 0;
+      }
+    });
+    for (const result of ["success", "failure"]) this.reloads.inc({ result }, 0);
+    this.reloadOk.set(1);
+  }
+
+  #counter<L extends string>(
+    name: string,
+    help: string,
+    labelNames: readonly L[],
+    flush?: (counter: Counter<L>) => void,
+  ): Counter<L> {
+    const options = { name: `mcp_authz_${name}`, help, labelNames, registers: [this.registry] };
+    const counter: Counter<L> = new Counter({ ...options, collect: () => flush?.(counter) });
+    return counter;
+  }
+
+  #gauge<L extends string>(name: string, help: string, labelNames: readonly L[]): Gauge<L> {
+    return new Gauge({ name: `mcp_authz_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  decided(labels: DecisionLabels, seconds: number): void {
+    this.#duration.observe(seconds);
+    this.#series(labels, this.#pending.size < MAX_DECISION_SERIES).count++;
+  }
+
+  #series(labels: DecisionLabels, hasRoom: boolean): { count: number } {
+    const key = `${labels.reason}\n${labels.provider}\n${labels.method}\n${labels.server}\n${labels.tool}`;
+    const known = this.#pending.get(key);
+    if (known) return known;
+    if (!hasRoom) return this.#series({ ...labels, server: "other", tool: "other" }, true);
+    const series = { labels, count: 0 };
+    this.#pending.set(key, series);
+    return series;
+  }
+
+  backendHealth(server: string, up: boolean | undefined): void {
+    if (up === undefined) this.#backendUp.remove({ server });
+    else this.#backendUp.set({ server }, Number(up));
+  }
+
+  tokenCacheLookup(hit: boolean): void {
+    this.#lookups[hit ? "hit" : "miss"]++;
+  }
+}

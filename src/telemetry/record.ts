@@ -1,0 +1,23 @@
+import type { Decision } from "../decision/types.js";
+import { outcomeOf } from "./labels.js";
+
+const MAX_TEXT = 256;
+
+const clip = (text: string | undefined): string | undefined => text?.slice(0, MAX_TEXT);
+
+/** A decision as flat text fields, for logs. It holds no credential and no argument. */
+export function describeDecision(decision: Decision): Record<string, string | undefined> {
+  const { identity, provider, method, server, target, toolClass, rule } = decision.facts;
+  return {
+    decision: outcomeOf(decision),
+    reason: decision.reason,
+    provider,
+    issuer: identity?.issuer,
+    subject: clip(identity?.subject),
+    method: clip(method),
+    server: clip(server),
+    [target?.kind ?? "tool"]: clip(target?.name),
+    class: toolClass,
+    rule,
+  };
+}
