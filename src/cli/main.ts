@@ -6,8 +6,11 @@ import { addAclCheck } from "./acl-check.js";
 import { addAclClassify } from "./acl-classify.js";
 import { addEnvoyConfig } from "./envoy-config.js";
 import { addServe } from "./serve/options.js";
+import { holdTickShape } from "./serve/tick-shape.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
 import { addValidate } from "./validate.js";
+
+holdTickShape();
 
 const program = new Command(PRODUCT.name)
   .description("Authorization for the Model Context Protocol, beside Envoy or on its own")

@@ -12,6 +12,10 @@ export interface Document {
 
 const VARIABLE = /\$\{([^}]+)\}/g;
 
+// Normalising would make one subject of two that an issuer keeps apart.
+const isDecomposed = (text: unknown): boolean => typeof text === "string" && text !== text.normalize();
+const DECOMPOSED = "is not in Unicode form NFC; names are compared exactly, so it may not match what looks the same";
+
 export function parseDocument(name: string, text: string, env: Env, isStrict: (path: Path) => boolean): Document {
   const lineAt = (offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
   const root = parseSyntax(name, text, lineAt);
@@ -59,6 +63,7 @@ export function parseDocument(name: string, text: string, env: Env, isStrict: (p
 
   function read(node: Node, path: Path): unknown {
     offsets.set(JSON.stringify(path), node.offset);
+    if (isStrict(path) && [path.at(-1), node.value].some(isDecomposed)) findings.push(warning(path, DECOMPOSED));
     if (node.type === "object") return readObject(node, path);
     if (node.type === "array") return (node.children ?? []).map((child, index) => read(child, [...path, index]));
     if (node.type !== "string") return node.value;

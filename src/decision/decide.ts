@@ -1,4 +1,4 @@
-import { ASSERTION_HEADER } from "../identity/assertion.js";
+import { andThen, attempt, type Eventually } from "../identity/eventually.js";
 import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { type Operation, readPayload } from "../jsonrpc/messages.js";
@@ -8,7 +8,6 @@ import { authorize } from "./authorize.js";
 import { challenge } from "./challenge.js";
 import { answerPreflight, corsHeaders } from "./cors.js";
 import * as http from "./http-checks.js";
-import { identityHeaders } from "./identity-headers.js";
 import { checkOwnership } from "./ownership.js";
 import { type Denial, REASONS } from "./reasons.js";
 import type { McpRoute, Route } from "./routes.js";
@@ -29,9 +28,9 @@ class Inquiry {
     this.#request = request;
   }
 
-  async run(): Promise<Decision> {
+  run(): Eventually<Decision> {
     const request = this.#request;
-    const { routes, providers, bindings } = this.#snapshot;
+    const { routes, providers } = this.#snapshot;
     const route = routes.find(request.host, request.path);
     if (!route) return this.#deny(http.unrouted(request));
     const misshapen = http.checkHost(request) ?? http.checkUpgrade(request);
@@ -48,7 +47,10 @@ class Inquiry {
 
     // The credential comes before the body, so that a stranger cannot have one parsed.
     const presented = new Presented(request.headers, request.peer);
-    const caller = await providers.authenticate(presented);
+    return andThen(providers.authenticate(presented), (caller) => this.#runAs(caller, route, presented));
+  }
+
+  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): Decision {
     this.facts.provider = caller.provider;
     if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
     this.facts.identity = caller;
@@ -56,7 +58,7 @@ class Inquiry {
     const denial =
       this.#readBody() ??
       this.#authorizeAll(caller, route) ??
-      checkOwnership(bindings, request, route, caller, this.#operations);
+      checkOwnership(this.#snapshot.bindings, this.#request, route, caller, this.#operations);
     return denial ? this.#deny(denial) : this.#allow(route, caller);
   }
 
@@ -112,22 +114,24 @@ class Inquiry {
   }
 
   #allow(route: Route, caller: Identity | undefined): Allow {
-    const { assertions, scrubber } = this.#snapshot;
+    const { stamper, scrubber } = this.#snapshot;
     const { headers, peer } = this.#request;
-    const assertion: Header = [ASSERTION_HEADER, assertions.sign({ route: route.id, peer, caller })];
     return {
       allowed: true,
       reason: caller ? "allowed" : "public",
       facts: this.facts,
-      setHeaders: caller ? [...identityHeaders(caller), assertion] : [assertion],
+      setHeaders: stamper.headers({ route: route.id, peer, caller }),
       removeHeaders: scrubber.removals(headers, caller, route.kind === "direct" && route.forwardCredential),
       responseHeaders: this.#cors,
     };
   }
 }
 
-/** Decides a request. Never rejects: an exception is a denial. */
-export function decide(snapshot: Snapshot, request: HttpRequest): Promise<Decision> {
+/** Decides a request. Never fails: an exception is a denial. */
+export function decide(snapshot: Snapshot, request: HttpRequest): Eventually<Decision> {
   const inquiry = new Inquiry(snapshot, request);
-  return inquiry.run().catch((fault) => internalError(fault, inquiry.facts));
+  return attempt(
+    () => inquiry.run(),
+    (fault) => internalError(fault, inquiry.facts),
+  );
 }

@@ -1,5 +1,5 @@
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { ASSERTION_HEADER } from "../identity/assertion.js";
+import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type Assertions, type Statement } from "../identity/assertion.js";
 import type { Identity } from "../identity/provider.js";
 import type { Header } from "./types.js";
 
@@ -25,32 +25,61 @@ export function encodeHeaderValue(text: string): string {
   return text.toWellFormed().replace(/[^ -~]|[%,]|^ | $/gu, encodeURIComponent);
 }
 
-export function identityHeaders({ subject, roles }: Identity): Header[] {
-  return [
-    [SUBJECT_HEADER, encodeHeaderValue(subject)],
-    [ROLES_HEADER, roles.map(encodeHeaderValue).join(",")],
-  ];
+/** Makes the headers that an allowed request travels on with. A caller's are used again while they are fresh. */
+export class HeaderStamper {
+  readonly #assertions: Assertions;
+  readonly #latest = new WeakMap<Identity, { route: string; peer: string; at: number; headers: readonly Header[] }>();
+
+  constructor(assertions: Assertions) {
+    this.#assertions = assertions;
+  }
+
+  headers(statement: Statement): readonly Header[] {
+    const { route, peer, caller } = statement;
+    const at = Date.now();
+    const latest = caller && this.#latest.get(caller);
+    if (latest?.route === route && latest.peer === peer && Math.abs(at - latest.at) < ASSERTION_LIFETIME_MS / 2) {
+      return latest.headers;
+    }
+    const assertion: Header = [ASSERTION_HEADER, this.#assertions.sign(statement)];
+    if (!caller) return [assertion];
+    const headers: Header[] = [
+      [SUBJECT_HEADER, encodeHeaderValue(caller.subject)],
+      [ROLES_HEADER, caller.roles.map(encodeHeaderValue).join(",")],
+      assertion,
+    ];
+    this.#latest.set(caller, { route, peer, at, headers });
+    return headers;
+  }
 }
 
 /** Names the headers of a request that must not travel on. */
 export class HeaderScrubber {
   readonly #loginHeaders: readonly string[];
+  readonly #usual: readonly string[];
   readonly #credentials: ReadonlySet<string>;
   readonly #guarded: ReadonlySet<string>;
 
   constructor({ forwarded }: ServerAuthConfig) {
     this.#loginHeaders = [forwarded?.header ?? "x-forwarded-user", forwarded?.groups_header ?? "x-forwarded-groups"];
+    this.#usual = [...new Set(["authorization", ...this.#loginHeaders, ...this.#loginHeaders.map(dashed)])];
     this.#credentials = new Set(["authorization", ...this.#loginHeaders, ...PROXY_HEADERS]);
     this.#guarded = new Set([...this.#credentials, ...DECISIVE].map(dashed));
   }
 
   /** The usual ones are named whether seen or not: Envoy can be set to show Check only some headers. */
-  removals(headers: ReadonlyMap<string, string>, caller: Identity | undefined, forwardCredential: boolean): string[] {
-    const names = new Set(["authorization", ...this.#loginHeaders]);
+  removals(
+    headers: ReadonlyMap<string, string>,
+    caller: Identity | undefined,
+    forwardCredential: boolean,
+  ): readonly string[] {
+    const seen: string[] = [];
     for (const name of headers.keys()) {
-      if (this.#credentials.has(name) || (name.includes("_") && this.#guarded.has(dashed(name)))) names.add(name);
+      if (name === "authorization") continue;
+      if (this.#credentials.has(name) || (name.includes("_") && this.#guarded.has(dashed(name)))) seen.push(name);
     }
-    for (const name of this.#loginHeaders) names.add(dashed(name));
+    if (caller && !forwardCredential && seen.length === 0) return this.#usual;
+    const names = new Set([...this.#usual, ...seen]);
     if (!caller) names.add(SUBJECT_HEADER).add(ROLES_HEADER);
     if (forwardCredential) {
       names.delete("authorization");

@@ -6,7 +6,7 @@ import { Policy } from "../policy/policy.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Bindings } from "./bindings.js";
 import { compileOrigins } from "./cors.js";
-import { HeaderScrubber } from "./identity-headers.js";
+import { HeaderScrubber, HeaderStamper } from "./identity-headers.js";
 import { RouteTable } from "./routes.js";
 
 /** What a decision needs that outlives a reload. */
@@ -26,11 +26,13 @@ export interface Snapshot {
   readonly policy: Policy;
   readonly bindings: Bindings;
   readonly scrubber: HeaderScrubber;
+  readonly stamper: HeaderStamper;
   readonly assertions: Assertions;
 }
 
 export function compileSnapshot(config: Config, services: Services): Snapshot {
   const { serverAuth } = config;
+  const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,
     routes: new RouteTable(config),
@@ -39,6 +41,7 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     policy: new Policy(config, services.catalog),
     bindings: services.bindings,
     scrubber: new HeaderScrubber(serverAuth),
-    assertions: new Assertions(serverAuth.assertionSecret ?? services.processKey),
+    stamper: new HeaderStamper(assertions),
+    assertions,
   };
 }

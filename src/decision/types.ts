@@ -1,3 +1,4 @@
+import type { Eventually } from "../identity/eventually.js";
 import type { Identity } from "../identity/provider.js";
 import type { Target, ToolClass } from "../policy/target.js";
 import type { DenialReason } from "./reasons.js";
@@ -62,4 +63,4 @@ export interface Deny {
 
 export type Decision = Allow | Deny;
 
-export type Decide = (request: HttpRequest) => Promise<Decision>;
+export type Decide = (request: HttpRequest) => Eventually<Decision>;

@@ -13,22 +13,13 @@ export interface Statement {
 }
 
 export const ASSERTION_LIFETIME_MS = 60_000;
-const REUSE_MS = 10_000;
 
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
 const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
 
-interface Signed {
-  readonly route: string;
-  readonly peer: string;
-  readonly at: number;
-  readonly text: string;
-}
-
 /** Signs and verifies statements as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
 export class Assertions {
   readonly #key: Buffer | string;
-  readonly #latest = new WeakMap<Identity, Signed>();
 
   constructor(key: Buffer | string) {
     this.#key = key;
@@ -40,12 +31,8 @@ export class Assertions {
   }
 
   sign({ route, peer, caller }: Statement): string {
-    const at = Date.now();
-    const latest = caller && this.#latest.get(caller);
-    if (latest?.route === route && latest.peer === peer && Math.abs(at - latest.at) < REUSE_MS) return latest.text;
-    const text = this.#seal(encode({ aud: route, exp: Math.floor((at + ASSERTION_LIFETIME_MS) / 1000), peer, caller }));
-    if (caller) this.#latest.set(caller, { route, peer, at, text });
-    return text;
+    const exp = Math.floor((Date.now() + ASSERTION_LIFETIME_MS) / 1000);
+    return this.#seal(encode({ aud: route, exp, peer, caller }));
   }
 
   verify(text: string | undefined, route: string): Statement | undefined {

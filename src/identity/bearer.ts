@@ -10,8 +10,12 @@ export function bearerProvider({ tokens }: BearerConfig): Provider {
     const claims = typeof holder === "string" ? { subject: holder, roles: [] } : holder;
     holders.set(digest(token), { provider: "bearer", issuer: "bearer", ...claims });
   }
+  // Spares JWTs the hashing. All that it can tell is that no token is longer than this.
+  const longest = Object.keys(tokens).reduce((length, token) => Math.max(length, token.length), 256);
   return {
-    authenticate: (presented) =>
-      presented.token === undefined ? MISSING : (holders.get(presented.tokenDigest) ?? UNKNOWN),
+    authenticate({ token }) {
+      if (token === undefined) return MISSING;
+      return (token.length <= longest && holders.get(digest(token))) || UNKNOWN;
+    },
   };
 }

@@ -1,11 +1,12 @@
 import { forwarded } from "../config/schema/providers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { bearerProvider } from "./bearer.js";
+import { andThen } from "./eventually.js";
 import { forwardedProvider } from "./forwarded.js";
 import type { KeyRing } from "./issuer-keys.js";
 import { jwtProvider } from "./jwt.js";
 import { noneProvider } from "./none.js";
-import { isRefusal, type Provider, type Refusal } from "./provider.js";
+import { type Identity, isRefusal, type Provider, type Refusal } from "./provider.js";
 import type { CacheObserver } from "./token-cache.js";
 
 /** What providers need that outlives a reload. */
@@ -31,22 +32,19 @@ function createProvider(
   }
 }
 
-/**
- * The configured providers as one. The first to accept wins. When all refuse, the answer is the first one's, unless
- * one could not tell: a 401 then would make the client discard a token that may be good.
- */
+/** A provider that could not tell outranks an earlier refusal: a 401 would make the client discard a good token. */
+function better(first: Refusal, later: Identity | Refusal): Identity | Refusal {
+  return !isRefusal(later) || later.reason === "issuer_unavailable" ? later : first;
+}
+
+/** The configured providers as one. The first to accept wins; when all refuse, the answer is the first one's. */
 export function providerChain(config: ServerAuthConfig, services: ProviderServices): Provider {
   const providers = config.providers.map((name) => createProvider(name, config, services));
-  if (providers.length <= 1) return providers[0] ?? noneProvider;
-  return {
-    async authenticate(presented) {
-      const refusals: Refusal[] = [];
-      for (const provider of providers) {
-        const outcome = await provider.authenticate(presented);
-        if (!isRefusal(outcome)) return outcome;
-        refusals.push(outcome);
-      }
-      return refusals.find(({ reason }) => reason === "issuer_unavailable") ?? (refusals[0] as Refusal);
-    },
-  };
+  if (providers.length === 0) return noneProvider;
+  return providers.reduceRight((rest, provider) => ({
+    authenticate: (presented) =>
+      andThen(provider.authenticate(presented), (first) =>
+        isRefusal(first) ? andThen(rest.authenticate(presented), (later) => better(first, later)) : first,
+      ),
+  }));
 }

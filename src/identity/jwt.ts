@@ -63,16 +63,17 @@ export function jwtProvider(configs: readonly IssuerConfig[], keyRing: KeyRing, 
   );
   const cache = new TokenCache(observer);
   return {
-    async authenticate(presented) {
-      if (presented.token === undefined) return MISSING;
-      const known = cache.get(presented.tokenDigest);
+    authenticate({ token }) {
+      if (token === undefined) return MISSING;
+      const known = cache.get(token);
       if (known) return known;
-      const issuer = issuers.get(claimedIssuer(presented.token));
+      const issuer = issuers.get(claimedIssuer(token));
       if (!issuer) return FOREIGN;
-      const outcome = await verify(presented.token, issuer.config, issuer.keys);
-      if ("reason" in outcome) return outcome;
-      cache.set(presented.tokenDigest, outcome);
-      return outcome.identity;
+      return verify(token, issuer.config, issuer.keys).then((outcome) => {
+        if ("reason" in outcome) return outcome;
+        cache.set(token, outcome);
+        return outcome.identity;
+      });
     },
   };
 }

@@ -1,4 +1,5 @@
 import { hash } from "node:crypto";
+import type { Eventually } from "./eventually.js";
 
 /** An authenticated caller. The principal is `issuer` and `subject` together. */
 export interface Identity {
@@ -37,18 +38,12 @@ export class Presented {
   readonly headers: ReadonlyMap<string, string>;
   readonly peer: string;
   readonly token: string | undefined;
-  #digest: string | undefined;
 
   constructor(headers: ReadonlyMap<string, string>, peer: string) {
     this.headers = headers;
     this.peer = peer;
     const authorization = headers.get("authorization") ?? "";
     this.token = (/^bearer /i.test(authorization) && authorization.slice(7).trim()) || undefined;
-  }
-
-  get tokenDigest(): string {
-    this.#digest ??= digest(this.token ?? "");
-    return this.#digest;
   }
 }
 
@@ -59,5 +54,5 @@ export function digest(secret: string): string {
 
 /** One kind of credential. */
 export interface Provider {
-  authenticate(presented: Presented): Identity | Refusal | Promise<Identity | Refusal>;
+  authenticate(presented: Presented): Eventually<Identity | Refusal>;
 }

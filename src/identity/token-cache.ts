@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Identity } from "./provider.js";
 
 const MAX_TOKENS = 20_000;
+const MAX_CHARACTERS = 24_000_000;
 
 export interface CacheObserver {
   tokenCacheLookup(hit: boolean): void;
@@ -15,24 +16,33 @@ export interface Verified {
   stillHolds(): boolean;
 }
 
-/** Verified tokens by digest. Only accepted tokens enter, so strangers cannot fill it. */
+/**
+ * A token is found by its end, which in a JWT is signature, and only then compared whole. So the time that a lookup
+ * takes says nothing to one who does not hold the token already, and no hash of it is needed.
+ */
+const keyOf = (token: string): string => token.slice(-40);
+
+/** Verified tokens. Only accepted ones enter, so strangers cannot fill it. */
 export class TokenCache {
-  readonly #entries = new LRUCache<string, Verified>({ max: MAX_TOKENS });
+  readonly #entries = new LRUCache<string, Verified & { token: string }>({
+    max: MAX_TOKENS,
+    maxSize: MAX_CHARACTERS,
+    sizeCalculation: ({ token }) => token.length,
+  });
   readonly #observer: CacheObserver;
 
   constructor(observer: CacheObserver) {
     this.#observer = observer;
   }
 
-  get(digest: string): Identity | undefined {
-    const entry = this.#entries.get(digest);
-    const hit = entry !== undefined && Date.now() < entry.expiresAt && entry.stillHolds();
+  get(token: string): Identity | undefined {
+    const entry = this.#entries.get(keyOf(token));
+    const hit = entry?.token === token && Date.now() < entry.expiresAt && entry.stillHolds();
     this.#observer.tokenCacheLookup(hit);
-    if (entry && !hit) this.#entries.delete(digest);
     return hit ? entry.identity : undefined;
   }
 
-  set(digest: string, verified: Verified): void {
-    this.#entries.set(digest, verified);
+  set(token: string, verified: Verified): void {
+    this.#entries.set(keyOf(token), { ...verified, token });
   }
 }

@@ -1,4 +1,5 @@
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import { PlainHistogram } from "./histogram.js";
 import { DECISION_LABELS, type DecisionLabels } from "./labels.js";
 
 /** Known names can still be combined in very many ways. Past this many series, new ones lose their names. */
@@ -10,12 +11,12 @@ export class Metrics {
   readonly #pending = new Map<string, { labels: DecisionLabels; count: number }>();
   readonly #lookups = { hit: 0, miss: 0 };
 
-  readonly #duration = new Histogram({
-    name: "mcp_authz_decision_duration_seconds",
-    help: "Time from a decoded request to its decision",
-    buckets: [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5],
-    registers: [this.registry],
-  });
+  readonly #duration = new PlainHistogram(
+    this.registry,
+    "mcp_authz_decision_duration_seconds",
+    "Time from a decoded request to its decision",
+    [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5],
+  );
   readonly keyFetches = this.#counter("key_fetches_total", "Fetches of an issuer's keys", ["issuer", "result"]);
   readonly reloads = this.#counter("config_reloads_total", "Reloads of the configuration", ["result"]);
   readonly reloadOk = this.#gauge("config_last_reload_successful", "0 while an older configuration is kept in use", []);

@@ -8,6 +8,7 @@ const clip = (text: string | undefined): string | undefined => text?.slice(0, MA
 /** A decision as flat text fields, for logs. It holds no credential and no argument. */
 export function describeDecision(decision: Decision): Record<string, string | undefined> {
   const { identity, provider, method, server, target, toolClass, rule } = decision.facts;
+  const named = (kind: string): string | undefined => (target?.kind === kind ? clip(target.name) : undefined);
   return {
     decision: outcomeOf(decision),
     reason: decision.reason,
@@ -16,7 +17,9 @@ export function describeDecision(decision: Decision): Record<string, string | un
     subject: clip(identity?.subject),
     method: clip(method),
     server: clip(server),
-    [target?.kind ?? "tool"]: clip(target?.name),
+    tool: named("tool"),
+    resource: named("resource"),
+    prompt: named("prompt"),
     class: toolClass,
     rule,
   };

@@ -7,6 +7,7 @@ import { Bindings } from "../../decision/bindings.js";
 import { decide } from "../../decision/decide.js";
 import { compileSnapshot, type Services, type Snapshot } from "../../decision/snapshot.js";
 import type { Decide } from "../../decision/types.js";
+import { andThen } from "../../identity/eventually.js";
 import { KeyRing } from "../../identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
 import { Labeller } from "../../telemetry/labels.js";
@@ -46,14 +47,15 @@ export class Runtime {
 
   readonly current = (): Snapshot => this.#active.snapshot;
 
-  readonly decide: Decide = async (request) => {
+  readonly decide: Decide = (request) => {
     const { snapshot, labeller } = this.#active;
     const started = performance.now();
-    const decision = await decide(snapshot, request);
-    this.#metrics.decided(labeller.label(decision), (performance.now() - started) / 1000);
-    if (decision.facts.fault) this.#log.error({ err: decision.facts.fault }, "decision failed");
-    if (this.#log.isLevelEnabled("debug")) this.#log.debug(describeDecision(decision), "decision");
-    return decision;
+    return andThen(decide(snapshot, request), (decision) => {
+      this.#metrics.decided(labeller.label(decision), (performance.now() - started) / 1000);
+      if (decision.facts.fault) this.#log.error({ err: decision.facts.fault }, "decision failed");
+      if (this.#log.isLevelEnabled("debug")) this.#log.debug(describeDecision(decision), "decision");
+      return decision;
+    });
   };
 
   #compile({ config, warnings }: LoadedConfig): { snapshot: Snapshot; labeller: Labeller } {
