@@ -1,0 +1,34 @@
+import { execSync } from "node:child_process";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { start } from "../../scripts/lib/processes.mjs";
+import { ROOT } from "../../scripts/lib/setup.mjs";
+import { atEnd, descendants, isAlive } from "../support/stack.js";
+
+it.each([
+  ["behind Envoy", {}, /running behind Envoy/, 4],
+  [
+    "standalone where there is no Envoy",
+    { ENVOY_BIN: "/no/such/envoy" },
+    /No Envoy can be had.*running standalone/s,
+    3,
+  ],
+])(
+  "the demo runs %s, its commands do what it says, and it leaves no process",
+  async (_name, env, banner, processes) => {
+    const demo = start(process.execPath, [join(ROOT, "scripts", "demo.mjs"), "--no-build"], { env });
+    atEnd(demo.stop);
+    await demo.until(() => demo.lines.some((line) => line.includes("Ctrl-C")));
+    expect(demo.lines.join("\n")).toMatch(banner);
+    const outputs = demo.lines
+      .filter((line) => line.startsWith("curl"))
+      .map((line) => execSync(line, { encoding: "utf8" }));
+    expect(outputs).toEqual(
+      [/Hello through mcp-authz.*HTTP 200/s, /acl_denied/, /HTTP 401/].map((pattern) => expect.stringMatching(pattern)),
+    );
+
+    const family = await descendants(demo.child.pid);
+    expect(await demo.stop("SIGINT")).toBe(0);
+    expect(await Promise.all(family.map(isAlive))).toEqual(Array(processes).fill(false));
+  },
+);

@@ -1,0 +1,15 @@
+import { readFileSync } from "node:fs";
+import { expect, it } from "vitest";
+import { generatedFiles } from "../scripts/lib/generated.mjs";
+import { REASONS } from "../src/decision/reasons.js";
+
+const read = (file) => readFileSync(new URL(`../${file}`, import.meta.url), "utf8");
+
+it.each(Object.entries(generatedFiles()))("%s is what `npm run generate` writes", (file, text) => {
+  expect(read(file)).toBe(text);
+  expect(text).not.toContain("undefined");
+});
+
+it("documents every reason code", () => {
+  expect(Object.keys(REASONS).filter((reason) => !read("docs/decisions.md").includes(`\`${reason}\``))).toEqual([]);
+});

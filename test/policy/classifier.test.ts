@@ -1,0 +1,53 @@
+import { expect, it } from "vitest";
+import { classify } from "../../src/policy/classifier.js";
+import { ToolClasses } from "../../src/policy/tool-classes.js";
+import { load } from "../support/config.js";
+
+it.each(
+  "list_issues getUserById search-code read_text_file get_commit list_pull_requests slack_get_users describe_table".split(
+    " ",
+  ),
+)("calls %s read by its name", (name) => expect(classify({ name }).class).toBe("read"));
+
+it.each(
+  "create_issue deleteFile get_or_create_user find_and_replace search_replace mark_read run_query fetch_and_merge list_remove".split(
+    " ",
+  ),
+)("calls %s write by its name", (name) => expect(classify({ name }).class).toBe("write"));
+
+it.each([
+  "query",
+  "frobnicate",
+  "shuffle_list_items",
+  "get_and_burn",
+  "read_sql",
+  "get_удалить",
+  "git_fetch",
+  `get_${"a".repeat(300)}`,
+])("leaves %s ambiguous", (name) => expect(classify({ name }).class).toBe("ambiguous"));
+
+it.each([
+  [{ name: "weather", description: "Returns the forecast for a city." }, "read"],
+  [{ name: "get_token", description: "Creates a token." }, "write"],
+  [{ name: "get_message", description: "Gets the next message and deletes it." }, "ambiguous"],
+  [{ name: "get_message", description: "Gets a message. Also marks it as read." }, "ambiguous"],
+  [{ name: "fetch_url", inputSchema: { properties: { method: { enum: ["GET", "DELETE"] } } } }, "ambiguous"],
+  [{ name: "get_issue", inputSchema: { properties: { method: { enum: ["get", "get_comments"] } } } }, "read"],
+  [{ name: "list_stale", inputSchema: { properties: { deleteAfter: { type: "boolean" } } } }, "ambiguous"],
+  [{ name: "delete_all", annotations: { readOnlyHint: true } }, "read"],
+  [{ name: "list_all", annotations: { readOnlyHint: false } }, "write"],
+  [{ name: "list_all", annotations: { readOnlyHint: true, destructiveHint: true } }, "write"],
+  [{ name: "x", annotations: { readOnlyHint: "true" }, description: 5, inputSchema: [] }, "ambiguous"],
+])("classes %j as %s, with reasons", (tool, expected) => {
+  expect(classify(tool)).toMatchObject({ class: expected, reasons: expect.arrayContaining([expect.any(String)]) });
+});
+
+it("asks tool_acl, then the catalog; the name alone serves only for a server outside mcpServers", () => {
+  const { config } = load({ mcpServers: { s: { command: "x", tool_acl: { read: ["get_*"], write: ["*_secret"] } } } });
+  const known = { get_secret: true, get_item: false, drop: true };
+  const tool = (_server, name) => (name in known ? { name, annotations: { readOnlyHint: known[name] } } : undefined);
+  const classes = new ToolClasses(config.mcpServers, { tool });
+  const names = ["get_secret", "get_item", "drop", "list_unknown"];
+  expect(names.map((name) => classes.of("s", name).class)).toEqual(["write", "read", "read", "ambiguous"]);
+  expect(names.map((name) => classes.of("outside", name).class)).toEqual(["read", "read", "write", "read"]);
+});
