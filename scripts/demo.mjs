@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { freePort, startAuthz, startEnvoy } from "./lib/processes.mjs";
 import { findEnvoy, installAndBuild, ROOT } from "./lib/setup.mjs";
+import { startStandIn } from "./lib/stand-in.mjs";
 
 // The tests run the demo from a build that they are using, which must not be rewritten under them.
 if (!process.argv.includes("--no-build")) installAndBuild();
@@ -21,7 +22,11 @@ writeFileSync(join(files, "hello.txt"), "Hello through mcp-authz.\n");
 
 const port = await freePort(10_000);
 const url = `http://127.0.0.1:${port}`;
+const standIn = await startStandIn(await freePort(port + 1), url);
 const env = {
+  DEMO_URL: url,
+  DEMO_LOGIN_URL: standIn.url,
+  DEMO_JWT_SECRET: randomBytes(32).toString("hex"),
   PATH: [join(ROOT, "node_modules", ".bin"), process.env.PATH].join(delimiter),
   MCP_CONFIG_DIR: folder,
   DEMO_FILES: files,
@@ -72,6 +77,7 @@ try {
 mcp-authz is running ${envoyBin ? "behind Envoy" : "standalone"}.
 
   MCP endpoint  ${url}/mcp
+  OAuth login   ${standIn.url}/demo (or give the endpoint to an MCP client; the login is a stand-in)
   reader token  ${env.READER_TOKEN}
   admin token   ${env.ADMIN_TOKEN}
   Policy        ${configFile} (edit it, and it reloads)
@@ -95,5 +101,6 @@ Decisions appear below. Ctrl-C stops everything.`);
   console.error(error.message);
   process.exitCode = 1;
 } finally {
+  standIn.close();
   await Promise.all(started.map(({ stop }) => stop()));
 }

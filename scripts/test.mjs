@@ -1,13 +1,28 @@
 // `npm test`: installs what the tests need, then runs them. Arguments go to vitest.
-import { findDebian, findEnvoy, installAndBuild, runOrExit } from "./lib/setup.mjs";
+import {
+  findConformance,
+  findDebian,
+  findEnvoy,
+  findNode24,
+  findPostgres,
+  installAndBuild,
+  runOrExit,
+} from "./lib/setup.mjs";
 
 installAndBuild();
 const envoy = findEnvoy();
 const needs = [
   { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/e2e/**" },
-  { found: findDebian("openssl", "openssl"), name: "Debian's openssl", tests: "test/e2e/tls.test.ts" },
+  {
+    found: findDebian("openssl", "openssl"),
+    name: "Debian's openssl",
+    tests: "test/{e2e/tls,oauth/documents}.test.ts",
+  },
   { found: findDebian("curl", "curl"), name: "Debian's curl", tests: "test/e2e/demo.test.ts" },
   { found: findDebian("pgrep", "procps"), name: "Debian's procps", tests: "test/{aggregator,cli,e2e}/**" },
+  { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
+  { found: findNode24() && findConformance(), name: "Node 24 and the conformance suite", tests: "**/*conformance*" },
+  { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/{store,cluster}/**" },
 ];
 const missing = needs.filter(({ found }) => !found);
 if (missing.length > 0) {

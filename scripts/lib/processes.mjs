@@ -27,8 +27,12 @@ process.on("exit", () => {
 });
 
 /** A child process, with its output kept line by line. */
-export function start(command, args, { env = {}, onLine } = {}) {
-  const child = spawn(command, args, { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "pipe"] });
+export function start(command, args, { env = {}, onLine, ...options } = {}) {
+  const child = spawn(command, args, {
+    ...options,
+    env: { ...process.env, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
   running.add(child);
   const lines = [];
   for (const input of [child.stdout, child.stderr]) {

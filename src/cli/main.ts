@@ -2,9 +2,11 @@
 import { Command, CommanderError } from "commander";
 import { ConfigError } from "../config/problems.js";
 import { PRODUCT } from "../config/version.js";
+import { StoreError } from "../store/tables.js";
 import { addAclCheck } from "./acl-check.js";
 import { addAclClassify } from "./acl-classify.js";
 import { addEnvoyConfig } from "./envoy-config.js";
+import { addInit } from "./init.js";
 import { addServe } from "./serve/options.js";
 import { holdTickShape } from "./serve/tick-shape.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
@@ -22,6 +24,7 @@ const program = new Command(PRODUCT.name)
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
 
+addInit(program);
 addServe(program);
 addValidate(program);
 addEnvoyConfig(program);
@@ -40,7 +43,7 @@ try {
   // Exit code 1 means "denied", so no failure may end with it.
   process.exitCode = fault instanceof CommanderError && fault.exitCode === 0 ? 0 : EXIT_USAGE;
   if (fault instanceof ConfigError) console.error(fault.message);
-  else if (fault instanceof UsageError) console.error(`error: ${fault.message}`);
+  else if (fault instanceof UsageError || fault instanceof StoreError) console.error(`error: ${fault.message}`);
   else if (!(fault instanceof CommanderError)) console.error(fault);
 }
 

@@ -1,6 +1,9 @@
+import { oauthPaths } from "./oauth-paths.js";
 import { error, type Finding, warning } from "./problems.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl, isPlaintextOffLoopback } from "./schema/values.js";
+
+const BLOCKS = { bearer: "bearer", forwarded: "forwarded", jwt: "jwt", oauth_as: "oauthAs" } as const;
 
 function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
   const { providers } = serverAuth;
@@ -8,14 +11,29 @@ function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
   if (providers.length === 0 || providers.includes("none")) {
     yield warning(path, 'callers need no credential: they are let in as "anonymous"');
   }
-  for (const provider of ["bearer", "forwarded", "jwt"] as const) {
-    const listed = providers.includes(provider);
-    if (listed && !serverAuth[provider] && provider !== "forwarded") {
-      yield error(path, `"${provider}" is listed, but serverAuth.${provider} is missing`);
+  for (const [provider, key] of Object.entries(BLOCKS)) {
+    const listed = (providers as string[]).includes(provider);
+    if (listed && !serverAuth[key] && provider !== "forwarded") {
+      yield error(path, `"${provider}" is listed, but serverAuth.${key} is missing`);
     }
-    if (!listed && serverAuth[provider]) {
-      yield warning(["serverAuth", provider], `has no effect: "${provider}" is not in serverAuth.providers`);
+    if (!listed && serverAuth[key]) {
+      yield warning(["serverAuth", key], `its credentials are refused: "${provider}" is not in serverAuth.providers`);
     }
+  }
+}
+
+function* checkOauth({ serverAuth: { oauthAs }, routes }: Config): Iterable<Finding> {
+  if (!oauthAs) return;
+  const path = ["serverAuth", "oauthAs"];
+  if (isPlaintextOffLoopback(oauthAs.issuerUrl)) {
+    yield warning([...path, "issuerUrl"], "is plain http: tokens travel in the clear, and most clients refuse that");
+  }
+  for (const [index, cidr] of oauthAs.trustedSourceCidrs.entries()) {
+    if (cidr.endsWith("/0")) yield warning([...path, "trustedSourceCidrs", index], "lets any peer log in as any user");
+  }
+  const taken = oauthPaths(oauthAs);
+  for (const [index, route] of routes.entries()) {
+    if (taken.has(route.path)) yield error(["routes", index, "path"], "is an endpoint of the authorization server");
   }
 }
 
@@ -56,5 +74,5 @@ function* checkServers({ mcpServers }: Config): Iterable<Finding> {
 
 /** The problems that only show across keys. */
 export function crossCheck(config: Config): Finding[] {
-  return [checkProviders, checkIssuers, checkRoutes, checkServers].flatMap((check) => [...check(config)]);
+  return [checkProviders, checkOauth, checkIssuers, checkRoutes, checkServers].flatMap((check) => [...check(config)]);
 }

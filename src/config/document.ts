@@ -16,9 +16,10 @@ const VARIABLE = /\$\{([^}]+)\}/g;
 const isDecomposed = (text: unknown): boolean => typeof text === "string" && text !== text.normalize();
 const DECOMPOSED = "is not in Unicode form NFC; names are compared exactly, so it may not match what looks the same";
 
+const lineAt = (text: string, offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
+
 export function parseDocument(name: string, text: string, env: Env, isStrict: (path: Path) => boolean): Document {
-  const lineAt = (offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
-  const root = parseSyntax(name, text, lineAt);
+  const root = parseSyntax(name, text);
   const findings: Finding[] = [];
   const offsets = new Map<string, number>();
 
@@ -71,14 +72,14 @@ export function parseDocument(name: string, text: string, env: Env, isStrict: (p
     reportUnset(
       unset,
       path,
-      isStrict(path) && /secrets?$/i.test(String(path.findLast((key) => typeof key === "string"))),
+      isStrict(path) && /(secrets?|signingKeys)$/i.test(String(path.findLast((key) => typeof key === "string"))),
     );
     return expanded;
   }
 
   function lineOf(path: Path): number {
     const offset = offsets.get(JSON.stringify(path));
-    return offset === undefined ? lineOf(path.slice(0, -1)) : lineAt(offset);
+    return offset === undefined ? lineOf(path.slice(0, -1)) : lineAt(text, offset);
   }
 
   return { value: read(root, []), findings, lineOf };
@@ -91,7 +92,7 @@ function isTooDeep(node: Node, depth = 0): boolean {
   return depth > MAX_DEPTH || (node.children ?? []).some((child) => isTooDeep(child, depth + step));
 }
 
-function parseSyntax(name: string, text: string, lineAt: (offset: number) => number): Node {
+export function parseSyntax(name: string, text: string): Node {
   const refuse = (message: string, line?: number): ConfigError =>
     new ConfigError(name, [{ severity: "error", path: "", line, message }]);
   if (text.trim() === "") throw refuse("it is empty");
@@ -106,7 +107,7 @@ function parseSyntax(name: string, text: string, lineAt: (offset: number) => num
   const [first] = errors;
   if (first) {
     const words = printParseErrorCode(first.error).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
-    throw refuse(`not valid JSON: ${words.toLowerCase()}`, lineAt(first.offset));
+    throw refuse(`not valid JSON: ${words.toLowerCase()}`, lineAt(text, first.offset));
   }
   if (!root || isTooDeep(root)) throw refuse(`it is nested more than ${MAX_DEPTH} levels deep`);
   return root;

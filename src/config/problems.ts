@@ -44,5 +44,6 @@ export function formatPath(path: Path): string {
 }
 
 export function formatProblem({ severity, path, line, message }: Problem): string {
-  return `${severity}: ${path ? `${path}: ` : ""}${message}${line ? ` (line ${line})` : ""}`;
+  const joint = message.startsWith("must ") ? " " : ": ";
+  return `${severity}: ${path ? path + joint : ""}${message}${line ? ` (line ${line})` : ""}`;
 }

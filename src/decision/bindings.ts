@@ -1,4 +1,4 @@
-import { digest } from "../identity/provider.js";
+import { digest } from "../store/secrets.js";
 
 export interface BindingLimits {
   readonly total: number;

@@ -2,29 +2,36 @@ import type { ServerAuthConfig } from "../config/schema/root.js";
 import { type McpRoute, RESOURCE_METADATA_PATH } from "./routes.js";
 import type { Header, HttpRequest } from "./types.js";
 
-/** The issuers that a client can get a token from. */
-export function authorizationServers({ providers, jwt }: ServerAuthConfig): string[] {
+/** The issuers that a client can get a token from. Most clients try only the first. */
+export function authorizationServers({ providers, jwt, oauthAs }: ServerAuthConfig): string[] {
   const issuers = providers.includes("jwt") ? (jwt?.issuers ?? []) : [];
-  return issuers.map(({ issuer }) => issuer).filter((issuer) => /^https?:\/\//.test(issuer));
+  const own = oauthAs && providers.includes("oauth_as") ? [oauthAs.issuerUrl] : [];
+  return [...own, ...issuers.map(({ issuer }) => issuer).filter((issuer) => /^https?:\/\//.test(issuer))];
 }
 
-/** The address under which a client knows a route, less the route's path. */
-export function publicBase(
-  { publicUrl }: ServerAuthConfig,
-  request: Pick<HttpRequest, "scheme" | "host">,
-  route: McpRoute | undefined,
-): string {
-  if (publicUrl === undefined) return `${request.scheme === "https" ? "https" : "http"}://${request.host}`;
-  if (route?.host === undefined) return publicUrl;
-  const { protocol, hostname } = new URL(publicUrl);
-  return route.host === hostname ? publicUrl : `${protocol}//${route.host}`;
+/** The scopes that a client should ask for at its first login. */
+export function initialScopes({ oauthAs }: ServerAuthConfig): string[] {
+  return (oauthAs?.scopesSupported ?? []).filter((scope) => scope !== "offline_access");
+}
+
+export function requestOrigin({ scheme, host }: Pick<HttpRequest, "scheme" | "host">): string {
+  return `${scheme === "https" ? "https" : "http"}://${host}`;
 }
 
 /** The `WWW-Authenticate` header of RFC 6750, pointing at the route's RFC 9728 metadata where there is any. */
-export function challenge(config: ServerAuthConfig, request: HttpRequest, route: McpRoute, error?: string): Header {
+export function challenge(
+  config: ServerAuthConfig,
+  request: HttpRequest,
+  route: McpRoute,
+  error?: string,
+  scopes: readonly string[] = initialScopes(config),
+): Header {
   const parameters = error ? [`error="${error}"`] : [];
   if (authorizationServers(config).length > 0) {
-    parameters.push(`resource_metadata="${publicBase(config, request, route)}${RESOURCE_METADATA_PATH}${route.path}"`);
+    parameters.push(
+      `resource_metadata="${route.base ?? requestOrigin(request)}${RESOURCE_METADATA_PATH}${route.path}"`,
+    );
   }
+  if (scopes.length > 0) parameters.push(`scope="${scopes.join(" ")}"`);
   return ["www-authenticate", `Bearer ${parameters.join(", ")}`.trimEnd()];
 }

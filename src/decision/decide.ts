@@ -10,7 +10,7 @@ import { answerPreflight, corsHeaders } from "./cors.js";
 import * as http from "./http-checks.js";
 import { checkOwnership } from "./ownership.js";
 import { type Denial, REASONS } from "./reasons.js";
-import type { McpRoute, Route } from "./routes.js";
+import { type McpRoute, type PublicRoute, type Route, takesLogin } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
 import type { Allow, Decision, Facts, Header, HttpRequest } from "./types.js";
 
@@ -35,7 +35,7 @@ class Inquiry {
     if (!route) return this.#deny(http.unrouted(request));
     const misshapen = http.checkHost(request) ?? http.checkUpgrade(request);
     if (misshapen) return this.#deny(misshapen);
-    if (route.kind === "public") return this.#allow(route, undefined);
+    if (route.kind === "public") return this.#runPublic(route);
 
     this.facts.server = route.server;
     const stopped =
@@ -46,8 +46,15 @@ class Inquiry {
     if (stopped) return this.#deny(stopped);
 
     // The credential comes before the body, so that a stranger cannot have one parsed.
-    const presented = new Presented(request.headers, request.peer);
+    const presented = new Presented(request.headers, request.peer, route.resources);
     return andThen(providers.authenticate(presented), (caller) => this.#runAs(caller, route, presented));
+  }
+
+  /** Only Check knows the true peer, so it is here that a login proxy's headers are believed or dropped. */
+  #runPublic(route: PublicRoute): Eventually<Decision> {
+    const { headers, peer } = this.#request;
+    const user = takesLogin(route) ? this.#snapshot.login?.authenticate(new Presented(headers, peer)) : undefined;
+    return andThen(user, (outcome) => this.#allow(route, outcome && !isRefusal(outcome) ? outcome : undefined));
   }
 
   #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): Decision {
@@ -118,10 +125,10 @@ class Inquiry {
     const { headers, peer } = this.#request;
     return {
       allowed: true,
-      reason: caller ? "allowed" : "public",
+      reason: route.kind === "public" ? "public" : "allowed",
       facts: this.facts,
       setHeaders: stamper.headers({ route: route.id, peer, caller }),
-      removeHeaders: scrubber.removals(headers, caller, route.kind === "direct" && route.forwardCredential),
+      removeHeaders: scrubber.removals(headers, caller, route.forwardCredential),
       responseHeaders: this.#cors,
     };
   }

@@ -60,10 +60,11 @@ export class HeaderScrubber {
   readonly #credentials: ReadonlySet<string>;
   readonly #guarded: ReadonlySet<string>;
 
-  constructor({ forwarded }: ServerAuthConfig) {
+  constructor({ forwarded, oauthAs }: ServerAuthConfig) {
     this.#loginHeaders = [forwarded?.header ?? "x-forwarded-user", forwarded?.groups_header ?? "x-forwarded-groups"];
-    this.#usual = [...new Set(["authorization", ...this.#loginHeaders, ...this.#loginHeaders.map(dashed)])];
-    this.#credentials = new Set(["authorization", ...this.#loginHeaders, ...PROXY_HEADERS]);
+    const named = [...this.#loginHeaders, ...(oauthAs ? [oauthAs.trustedUserHeader, oauthAs.trustedGroupsHeader] : [])];
+    this.#usual = [...new Set(["authorization", ...named, ...named.map(dashed)])];
+    this.#credentials = new Set([...this.#usual, ...PROXY_HEADERS]);
     this.#guarded = new Set([...this.#credentials, ...DECISIVE].map(dashed));
   }
 

@@ -22,6 +22,7 @@ export const REASONS = {
   missing_credential: UNAUTHENTICATED,
   invalid_token: UNAUTHENTICATED,
   token_expired: UNAUTHENTICATED,
+  token_revoked: UNAUTHENTICATED,
   wrong_audience: UNAUTHENTICATED,
   untrusted_source: UNAUTHENTICATED,
 
@@ -59,6 +60,7 @@ export const REASONS = {
   header_mismatch: malformed(400, HEADER_MISMATCH),
 
   issuer_unavailable: UNAVAILABLE,
+  store_unavailable: UNAVAILABLE,
   too_many_sessions: UNAVAILABLE,
   check_unavailable: UNAVAILABLE,
   upstream_unavailable: UNAVAILABLE,

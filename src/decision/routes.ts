@@ -1,5 +1,7 @@
+import { discoveryPaths, type OauthEndpoint, oauthPaths } from "../config/oauth-paths.js";
 import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
+import { canonicalResource } from "../identity/resource.js";
 
 /** An MCP endpoint. */
 export interface McpRoute extends Omit<RouteConfig, "server"> {
@@ -7,18 +9,33 @@ export interface McpRoute extends Omit<RouteConfig, "server"> {
   readonly id: string;
   /** The one server behind the route. Absent on `/mcp`, where names carry their server. */
   readonly server?: string | undefined;
+  /** The address under which clients know the route, less its path. Absent: taken from each request. */
+  readonly base: string | undefined;
+  /** The audiences of the built-in server's tokens that are good here. */
+  readonly resources: readonly string[];
 }
 
-/** A path of the HTTP service that needs no credential. */
+/** A path of the HTTP service that Check lets through with no credential. */
 export interface PublicRoute {
   readonly kind: "public";
   readonly id: string;
   readonly path: string;
+  readonly host?: string | undefined;
+  readonly name: OauthEndpoint | "resource-metadata";
+  /** The route that the metadata describes. Absent: the origin. */
+  readonly about?: McpRoute | undefined;
+  readonly forwardCredential: boolean;
 }
 
 export type Route = McpRoute | PublicRoute;
 
 export const RESOURCE_METADATA_PATH = "/.well-known/oauth-protected-resource";
+
+/** These read a client's own credentials from the `Authorization` header. */
+const AUTHENTICATING: readonly string[] = ["token", "revoke", "introspect"];
+
+/** Whether the endpoint acts for a user whom a login proxy names. */
+export const takesLogin = ({ name }: PublicRoute): boolean => name === "authorize";
 
 export function withoutQuery(path: string): string {
   const at = path.indexOf("?");
@@ -31,47 +48,65 @@ function hostMatches(wanted: string | undefined, host: string): boolean {
   return given === wanted || given.replace(/:\d+$/, "") === wanted;
 }
 
-/** Direct routes in the order in which they are matched: the more specific host first. */
-export function directRoutes(config: Config): McpRoute[] {
-  const rank = ({ host }: RouteConfig): number => (host === undefined ? 2 : /:\d+$/.test(host) ? 0 : 1);
-  return config.routes
-    .toSorted((a, b) => rank(a) - rank(b))
-    .map((route) => ({ ...route, kind: "direct", id: `direct:${route.host ?? ""}${route.path}` }));
+function addresses(publicUrl: string | undefined, path: string, host?: string): Pick<McpRoute, "base" | "resources"> {
+  if (publicUrl === undefined) return { base: undefined, resources: [] };
+  const { protocol, hostname, origin } = new URL(publicUrl);
+  const base = host === undefined || host === hostname ? publicUrl : `${protocol}//${host}`;
+  const resources = [base + path, base, publicUrl, origin].flatMap((url) => canonicalResource(url) ?? []);
+  return { base, resources: [...new Set(resources)] };
 }
 
-function aggregatorRoute(path: string, server?: string): McpRoute {
-  return { kind: "aggregator", id: `aggregator:${path}`, path, server, forwardCredential: false };
+/** Direct routes in the order in which they are matched: the more specific host first. */
+export function directRoutes({ routes, serverAuth }: Config): McpRoute[] {
+  const rank = ({ host }: RouteConfig): number => (host === undefined ? 2 : /:\d+$/.test(host) ? 0 : 1);
+  return routes
+    .toSorted((a, b) => rank(a) - rank(b))
+    .map((route) => ({
+      ...route,
+      ...addresses(serverAuth.publicUrl, route.path, route.host),
+      kind: "direct",
+      id: `direct:${route.host ?? ""}${route.path}`,
+    }));
+}
+
+function aggregatorRoutes({ mcpServers, serverAuth }: Config): McpRoute[] {
+  return [undefined, ...Object.keys(mcpServers)].map((server) => {
+    const path = server === undefined ? "/mcp" : `/servers/${encodeURIComponent(server)}/mcp`;
+    const id = `aggregator:${path}`;
+    return { kind: "aggregator", id, path, server, forwardCredential: false, ...addresses(serverAuth.publicUrl, path) };
+  });
+}
+
+function publicRoute(path: string, name: PublicRoute["name"], about?: McpRoute): PublicRoute {
+  const forwardCredential = AUTHENTICATING.includes(name);
+  return { kind: "public", id: `public:${path}`, path, host: about?.host, name, about, forwardCredential };
+}
+
+function publicRoutes({ serverAuth: { oauthAs } }: Config, described: readonly McpRoute[]): PublicRoute[] {
+  const routes = [undefined, ...described].map((about) =>
+    publicRoute(RESOURCE_METADATA_PATH + (about?.path ?? ""), "resource-metadata", about),
+  );
+  if (!oauthAs) return routes;
+  return [
+    ...routes,
+    ...[...oauthPaths(oauthAs)].map(([path, name]) => publicRoute(path, name)),
+    ...described.flatMap(({ path }) => discoveryPaths(path)).map((path) => publicRoute(path, "server-metadata")),
+  ];
 }
 
 /** Paths are matched exactly and never decoded, so no spelling can mean one route here and another to Envoy. */
 export class RouteTable {
-  readonly #byPath = new Map<string, McpRoute[]>();
+  readonly mcp: readonly McpRoute[];
+  readonly #byPath = new Map<string, Route[]>();
 
   constructor(config: Config) {
-    const routes = [
-      ...directRoutes(config),
-      aggregatorRoute("/mcp"),
-      ...Object.keys(config.mcpServers).map((name) =>
-        aggregatorRoute(`/servers/${encodeURIComponent(name)}/mcp`, name),
-      ),
-    ];
-    for (const route of routes) this.#byPath.set(route.path, [...(this.#byPath.get(route.path) ?? []), route]);
-  }
-
-  findMcp(host: string, path: string): McpRoute | undefined {
-    return this.#byPath.get(path)?.find((route) => hostMatches(route.host, host));
+    this.mcp = [...directRoutes(config), ...aggregatorRoutes(config)];
+    for (const route of [...this.mcp, ...publicRoutes(config, this.mcp)]) {
+      this.#byPath.set(route.path, [...(this.#byPath.get(route.path) ?? []), route]);
+    }
   }
 
   find(host: string, pathAndQuery: string): Route | undefined {
-    const path = withoutQuery(pathAndQuery);
-    const route = this.findMcp(host, path);
-    if (route || !this.#isPublic(host, path)) return route;
-    return { kind: "public", id: `public:${path}`, path };
-  }
-
-  #isPublic(host: string, path: string): boolean {
-    if (!path.startsWith(RESOURCE_METADATA_PATH)) return false;
-    const described = path.slice(RESOURCE_METADATA_PATH.length);
-    return described === "" || this.findMcp(host, described) !== undefined;
+    return this.#byPath.get(withoutQuery(pathAndQuery))?.find((route) => hostMatches(route.host, host));
   }
 }

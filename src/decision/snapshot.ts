@@ -1,9 +1,12 @@
 import type { Config } from "../config/schema/root.js";
 import { Assertions } from "../identity/assertion.js";
-import { type ProviderServices, providerChain } from "../identity/chain.js";
+import { loginProvider, type ProviderServices, providerChain } from "../identity/chain.js";
+import { OwnTokens } from "../identity/own-tokens.js";
 import type { Provider } from "../identity/provider.js";
 import { Policy } from "../policy/policy.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
+import type { Counters } from "../store/counters.js";
+import type { Store } from "../store/store.js";
 import type { Bindings } from "./bindings.js";
 import { compileOrigins } from "./cors.js";
 import { HeaderScrubber, HeaderStamper } from "./identity-headers.js";
@@ -13,6 +16,9 @@ import { RouteTable } from "./routes.js";
 export interface Services extends ProviderServices {
   readonly catalog: ToolCatalog;
   readonly bindings: Bindings;
+  readonly counters: Counters;
+  /** Open whenever the configuration has `oauthAs`. */
+  readonly store?: Store | undefined;
   /** Signs assertions where the configuration has no secret for that. */
   readonly processKey: Buffer;
 }
@@ -23,6 +29,10 @@ export interface Snapshot {
   readonly routes: RouteTable;
   readonly allowsOrigin: (origin: string) => boolean;
   readonly providers: Provider;
+  /** These two are there when the configuration has `oauthAs`. */
+  readonly ownTokens: OwnTokens | undefined;
+  readonly login: Provider | undefined;
+  readonly counters: Counters;
   readonly policy: Policy;
   readonly bindings: Bindings;
   readonly scrubber: HeaderScrubber;
@@ -32,12 +42,16 @@ export interface Snapshot {
 
 export function compileSnapshot(config: Config, services: Services): Snapshot {
   const { serverAuth } = config;
+  const ownTokens = serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store);
   const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,
     routes: new RouteTable(config),
     allowsOrigin: compileOrigins(serverAuth),
-    providers: providerChain(serverAuth, services),
+    providers: providerChain(config, services, ownTokens),
+    ownTokens,
+    login: serverAuth.oauthAs && loginProvider(serverAuth.oauthAs),
+    counters: services.counters,
     policy: new Policy(config, services.catalog),
     bindings: services.bindings,
     scrubber: new HeaderScrubber(serverAuth),

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { answer } from "../decision/answers.js";
-import type { Route } from "../decision/routes.js";
+import { type Route, takesLogin } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Decide, Deny, HttpRequest } from "../decision/types.js";
 import { ASSERTION_HEADER, type Statement } from "../identity/assertion.js";
@@ -28,7 +28,10 @@ function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<Adm
   const endpoint = snapshot.routes.find(request.headers.host ?? "", request.url ?? "");
   if (!endpoint) return undefined;
   const statement = snapshot.assertions.verify(request.headers[ASSERTION_HEADER] as string | undefined, endpoint.id);
-  return statement && { ...statement, snapshot, endpoint };
+  if (statement) return { ...statement, snapshot, endpoint };
+  // An endpoint that anyone may call needs no statement. The socket's address then only shares out rate limits.
+  const open = endpoint.kind === "public" && !takesLogin(endpoint);
+  return open ? { route: endpoint.id, peer: request.socket.remoteAddress ?? "", snapshot, endpoint } : undefined;
 }
 
 const UNCHECKED = answer({

@@ -1,5 +1,6 @@
 import type { BearerConfig } from "../config/schema/providers.js";
-import { digest, type Identity, type Provider, type Refusal } from "./provider.js";
+import { digest } from "../store/secrets.js";
+import type { Identity, Provider, Refusal } from "./provider.js";
 
 const MISSING: Refusal = { provider: "bearer", reason: "missing_credential", message: "a bearer token is required" };
 const UNKNOWN: Refusal = { provider: "bearer", reason: "invalid_token", message: "the token is not valid" };

@@ -3,6 +3,22 @@ import { type Fields, isObject } from "../jsonrpc/inspect.js";
 const TIMEOUT_MS = 3000;
 const MAX_BYTES = 1024 * 1024;
 
+export async function readJsonObject(
+  body: AsyncIterable<Uint8Array> | Uint8Array[],
+  maxBytes: number,
+): Promise<Fields> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body) {
+    size += chunk.length;
+    if (size > maxBytes) throw new Error(`more than ${maxBytes} bytes`);
+    chunks.push(chunk);
+  }
+  const value: unknown = JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)));
+  if (!isObject(value)) throw new Error("not a JSON object");
+  return value;
+}
+
 /** Fetches a JSON object from a configured party, bounded in time and size. Redirects are not followed. */
 export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS)): Promise<Fields> {
   try {
@@ -11,16 +27,7 @@ export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOU
       await response.body?.cancel();
       throw new Error(`status ${response.status}`);
     }
-    const chunks: Uint8Array[] = [];
-    let size = 0;
-    for await (const chunk of response.body ?? []) {
-      size += chunk.length;
-      if (size > MAX_BYTES) throw new Error(`more than ${MAX_BYTES} bytes`);
-      chunks.push(chunk);
-    }
-    const value: unknown = JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)));
-    if (!isObject(value)) throw new Error("not a JSON object");
-    return value;
+    return await readJsonObject(response.body ?? [], MAX_BYTES);
   } catch (fault) {
     const { message, cause } = fault as Error;
     throw new Error(`${url}: ${(cause as Error | undefined)?.message || message}`);

@@ -66,7 +66,7 @@ export function jwtProvider(configs: readonly IssuerConfig[], keyRing: KeyRing, 
     authenticate({ token }) {
       if (token === undefined) return MISSING;
       const known = cache.get(token);
-      if (known) return known;
+      if (known) return known.identity;
       const issuer = issuers.get(claimedIssuer(token));
       if (!issuer) return FOREIGN;
       return verify(token, issuer.config, issuer.keys).then((outcome) => {

@@ -1,4 +1,3 @@
-import { hash } from "node:crypto";
 import type { Eventually } from "./eventually.js";
 
 /** An authenticated caller. The principal is `issuer` and `subject` together. */
@@ -9,7 +8,12 @@ export interface Identity {
   readonly roles: readonly string[];
   /** Absent where the credential has no scopes by nature. */
   readonly scopes?: readonly string[] | undefined;
+  /** The OAuth client that the credential was issued to. */
+  readonly client?: string | undefined;
 }
+
+/** Starts the subject of a client that acts for itself. No user may have such a name. */
+export const CLIENT_SUBJECT_PREFIX = "client:";
 
 export function principalOf({ issuer, subject }: Identity): string {
   return JSON.stringify([issuer, subject]);
@@ -19,10 +23,12 @@ export type RefusalReason =
   | "missing_credential"
   | "invalid_token"
   | "token_expired"
+  | "token_revoked"
   | "wrong_audience"
   | "untrusted_source"
   | "repeated_header"
-  | "issuer_unavailable";
+  | "issuer_unavailable"
+  | "store_unavailable";
 
 export interface Refusal {
   readonly provider: string;
@@ -38,18 +44,16 @@ export class Presented {
   readonly headers: ReadonlyMap<string, string>;
   readonly peer: string;
   readonly token: string | undefined;
+  /** The audiences that stand for what is asked for. */
+  readonly resources: readonly string[];
 
-  constructor(headers: ReadonlyMap<string, string>, peer: string) {
+  constructor(headers: ReadonlyMap<string, string>, peer: string, resources: readonly string[] = []) {
+    this.resources = resources;
     this.headers = headers;
     this.peer = peer;
     const authorization = headers.get("authorization") ?? "";
     this.token = (/^bearer /i.test(authorization) && authorization.slice(7).trim()) || undefined;
   }
-}
-
-/** Tokens are looked up by digest, so the time that a lookup takes says nothing about any stored token. */
-export function digest(secret: string): string {
-  return hash("sha256", secret, "base64url");
 }
 
 /** One kind of credential. */

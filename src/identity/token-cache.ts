@@ -23,8 +23,8 @@ export interface Verified {
 const keyOf = (token: string): string => token.slice(-40);
 
 /** Verified tokens. Only accepted ones enter, so strangers cannot fill it. */
-export class TokenCache {
-  readonly #entries = new LRUCache<string, Verified & { token: string }>({
+export class TokenCache<Entry extends Verified = Verified> {
+  readonly #entries = new LRUCache<string, Entry & { token: string }>({
     max: MAX_TOKENS,
     maxSize: MAX_CHARACTERS,
     sizeCalculation: ({ token }) => token.length,
@@ -35,14 +35,14 @@ export class TokenCache {
     this.#observer = observer;
   }
 
-  get(token: string): Identity | undefined {
+  get(token: string): Entry | undefined {
     const entry = this.#entries.get(keyOf(token));
     const hit = entry?.token === token && Date.now() < entry.expiresAt && entry.stillHolds();
     this.#observer.tokenCacheLookup(hit);
-    return hit ? entry.identity : undefined;
+    return hit ? entry : undefined;
   }
 
-  set(token: string, verified: Verified): void {
+  set(token: string, verified: Entry): void {
     this.#entries.set(keyOf(token), { ...verified, token });
   }
 }

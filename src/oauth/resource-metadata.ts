@@ -1,23 +1,22 @@
 import type { RequestHandler } from "express";
-import { authorizationServers, publicBase } from "../decision/challenge.js";
-import { RESOURCE_METADATA_PATH } from "../decision/routes.js";
+import { authorizationServers, initialScopes, requestOrigin } from "../decision/challenge.js";
 import { admitted } from "../http/app.js";
 import { originOf } from "../http/gate.js";
+import { answersPreflight } from "./open-cors.js";
 
-/** RFC 9728 metadata, for the origin and for each route. It is public, so any page may read it. */
+/** RFC 9728 metadata, for the origin and for each route. */
 export const resourceMetadata: RequestHandler = (request, response, next) => {
   const { snapshot, endpoint } = admitted(response);
+  if (endpoint.kind !== "public" || endpoint.name !== "resource-metadata") return next();
+  if (answersPreflight(request, response)) return;
   const { serverAuth } = snapshot.config;
-  const issuers = authorizationServers(serverAuth);
-  if (!endpoint.path.startsWith(RESOURCE_METADATA_PATH)) return next();
-  response.set({ "access-control-allow-origin": "*", "access-control-allow-headers": "*" });
-  if (request.method === "OPTIONS") return void response.status(204).end();
+  const [issuers, scopes] = [authorizationServers(serverAuth), initialScopes(serverAuth)];
   if (issuers.length === 0 || (request.method !== "GET" && request.method !== "HEAD")) return next();
-  const path = endpoint.path.slice(RESOURCE_METADATA_PATH.length);
-  const origin = originOf(request);
+  const base = endpoint.about?.base ?? serverAuth.publicUrl ?? requestOrigin(originOf(request));
   response.json({
-    resource: publicBase(serverAuth, origin, snapshot.routes.findMcp(origin.host, path)) + path,
+    resource: base + (endpoint.about?.path ?? ""),
     authorization_servers: issuers,
+    scopes_supported: scopes.length > 0 ? scopes : undefined,
     bearer_methods_supported: ["header"],
   });
 };

@@ -18,6 +18,12 @@ export class Metrics {
     [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5],
   );
   readonly keyFetches = this.#counter("key_fetches_total", "Fetches of an issuer's keys", ["issuer", "result"]);
+  readonly oauthRequests = this.#counter("oauth_requests_total", "Requests to the authorization server", [
+    "endpoint",
+    "grant_type",
+    "result",
+  ]);
+  #storeUp: Gauge | undefined;
   readonly reloads = this.#counter("config_reloads_total", "Reloads of the configuration", ["result"]);
   readonly reloadOk = this.#gauge("config_last_reload_successful", "0 while an older configuration is kept in use", []);
   readonly #backendUp = this.#gauge("backend_up", "0 if a backend was lost or could not be reached, else 1", [
@@ -75,6 +81,11 @@ export class Metrics {
   backendHealth(server: string, up: boolean | undefined): void {
     if (up === undefined) this.#backendUp.remove({ server });
     else this.#backendUp.set({ server }, Number(up));
+  }
+
+  storeHealth(up: boolean): void {
+    this.#storeUp ??= this.#gauge("store_up", "0 while the store does not answer, else 1", []);
+    this.#storeUp.set(Number(up));
   }
 
   tokenCacheLookup(hit: boolean): void {

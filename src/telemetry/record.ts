@@ -24,3 +24,33 @@ export function describeDecision(decision: Decision): Record<string, string | un
     rule,
   };
 }
+
+/** What happened in one request to the authorization server. */
+export interface TokenEvent {
+  readonly endpoint: string;
+  readonly peer: string;
+  readonly requestId: string | undefined;
+  /** `ok`, `consent_asked`, or an OAuth error code. */
+  result: string;
+  grantType?: string;
+  client?: string;
+  subject?: string;
+  /** Whether tokens were revoked. */
+  revoked?: boolean;
+  cause?: string;
+  fault?: unknown;
+}
+
+export function describeTokenEvent(event: TokenEvent): Record<string, string | boolean | undefined> {
+  const { endpoint, result, grantType, client, subject, peer, revoked, cause } = event;
+  return {
+    endpoint,
+    result,
+    grant_type: grantType,
+    client: clip(client),
+    subject: clip(subject),
+    peer,
+    revoked,
+    cause,
+  };
+}

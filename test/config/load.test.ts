@@ -201,7 +201,7 @@ it("loads a file of the mcp proxy, ignoring other tools' keys", () => {
 
 it("warns of open doors and idle blocks", () => {
   expect(warningsOf({})).toContain('"anonymous"');
-  expect(warningsOf({ serverAuth: { bearer: TEAM.bearer } })).toContain("has no effect");
+  expect(warningsOf({ serverAuth: { bearer: TEAM.bearer } })).toContain("credentials are refused");
   const issuers = ["https://a.example", "http://b.example"].map((issuer) => ({ issuer, audience: "x" }));
   expect(warningsOf({ serverAuth: { providers: ["jwt"], jwt: { issuers } } })).toMatch(/subjectPrefix.*plain http/s);
   expect(warningsOf({ serverAuth: TEAM })).toBe("");

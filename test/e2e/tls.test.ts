@@ -1,23 +1,12 @@
-import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
 import { createServer } from "node:https";
-import { join } from "node:path";
 import { credentials } from "@grpc/grpc-js";
 import { expect, it } from "vitest";
-import { TEAM, tempFolder, writeConfig } from "../support/config.js";
+import { selfSigned } from "../support/certificate.js";
+import { TEAM, writeConfig } from "../support/config.js";
 import { checkRequest, OFFICIAL, unary } from "../support/grpc.js";
 import { serveHttp } from "../support/http.js";
 import { bearer, request } from "../support/rpc.js";
 import { send, serve, startStack } from "../support/stack.js";
-
-function selfSigned() {
-  const folder = tempFolder();
-  const [certFile, keyFile] = [join(folder, "cert.pem"), join(folder, "key.pem")];
-  const flags =
-    "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=localhost -addext subjectAltName=DNS:localhost".split(" ");
-  execFileSync("openssl", [...flags, "-out", certFile, "-keyout", keyFile], { stdio: "ignore" });
-  return { certFile, keyFile, cert: readFileSync(certFile), key: readFileSync(keyFile) };
-}
 
 const [server, client, stranger] = [selfSigned(), selfSigned(), selfSigned()];
 const tls = ["--grpc-tls-cert", server.certFile, "--grpc-tls-key", server.keyFile];

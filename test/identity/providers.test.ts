@@ -5,7 +5,7 @@ import { load, TEAM } from "../support/config.js";
 import { services } from "../support/decide.js";
 
 const authenticate = (serverAuth, headers = {}, peer = "127.0.0.1") =>
-  providerChain(load({ serverAuth }).config.serverAuth, services()).authenticate(
+  providerChain(load({ serverAuth }).config, services()).authenticate(
     new Presented(new Map(Object.entries(headers)), peer),
   );
 

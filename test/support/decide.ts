@@ -4,6 +4,7 @@ import { decide } from "../../src/decision/decide.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
+import { Counters } from "../../src/store/counters.js";
 import { load } from "./config.js";
 import { bytesOf } from "./rpc.js";
 
@@ -13,6 +14,7 @@ export function services(overrides = {}) {
     observer: { tokenCacheLookup() {} },
     catalog: EMPTY_CATALOG,
     bindings: new Bindings(),
+    counters: new Counters(),
     processKey: randomBytes(32),
     ...overrides,
   };

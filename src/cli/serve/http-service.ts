@@ -6,6 +6,7 @@ import { behindEnvoy, standalone } from "../../http/gate.js";
 import { listen } from "../../http/listen.js";
 import { relay } from "../../http/relay.js";
 import { resourceMetadata } from "../../oauth/resource-metadata.js";
+import { authorizationServer } from "../../oauth/server.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { ServeOptions } from "./options.js";
 import type { Runtime } from "./runtime.js";
@@ -13,12 +14,13 @@ import type { Runtime } from "./runtime.js";
 /** Starts the HTTP listener with the parts that the options ask for. */
 export async function startHttpService(
   options: ServeOptions,
-  { current, decide }: Runtime,
+  { current, decide, recorder }: Runtime,
   pool: BackendPool | undefined,
   log: Logger,
 ): Promise<Listener> {
   const aggregator = pool && new Aggregator(pool, current, log);
-  const handlers = [resourceMetadata, aggregator?.handler, options.standalone ? relay(log) : undefined];
+  const oauth = options.only.includes("oauth") ? authorizationServer(recorder.tokenEvent) : undefined;
+  const handlers = [resourceMetadata, oauth, aggregator?.handler, options.standalone ? relay(log) : undefined];
   const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);
   const app = createApp(
     gate,

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { BackendPool } from "../../aggregator/backend/pool.js";
-import { type LoadedConfig, loadConfig } from "../../config/load.js";
+import { loadConfig } from "../../config/load.js";
 import { ConfigError, formatProblem } from "../../config/problems.js";
 import type { ConfigSource } from "../../config/source.js";
 import { Bindings } from "../../decision/bindings.js";
@@ -10,25 +10,29 @@ import type { Decide } from "../../decision/types.js";
 import { andThen } from "../../identity/eventually.js";
 import { KeyRing } from "../../identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
+import { Counters } from "../../store/counters.js";
 import { Labeller } from "../../telemetry/labels.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
-import { describeDecision } from "../../telemetry/record.js";
+import { Recorder } from "../../telemetry/recorder.js";
 
-/** The configuration in force, and the state that is carried from one to the next. */
+/** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
+  readonly recorder: Recorder;
   readonly #source: ConfigSource;
   readonly #pool: BackendPool | undefined;
   readonly #log: Logger;
   readonly #metrics: Metrics;
-  readonly #services: Services;
-  #active: { snapshot: Snapshot; labeller: Labeller };
+  #services: Services;
+  #active!: { snapshot: Snapshot; labeller: Labeller };
+  #loading: Promise<unknown> = Promise.resolve();
 
   constructor(source: ConfigSource, pool: BackendPool | undefined, log: Logger, metrics: Metrics) {
     this.#source = source;
     this.#pool = pool;
     this.#log = log;
     this.#metrics = metrics;
+    this.recorder = new Recorder(log, metrics);
     const keyRing = new KeyRing({
       keysFetched(issuer, fault) {
         metrics.keyFetches.inc({ issuer, result: fault ? "failure" : "success" });
@@ -40,9 +44,9 @@ export class Runtime {
       observer: metrics,
       catalog: pool ?? EMPTY_CATALOG,
       bindings: new Bindings(),
+      counters: new Counters(),
       processKey: randomBytes(32),
     };
-    this.#active = this.#compile(loadConfig(source, process.env));
   }
 
   readonly current = (): Snapshot => this.#active.snapshot;
@@ -51,16 +55,26 @@ export class Runtime {
     const { snapshot, labeller } = this.#active;
     const started = performance.now();
     return andThen(decide(snapshot, request), (decision) => {
-      this.#metrics.decided(labeller.label(decision), (performance.now() - started) / 1000);
-      if (decision.facts.fault) this.#log.error({ err: decision.facts.fault }, "decision failed");
-      if (this.#log.isLevelEnabled("debug")) this.#log.debug(describeDecision(decision), "decision");
+      this.recorder.decided(decision, labeller, (performance.now() - started) / 1000);
       return decision;
     });
   };
 
-  #compile({ config, warnings }: LoadedConfig): { snapshot: Snapshot; labeller: Labeller } {
+  /** Reads the configuration and puts it in force, after any load that is under way. */
+  load(): Promise<void> {
+    const loaded = this.#loading.then(() => this.#load());
+    this.#loading = loaded.catch(() => undefined);
+    return loaded;
+  }
+
+  async #load(): Promise<void> {
+    const { config, warnings } = loadConfig(this.#source, process.env);
     for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
-    return {
+    if (config.serverAuth.oauthAs && !this.#services.store) {
+      const { openStore } = await import("./open-store.js");
+      this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics) };
+    }
+    this.#active = {
       snapshot: compileSnapshot(config, this.#services),
       labeller: new Labeller(config, this.#services.catalog),
     };
@@ -74,10 +88,10 @@ export class Runtime {
     await Promise.all([this.#services.keyRing.follow(issuers), this.#pool?.discover()]);
   }
 
-  reload(): void {
+  async reload(): Promise<void> {
     let result = "success";
     try {
-      this.#active = this.#compile(loadConfig(this.#source, process.env));
+      await this.load();
       void this.prepare();
       this.#log.info("configuration reloaded");
     } catch (fault) {
@@ -90,6 +104,7 @@ export class Runtime {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#services.keyRing.follow([]), this.#pool?.close()]);
+    await this.#loading;
+    await Promise.all([this.#services.keyRing.follow([]), this.#pool?.close(), this.#services.store?.close()]);
   }
 }

@@ -48,10 +48,10 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
   const log = createLogger(options.logLevel);
   const metrics = new Metrics();
   const pool = options.only.includes("mcp") ? await createPool(log, metrics) : undefined;
-  let runtime: Runtime | undefined;
+  const runtime = new Runtime(source, pool, log, metrics);
   // The watch begins before the first read, so that no change can fall between the two.
-  const stopWatching = source.kind === "file" ? watchFile(source.name, () => runtime?.reload()) : undefined;
-  runtime = new Runtime(source, pool, log, metrics);
+  const stopWatching = source.kind === "file" ? watchFile(source.name, () => runtime.reload()) : undefined;
+  await runtime.load();
   checkParts(options, runtime.current().config, log);
 
   let ready = false;

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { acl } from "./acl.js";
+import { oauthAs } from "./oauth.js";
 import { bearer, forwarded, jwt } from "./providers.js";
 import { route, server, serverName } from "./servers.js";
-import { baseUrl, block, count, names } from "./values.js";
+import { baseUrl, block, count, names, secret } from "./values.js";
 
 const limits = z.strictObject({
   maxBodyBytes: count
@@ -18,31 +19,48 @@ const origin = z
   .regex(/^(\*|[a-z][a-z\d+.-]*:\/\/[^/\s*]+)$/i, 'must be "*" or an origin such as https://app.example.com')
   .toLowerCase();
 
-const serverAuth = z.strictObject({
-  providers: z
-    .array(z.enum(["none", "bearer", "forwarded", "jwt"]))
-    .default([])
-    .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
-  publicUrl: baseUrl
-    .transform((url) => url.replace(/\/+$/, ""))
-    .optional()
-    .describe("The address that clients use, without `/mcp`. Absent: taken from each request"),
-  bearer: block(bearer).describe("Static tokens"),
-  forwarded: block(forwarded).describe("Identity headers from a login proxy"),
-  jwt: block(jwt).describe("Tokens of outside issuers"),
-  acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
-  denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
-  allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
-  allowedOrigins: z
-    .array(origin)
-    .optional()
-    .describe("Browser origins allowed beside that of `publicUrl`. Absent: loopback origins"),
-  assertionSecret: z
+const serverAuth = z
+  .strictObject({
+    providers: z
+      .array(z.enum(["none", "bearer", "forwarded", "jwt", "oauth_as"]))
+      .default([])
+      .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
+    publicUrl: baseUrl
+      .optional()
+      .describe(
+        "The address that clients use, without `/mcp`. Absent: `oauthAs.issuerUrl`, else taken from each request",
+      ),
+    bearer: block(bearer).describe("Static tokens"),
+    forwarded: block(forwarded).describe("Identity headers from a login proxy"),
+    jwt: block(jwt).describe("Tokens of outside issuers"),
+    oauthAs: block(oauthAs).describe("The built-in authorization server"),
+    acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
+    denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
+    allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
+    allowedOrigins: z
+      .array(origin)
+      .optional()
+      .describe("Browser origins allowed beside that of `publicUrl`. Absent: loopback origins"),
+    assertionSecret: secret
+      .optional()
+      .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
+    limits: limits.prefault({}).describe("Bounds on a request"),
+  })
+  .transform((config) => ({
+    ...config,
+    publicUrl: (config.publicUrl ?? config.oauthAs?.issuerUrl)?.replace(/\/+$/, ""),
+  }));
+
+const store = z.strictObject({
+  url: z
     .string()
-    .refine((secret) => Buffer.byteLength(secret) >= 32, "must be at least 32 bytes")
+    .regex(/^(postgres(ql)?:\/\/|sqlite:.|memory:$)/, "must be postgres://…, sqlite:FILE or memory:")
     .optional()
-    .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
-  limits: limits.prefault({}).describe("Bounds on a request"),
+    .describe("`postgres://…`, `sqlite:FILE` or `memory:`. Absent: `mcp-authz.db` in the configuration folder"),
+  maxStaleSeconds: count
+    .min(2)
+    .default(30)
+    .describe("How long the built-in server's tokens are accepted while the store cannot be asked for revocations"),
 });
 
 const aggregator = z.strictObject({
@@ -55,6 +73,7 @@ export const configSchema = z.object({
   mcpServers: z.record(serverName, server).default({}).describe("The aggregator's backends, by name"),
   routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
   serverAuth: serverAuth.prefault({}).describe("Authentication and policy"),
+  store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
   aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
 });
 

@@ -4,6 +4,10 @@ import { z } from "zod";
 export const name = z.string().min(1, "must not be empty");
 export const names = z.array(name);
 export const globs = z.array(z.string());
+export const scopes = z.array(
+  z.string().regex(/^[!#-[\]-~]+$/, "must be one scope, with no space, quote or backslash"),
+);
+export const secret = z.string().refine((text) => Buffer.byteLength(text) >= 32, "must be at least 32 bytes");
 export const count = z.int().positive();
 
 /** One string or a list of them, read as a list. */

@@ -1,0 +1,46 @@
+// Starts throwaway database servers on loopback, for the tests and the fault run.
+import { execFileSync } from "node:child_process";
+import { chownSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { freePort, start } from "./processes.mjs";
+import { findPostgres } from "./setup.mjs";
+
+/** A server that can be stopped and started again on the same port and data. `end` removes the data too. */
+async function restartable(folder, url, launch, readyText, stopSignal) {
+  let server;
+  const handle = {
+    url,
+    async start() {
+      server = launch();
+      await server.until(() => server.lines.some((line) => line.includes(readyText)));
+    },
+    stop: () => server.stop(stopSignal),
+    end: () => handle.stop().then(() => rmSync(folder, { recursive: true, force: true })),
+  };
+  await handle.start();
+  return handle;
+}
+
+export async function startPostgres() {
+  const folder = mkdtempSync(join(tmpdir(), "mcp-authz-pg-"));
+  // PostgreSQL refuses to run as root.
+  const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
+  if (user.uid) chownSync(folder, user.uid, user.gid);
+  const options = { ...user, cwd: folder };
+  execFileSync(
+    findPostgres("initdb"),
+    ["-D", ".", "-U", "test", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"],
+    options,
+  );
+  const port = await freePort();
+  const launch = () =>
+    start(findPostgres("postgres"), ["-D", folder, "-p", port, "-h", "127.0.0.1", "-k", ""], options);
+  return restartable(
+    folder,
+    `postgres://test@127.0.0.1:${port}/postgres`,
+    launch,
+    "ready to accept connections",
+    "SIGQUIT",
+  );
+}

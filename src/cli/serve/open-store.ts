@@ -1,0 +1,26 @@
+import type { Config } from "../../config/schema/root.js";
+import { storeLocation } from "../../store/location.js";
+import { importProxyState } from "../../store/proxy-state.js";
+import { Store } from "../../store/store.js";
+import type { Logger } from "../../telemetry/log.js";
+import type { Metrics } from "../../telemetry/metrics.js";
+
+/** Opens the store for a server: imports the `mcp` proxy's state, and keeps it maintained. */
+export async function openStore(config: Config, log: Logger, metrics: Metrics): Promise<Store> {
+  const store = await Store.open(storeLocation(config, process.env));
+  try {
+    const count = await importProxyState(store.db, process.env);
+    if (count > 0) log.info({ count }, "imported clients and refresh tokens from auth_server.json");
+  } catch (fault) {
+    await store.close();
+    throw fault;
+  }
+  let down = false;
+  store.maintain((fault) => {
+    if (fault && !down) log.error({ cause: fault.message }, "store is down");
+    if (!fault && down) log.info("store is back");
+    down = fault !== undefined;
+    metrics.storeHealth(!down);
+  });
+  return store;
+}

@@ -1,0 +1,25 @@
+import type { OauthAsConfig } from "./schema/oauth.js";
+
+const ACTIONS = ["register", "authorize", "token", "revoke", "introspect"] as const;
+
+export type OauthEndpoint = (typeof ACTIONS)[number] | "jwks" | "server-metadata";
+
+const DISCOVERY = ["/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"];
+
+export const issuerBase = ({ issuerUrl }: OauthAsConfig): string => issuerUrl.replace(/\/+$/, "");
+
+/** Where clients look for the metadata of an issuer with this path. Some take an MCP endpoint for the issuer. */
+export function discoveryPaths(path: string): string[] {
+  return DISCOVERY.flatMap((wellKnown) => [wellKnown + path, path + wellKnown]);
+}
+
+/** The authorization server's paths: at the root, and under the issuer's own path, which a proxy may or may not strip. */
+export function oauthPaths(config: OauthAsConfig): Map<string, OauthEndpoint> {
+  const paths = new Map<string, OauthEndpoint>();
+  for (const base of ["", new URL(issuerBase(config)).pathname.replace(/\/$/, "")]) {
+    for (const path of discoveryPaths(base)) paths.set(path, "server-metadata");
+    paths.set(`${base}/.well-known/jwks.json`, "jwks");
+    for (const action of ACTIONS) paths.set(`${base}/${action}`, action).set(`${base}/oauth/${action}`, action);
+  }
+  return paths;
+}

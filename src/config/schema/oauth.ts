@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { compileRedirectPattern, parseRedirect } from "../redirect-pattern.js";
+import { baseUrl, cidr, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
+
+export const GRANT_TYPES = ["authorization_code", "refresh_token", "client_credentials"] as const;
+
+/** How long a spent refresh token is taken for a client's own retry, and not for a theft. */
+export const REUSE_TOLERANCE_SECONDS = 600;
+
+export const keySet = z.looseObject({
+  keys: z
+    .array(z.record(z.string(), z.unknown()))
+    .min(1, "must list at least one key")
+    .refine((keys) => keys.every((key) => key.kty && !key.d && !key.k), "must hold public keys only")
+    .describe("Public keys, as JWKs"),
+});
+
+const redirectPattern = z.string().superRefine((pattern, context) => {
+  try {
+    compileRedirectPattern(pattern);
+  } catch (fault) {
+    context.addIssue({ code: "custom", message: (fault as Error).message });
+  }
+});
+
+/** RFC 7591 metadata, as a registration or a metadata document has it. Fields that nothing here reads are dropped. */
+export const clientMetadata = z.object({
+  client_name: z.string().nullish().describe("Shown on the consent page"),
+  redirect_uris: z.array(z.string()).min(1, "must list at least one URI").describe("Where codes may be sent"),
+  grant_types: z.array(z.string()).nullish().describe("Absent: `authorization_code` and `refresh_token`"),
+  token_endpoint_auth_method: z.string().nullish().describe("Absent: `none`"),
+  token_endpoint_auth_methods_supported: z.array(z.string()).nullish().describe("Other methods that it can use"),
+  jwks: keySet.nullish().describe("Its keys, for `private_key_jwt`"),
+  jwks_uri: httpUrl.nullish().describe("Where they are"),
+});
+
+const client = z
+  .strictObject({
+    clientId: name.describe("Its id"),
+    clientName: name.optional().describe("What users are shown"),
+    clientSecret: name.optional().describe("Its secret. With neither this nor `jwks`, the client is public"),
+    jwks: keySet.optional().describe("Its keys, for `private_key_jwt`"),
+    redirectUris: z
+      .array(z.string().refine((uri) => parseRedirect(uri) && !uri.includes("*"), "must be one plain absolute URI"))
+      .default([])
+      .describe("Where codes may be sent; the allowlist does not apply"),
+    grantTypes: z
+      .array(z.enum(GRANT_TYPES))
+      .optional()
+      .describe("Absent: the code and refresh grants if it has `redirectUris`, else `client_credentials`"),
+    roles: names.default([]).describe("Its roles under `client_credentials`"),
+    scopes: scopes.optional().describe("The most that it can get. Absent: what any client can"),
+  })
+  .transform((entry) => ({
+    ...entry,
+    grantTypes: entry.grantTypes ?? (entry.redirectUris.length > 0 ? GRANT_TYPES.slice(0, 2) : ["client_credentials"]),
+  }))
+  .refine(
+    ({ grantTypes, clientSecret, jwks }) =>
+      clientSecret || jwks || grantTypes.every((type) => type === "authorization_code" || type === "refresh_token"),
+    'needs "clientSecret" or "jwks" for a grant that has no user',
+  );
+
+const registration = z.strictObject({
+  enabled: z.boolean().default(true).describe("Whether clients may register themselves"),
+  perMinute: count.default(600).describe("Most registrations, and most fetches of metadata documents, for one peer"),
+  maxClients: count.default(200_000).describe("Most registered clients"),
+  unusedSeconds: count.default(30 * 86_400).describe("How long a client that never logged anyone in is kept"),
+});
+
+export const oauthAs = z
+  .strictObject({
+    issuerUrl: baseUrl.describe("The public URL of this server"),
+    jwtSecret: secret.optional().describe("HS256 key. Beside `signingKeys`, it only verifies"),
+    previousJwtSecrets: z.array(secret).default([]).describe("HS256 keys that only verify"),
+    signingKeys: z
+      .array(z.union([name, z.record(z.string(), z.unknown()).transform((jwk) => JSON.stringify(jwk))]))
+      .default([])
+      .describe("Private keys: PEM, a JWK, or the name of a file with either. The first signs; all verify"),
+    trustedSourceCidrs: z.array(cidr).default([]).describe("Peers whose user header `/authorize` believes"),
+    trustedUserHeader: headerName.default("x-forwarded-user").describe("Header that names the user"),
+    trustedGroupsHeader: headerName.default("x-forwarded-groups").describe("Header with the user's groups"),
+    redirectUriAllowlist: z
+      .array(redirectPattern)
+      .describe("Where codes may be sent: exact, with a trailing `*`, or with `*` for one path segment"),
+    resources: z.array(baseUrl).default([]).describe("MCP servers elsewhere for which tokens are issued"),
+    accessTokenTtlSeconds: count.default(3600).describe("Lifetime of an access token"),
+    refreshTokenTtlSeconds: count.default(2_592_000).describe("Lifetime of a refresh token"),
+    refreshFamilyTtlSeconds: count
+      .optional()
+      .describe("Time from a login until the next is needed. Absent: `refreshTokenTtlSeconds`, but at least 90 days"),
+    authorizationCodeTtlSeconds: count.default(60).describe("Lifetime of a code"),
+    refreshReuseGraceSeconds: z
+      .int()
+      .min(0)
+      .max(REUSE_TOLERANCE_SECONDS)
+      .default(0)
+      .describe("How long a spent refresh token still gets the same successor"),
+    scopesSupported: scopes.default([]).describe("Scopes that are advertised, and given when none is asked for"),
+    injectedRoles: names.default([]).describe("Roles added to every token"),
+    consent: z.enum(["unverified", "always", "never"]).default("unverified").describe("When users are asked"),
+    clients: z.array(client).default([]).describe("Pre-registered clients"),
+    clientDocuments: z
+      .record(z.string().startsWith("https://"), clientMetadata)
+      .default({})
+      .describe("Client ID Metadata Documents by URL, used in place of fetching them"),
+    registration: registration.prefault({}).describe("Dynamic registration"),
+  })
+  .superRefine((config, context) => {
+    const refuse = (message: string, ...path: PropertyKey[]): void =>
+      context.addIssue({ code: "custom", path, message });
+    if (config.jwtSecret === undefined && config.signingKeys.length === 0) {
+      refuse('must be at least 32 bytes, unless "signingKeys" is set', "jwtSecret");
+    }
+    if (config.trustedSourceCidrs.length === 0) refuse("must list at least one CIDR", "trustedSourceCidrs");
+    if (config.redirectUriAllowlist.length === 0 && config.clients.length === 0) {
+      refuse("must list at least one URI", "redirectUriAllowlist");
+    }
+    for (const [index, { clientId }] of config.clients.entries()) {
+      if (config.clients.findIndex((other) => other.clientId === clientId) < index) {
+        refuse("is listed twice", "clients", index, "clientId");
+      }
+    }
+  });
+
+export type OauthAsConfig = z.output<typeof oauthAs>;
+export type ClientMetadata = z.output<typeof clientMetadata>;

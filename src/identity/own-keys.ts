@@ -1,0 +1,85 @@
+import { createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from "node:crypto";
+import { decodeProtectedHeader, errors, type JWTPayload, SignJWT } from "jose";
+import type { OauthAsConfig } from "../config/schema/oauth.js";
+import { algorithmOf } from "../config/signing-keys.js";
+import { deriveKey, seal, unseal } from "../store/secrets.js";
+import { type Claims, verifyJwt } from "./verify-jwt.js";
+
+interface Key {
+  readonly kid: string;
+  readonly alg: string;
+  readonly material: string;
+  readonly signing: KeyObject;
+  readonly verifying: KeyObject;
+}
+
+const keyId = (material: string): string => deriveKey(material, "key id").toString("base64url", 0, 9);
+
+function sharedKey(material: string): Key {
+  const key = createSecretKey(Buffer.from(material));
+  return { kid: keyId(material), alg: "HS256", material, signing: key, verifying: key };
+}
+
+function keyPair(material: string): Key {
+  const signing = createPrivateKey(material);
+  const alg = algorithmOf(signing) as string;
+  return { kid: keyId(material), alg, material, signing, verifying: createPublicKey(signing) };
+}
+
+/** RFC 9068, section 2.1. */
+const ACCESS_TOKEN_TYPE = "at+jwt";
+
+/** The authorization server's keys. The first one makes; all of them check, which is what lets them rotate. */
+export class OwnKeys {
+  readonly #issuer: string;
+  readonly #keys: readonly [Key, ...Key[]];
+
+  constructor({ issuerUrl, signingKeys, jwtSecret, previousJwtSecrets }: OauthAsConfig) {
+    const secrets = jwtSecret === undefined ? previousJwtSecrets : [jwtSecret, ...previousJwtSecrets];
+    this.#issuer = issuerUrl;
+    this.#keys = [...signingKeys.map(keyPair), ...secrets.map(sharedKey)] as [Key, ...Key[]];
+  }
+
+  get jwks(): { keys: object[] } {
+    const pairs = this.#keys.filter(({ verifying }) => verifying.type === "public");
+    return {
+      keys: pairs.map(({ kid, alg, verifying }) => ({ ...verifying.export({ format: "jwk" }), kid, alg, use: "sig" })),
+    };
+  }
+
+  sign(claims: JWTPayload, typ = ACCESS_TOKEN_TYPE): Promise<string> {
+    const [{ alg, kid, signing }] = this.#keys;
+    return new SignJWT({ iss: this.#issuer, ...claims }).setProtectedHeader({ alg, kid, typ }).sign(signing);
+  }
+
+  /** The claims of an access token. Throws as `verifyJwt` does. */
+  async verify(token: string): Promise<Claims> {
+    const header = decodeProtectedHeader(token);
+    const candidates = this.#keys.filter(({ kid, alg }) => alg === header.alg && kid === (header.kid ?? kid));
+    for (const { alg, verifying } of candidates) {
+      try {
+        return await verifyJwt(token, () => verifying, {
+          issuer: this.#issuer,
+          algorithms: [alg],
+          typ: ACCESS_TOKEN_TYPE,
+        });
+      } catch (fault) {
+        if (!(fault instanceof errors.JWSSignatureVerificationFailed)) throw fault;
+      }
+    }
+    throw new errors.JWSSignatureVerificationFailed();
+  }
+
+  /** Seals a value for a browser to hold for a while, so that a stranger's unfinished login costs no storage. */
+  seal(purpose: string, value: unknown, seconds: number): string {
+    return seal(deriveKey(this.#keys[0].material, purpose), { value, expiresAt: Date.now() + seconds * 1000 });
+  }
+
+  unseal<T>(purpose: string, text: string | undefined): T | undefined {
+    for (const { material } of this.#keys) {
+      const sealed = unseal<{ value: T; expiresAt: number }>(deriveKey(material, purpose), text ?? "");
+      if (sealed) return Date.now() < sealed.expiresAt ? sealed.value : undefined;
+    }
+    return undefined;
+  }
+}

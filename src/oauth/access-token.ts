@@ -1,0 +1,39 @@
+import { randomSecret } from "../store/secrets.js";
+import type { Issuer } from "./call.js";
+
+/** What a token says. */
+export interface Terms {
+  readonly clientId: string;
+  readonly subject: string;
+  readonly roles: readonly string[];
+  readonly scopes: readonly string[];
+  readonly resources: readonly string[];
+  /** The grant whose revocation ends the token too. */
+  readonly grantId?: string | undefined;
+}
+
+export interface TokenResponse {
+  readonly access_token: string;
+  readonly token_type: "Bearer";
+  readonly expires_in: number;
+  readonly scope?: string | undefined;
+  readonly refresh_token?: string | undefined;
+}
+
+/** Issues an access token by RFC 9068. */
+export async function issueAccessToken({ config, tokens }: Issuer, terms: Terms): Promise<TokenResponse> {
+  const iat = Math.floor(Date.now() / 1000);
+  const scope = terms.scopes.join(" ") || undefined;
+  const access_token = await tokens.keys.sign({
+    sub: terms.subject,
+    aud: terms.resources.length === 1 ? terms.resources[0] : [...terms.resources],
+    iat,
+    exp: iat + config.accessTokenTtlSeconds,
+    jti: randomSecret(16),
+    sid: terms.grantId,
+    client_id: terms.clientId,
+    scope,
+    groups: [...new Set([...terms.roles, ...config.injectedRoles])],
+  });
+  return { access_token, token_type: "Bearer", expires_in: config.accessTokenTtlSeconds, scope };
+}

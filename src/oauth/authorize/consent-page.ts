@@ -1,0 +1,48 @@
+import type { Response } from "express";
+import { isLoopbackRedirect } from "../../config/redirect-pattern.js";
+import { html } from "../../http/html.js";
+import { sendDialog } from "../../http/page.js";
+import type { Client } from "../clients/client.js";
+import type { AuthorizationRequest } from "./request.js";
+
+function provenance({ kind, id }: Client): string {
+  if (kind === "configured") return "Your administrator registered this app.";
+  if (kind === "document") return `This app is described by ${new URL(id).host}.`;
+  return "The app chose this name itself; nobody has verified it.";
+}
+
+export function sendConsentPage(
+  response: Response,
+  client: Client,
+  { redirect, resources, scopes }: AuthorizationRequest,
+  subject: string | undefined,
+  ticket: string,
+): void {
+  const url = new URL(redirect.uri);
+  const isWeb = /^https?:$/.test(url.protocol);
+  const name = client.client_name ?? (client.kind === "configured" ? client.id : "an unnamed app");
+  const warning =
+    isLoopbackRedirect(url) || !isWeb
+      ? "Access goes to a program on this computer. Allow it only if you have just asked that program to connect."
+      : "Allow this only if you have just asked this app to connect.";
+  sendDialog(
+    response,
+    "Allow access?",
+    html`<h1>Allow <bdi>${name}</bdi> to use your tools?</h1>
+      <p class="quiet">${provenance(client)}</p>
+      <dl>
+        ${subject !== undefined && html`<dt>Acts as</dt><dd>${subject}</dd>`}
+        <dt>On</dt><dd>${resources.map((resource) => html`<div>${resource}</div>`)}</dd>
+        <dt>Scopes</dt>
+        <dd>${scopes.length > 0 ? scopes.map((scope) => html`<code class="chip">${scope}</code>`) : "Whatever your roles allow"}</dd>
+        <dt>Returns to</dt>
+        <dd><strong>${isWeb ? url.host : `${url.protocol}//${url.host}`}</strong><br><code class="quiet">${url.href}</code></dd>
+      </dl>
+      <p class="note">${warning}</p>
+      <form method="post" action="authorize" class="actions">
+        <input type="hidden" name="ticket" value="${ticket}">
+        <button name="decision" value="deny">Deny</button>
+        <button name="decision" value="allow" class="primary">Allow</button>
+      </form>`,
+  );
+}

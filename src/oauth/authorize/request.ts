@@ -1,0 +1,63 @@
+import type { Call } from "../call.js";
+import type { Client } from "../clients/client.js";
+import { OauthError } from "../errors.js";
+import type { VerifiedRedirect } from "../redirects.js";
+import { defaultResources, resolveResources } from "../resources.js";
+import { grantScopes } from "../scopes.js";
+
+/** Where a client waits for the outcome. */
+export interface ReturnAddress {
+  readonly redirect: VerifiedRedirect;
+  readonly state: string | undefined;
+}
+
+/** An authorization request that has passed every check. */
+export interface AuthorizationRequest extends ReturnAddress {
+  readonly clientId: string;
+  readonly challenge: string;
+  readonly scopes: readonly string[];
+  readonly resources: readonly string[];
+}
+
+function readChallenge({ params }: Call): string {
+  const challenge = params.get("code_challenge")?.replace(/=$/, "");
+  if (!challenge || params.get("code_challenge_method") !== "S256" || !/^[\w-]{43}$/.test(challenge)) {
+    throw new OauthError("invalid_request", "PKCE is required: send a code_challenge with code_challenge_method=S256");
+  }
+  return challenge;
+}
+
+export function readRequest(call: Call, client: Client, address: ReturnAddress): AuthorizationRequest {
+  const { params } = call;
+  if (params.require("response_type") !== "code") {
+    throw new OauthError("unsupported_response_type", "response_type must be code");
+  }
+  if (!client.grant_types.includes("authorization_code")) {
+    throw new OauthError("unauthorized_client", "the client may not use authorization_code");
+  }
+  const challenge = readChallenge(call);
+  const resources = resolveResources(call, params.all("resource"));
+  return {
+    ...address,
+    clientId: client.id,
+    challenge,
+    scopes: grantScopes(call, client, params.words("scope")),
+    resources: resources.length > 0 ? resources : defaultResources(call),
+  };
+}
+
+/** Sends the browser back to the client. The status is 303, since a 307 would have the consent form posted there. */
+export function sendBack({ config, response, event }: Call, to: ReturnAddress, outcome: string | OauthError): void {
+  const failed = outcome instanceof OauthError;
+  if (failed) Object.assign(event, { result: outcome.code, cause: outcome.detail ?? outcome.message });
+  const fields: Record<string, string> = failed
+    ? { error: outcome.code, error_description: outcome.message }
+    : { code: outcome };
+  if (to.state !== undefined) fields.state = to.state;
+  const query = new URLSearchParams({ ...fields, iss: config.issuerUrl });
+  const { uri } = to.redirect;
+  response
+    .status(303)
+    .set("location", `${uri}${uri.includes("?") ? "&" : "?"}${query}`)
+    .end();
+}

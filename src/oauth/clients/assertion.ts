@@ -1,0 +1,43 @@
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
+import { issuerBase } from "../../config/oauth-paths.js";
+import { PUBLIC_KEY_ALGORITHMS, verifyJwt } from "../../identity/verify-jwt.js";
+import type { Call } from "../call.js";
+import { OauthError } from "../errors.js";
+import type { Client } from "./client.js";
+
+export const ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+
+/** Each assertion's id is remembered until it expires, so that cannot be far off. */
+const MAX_LIFETIME_MS = 3700_000;
+const REFETCH_MS = 10_000;
+
+const toKeys = (document: object): JWTVerifyGetKey => createLocalJWKSet(document as JSONWebKeySet);
+
+function keysOf(call: Call, { jwks, jwks_uri }: Client): JWTVerifyGetKey {
+  if (jwks) return toKeys(jwks);
+  if (!jwks_uri) throw new Error("the client has no keys");
+  return async (header, token) => {
+    try {
+      return await (await call.documents.read(call, jwks_uri, toKeys))(header, token);
+    } catch (fault) {
+      if (!(fault instanceof errors.JWKSNoMatchingKey)) throw fault;
+      return (await call.documents.read(call, jwks_uri, toKeys, REFETCH_MS))(header, token);
+    }
+  };
+}
+
+/** Checks a `private_key_jwt` assertion (RFC 7523, section 3), and spends it. */
+export async function checkAssertion(call: Call, client: Client, assertion: string): Promise<void> {
+  const base = issuerBase(call.config);
+  const audience = [base, `${base}/`, `${base}/token`, `${base}/oauth/token`, `${base}/${call.event.endpoint}`];
+  const refuse = (cause: string): OauthError => new OauthError("invalid_client", `client_assertion rejected: ${cause}`);
+  const checks = { issuer: client.id, subject: client.id, audience, algorithms: PUBLIC_KEY_ALGORITHMS };
+  const { jti, exp } = await verifyJwt(assertion, (header, token) => keysOf(call, client)(header, token), checks).catch(
+    (fault) => Promise.reject(fault instanceof OauthError ? fault : refuse(fault.message)),
+  );
+  if (typeof jti !== "string") throw refuse("it has no jti");
+  if (exp * 1000 > Date.now() + MAX_LIFETIME_MS) throw refuse("it must expire within an hour");
+  if (!(await call.store.oneTime.put(JSON.stringify(["assertion", client.id, jti]), true, exp * 1000))) {
+    throw refuse("it has been used before");
+  }
+}

@@ -1,0 +1,44 @@
+import type { OauthAsConfig } from "../../config/schema/oauth.js";
+import type { Registration } from "../../store/clients.js";
+import { digest } from "../../store/secrets.js";
+import type { Call } from "../call.js";
+import { OauthError } from "../errors.js";
+import { documentClient } from "./document.js";
+
+export type ClientEntry = OauthAsConfig["clients"][number];
+
+export interface Client extends Registration {
+  readonly id: string;
+  readonly kind: "configured" | "registered" | "document";
+  /** Whether it may come with no proof of who it is. */
+  readonly public: boolean;
+  /** What the operator wrote of a pre-registered client. */
+  readonly entry?: ClientEntry | undefined;
+}
+
+function registeredClient(id: string, registration: Registration): Client {
+  const { secret_digest, jwks, jwks_uri } = registration;
+  return { ...registration, id, kind: "registered", public: !secret_digest && !jwks && !jwks_uri };
+}
+
+export function configuredClient(entry: ClientEntry): Client {
+  const registration = {
+    client_name: entry.clientName,
+    redirect_uris: entry.redirectUris,
+    grant_types: entry.grantTypes,
+    secret_digest: entry.clientSecret && digest(entry.clientSecret),
+    jwks: entry.jwks,
+  };
+  return { ...registeredClient(entry.clientId, registration), kind: "configured", entry };
+}
+
+/** The client with this id, of whichever kind. */
+export async function findClient(call: Call, id: string): Promise<Client> {
+  call.event.client = id;
+  const entry = call.config.clients.find(({ clientId }) => clientId === id);
+  if (entry) return configuredClient(entry);
+  if (id.startsWith("https://")) return documentClient(call, id);
+  const registration = await call.store.clients.find(id);
+  if (!registration) throw new OauthError("invalid_client", "unknown client_id: remove the connector and add it again");
+  return registeredClient(id, registration);
+}

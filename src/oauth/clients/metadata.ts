@@ -1,0 +1,39 @@
+import { formatPath } from "../../config/problems.js";
+import { type ClientMetadata, clientMetadata } from "../../config/schema/oauth.js";
+import type { Registration } from "../../store/clients.js";
+import { OauthError } from "../errors.js";
+
+/** The grants that a client can have without the operator's say. */
+const OPEN_GRANTS = ["authorization_code", "refresh_token"];
+const MAX_NAME = 100;
+
+export function parseMetadata(value: unknown): ClientMetadata {
+  const { data, error } = clientMetadata.safeParse(value);
+  if (data) return data;
+  const { path = [], message } = error.issues[0] ?? {};
+  const code = path[0] === "redirect_uris" ? "invalid_redirect_uri" : "invalid_client_metadata";
+  throw new OauthError(code, `${formatPath(path) || "the metadata"}: ${message}`);
+}
+
+/** What is kept of a client's own account of itself. Grants that it cannot have are dropped, not refused. */
+export function acceptMetadata(metadata: ClientMetadata, usesKeys: boolean): Registration {
+  const { client_name, redirect_uris, grant_types, jwks, jwks_uri } = metadata;
+  const grants = OPEN_GRANTS.filter((type) => !grant_types?.length || grant_types.includes(type));
+  if (!grants.includes("authorization_code")) {
+    throw new OauthError("invalid_client_metadata", "grant_types must include authorization_code");
+  }
+  if (usesKeys && !jwks && !jwks_uri?.startsWith("https://")) {
+    throw new OauthError("invalid_client_metadata", "private_key_jwt needs jwks, or an https jwks_uri");
+  }
+  return {
+    client_name:
+      client_name
+        ?.replace(/\p{Cc}/gu, " ")
+        .trim()
+        .slice(0, MAX_NAME)
+        .toWellFormed() || undefined,
+    redirect_uris,
+    grant_types: grants,
+    ...(usesKeys && (jwks ? { jwks } : { jwks_uri: jwks_uri ?? undefined })),
+  };
+}

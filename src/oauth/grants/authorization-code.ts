@@ -1,0 +1,67 @@
+import { digest, randomSecret } from "../../store/secrets.js";
+import { issueAccessToken, type TokenResponse } from "../access-token.js";
+import type { AuthorizationRequest } from "../authorize/request.js";
+import type { Call, Issuer } from "../call.js";
+import type { Client } from "../clients/client.js";
+import { OauthError } from "../errors.js";
+import { accessUntil, grantIdOf, successorOf, toStored } from "../family.js";
+import { narrowResources } from "../resources.js";
+
+/** Someone who has logged in. */
+export interface User {
+  readonly subject: string;
+  readonly roles: readonly string[];
+}
+
+interface Code {
+  readonly request: AuthorizationRequest;
+  readonly user: User;
+}
+
+export async function issueCode({ config, store }: Issuer, request: AuthorizationRequest, user: User): Promise<string> {
+  const code = randomSecret();
+  const content: Code = { request: { ...request, state: undefined }, user };
+  await store.oneTime.put(`code ${code}`, content, Date.now() + config.authorizationCodeTtlSeconds * 1000);
+  return code;
+}
+
+/** Any attempt spends the code, so that a verifier cannot be guessed at. */
+async function redeem({ params, store }: Call, client: Client): Promise<Code> {
+  const [text, verifier, redirectUri] = [
+    params.require("code"),
+    params.get("code_verifier"),
+    params.get("redirect_uri"),
+  ];
+  const code = await store.oneTime.take<Code>(`code ${text}`);
+  const refuse = (message: string): OauthError => new OauthError("invalid_grant", message);
+  if (!code) throw refuse("the code is unknown, used or expired");
+  const { clientId, redirect, challenge } = code.request;
+  if (clientId !== client.id) throw refuse("the code was issued to another client");
+  if (redirectUri !== undefined && redirectUri !== redirect.uri) throw refuse("redirect_uri is not the one authorized");
+  if (!verifier || verifier.length < 43 || digest(verifier) !== challenge) {
+    throw refuse("code_verifier is missing, shorter than 43 characters, or does not match the challenge");
+  }
+  return code;
+}
+
+export async function authorizationCode(call: Call, client: Client): Promise<TokenResponse> {
+  const { config, store, params } = call;
+  const { request, user } = await redeem(call, client);
+  call.event.subject = user.subject;
+  const resources = narrowResources(call, request.resources, params.all("resource"));
+  const first = successorOf(randomSecret(), randomSecret());
+  const refresh_token = client.grant_types.includes("refresh_token") ? first : undefined;
+  const grant = {
+    id: grantIdOf(first),
+    clientId: client.id,
+    subject: user.subject,
+    roles: user.roles,
+    scopes: request.scopes,
+    resources: request.resources,
+    createdAt: Date.now(),
+    accessUntil: accessUntil(config),
+  };
+  if (client.kind === "registered") await store.clients.markUsed(client.id);
+  await store.grants.add(grant, refresh_token ? toStored(config, refresh_token, grant.createdAt) : undefined);
+  return { ...(await issueAccessToken(call, { ...grant, resources, grantId: grant.id })), refresh_token };
+}

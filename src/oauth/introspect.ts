@@ -1,0 +1,44 @@
+import { digest } from "../store/secrets.js";
+import type { Call } from "./call.js";
+import { authenticateClient } from "./clients/authenticate.js";
+import type { Client } from "./clients/client.js";
+import { OauthError } from "./errors.js";
+import { familyEnd, grantIdOf } from "./family.js";
+
+/** Anyone can register a client with a secret, so only a pre-registered one may ask about others' tokens. */
+async function describeAccessToken(
+  { tokens, store }: Call,
+  client: Client,
+  token: string,
+): Promise<object | undefined> {
+  await store.revocations.sync();
+  const access = await tokens.read(token);
+  if (!("claims" in access) || (client.kind !== "configured" && access.identity.client !== client.id)) return undefined;
+  return { ...access.claims, token_type: "Bearer" };
+}
+
+async function describeRefreshToken(
+  { store, config }: Call,
+  client: Client,
+  token: string,
+): Promise<object | undefined> {
+  const [grant, stored] = await Promise.all([
+    store.grants.find(grantIdOf(token)),
+    store.grants.findToken(digest(token)),
+  ]);
+  if (grant?.clientId !== client.id || !stored || stored.use) return undefined;
+  const expiresAt = Math.min(stored.expiresAt, familyEnd(config, grant.createdAt));
+  if (Date.now() >= expiresAt) return undefined;
+  const scope = grant.scopes?.join(" ") || undefined;
+  return { iss: config.issuerUrl, sub: grant.subject, client_id: client.id, scope, exp: Math.floor(expiresAt / 1000) };
+}
+
+/** RFC 7662. */
+export async function introspect(call: Call): Promise<void> {
+  const client = await authenticateClient(call);
+  if (client.public) throw new OauthError("invalid_client", "introspection needs a client that authenticates");
+  const token = call.params.require("token");
+  const description =
+    (await describeAccessToken(call, client, token)) ?? (await describeRefreshToken(call, client, token));
+  call.response.json({ ...description, active: description !== undefined });
+}

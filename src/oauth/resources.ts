@@ -1,0 +1,39 @@
+import { canonicalResource } from "../identity/resource.js";
+import type { Issuer } from "./call.js";
+import { OauthError } from "./errors.js";
+
+/** What a token is for when the client does not say: every route, or the one server elsewhere if that is all there is. */
+export function defaultResources({ snapshot: { config }, config: { resources } }: Issuer): string[] {
+  const servesNothing = config.routes.length === 0 && Object.keys(config.mcpServers).length === 0;
+  return servesNothing && resources.length === 1
+    ? resources
+    : [canonicalResource(config.serverAuth.publicUrl ?? "") ?? ""];
+}
+
+/** The audiences that `resource` parameters (RFC 8707) stand for. A server elsewhere gets the operator's spelling. */
+export function resolveResources({ snapshot, config }: Issuer, asked: readonly string[]): string[] {
+  const known = [...config.resources, ...snapshot.routes.mcp.flatMap(({ resources }) => resources)];
+  const audiences = asked.map((text) => {
+    const wanted = canonicalResource(text);
+    const found = known.find((resource) => resource === wanted || canonicalResource(resource) === wanted);
+    if (found === undefined) throw new OauthError("invalid_target", `${text} is not a resource of this server`);
+    return found;
+  });
+  return [...new Set(audiences)];
+}
+
+/** The audiences for a token: those asked for, each of which the grant must cover, or else the grant's own. */
+export function narrowResources(
+  issuer: Issuer,
+  granted: readonly string[],
+  asked: readonly string[],
+): readonly string[] {
+  if (asked.length === 0) return granted;
+  const covered = issuer.snapshot.routes.mcp
+    .filter(({ resources }) => resources.some((resource) => granted.includes(resource)))
+    .map(({ resources: [own] }) => own);
+  const wanted = resolveResources(issuer, asked);
+  const beyond = wanted.find((resource) => !granted.includes(resource) && !covered.includes(resource));
+  if (beyond !== undefined) throw new OauthError("invalid_target", `the user did not authorize ${beyond}`);
+  return wanted;
+}

@@ -1,0 +1,25 @@
+import type { Call } from "./call.js";
+import { authenticateClient } from "./clients/authenticate.js";
+import { OauthError } from "./errors.js";
+import { grantIdOf } from "./family.js";
+
+/** RFC 7009. A refresh token takes its whole grant with it; an access token only itself. */
+export async function revoke(call: Call): Promise<void> {
+  const { store, tokens, event } = call;
+  const client = await authenticateClient(call);
+  const token = call.params.require("token");
+  const checkOwner = (owner: unknown, subject: string): void => {
+    if (owner !== client.id) throw new OauthError("unauthorized_client", "the token was issued to another client");
+    event.subject = subject;
+    event.revoked = true;
+  };
+  const [grant, access] = await Promise.all([store.grants.find(grantIdOf(token)), tokens.read(token)]);
+  if (grant) {
+    checkOwner(grant.clientId, grant.subject);
+    await store.grants.revoke("id", grant.id);
+  } else if ("claims" in access) {
+    checkOwner(access.identity.client, access.identity.subject);
+    await store.revocations.revoke(async () => [{ id: String(access.claims.jti), expiresAt: access.expiresAt }]);
+  }
+  call.response.json({});
+}

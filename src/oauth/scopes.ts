@@ -1,0 +1,34 @@
+import { initialScopes } from "../decision/challenge.js";
+import type { Issuer } from "./call.js";
+import type { Client } from "./clients/client.js";
+import { OauthError } from "./errors.js";
+
+export function defaultScopes({ snapshot }: Issuer, client: Client): readonly string[] {
+  return client.entry?.scopes ?? initialScopes(snapshot.config.serverAuth);
+}
+
+function offeredScopes(issuer: Issuer, client: Client): readonly string[] {
+  return defaultScopes(issuer, client);
+}
+
+/** The scopes for a new grant. Clients ask for scopes of their own invention, which are dropped and not refused. */
+export function grantScopes(issuer: Issuer, client: Client, asked: readonly string[]): readonly string[] {
+  const offered = offeredScopes(issuer, client);
+  const known = asked.filter((scope) => offered.includes(scope));
+  return known.length > 0 ? known : defaultScopes(issuer, client);
+}
+
+/** The scopes for a token under a grant: those asked for, or else all of the grant's. */
+export function narrowScopes(
+  issuer: Issuer,
+  client: Client,
+  granted: readonly string[],
+  asked: readonly string[],
+): readonly string[] {
+  const offered = offeredScopes(issuer, client);
+  const beyond = asked.find((scope) => offered.includes(scope) && !granted.includes(scope));
+  if (beyond !== undefined) throw new OauthError("invalid_scope", `the user did not authorize ${beyond}`);
+  const held = granted.filter((scope) => offered.includes(scope));
+  const kept = asked.filter((scope) => held.includes(scope));
+  return kept.length > 0 ? kept : held;
+}

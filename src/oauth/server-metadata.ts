@@ -1,0 +1,34 @@
+import { issuerBase } from "../config/oauth-paths.js";
+import { GRANT_TYPES } from "../config/schema/oauth.js";
+import { PUBLIC_KEY_ALGORITHMS } from "../identity/verify-jwt.js";
+import type { Issuer } from "./call.js";
+import { AUTH_METHODS } from "./clients/authenticate.js";
+
+function authenticated(base: string, action: string, name: string, methods: string[]): object {
+  return {
+    [`${name}_endpoint`]: `${base}/${action}`,
+    [`${name}_endpoint_auth_methods_supported`]: methods,
+    [`${name}_endpoint_auth_signing_alg_values_supported`]: PUBLIC_KEY_ALGORITHMS,
+  };
+}
+
+/** RFC 8414. */
+export function serverMetadata({ config }: Issuer): object {
+  const base = issuerBase(config);
+  return {
+    issuer: config.issuerUrl,
+    authorization_endpoint: `${base}/authorize`,
+    registration_endpoint: config.registration.enabled ? `${base}/register` : undefined,
+    ...authenticated(base, "token", "token", AUTH_METHODS),
+    ...authenticated(base, "revoke", "revocation", AUTH_METHODS),
+    ...authenticated(base, "introspect", "introspection", AUTH_METHODS.slice(1)),
+    jwks_uri: config.signingKeys.length > 0 ? `${base}/.well-known/jwks.json` : undefined,
+    scopes_supported: config.scopesSupported.length > 0 ? config.scopesSupported : undefined,
+    response_types_supported: ["code"],
+    response_modes_supported: ["query"],
+    grant_types_supported: GRANT_TYPES,
+    code_challenge_methods_supported: ["S256"],
+    authorization_response_iss_parameter_supported: true,
+    client_id_metadata_document_supported: true,
+  };
+}

@@ -1,0 +1,92 @@
+import type { Request, RequestHandler, Response } from "express";
+import type { OauthEndpoint } from "../config/oauth-paths.js";
+import { admitted } from "../http/app.js";
+import { html } from "../http/html.js";
+import { sendDialog } from "../http/page.js";
+import type { TokenEvent } from "../telemetry/record.js";
+import { authorize } from "./authorize/authorize.js";
+import { type Call, issuerOf } from "./call.js";
+import { RemoteDocuments } from "./clients/remote-documents.js";
+import { OauthError } from "./errors.js";
+import { introspect } from "./introspect.js";
+import { answersPreflight } from "./open-cors.js";
+import { Params } from "./params.js";
+import { register } from "./register.js";
+import { revoke } from "./revoke.js";
+import { serverMetadata } from "./server-metadata.js";
+import { token } from "./token.js";
+
+interface Endpoint {
+  readonly methods: readonly string[];
+  /** Who calls it: a program, a person's browser, or anyone who wants a document, which is not recorded. */
+  readonly caller: "client" | "browser" | "reader";
+  run(call: Call): unknown;
+}
+
+const action = (run: Endpoint["run"]): Endpoint => ({ methods: ["POST"], caller: "client", run });
+const document = (make: (call: Call) => object): Endpoint => ({
+  methods: ["GET", "HEAD"],
+  caller: "reader",
+  run: (call) => call.response.set("cache-control", "max-age=60").json(make(call)),
+});
+
+const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
+  "server-metadata": document(serverMetadata),
+  jwks: document(({ tokens }) => tokens.keys.jwks),
+  authorize: { methods: ["GET", "POST"], caller: "browser", run: authorize },
+  register: action(register),
+  token: action(token),
+  revoke: action(revoke),
+  introspect: action(introspect),
+};
+
+function sendError(request: Request, response: Response, { caller }: Endpoint, error: OauthError): void {
+  const { code, message, retryAfter } = error;
+  response.status(code === "invalid_client" && caller === "browser" ? 400 : error.status);
+  if (retryAfter) response.set("retry-after", String(retryAfter));
+  // RFC 6749, section 5.2.
+  if (code === "invalid_client" && request.headers.authorization)
+    response.set("www-authenticate", 'Basic realm="oauth"');
+  if (caller === "browser" && request.headers.accept?.includes("text/html")) {
+    const advice = html`<p class="quiet">If this keeps happening, show your administrator this page (${code}).</p>`;
+    sendDialog(response, "Login failed", html`<h1>This login cannot go on</h1><p>${message}</p>${advice}`);
+  } else {
+    response.json({ error: code, error_description: message });
+  }
+}
+
+/** The endpoints of the authorization server. `record` hears of each request that is not for a document. */
+export function authorizationServer(record: (event: TokenEvent) => void): RequestHandler {
+  const documents = new RemoteDocuments();
+  return async (request, response, next) => {
+    const { snapshot, endpoint: route, peer, caller: proxied, body } = admitted(response);
+    const issuer = issuerOf(snapshot);
+    if (!issuer || route.kind !== "public" || !(route.name in ENDPOINTS)) return next();
+    const endpoint = ENDPOINTS[route.name as OauthEndpoint];
+    if (endpoint.caller !== "browser" && answersPreflight(request, response)) return;
+    const event: TokenEvent = { endpoint: route.name, result: "ok", peer, requestId: request.get("x-request-id") };
+    response.set("cache-control", "no-store");
+    try {
+      if (!endpoint.methods.includes(request.method)) {
+        response.set("allow", endpoint.methods.join(", "));
+        throw new OauthError("invalid_request", `use ${endpoint.methods.join(" or ")}`, { status: 405 });
+      }
+      const params =
+        request.method === "POST" ? Params.ofBody(body, request.get("content-type")) : Params.ofQuery(request.url);
+      await endpoint.run({ ...issuer, request, response, body, params, peer, proxied, documents, event });
+    } catch (fault) {
+      const known = fault instanceof OauthError;
+      // Most often the store is down. A client must take that for a passing fault, and keep its tokens.
+      const error = known
+        ? fault
+        : new OauthError("temporarily_unavailable", "the server cannot do this now; try again");
+      Object.assign(event, {
+        result: error.code,
+        cause: error.detail ?? error.message,
+        fault: known ? undefined : fault,
+      });
+      sendError(request, response, endpoint, error);
+    }
+    if (endpoint.caller !== "reader") record(event);
+  };
+}

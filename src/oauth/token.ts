@@ -1,0 +1,26 @@
+import type { GRANT_TYPES } from "../config/schema/oauth.js";
+import type { TokenResponse } from "./access-token.js";
+import type { Call } from "./call.js";
+import { authenticateClient } from "./clients/authenticate.js";
+import type { Client } from "./clients/client.js";
+import { OauthError } from "./errors.js";
+import { authorizationCode } from "./grants/authorization-code.js";
+import { clientCredentials } from "./grants/client-credentials.js";
+import { refreshToken } from "./grants/refresh-token.js";
+
+type GrantType = (typeof GRANT_TYPES)[number];
+
+const GRANTS: Readonly<Record<GrantType, (call: Call, client: Client) => Promise<TokenResponse>>> = {
+  authorization_code: authorizationCode,
+  refresh_token: refreshToken,
+  client_credentials: clientCredentials,
+};
+
+export async function token(call: Call): Promise<void> {
+  const type = call.params.require("grant_type");
+  if (!Object.hasOwn(GRANTS, type)) throw new OauthError("unsupported_grant_type", `${type} is not supported`);
+  call.event.grantType = type;
+  const client = await authenticateClient(call);
+  if (!client.grant_types.includes(type)) throw new OauthError("unauthorized_client", `the client may not use ${type}`);
+  call.response.json(await GRANTS[type as GrantType](call, client));
+}

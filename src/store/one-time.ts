@@ -1,0 +1,27 @@
+import { digest } from "./secrets.js";
+import type { Database } from "./tables.js";
+
+/** Short-lived values that work once, such as authorization codes. Keys are stored as digests. */
+export class OneTime {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** False if the key is there already, which is how a replay shows. */
+  async put(key: string, value: unknown, expiresAt: number): Promise<boolean> {
+    const { numInsertedOrUpdatedRows } = await this.#db
+      .insertInto("one_time")
+      .values({ id: digest(key), data: JSON.stringify(value), expires_at: expiresAt })
+      .onConflict((conflict) => conflict.doNothing())
+      .executeTakeFirst();
+    return numInsertedOrUpdatedRows === 1n;
+  }
+
+  /** Of any number of callers, one gets the value. */
+  async take<T>(key: string): Promise<T | undefined> {
+    const row = await this.#db.deleteFrom("one_time").where("id", "=", digest(key)).returningAll().executeTakeFirst();
+    return row && Date.now() < row.expires_at ? JSON.parse(row.data) : undefined;
+  }
+}

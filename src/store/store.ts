@@ -1,0 +1,85 @@
+import { Kysely } from "kysely";
+import { Clients } from "./clients.js";
+import { Consents } from "./consents.js";
+import { Grants } from "./grants.js";
+import type { StoreLocation } from "./location.js";
+import { migrate } from "./migrations.js";
+import { OneTime } from "./one-time.js";
+import { Revocations } from "./revocations.js";
+import { type Database, StoreError, type Tables } from "./tables.js";
+
+export const SYNC_INTERVAL_MS = 250;
+const SWEEP_INTERVAL_MS = 60_000;
+
+/** The durable state. Nothing resolves before it is committed. */
+export class Store {
+  readonly db: Database;
+  readonly clients: Clients;
+  readonly consents: Consents;
+  readonly grants: Grants;
+  readonly oneTime: OneTime;
+  readonly revocations: Revocations;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  private constructor(db: Database) {
+    this.db = db;
+    this.revocations = new Revocations(db);
+    this.clients = new Clients(db);
+    this.consents = new Consents(db);
+    this.grants = new Grants(db, this.revocations);
+    this.oneTime = new OneTime(db);
+  }
+
+  static async open(location: StoreLocation): Promise<Store> {
+    const embedded = "file" in location;
+    let db: Database | undefined;
+    try {
+      const dialect = embedded
+        ? (await import("./sqlite.js")).sqliteDialect(location.file)
+        : (await import("./postgres.js")).postgresDialect(location.postgres);
+      db = new Kysely<Tables>({ dialect });
+      await migrate(db, embedded);
+      const store = new Store(db);
+      await store.revocations.sync();
+      return store;
+    } catch (fault) {
+      await db?.destroy();
+      const { message, code } = fault as NodeJS.ErrnoException;
+      throw new StoreError(
+        `the store (${embedded ? location.file : "PostgreSQL"}) cannot be opened: ${message || code}`,
+      );
+    }
+  }
+
+  /** Follows other processes' revocations, and sweeps, until closed. `report` hears how each round went. */
+  maintain(report: (fault?: Error) => void): void {
+    let sweptAt = Date.now();
+    const round = async (): Promise<void> => {
+      await this.revocations.sync();
+      if (Date.now() - sweptAt < SWEEP_INTERVAL_MS) return;
+      sweptAt = Date.now();
+      await this.sweep(sweptAt);
+    };
+    const again = (fault?: Error): void => {
+      if (this.#closed) return;
+      report(fault);
+      this.#timer = setTimeout(() => round().then(() => again(), again), SYNC_INTERVAL_MS).unref();
+    };
+    again();
+  }
+
+  async sweep(now: number): Promise<void> {
+    this.revocations.forgetExpired(now);
+    for (const table of ["one_time", "refresh_tokens", "grants", "consents", "revocations"] as const) {
+      await this.db.deleteFrom(table).where("expires_at", "<=", now).execute();
+    }
+    await this.clients.sweep(now);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    await this.db.destroy();
+  }
+}

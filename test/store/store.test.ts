@@ -1,0 +1,127 @@
+import { statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { startPostgres } from "../../scripts/lib/databases.mjs";
+import { MIGRATIONS, migrate } from "../../src/store/migrations.js";
+import { importProxyState } from "../../src/store/proxy-state.js";
+import { digest } from "../../src/store/secrets.js";
+import { Store } from "../../src/store/store.js";
+import { tempFolder } from "../support/config.js";
+import { atEnd } from "../support/stack.js";
+
+const postgres = await startPostgres();
+atEnd(postgres.end);
+
+async function open(location) {
+  const store = await Store.open(location);
+  atEnd(() => store.close());
+  return store;
+}
+
+const soon = () => Date.now() + 60_000;
+const grantOf = (id, subject = "ana") => ({
+  id,
+  clientId: "c",
+  subject,
+  roles: ["é"],
+  createdAt: Date.now(),
+  accessUntil: soon(),
+});
+
+describe.each([
+  ["SQLite", { file: join(tempFolder(), "new", "state.db") }],
+  ["PostgreSQL", { postgres: postgres.url }],
+])("on %s", async (_name, location) => {
+  const embedded = "file" in location;
+  // Two connections to one SQLite file from one thread would wait for each other.
+  const [store, other] = embedded
+    ? [await open(location), await open(location)]
+    : await Promise.all([open(location), open(location)]);
+
+  it("shows another process what was committed", async () => {
+    const registration = { client_name: "'; drop table clients; --", redirect_uris: ["a"], grant_types: [] };
+    const grant = grantOf("kept");
+    await store.clients.add("c", registration, 60_000, 10);
+    await store.grants.add(grant, undefined);
+    expect([await other.clients.find("c"), await other.grants.find("kept")]).toEqual([registration, grant]);
+    expect(await other.clients.find("' or ''='")).toBeUndefined();
+  });
+
+  it("gives a one-time value to one taker, and notices a replay", async () => {
+    expect([await store.oneTime.put("k", { a: 1 }, soon()), await store.oneTime.put("k", 2, soon())]).toEqual([
+      true,
+      false,
+    ]);
+    const taken = await Promise.all(Array.from({ length: 20 }, (_, n) => (n % 2 ? store : other).oneTime.take("k")));
+    expect(taken.filter(Boolean)).toEqual([{ a: 1 }]);
+  });
+
+  it("lets one rotation of many win", async () => {
+    const grant = grantOf("rotating");
+    await store.grants.add(grant, { id: "t0", expiresAt: soon() });
+    const rotate = (_, n) =>
+      store.grants.rotate(grant, { id: "t0", salt: `s${n}`, keepUntil: soon() }, { id: `t1-${n}`, expiresAt: soon() });
+    const won = await Promise.all(Array.from({ length: 20 }, rotate));
+    expect(won.filter(Boolean)).toHaveLength(1);
+    expect((await store.grants.findToken("t0")).use.salt).toBe(`s${won.indexOf(true)}`);
+  });
+
+  it("carries every revocation to another process", async () => {
+    const ids = Array.from({ length: 20 }, (_, n) => `g${n}`);
+    for (const id of ids) await store.grants.add(grantOf(id, "ben"), undefined);
+    await Promise.all(ids.slice(2).flatMap((id) => [store.grants.revoke("id", id), other.revocations.sync()]));
+    expect(await store.grants.revoke("subject", "ben")).toBe(2);
+    await other.revocations.sync();
+    expect([...ids, "kept"].filter((id) => !other.revocations.revokedAt(id))).toEqual(["kept"]);
+  });
+
+  it("adds to what a user has approved", async () => {
+    const approval = (...scopes) => ({ subject: "ana", clientId: "c", terms: ["t"], scopes });
+    for (const scope of ["a", "b"]) await store.consents.remember(approval(scope));
+    expect([await other.consents.covers(approval("a", "b")), await other.consents.covers(approval("c"))]).toEqual([
+      true,
+      false,
+    ]);
+  });
+
+  it("imports each entry of the proxy's state once", async () => {
+    const token = (token) => ({ token, client_id: "c", subject: "old", roles: [], expires_at_unix: soon() / 1000 });
+    const load = (...tokens) =>
+      importProxyState(store.db, {
+        MCP_AUTH_SERVER_CONFIG: JSON.stringify({
+          refresh_tokens: Object.fromEntries(tokens.map((each) => [each.token, each])),
+        }),
+      });
+    expect(await load(token("one"), { ...token("late"), expires_at_unix: 1 })).toBe(1);
+    await store.grants.revoke("subject", "old");
+    expect(await load(token("one"), token("two"))).toBe(1);
+    expect([await store.grants.find(digest("one")), (await store.grants.find(digest("two"))).subject]).toEqual([
+      undefined,
+      "old",
+    ]);
+  });
+
+  it("sweeps what has expired, and only that", async () => {
+    await store.sweep(Date.now());
+    expect(await store.grants.find("kept")).toBeDefined();
+    await store.sweep(Date.now() + 400 * 86_400_000);
+    for (const table of ["clients", "grants", "refresh_tokens", "consents", "revocations", "one_time"]) {
+      expect(await store.db.selectFrom(table).selectAll().execute()).toEqual([]);
+    }
+  });
+
+  it("undoes a migration that fails, and refuses a store of a later release", async () => {
+    const next = "create table later (id text)";
+    await expect(migrate(store.db, embedded, [...MIGRATIONS, [next, "not sql"]])).rejects.toThrow(/syntax/);
+    await migrate(store.db, embedded, [...MIGRATIONS, [next]]);
+    await expect(Store.open(location)).rejects.toThrow(`format version ${MIGRATIONS.length + 1}`);
+  });
+});
+
+it("keeps its files from other users, and refuses one that is no database", async () => {
+  const file = join(tempFolder(), "state.db");
+  await open({ file });
+  expect([file, `${file}-wal`].map((name) => statSync(name).mode & 0o777)).toEqual([0o600, 0o600]);
+  writeFileSync(`${file}2`, "not a database, but long enough to be taken for one ".repeat(20));
+  await expect(Store.open({ file: `${file}2` })).rejects.toThrow(/state.db2.*not a database/);
+});
