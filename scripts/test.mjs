@@ -3,8 +3,11 @@ import {
   findConformance,
   findDebian,
   findEnvoy,
+  findInspector,
+  findMcpRemote,
   findNode24,
   findPostgres,
+  findPythonSdk,
   installAndBuild,
   runOrExit,
 } from "./lib/setup.mjs";
@@ -23,6 +26,11 @@ const needs = [
   { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
   { found: findNode24() && findConformance(), name: "Node 24 and the conformance suite", tests: "**/*conformance*" },
   { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/{store,cluster}/**" },
+  {
+    found: findInspector() && findMcpRemote() && findPythonSdk(),
+    name: "the Inspector, mcp-remote and the Python SDK",
+    tests: "test/e2e/clients.test.ts",
+  },
 ];
 const missing = needs.filter(({ found }) => !found);
 if (missing.length > 0) {

@@ -78,6 +78,9 @@ export function findNode24() {
   return npmInstall(name, "24", "bin/node");
 }
 
+export const findInspector = () => npmInstall("@modelcontextprotocol/inspector", "2.12.0", "../../.bin/mcp-inspector");
+export const findMcpRemote = () => npmInstall("mcp-remote", "0.15.1", "dist/proxy.js");
+export const findPythonSdk = () => pipInstall("mcp>=2,<3");
 export const findConformance = () => npmInstall("@modelcontextprotocol/conformance", "0.2.0-alpha.12", "dist/index.js");
 
 /** The path of an Envoy that runs here: ENVOY_BIN, else the one on the PATH, else the PyPI wheel's. */

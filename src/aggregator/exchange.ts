@@ -2,19 +2,65 @@ import type { McpRoute } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Identity } from "../identity/provider.js";
 import type { Fields } from "../jsonrpc/inspect.js";
+import { fullName } from "../policy/target.js";
+import { METHOD_NOT_FOUND, RpcError } from "./rpc.js";
 
 /** Who is asking, where, and under which configuration. */
 export interface Access {
   readonly snapshot: Snapshot;
   readonly route: McpRoute;
   readonly caller: Identity;
+  /** The caller's token, which Check leaves in place only where a backend's `auth` exchanges it. */
+  readonly token?: string | undefined;
+}
+
+/** A backend's name for something, as it is on this route. */
+export function wireName({ route }: Access, server: string, name: string): string {
+  return route.server === undefined ? fullName(server, name) : name;
+}
+
+/** A client, as a backend's connection sees it: the party that its messages may be passed to. */
+export interface Party {
+  readonly access: Access;
+  /** The session that outlasts the request, if there is one. */
+  readonly session: Lasting | undefined;
+  readonly modern: boolean;
+  readonly capabilities: Fields;
+  /** The least level of the log messages that it has asked for. */
+  readonly logLevel: string | undefined;
+  notify(method: string, params: Fields): void;
+  /** Passes it a backend's request. Rejects with an `RpcError`. */
+  ask(method: string, params: Fields, signal: AbortSignal): Promise<Fields>;
+}
+
+/** A session, or a stream of subscriptions. */
+export interface Lasting extends Party {
+  readonly id: string;
+  logLevel: string | undefined;
+  /** What to undo at its end, by name. */
+  readonly holds: Map<string, () => void>;
 }
 
 /** One request of a client, from its arrival to its response. */
-export interface Exchange extends Access {
+export interface Exchange {
+  readonly party: Party;
   readonly method: string;
+  /** Less the `_meta` keys that belong to the revision. */
   readonly params: Fields;
+  /** The `Mcp-Param-*` headers of a modern client. */
+  readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly signal: AbortSignal;
-  /** Sends the client a notification that belongs to this request. */
-  notify(method: string, params: Fields): void;
+}
+
+const NEEDS: Readonly<Record<string, string>> = {
+  "sampling/createMessage": "sampling",
+  "elicitation/create": "elicitation",
+  "roots/list": "roots",
+};
+
+/** Throws unless the client has said that it takes this request. */
+export function checkAskable({ capabilities }: Pick<Party, "capabilities">, method: string): void {
+  if (!Object.hasOwn(NEEDS, method) || !capabilities[NEEDS[method] as string]) {
+    throw new RpcError({ code: METHOD_NOT_FOUND, message: `the client does not support ${method}` });
+  }
 }

@@ -1,12 +1,26 @@
-import { rpcError } from "../decision/answers.js";
-import { authorize } from "../decision/authorize.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
-import { quote } from "../jsonrpc/malformed.js";
+import type { Snapshot } from "../decision/snapshot.js";
+import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import { fullName, resolveTarget } from "../policy/target.js";
+import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Exchange } from "./exchange.js";
-import { INVALID_PARAMS, RpcError } from "./rpc.js";
+import { paramHeaders } from "./param-headers.js";
+import type { ParkedCalls } from "./parked-calls.js";
+import { fieldsOf } from "./protocol.js";
+import { forCaller } from "./results.js";
+import { failure } from "./rpc.js";
+import { locate } from "./target.js";
+import type { Tasks } from "./tasks.js";
+
+const MAX_ROUNDS = 20;
+
+/** What the aggregator keeps between requests, beside its sessions. */
+export interface Hub {
+  readonly pool: BackendPool;
+  readonly current: () => Snapshot;
+  readonly parked: ParkedCalls;
+  readonly tasks: Tasks;
+}
 
 /** Where a request names its target, and the request with that name replaced. */
 interface Address {
@@ -33,27 +47,33 @@ export const ADDRESSED: ReadonlyMap<string, (params: Fields) => Address> = new M
   ["completion/complete", reference],
 ]);
 
-function withPrefixedContents(server: string, result: Fields): Fields {
-  if (!Array.isArray(result.contents)) return result;
-  return { ...result, contents: result.contents.map((item) => ({ ...item, uri: fullName(server, item.uri) })) };
+/** A modern backend asks for input in its result, and expects the request again. A legacy client is asked in its place. */
+async function withRounds(link: Link, { method, params, party, signal, headers }: Exchange): Promise<Fields> {
+  let answers: Fields = {};
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const result = await link.request(method, { ...params, ...answers }, { party, signal, headers });
+    if (result.resultType !== "input_required") return result;
+    const responses = Object.entries(fieldsOf(result.inputRequests)).map(async ([key, request]) => {
+      const { method, params } = fieldsOf(request);
+      return [key, await party.ask(String(method), fieldsOf(params), signal)];
+    });
+    answers = { inputResponses: Object.fromEntries(await Promise.all(responses)), requestState: result.requestState };
+  }
+  throw failure(`the server asked for input more than ${MAX_ROUNDS} times`);
 }
 
-export async function forward(pool: BackendPool, exchange: Exchange, { kind, name, rename }: Address): Promise<Fields> {
-  const { snapshot, route, caller, method, params, signal } = exchange;
-  const target = resolveTarget(kind, name, route.server);
-  const backend = target && pool.get(target.server);
-  if (!backend) throw new RpcError({ code: INVALID_PARAMS, message: `Unknown ${kind}: ${quote(name)}` });
+/** Sends a request over a link, whichever eras the two sides are of. */
+export async function relay({ parked, tasks }: Hub, link: Link, exchange: Exchange): Promise<Fields> {
+  const { party } = exchange;
+  const result = await (party.modern ? parked.run(link, exchange) : withRounds(link, exchange));
+  tasks.note(link, party, result);
+  return forCaller(party.access, link.backend.name, result);
+}
 
-  // Check may have decided before the tool's class was known, or under the configuration before this one.
-  if (kind === "tool" && !pool.tool(target.server, target.name)) await backend.listings["tools/list"].current();
-  const denial = authorize(snapshot, caller, route, { method, targets: [{ kind, name }] }, {});
-  if (denial) throw new RpcError(rpcError(denial));
-
-  const progressToken = isObject(params._meta) ? params._meta.progressToken : undefined;
-  const onProgress =
-    progressToken === undefined
-      ? undefined
-      : (progress: Fields): void => exchange.notify("notifications/progress", { ...progress, progressToken });
-  const result = await backend.request(method, rename(target.name), { signal, onProgress });
-  return route.server === undefined ? withPrefixedContents(target.server, result) : result;
+export async function forward(hub: Hub, exchange: Exchange, address: Address): Promise<Fields> {
+  const { party, params } = exchange;
+  const { link, name } = await locate(hub.pool, party, exchange, address);
+  const schema = address.kind === "tool" ? link.backend.tool(name)?.inputSchema : undefined;
+  const headers = exchange.headers ?? paramHeaders(schema, params.arguments);
+  return relay(hub, link, { ...exchange, params: address.rename(name), headers });
 }

@@ -1,22 +1,33 @@
 import type { Fields } from "../jsonrpc/inspect.js";
 import { fullName } from "../policy/target.js";
 import type { Backend } from "./backend/backend.js";
-import { LISTS, type ListMethod } from "./backend/listing.js";
-import type { Access } from "./exchange.js";
+import { type Items, LISTS, type ListMethod } from "./backend/listing.js";
+import type { BackendPool } from "./backend/pool.js";
+import type { Access, Party } from "./exchange.js";
+
+/** The backends behind the caller's route. */
+export function reachable(pool: BackendPool, { route }: Access): Backend[] {
+  return pool.all().filter(({ name }) => route.server === undefined || name === route.server);
+}
 
 function prefixed(server: string, key: string, item: Fields): Fields {
   const described = typeof item.description === "string" ? { description: `[${server}] ${item.description}` } : {};
   return { ...item, [key]: fullName(server, item[key] as string), ...described };
 }
 
+export function visible({ snapshot, caller }: Access, server: string, method: ListMethod, items: Items): Fields[] {
+  const { kind } = LISTS[method];
+  return [...items].filter(([name]) => snapshot.policy.lists(caller, { kind, server, name })).map(([, item]) => item);
+}
+
 /** What the backends offer and the caller may see, in one page: some clients never ask for a second. */
-export async function list(backends: readonly Backend[], method: ListMethod, access: Access): Promise<Fields> {
-  const { field, key, kind } = LISTS[method];
-  const { snapshot, route, caller } = access;
-  const parts = backends.map(async ({ name: server, listings }) =>
-    [...(await listings[method].current())]
-      .filter(([name]) => snapshot.policy.lists(caller, { kind, server, name }))
-      .map(([, item]) => (route.server === undefined ? prefixed(server, key, item) : item)),
-  );
-  return { [field]: (await Promise.all(parts)).flat() };
+export async function list(pool: BackendPool, party: Party, method: ListMethod): Promise<Fields> {
+  const { field, key } = LISTS[method];
+  const { access } = party;
+  const parts = reachable(pool, access).map(async (backend) => {
+    const items = visible(access, backend.name, method, await backend.linkFor(party).list(method));
+    return access.route.server === undefined ? items.map((item) => prefixed(backend.name, key, item)) : items;
+  });
+  // A backend that has no room for another connection is left out, like one that is down.
+  return { [field]: (await Promise.all(parts.map((part) => part.catch(() => [])))).flat() };
 }

@@ -50,3 +50,15 @@ export async function respond(
     return { jsonrpc: "2.0", id, error: { code: INTERNAL_ERROR, message: "Internal error" } };
   }
 }
+
+export function invalidParams(message: string): RpcError {
+  return new RpcError({ code: INVALID_PARAMS, message });
+}
+
+export function failure(message: string, reason?: string): RpcError {
+  return new RpcError({ code: INTERNAL_ERROR, message, data: reason && { reason } });
+}
+
+export function notification(method: string, params?: Fields): Message {
+  return { jsonrpc: "2.0", method, params };
+}

@@ -1,3 +1,4 @@
+import type { Backend } from "../aggregator/backend/backend.js";
 import type { Config } from "../config/schema/root.js";
 import type { ToolDescription } from "../policy/classifier.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
@@ -16,13 +17,21 @@ export async function discoverTools(config: Config, servers: readonly string[]):
   const found = new Map<string, ReadonlyMap<string, unknown>>();
   if (wanted.length > 0) {
     const { BackendPool } = await import("../aggregator/backend/pool.js");
-    const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined });
+    const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined }, process.env);
     pool.follow(Object.fromEntries(wanted));
-    const listings = pool.all().map(({ name, listings }) => ({ name, listing: listings["tools/list"] }));
-    const report = (name: string, fault: Error): void =>
-      console.error(printable(`warning: the tools of ${name} are not known: ${fault.message}`));
-    await Promise.all(listings.map(({ name, listing }) => listing.refresh().catch((fault) => report(name, fault))));
-    for (const { name, listing } of listings) if (listing.items) found.set(name, listing.items);
+    const learn = async ({ name, shared }: Backend): Promise<void> => {
+      try {
+        if (!shared) throw new Error("it lists them only to a user");
+        await shared.listings["tools/list"].refresh();
+      } catch (fault) {
+        console.error(printable(`warning: the tools of ${name} are not known: ${(fault as Error).message}`));
+      }
+    };
+    await Promise.all(pool.all().map(learn));
+    for (const { name, shared } of pool.all()) {
+      const items = shared?.listings["tools/list"].items;
+      if (items) found.set(name, items);
+    }
     await pool.close();
   }
   return {

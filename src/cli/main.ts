@@ -7,6 +7,7 @@ import { addAclCheck } from "./acl-check.js";
 import { addAclClassify } from "./acl-classify.js";
 import { addEnvoyConfig } from "./envoy-config.js";
 import { addInit } from "./init.js";
+import { addLogin } from "./login/commands.js";
 import { addServe } from "./serve/options.js";
 import { holdTickShape } from "./serve/tick-shape.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
@@ -27,6 +28,7 @@ const program = new Command(PRODUCT.name)
 addInit(program);
 addServe(program);
 addValidate(program);
+addLogin(program);
 addEnvoyConfig(program);
 const acl = program.command("acl").description("ask the policy");
 addAclCheck(acl);

@@ -1,5 +1,7 @@
+import { durationMs } from "./duration.js";
 import { oauthPaths } from "./oauth-paths.js";
 import { error, type Finding, warning } from "./problems.js";
+import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl, isPlaintextOffLoopback } from "./schema/values.js";
 
@@ -72,7 +74,46 @@ function* checkServers({ mcpServers }: Config): Iterable<Finding> {
   }
 }
 
+function* checkIdleTimes({ mcpServers }: Config): Iterable<Finding> {
+  for (const [name, server] of Object.entries(mcpServers)) {
+    for (const key of ["idle_timeout", "min_idle_timeout", "max_idle_timeout"] as const) {
+      const isWord = key === "idle_timeout" && (server[key] === "never" || server[key] === "adaptive");
+      if (server[key] == null || isWord || durationMs(server[key]) !== undefined) continue;
+      yield warning(["mcpServers", name, key], "is not a duration such as 90s, 5m or 1h; the default is used");
+    }
+  }
+}
+
+function* checkBackendAuth({ mcpServers, serverAuth: { oauthAs } }: Config): Iterable<Finding> {
+  for (const [name, { auth, url, command }] of Object.entries(mcpServers)) {
+    const path = ["mcpServers", name, "auth"];
+    if (!auth) continue;
+    if (command) yield error(path, "is for an HTTP server");
+    if (auth.tokenUrl && isPlaintextOffLoopback(auth.tokenUrl))
+      yield warning(path, "tokens are fetched over plain http");
+    if (auth.type === "federation" && !oauthAs?.signingKeys.length)
+      yield error(path, "needs serverAuth.oauthAs.signingKeys, to sign its assertions");
+    if (auth.tokenUrl) continue;
+    const client = oauthAs?.clients.find(({ clientId }) => clientId === auth.clientId);
+    const audience = auth.audience ?? auth.resource ?? url ?? "";
+    if (!client?.grantTypes.includes(TOKEN_EXCHANGE) || !client.audiences.includes(audience)) {
+      yield error(
+        path,
+        `needs "tokenUrl", or this client in serverAuth.oauthAs.clients with the token exchange grant and ${audience} in its "audiences"`,
+      );
+    }
+  }
+}
+
 /** The problems that only show across keys. */
 export function crossCheck(config: Config): Finding[] {
-  return [checkProviders, checkOauth, checkIssuers, checkRoutes, checkServers].flatMap((check) => [...check(config)]);
+  return [
+    checkProviders,
+    checkOauth,
+    checkIssuers,
+    checkRoutes,
+    checkServers,
+    checkIdleTimes,
+    checkBackendAuth,
+  ].flatMap((check) => [...check(config)]);
 }

@@ -9,7 +9,7 @@ const OWN_KEYS = Object.keys(configSchema.shape);
 
 /** Whether a mistake at this path is ours to refuse, as opposed to the business of another MCP tool. */
 export function isStrict(path: Path): boolean {
-  if (path[0] === "mcpServers") return path.length === 1 || path[2] === "tool_acl";
+  if (path[0] === "mcpServers") return path.length === 1 || path[2] === "tool_acl" || path[3] === "clientSecret";
   return OWN_KEYS.includes(String(path[0]));
 }
 

@@ -12,7 +12,7 @@ export function authorize(
   { policy, config }: Snapshot,
   caller: Caller,
   route: McpRoute,
-  { method, targets }: Pick<Operation, "method" | "targets">,
+  { method, targets }: Omit<Operation, "id">,
   facts: Facts,
 ): Denial | undefined {
   facts.method = method ?? "response";

@@ -29,6 +29,7 @@ export interface PublicRoute {
 
 export type Route = McpRoute | PublicRoute;
 
+export const SSE_PATH = "/mcp/sse";
 export const RESOURCE_METADATA_PATH = "/.well-known/oauth-protected-resource";
 
 /** These read a client's own credentials from the `Authorization` header. */
@@ -70,11 +71,25 @@ export function directRoutes({ routes, serverAuth }: Config): McpRoute[] {
 }
 
 function aggregatorRoutes({ mcpServers, serverAuth }: Config): McpRoute[] {
-  return [undefined, ...Object.keys(mcpServers)].map((server) => {
-    const path = server === undefined ? "/mcp" : `/servers/${encodeURIComponent(server)}/mcp`;
-    const id = `aggregator:${path}`;
-    return { kind: "aggregator", id, path, server, forwardCredential: false, ...addresses(serverAuth.publicUrl, path) };
-  });
+  const route = (path: string, server?: string): McpRoute => {
+    const behind = Object.entries(mcpServers).filter(([name]) => name === (server ?? name));
+    // An outside token endpoint is shown the caller's token. The aggregator gives it to nothing else.
+    const forwardCredential = behind.some(([, { auth }]) => auth?.type === "token_exchange" && auth.tokenUrl);
+    return {
+      kind: "aggregator",
+      id: `aggregator:${path}`,
+      path,
+      server,
+      forwardCredential,
+      ...addresses(serverAuth.publicUrl, path),
+    };
+  };
+  const [main, sse] = [route("/mcp"), route(SSE_PATH)];
+  return [
+    main,
+    { ...sse, resources: [...sse.resources, ...main.resources] },
+    ...Object.keys(mcpServers).map((name) => route(`/servers/${encodeURIComponent(name)}/mcp`, name)),
+  ];
 }
 
 function publicRoute(path: string, name: PublicRoute["name"], about?: McpRoute): PublicRoute {

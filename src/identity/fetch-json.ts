@@ -19,6 +19,10 @@ export async function readJsonObject(
   return value;
 }
 
+export function describeFetchFault(url: string, { message, cause }: Error): Error {
+  return new Error(`${url}: ${(cause as Error | undefined)?.message || message}`);
+}
+
 /** Fetches a JSON object from a configured party, bounded in time and size. Redirects are not followed. */
 export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS)): Promise<Fields> {
   try {
@@ -29,8 +33,7 @@ export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOU
     }
     return await readJsonObject(response.body ?? [], MAX_BYTES);
   } catch (fault) {
-    const { message, cause } = fault as Error;
-    throw new Error(`${url}: ${(cause as Error | undefined)?.message || message}`);
+    throw describeFetchFault(url, fault as Error);
   }
 }
 

@@ -47,7 +47,14 @@ async function verify(token: string, config: IssuerConfig, keys: IssuerKeys): Pr
     }
     const roles = readRoles(claims, config.rolesClaim);
     return {
-      identity: { provider: "jwt", issuer, subject: config.subjectPrefix + subject, roles, scopes: readScopes(claims) },
+      identity: {
+        provider: "jwt",
+        issuer,
+        subject: config.subjectPrefix + subject,
+        roles,
+        scopes: readScopes(claims),
+        expiresAt: claims.exp * 1000,
+      },
       expiresAt: claims.exp * 1000,
       stillHolds: () => keys.current === used,
     };

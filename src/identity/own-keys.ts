@@ -26,6 +26,8 @@ function keyPair(material: string): Key {
   return { kid: keyId(material), alg, material, signing, verifying: createPublicKey(signing) };
 }
 
+export const ID_JAG_TYPE = "oauth-id-jag+jwt";
+
 /** RFC 9068, section 2.1. */
 const ACCESS_TOKEN_TYPE = "at+jwt";
 

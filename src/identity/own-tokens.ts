@@ -53,6 +53,8 @@ export class OwnTokens {
         roles: readRoles(claims, "groups"),
         scopes: readScopes(claims),
         client: typeof claims.client_id === "string" ? claims.client_id : undefined,
+        expiresAt: claims.exp * 1000,
+        grantId: typeof sid === "string" ? sid : undefined,
       },
       claims,
       audiences: [claims.aud].flat().flatMap((audience) => canonicalResource(String(audience)) ?? []),

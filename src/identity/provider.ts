@@ -10,6 +10,10 @@ export interface Identity {
   readonly scopes?: readonly string[] | undefined;
   /** The OAuth client that the credential was issued to. */
   readonly client?: string | undefined;
+  /** When an access token expires, in milliseconds since the epoch. Other credentials have none. */
+  readonly expiresAt?: number | undefined;
+  /** The login at the built-in server that it comes from. */
+  readonly grantId?: string | undefined;
 }
 
 /** Starts the subject of a client that acts for itself. No user may have such a name. */
@@ -39,6 +43,10 @@ export interface Refusal {
 
 export const isRefusal = (outcome: Identity | Refusal): outcome is Refusal => "reason" in outcome;
 
+export function bearerToken(authorization = ""): string | undefined {
+  return (/^bearer /i.test(authorization) && authorization.slice(7).trim()) || undefined;
+}
+
 /** What a request offers as proof of its caller. */
 export class Presented {
   readonly headers: ReadonlyMap<string, string>;
@@ -51,8 +59,7 @@ export class Presented {
     this.resources = resources;
     this.headers = headers;
     this.peer = peer;
-    const authorization = headers.get("authorization") ?? "";
-    this.token = (/^bearer /i.test(authorization) && authorization.slice(7).trim()) || undefined;
+    this.token = bearerToken(headers.get("authorization"));
   }
 }
 

@@ -10,6 +10,9 @@ export interface Terms {
   readonly resources: readonly string[];
   /** The grant whose revocation ends the token too. */
   readonly grantId?: string | undefined;
+  /** An end before the usual one. */
+  readonly expiresAt?: number;
+  readonly claims?: object;
 }
 
 export interface TokenResponse {
@@ -17,23 +20,29 @@ export interface TokenResponse {
   readonly token_type: "Bearer";
   readonly expires_in: number;
   readonly scope?: string | undefined;
+  readonly issued_token_type?: string;
   readonly refresh_token?: string | undefined;
 }
 
 /** Issues an access token by RFC 9068. */
 export async function issueAccessToken({ config, tokens }: Issuer, terms: Terms): Promise<TokenResponse> {
   const iat = Math.floor(Date.now() / 1000);
+  const exp = Math.min(
+    iat + config.accessTokenTtlSeconds,
+    Math.floor((terms.expiresAt ?? Number.POSITIVE_INFINITY) / 1000),
+  );
   const scope = terms.scopes.join(" ") || undefined;
   const access_token = await tokens.keys.sign({
+    ...terms.claims,
     sub: terms.subject,
     aud: terms.resources.length === 1 ? terms.resources[0] : [...terms.resources],
     iat,
-    exp: iat + config.accessTokenTtlSeconds,
+    exp,
     jti: randomSecret(16),
     sid: terms.grantId,
     client_id: terms.clientId,
     scope,
     groups: [...new Set([...terms.roles, ...config.injectedRoles])],
   });
-  return { access_token, token_type: "Bearer", expires_in: config.accessTokenTtlSeconds, scope };
+  return { access_token, token_type: "Bearer", expires_in: exp - iat, scope };
 }

@@ -1,4 +1,4 @@
-import type { GRANT_TYPES } from "../config/schema/oauth.js";
+import { type GRANT_TYPES, TOKEN_EXCHANGE } from "../config/schema/oauth.js";
 import type { TokenResponse } from "./access-token.js";
 import type { Call } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
@@ -7,6 +7,7 @@ import { OauthError } from "./errors.js";
 import { authorizationCode } from "./grants/authorization-code.js";
 import { clientCredentials } from "./grants/client-credentials.js";
 import { refreshToken } from "./grants/refresh-token.js";
+import { tokenExchange } from "./grants/token-exchange.js";
 
 type GrantType = (typeof GRANT_TYPES)[number];
 
@@ -14,6 +15,7 @@ const GRANTS: Readonly<Record<GrantType, (call: Call, client: Client) => Promise
   authorization_code: authorizationCode,
   refresh_token: refreshToken,
   client_credentials: clientCredentials,
+  [TOKEN_EXCHANGE]: tokenExchange,
 };
 
 export async function token(call: Call): Promise<void> {

@@ -6,12 +6,12 @@ import { ROOT } from "../../scripts/lib/setup.mjs";
 import { atEnd, descendants, isAlive } from "../support/stack.js";
 
 it.each([
-  ["behind Envoy", {}, /running behind Envoy/, 4],
+  ["behind Envoy", {}, /running behind Envoy/, 6],
   [
     "standalone where there is no Envoy",
     { ENVOY_BIN: "/no/such/envoy" },
     /No Envoy can be had.*running standalone/s,
-    3,
+    5,
   ],
 ])(
   "the demo runs %s, its commands do what it says, and it leaves no process",

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { SSEServerTransport } from "@modelcontextprotocol/sdk/server/sse.js";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
 import { createServer } from "@modelcontextprotocol/server-everything/dist/server/index.js";
 import { ROOT } from "../../scripts/lib/setup.mjs";
@@ -40,4 +41,24 @@ export async function startHttpBackend({ port = 0, create = undefined, build = (
     create,
   );
   return { ...server, url: `${server.url}/mcp`, seen, sessions };
+}
+
+export const stdioPuppet = { command: process.execPath, args: [join(ROOT, "test", "support", "puppet.mjs")] };
+export const stdioFixture = (era) => ({
+  command: process.execPath,
+  args: [join(ROOT, "test", "fixture", "stdio.mjs"), era],
+});
+
+/** A server on the HTTP+SSE transport of 2024-11-05. `cut` ends its streams. */
+export async function startSseBackend(build) {
+  const transports = new Map();
+  const server = await serveHttp(async (request, response) => {
+    const transport = transports.get(request.url.split("sessionId=")[1]);
+    if (transport) return transport.handlePostMessage(request, response);
+    if (request.method !== "GET") return response.writeHead(405).end();
+    const opened = new SSEServerTransport("/messages", response);
+    transports.set(opened.sessionId, opened);
+    await build().connect(opened);
+  });
+  return { url: `${server.url}/sse`, cut: () => Promise.all([...transports.values()].map((each) => each.close())) };
 }

@@ -1,119 +1,141 @@
-import type { ServerConfig } from "../../config/schema/servers.js";
+import { LRUCache } from "lru-cache";
+import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
+import { principalOf } from "../../identity/provider.js";
 import type { Fields } from "../../jsonrpc/inspect.js";
+import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
-import { INTERNAL_ERROR, METHOD_NOT_FOUND, type Message, RpcError } from "../rpc.js";
-import { type CallOptions, Connection } from "./connection.js";
-import { httpChannel } from "./http-channel.js";
-import { fetchAll, type Items, LISTS, Listing, type ListMethod } from "./listing.js";
-import { StdioChannel } from "./stdio-channel.js";
-
-const CONNECT_TIMEOUT_MS = 60_000;
-const REQUEST_TIMEOUT_MS = 120_000;
+import type { SavedTokens } from "../credentials/saved-tokens.js";
+import type { Party } from "../exchange.js";
+import type { Changing } from "../protocol.js";
+import { failure } from "../rpc.js";
+import { Link } from "./link.js";
+import { type Items, LISTS, type ListMethod } from "./listing.js";
 
 export interface BackendObserver {
   /** `undefined` when the server is no longer configured. */
   backendHealth(server: string, up: boolean | undefined): void;
 }
 
-/** One configured server. All clients share its connection, which is opened again when it is next needed. */
+/** What the backends tell the side that faces clients. */
+export interface BackendEvents {
+  /** With no link, the configuration has changed. */
+  listChanged?: (list: Changing, link?: Link) => void;
+  taskChanged?: (link: Link, method: string, params: Fields) => void;
+}
+
+/** What all backends share. */
+export interface BackendContext {
+  readonly observer: BackendObserver;
+  readonly events: BackendEvents;
+  readonly savedTokens: SavedTokens;
+  readonly connectMs: number;
+  readonly requestMs: number;
+}
+
+/** Claude shows no tool at all if one name is outside this. */
+const PORTABLE_NAME = /^[\w-]{1,64}$/;
+
+/** One configured server, with a link for each set of clients that shares a connection to it. */
 export class Backend {
   readonly name: string;
   readonly config: ServerConfig;
-  readonly listings: Readonly<Record<ListMethod, Listing>>;
-  readonly #log: Logger;
-  readonly #observer: BackendObserver;
-  #current: { connection: Connection; opened: Promise<void> } | undefined;
-  #retired = false;
+  readonly log: Logger;
+  readonly context: BackendContext;
+  /** Absent where the only credentials are users' own. */
+  readonly shared: Link | undefined;
+  /** Why it last failed, while it is down. */
+  fault: string | undefined;
+  readonly #private = new Map<string, Link>();
+  /** Tools that only private links have listed. */
+  readonly #seen = new LRUCache<string, Fields>({ max: 10_000 });
 
-  constructor(name: string, config: ServerConfig, log: Logger, observer: BackendObserver) {
+  constructor(name: string, config: ServerConfig, log: Logger, context: BackendContext) {
     this.name = name;
     this.config = config;
-    this.#log = log.child({ server: name });
-    this.#observer = observer;
-    const entries = Object.keys(LISTS).map((method) => [
-      method,
-      new Listing(() => this.#fetchList(method as ListMethod)),
-    ]);
-    this.listings = Object.fromEntries(entries);
+    this.log = log.child({ server: name });
+    this.context = context;
+    this.shared = actsAsUser(config) ? undefined : new Link(this);
   }
 
-  async #connect(): Promise<Connection> {
-    if (this.#retired) throw new Error("the server was removed");
-    if (!this.#current) {
-      const channel = this.config.command ? new StdioChannel(this.config, this.#log) : httpChannel(this.config);
-      const connection: Connection = new Connection(channel, {
-        notification: (message) => this.#notified(message),
-        lost: (cause) => this.#drop(connection, cause),
-      });
-      const opened = connection.open(CONNECT_TIMEOUT_MS).then(
-        () => this.#observer.backendHealth(this.name, true),
-        (cause) => {
-          this.#drop(connection, cause);
-          throw new Error(cause.message);
-        },
+  /** A user's credential is made from their roles and scopes, so tokens that differ in those do not share one. */
+  #keyOf({ session, access: { caller } }: Party): string | undefined {
+    const { connection } = this.config;
+    const user = this.shared ? principalOf(caller) : JSON.stringify([principalOf(caller), caller.roles, caller.scopes]);
+    if (connection === "session" && session && !session.modern) return `${session.id} ${user}`;
+    return connection === "shared" && this.shared ? undefined : user;
+  }
+
+  /** The link that a client uses, if it has one yet. */
+  existingLink(party: Party): Link | undefined {
+    const key = this.#keyOf(party);
+    return key === undefined ? this.shared : this.#private.get(key);
+  }
+
+  linkFor(party: Party): Link {
+    const link = this.existingLink(party) ?? this.#addLink(this.#keyOf(party) as string, party.session);
+    if (link !== this.shared) Object.assign(link, { access: party.access, usedAt: Date.now() });
+    return link;
+  }
+
+  #addLink(key: string, session: Party["session"]): Link {
+    if (this.#private.size >= this.config.maxConnections) {
+      const [stalest] = [...this.#private]
+        .filter(([, { isBusy }]) => !isBusy)
+        .sort(([, a], [, b]) => a.usedAt - b.usedAt);
+      if (!stalest)
+        throw failure(`the server ${JSON.stringify(this.name)} has too many connections`, "too_many_sessions");
+      void this.#remove(stalest[0]);
+    }
+    const sole = session && key.startsWith(session.id) ? session : undefined;
+    const link = new Link(this, sole);
+    sole?.holds.set(`link ${this.name} ${key}`, () => void this.#remove(key));
+    this.#private.set(key, link);
+    return link;
+  }
+
+  async #remove(key: string): Promise<void> {
+    const link = this.#private.get(key);
+    this.#private.delete(key);
+    await link?.close();
+  }
+
+  tool(name: string): Fields | undefined {
+    return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
+  }
+
+  listed(link: Link, method: ListMethod, items: Items, isNews: boolean): void {
+    if (isNews) this.context.events.listChanged?.(LISTS[method].capability, link);
+    if (method !== "tools/list") return;
+    if (link !== this.shared) for (const [name, tool] of items) this.#seen.set(name, tool);
+    const names = [...items.keys()]
+      .map((name) => fullName(this.name, name))
+      .filter((name) => !PORTABLE_NAME.test(name));
+    if (names.length > 0 && (link === this.shared || !this.shared)) {
+      this.log.warn(
+        { tools: names.slice(0, 20) },
+        "some clients reject names that are not 1 to 64 letters, digits, _ and -",
       );
-      this.#current = { connection, opened };
-    }
-    const { connection, opened } = this.#current;
-    await opened;
-    return connection;
-  }
-
-  #drop(connection: Connection, cause: Error): void {
-    if (this.#current?.connection !== connection) return;
-    this.#current = undefined;
-    this.#log.warn({ cause: cause.message }, "backend is down");
-    this.#observer.backendHealth(this.name, false);
-    void connection.close();
-  }
-
-  #notified({ method }: Message): void {
-    for (const [list, { capability }] of Object.entries(LISTS)) {
-      if (method === `notifications/${capability}/list_changed`) this.listings[list as ListMethod].invalidate();
     }
   }
 
-  async #send(method: string, params: Fields, options: Omit<CallOptions, "timeoutMs">): Promise<Fields> {
-    const connection = await this.#connect();
-    try {
-      return await connection.request(method, params, { ...options, timeoutMs: REQUEST_TIMEOUT_MS });
-    } catch (fault) {
-      // fetch reports a network fault as a TypeError; 400 and 404 are how servers say that a session is gone.
-      const { status } = fault as { status?: number };
-      if (fault instanceof TypeError || status === 400 || status === 404) this.#drop(connection, fault as Error);
-      throw fault;
-    }
+  connected(): void {
+    this.fault = undefined;
+    this.context.observer.backendHealth(this.name, true);
   }
 
-  async #fetchList(method: ListMethod): Promise<Items> {
-    const { capabilities } = await this.#connect();
-    if (!capabilities[LISTS[method].capability]) return new Map();
-    try {
-      return await fetchAll(LISTS[method], (params) => this.#send(method, params, {}));
-    } catch (fault) {
-      if (fault instanceof RpcError && fault.body.code === METHOD_NOT_FOUND) return new Map();
-      this.#log.warn({ method, cause: (fault as Error).message }, "backend did not list");
-      throw fault;
-    }
+  failed(cause: Error): void {
+    const detail = cause.cause instanceof Error ? `: ${cause.cause.message}` : "";
+    if (this.fault !== cause.message + detail) this.log.warn({ cause: cause.message + detail }, "backend is down");
+    this.fault = cause.message + detail;
+    this.context.observer.backendHealth(this.name, false);
   }
 
-  /** Sends a client's request. The cause of a failure goes to the log: it may name hosts and paths. */
-  async request(method: string, params: Fields, options: Omit<CallOptions, "timeoutMs">): Promise<Fields> {
-    try {
-      return await this.#send(method, params, options);
-    } catch (fault) {
-      if (fault instanceof RpcError) throw fault;
-      if (!options.signal?.aborted)
-        this.#log.warn({ method, cause: (fault as Error).message }, "backend request failed");
-      const message = `the server ${JSON.stringify(this.name)} did not answer`;
-      throw new RpcError({ code: INTERNAL_ERROR, message, data: { reason: "upstream_unavailable" } });
-    }
+  tend(): void {
+    this.shared?.tend();
+    for (const [key, link] of this.#private) if (link.tend()) void this.#remove(key);
   }
 
   async close(): Promise<void> {
-    this.#retired = true;
-    const connection = this.#current?.connection;
-    this.#current = undefined;
-    await connection?.close();
+    await Promise.all([this.shared?.close(), ...[...this.#private.keys()].map((key) => this.#remove(key))]);
   }
 }

@@ -1,6 +1,8 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import { type Fields, isObject } from "../../jsonrpc/inspect.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
+import type { Changing } from "../protocol.js";
 
 export interface ListKind {
   /** The key of the items in the result. */
@@ -8,7 +10,7 @@ export interface ListKind {
   /** The key in an item that names it. */
   readonly key: string;
   readonly kind: TargetKind;
-  readonly capability: string;
+  readonly capability: Changing;
 }
 
 export const LISTS = {
@@ -26,9 +28,9 @@ export const LISTS = {
 export type ListMethod = keyof typeof LISTS;
 export type Items = ReadonlyMap<string, Fields>;
 
-const FRESH_MS = 30_000;
-/** How long after a fetch began a client is still kept waiting for it. */
-const PATIENCE_MS = 5000;
+/** How long after a fetch began a client is still kept waiting for it, by how the one before it went. */
+const PATIENCE_MS = { first: 5000, good: 1500, failed: 300 };
+const STALE_MS = 30_000;
 const MAX_PAGES = 1000;
 
 /** Every item of a paginated list, by name. */
@@ -51,44 +53,73 @@ export async function fetchAll({ field, key }: ListKind, page: (params: Fields) 
 export class Listing {
   items: Items | undefined;
   readonly #fetch: () => Promise<Items>;
-  #fetchedAt = Number.NEGATIVE_INFINITY;
+  readonly #onChange: (items: Items, isNews: boolean) => void;
+  #last: keyof typeof PATIENCE_MS = "first";
+  #fetchedAt = 0;
   #running: { done: Promise<void>; patience: Promise<void> } | undefined;
   #outdated = false;
+  /** Whether a client may hold a list that a change would make wrong. */
+  #shown = false;
 
-  constructor(fetch: () => Promise<Items>) {
+  constructor(fetch: () => Promise<Items>, onChange: (items: Items, isNews: boolean) => void) {
     this.#fetch = fetch;
+    this.#onChange = onChange;
   }
 
   /** Fetches the list, unless that is under way. Rejects with the cause of a failure. */
   refresh(): Promise<void> {
     if (!this.#running) {
+      const timeUp = delay(PATIENCE_MS[this.#last], undefined, { ref: false });
       const done = this.#fetchUntilCurrent().finally(() => {
         this.#running = undefined;
       });
-      const patience = Promise.race([done.catch(() => undefined), delay(PATIENCE_MS, undefined, { ref: false })]);
-      this.#running = { done, patience };
+      this.#running = { done, patience: Promise.race([done.catch(() => undefined), timeUp]) };
     }
     return this.#running.done;
   }
 
   async #fetchUntilCurrent(): Promise<void> {
+    this.#last = "failed";
     for (let attempt = 0; attempt === 0 || (this.#outdated && attempt < 3); attempt++) {
       this.#outdated = false;
-      this.items = await this.#fetch();
+      const items = await this.#fetch();
+      if (isDeepStrictEqual(items, this.items)) continue;
+      this.items = items;
+      this.#onChange(items, this.#shown);
+      this.#shown = false;
     }
+    this.#last = "good";
     this.#fetchedAt = Date.now();
   }
 
-  /** Notes that the backend's list has changed. A fetch under way may have missed the change, and is repeated. */
+  /** Notes that the backend's list may have changed. A fetch under way may have missed that, and is repeated. */
   invalidate(): void {
     this.#outdated = true;
-    if (this.items) void this.current();
+    this.#fetchedAt = 0;
+    if (this.items) void this.refresh();
+  }
+
+  /** The backend has said that the list changed, and clients have been told. */
+  announced(): void {
+    this.#shown = false;
+    this.invalidate();
+  }
+
+  /** The list for a client, who is then told of its next change. */
+  async show(fetch: boolean): Promise<Items> {
+    const items = fetch ? await this.current() : (this.items ?? new Map());
+    this.#shown = true;
+    return items;
   }
 
   /** The list, fresh if that can be had promptly. */
   async current(): Promise<Items> {
-    if (this.#outdated || Date.now() - this.#fetchedAt >= FRESH_MS) void this.refresh();
+    void this.refresh();
     await this.#running?.patience;
     return this.items ?? new Map();
+  }
+
+  get isStale(): boolean {
+    return Date.now() - this.#fetchedAt >= STALE_MS;
   }
 }

@@ -27,6 +27,19 @@ function readLines(stream: Readable, limit: number, onLine: (line: string) => vo
   });
 }
 
+/** Has a process group ended if this process dies with no chance to end it. Returns the function that calls that off. */
+function watchOver(group: number): () => void {
+  const script = 'read -r _ || kill -s KILL -- "-$0"';
+  const watcher = spawn("/bin/sh", ["-c", script, String(group)], {
+    stdio: ["pipe", "ignore", "ignore"],
+    detached: true,
+    env: {},
+  });
+  // With no shell, the child still sees its input close.
+  for (const emitter of [watcher, watcher.stdin]) emitter?.on("error", () => undefined);
+  return () => watcher.stdin?.end("\n");
+}
+
 /**
  * A child process that speaks MCP on stdio. It leads its own process group, which the SDK's transport has no option
  * for: launchers such as npx start the real server as a grandchild, and that must end with them.
@@ -49,8 +62,10 @@ export class StdioChannel implements Channel {
     const child = spawn(command, args, { env: { ...getDefaultEnvironment(), ...env }, detached: true });
     this.#child = child;
     this.#ended = new Promise((resolve) => child.on("exit", resolve).on("error", resolve));
+    const dismiss = child.pid === undefined ? undefined : watchOver(child.pid);
     child.on("exit", () => {
       this.#signalGroup("SIGKILL");
+      dismiss?.();
       this.#child = undefined;
     });
     child.on("close", (code, signal) =>

@@ -1,98 +1,113 @@
 import { randomUUID } from "node:crypto";
-import type { IncomingMessage, ServerResponse } from "node:http";
-import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
-import type { JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Fields } from "../../jsonrpc/inspect.js";
-import type { Logger } from "../../telemetry/log.js";
-import type { Access, Exchange } from "../exchange.js";
-import { type Message, type RequestId, respond } from "../rpc.js";
-import { sendWebResponse, toWebRequest } from "./web.js";
+import { type Access, checkAskable, type Lasting, type Party } from "../exchange.js";
+import { fieldsOf, LOG_LEVELS } from "../protocol.js";
+import { failure, type Message, notification, RpcError } from "../rpc.js";
+import type { Reply } from "./reply.js";
 
-export type Dispatch = (exchange: Exchange) => Promise<Fields>;
+const ANSWER_WAIT_MS = 10 * 60_000;
 
-export interface SessionKind {
-  /** False for the session of a single request that names none. */
-  readonly lasting: boolean;
-  readonly streams: boolean;
+/** Whether a notification is for a client that asked for this level of log messages. */
+export function isWanted(method: string, params: Fields, level: string | undefined): boolean {
+  if (method !== "notifications/message") return true;
+  return level !== undefined && LOG_LEVELS.indexOf(params.level as string) >= LOG_LEVELS.indexOf(level);
 }
 
-/** One client's session. It has a transport of its own, so that no reply can reach another client. */
-export class Session {
+/** What outlasts one client's requests. No other client's messages pass through it. */
+export class Session implements Lasting {
   readonly id = randomUUID();
   readonly principal: string;
-  readonly routeId: string;
+  readonly session = this;
+  readonly modern: boolean = false;
+  capabilities: Fields = {};
+  readonly holds = new Map<string, () => void>();
+  /** The client's requests that are under way, by their ids. */
+  readonly running = new Map<unknown, AbortController>();
+  /** That of the latest request. */
+  access: Access;
+  logLevel: string | undefined;
   usedAt = Date.now();
   /** HTTP requests and streams that are open. */
   open = 0;
-  onclose?: () => void;
-  readonly #transport: WebStandardStreamableHTTPServerTransport;
-  readonly #running = new Map<unknown, AbortController>();
-  readonly #dispatch: Dispatch;
-  readonly #log: Logger;
+  /** Carries what belongs to no request. */
+  stream: Reply | undefined;
+  readonly #asked = new Map<unknown, (answer: Message) => void>();
+  #nextId = 1;
 
-  constructor({ caller, route }: Access, { lasting, streams }: SessionKind, dispatch: Dispatch, log: Logger) {
-    this.#transport = new WebStandardStreamableHTTPServerTransport({
-      sessionIdGenerator: lasting ? () => this.id : undefined,
-      enableJsonResponse: !streams,
-    });
-    this.principal = principalOf(caller);
-    this.routeId = route.id;
-    this.#dispatch = dispatch;
-    this.#log = log;
-    this.#transport.onmessage = (message, extra) =>
-      this.#receive(message as Message, extra?.authInfo?.extra?.access as Access);
-    this.#transport.onclose = () => {
-      for (const running of this.#running.values()) running.abort();
-      this.onclose?.();
-    };
+  constructor(access: Access) {
+    this.access = access;
+    this.principal = principalOf(access.caller);
   }
 
-  get initialized(): boolean {
-    return this.#transport.sessionId !== undefined;
+  introduce(capabilities: unknown): void {
+    const { sampling, elicitation, roots } = fieldsOf(capabilities);
+    const kept = { sampling, elicitation, roots };
+    // A session is held for long, so it keeps nothing large of the client's.
+    this.capabilities = JSON.stringify(kept).length < 2000 ? kept : {};
   }
 
-  /** Each request is judged by its own credential, not by the one that opened the session. */
-  async serve(request: IncomingMessage, response: ServerResponse, body: unknown, access: Access): Promise<void> {
-    const authInfo = { token: "", clientId: "", scopes: [], extra: { access } };
+  track(reply: Reply, access: Access): void {
+    this.access = access;
     this.open++;
-    response.once("close", () => {
+    reply.onClose(() => {
       this.open--;
       this.usedAt = Date.now();
     });
-    const reply = await this.#transport.handleRequest(toWebRequest(request), { authInfo, parsedBody: body });
-    await sendWebResponse(reply, response);
   }
 
-  #receive({ id, method, params = {} }: Message, access: Access): void {
-    if (method === "notifications/cancelled") this.#running.get(params.requestId)?.abort();
-    else if (method !== undefined && id !== undefined) void this.#answer(id, method, params, access);
+  #send(message: Message, reply: Reply | undefined): boolean {
+    return Boolean(reply?.send(message) || this.stream?.send(message));
   }
 
-  async #answer(id: RequestId, method: string, params: Fields, access: Access): Promise<void> {
-    const running = new AbortController();
-    this.#running.set(id, running);
-    const notify: Exchange["notify"] = (method, params) => void this.#send({ jsonrpc: "2.0", method, params }, id);
-    const work = this.#dispatch({ ...access, method, params, signal: running.signal, notify });
-    const reply = await respond(id, work, (fault) => this.#log.error({ err: fault, method }, "request failed"));
-    this.#running.delete(id);
-    // A cancelled request gets no response, but the transport holds its state until one is sent.
-    if (running.signal.aborted) this.#transport.closeSSEStream(id);
-    await this.#send(reply, id);
+  notify(method: string, params: Fields, reply?: Reply): void {
+    if (isWanted(method, params, this.logLevel ?? "info")) this.#send(notification(method, params), reply);
   }
 
-  async #send(message: Message, relatedRequestId: RequestId): Promise<void> {
-    await this.#transport
-      .send(message as JSONRPCMessage, { relatedRequestId })
-      .catch((fault) => this.#log.debug({ err: fault }, "client is gone"));
+  ask(method: string, params: Fields, signal: AbortSignal, reply?: Reply): Promise<Fields> {
+    return new Promise((resolve, reject) => {
+      checkAskable(this, method);
+      const id = this.#nextId++;
+      if (!this.#send({ jsonrpc: "2.0", id, method, params }, reply)) throw failure("the client has no stream open");
+      const settle = ({ result, error }: Partial<Message>): void => {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", withdraw);
+        this.#asked.delete(id);
+        if (error) reject(new RpcError(error));
+        else resolve(fieldsOf(result));
+      };
+      const withdraw = (): void => {
+        this.notify("notifications/cancelled", { requestId: id }, reply);
+        settle({ error: failure("the client did not answer").body });
+      };
+      const timer = setTimeout(withdraw, ANSWER_WAIT_MS).unref();
+      signal.addEventListener("abort", withdraw);
+      this.#asked.set(id, settle);
+    });
   }
 
-  /** Ends the stream that waits for the server's own messages, and lets requests finish. */
-  endIdleStream(): void {
-    this.#transport.closeStandaloneSSEStream();
+  answered(message: Message): void {
+    this.#asked.get(message.id)?.(message);
   }
 
-  close(): Promise<void> {
-    return this.#transport.close();
+  /** The client as it is for one request: under that request's credential, and reached through its response. */
+  during(access: Access, reply: Reply | undefined, lasting = true): Party {
+    return {
+      access,
+      session: lasting ? this : undefined,
+      modern: false,
+      capabilities: this.capabilities,
+      logLevel: this.logLevel,
+      notify: (method, params) => this.notify(method, params, reply),
+      ask: (method, params, signal) => this.ask(method, params, signal, reply),
+    };
+  }
+
+  close(): void {
+    for (const running of this.running.values()) running.abort();
+    const holds = [...this.holds.values()];
+    this.holds.clear();
+    for (const release of holds) release();
+    this.stream?.end();
   }
 }

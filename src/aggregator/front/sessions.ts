@@ -21,7 +21,7 @@ export class Sessions {
   }
 
   #closeIdle(): void {
-    for (const session of this.#byId.values()) if (this.#isIdle(session)) void session.close();
+    for (const session of this.#byId.values()) if (this.#isIdle(session)) session.close();
   }
 
   get(id: string): Session | undefined {
@@ -39,17 +39,17 @@ export class Sessions {
     const own = [...this.#byId.values()].filter(({ principal }) => principal === session.principal);
     if (own.length >= maxSessionsPerUser) {
       const [stalest] = own.sort((a, b) => Math.sign(a.open) - Math.sign(b.open) || a.usedAt - b.usedAt);
-      void stalest?.close();
+      stalest?.close();
     }
     if (this.#byId.size >= maxSessions) this.#closeIdle();
     if (this.#byId.size >= maxSessions) return false;
     this.#byId.set(session.id, session);
-    session.onclose = () => this.#byId.delete(session.id);
+    session.holds.set("place", () => this.#byId.delete(session.id));
     return true;
   }
 
-  async close(): Promise<void> {
+  close(): void {
     clearInterval(this.#sweeper);
-    await Promise.all([...this.#byId.values()].map((session) => session.close()));
+    for (const session of this.#byId.values()) session.close();
   }
 }

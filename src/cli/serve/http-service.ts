@@ -33,7 +33,7 @@ export async function startHttpService(
     async drain() {
       aggregator?.drain();
       await listener.drain();
-      await aggregator?.close();
+      aggregator?.close();
     },
   };
 }

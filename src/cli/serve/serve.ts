@@ -16,7 +16,7 @@ import { Runtime } from "./runtime.js";
 
 async function createPool(log: Logger, metrics: Metrics): Promise<BackendPool> {
   const { BackendPool } = await import("../../aggregator/backend/pool.js");
-  return new BackendPool(log, metrics);
+  return new BackendPool(log, metrics, process.env);
 }
 
 async function startGrpc(options: ServeOptions, { current, decide }: Runtime): Promise<Listener> {

@@ -2,7 +2,9 @@ import { z } from "zod";
 import { compileRedirectPattern, parseRedirect } from "../redirect-pattern.js";
 import { baseUrl, cidr, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
 
-export const GRANT_TYPES = ["authorization_code", "refresh_token", "client_credentials"] as const;
+export const TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
+export const JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+export const GRANT_TYPES = ["authorization_code", "refresh_token", "client_credentials", TOKEN_EXCHANGE] as const;
 
 /** How long a spent refresh token is taken for a client's own retry, and not for a theft. */
 export const REUSE_TOLERANCE_SECONDS = 600;
@@ -49,6 +51,7 @@ const client = z
       .optional()
       .describe("Absent: the code and refresh grants if it has `redirectUris`, else `client_credentials`"),
     roles: names.default([]).describe("Its roles under `client_credentials`"),
+    audiences: names.default([]).describe("Those for which it may exchange tokens"),
     scopes: scopes.optional().describe("The most that it can get. Absent: what any client can"),
   })
   .transform((entry) => ({

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { baseUrl, block, globs, name } from "./values.js";
+import { backendAuth } from "./backend-auth.js";
+import { baseUrl, block, count, globs, name } from "./values.js";
 
 /** Full names split at the first `__`, so these two spellings would be read as another server's. */
 export const serverName = name.refine(
@@ -18,6 +19,12 @@ const toolAcl = z
     }
   });
 
+const time = z.union([z.string(), z.number()]).nullish();
+
+/** Other tools have an `auth` of their own, which has no `type`, and is ignored. */
+const ownAuth = (value: unknown): unknown =>
+  typeof value === "object" && value && ("type" in value || "tokenUrl" in value) ? value : undefined;
+
 export const server = z
   .object({
     command: z.string().optional().describe("Program that speaks MCP on stdio"),
@@ -25,6 +32,19 @@ export const server = z
     env: z.record(z.string(), z.string()).default({}).describe("Its environment, on top of a minimal base"),
     url: z.string().optional().describe("Endpoint of an HTTP server"),
     headers: z.record(z.string(), z.string()).default({}).describe("Headers sent to that endpoint"),
+    auth: z.preprocess(ownAuth, backendAuth.optional()).describe("How tokens for that endpoint are obtained"),
+    connection: z
+      .enum(["shared", "user", "session"])
+      .default("shared")
+      .describe("Whether all clients share one connection or process, or each user or session has its own"),
+    maxConnections: count
+      .default(200)
+      .describe("Most of those. Beyond it, the one that has been idle longest is closed"),
+    idle_timeout: time.describe(
+      "How long it stays up unused: a duration such as `5m`, `never`, or (absent) `adaptive`",
+    ),
+    min_idle_timeout: time.describe("Under `adaptive`, for fewer than 5 calls an hour. Absent: `1m`"),
+    max_idle_timeout: time.describe("Under `adaptive`, for more than 20 calls an hour. Absent: `5m`"),
     tool_acl: block(toolAcl).describe("Overrides of the read/write classifier"),
     cli: z.boolean().default(false).describe("Not supported: such a server is skipped with a warning"),
   })
@@ -48,3 +68,6 @@ export const route = z.strictObject({
 
 export type ServerConfig = z.output<typeof server>;
 export type RouteConfig = z.output<typeof route>;
+
+/** Whether the server sees each user as that user, and so has no credential when there is none. */
+export const actsAsUser = ({ auth }: ServerConfig): boolean => auth !== undefined && auth.type !== "client_credentials";

@@ -1,0 +1,99 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { Fields } from "../../jsonrpc/inspect.js";
+import { CHANGING, fieldsOf } from "../protocol.js";
+import { RpcError } from "../rpc.js";
+import type { Connection } from "./connection.js";
+import { inDialect } from "./handshake.js";
+
+const TIMEOUT_MS = 10_000;
+const RELISTEN_MS = 2000;
+
+export type Subscriber = (params: Fields) => void;
+
+interface Subscription {
+  readonly subscribers: Set<Subscriber>;
+  readonly ended: AbortController;
+  made?: Promise<void>;
+}
+
+/** Keeps a stream of a modern backend's notifications open. Resolves once the backend has acknowledged it. */
+function listen(
+  connection: Connection,
+  notifications: Fields,
+  signal: AbortSignal,
+  reopened?: () => void,
+): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error("the subscription was not acknowledged")), TIMEOUT_MS).unref();
+    const keepOpen = async (): Promise<void> => {
+      for (
+        let onAcknowledged = (): void => resolve();
+        connection.isOpen && !signal.aborted;
+        onAcknowledged = () => reopened?.()
+      ) {
+        const params = inDialect(connection, { notifications });
+        const outcome = await connection
+          .request("subscriptions/listen", params, { signal, onAcknowledged })
+          .catch((fault) => fault);
+        clearTimeout(timer);
+        reject(outcome instanceof Error ? outcome : new Error("the subscription ended at once"));
+        if (outcome instanceof RpcError) return;
+        await delay(RELISTEN_MS, undefined, { ref: false });
+      }
+    };
+    void keepOpen();
+  });
+}
+
+/** What is subscribed to at one backend. Each resource is subscribed to once, however many clients follow it. */
+export class Subscriptions {
+  readonly #byUri = new Map<string, Subscription>();
+
+  get isEmpty(): boolean {
+    return this.#byUri.size === 0;
+  }
+
+  async #subscribe(connection: Connection, uri: string, { ended: { signal } }: Subscription): Promise<void> {
+    if (connection.modern) return listen(connection, { resourceSubscriptions: [uri] }, signal);
+    const send = (method: string): Promise<unknown> => connection.request(method, { uri }, { timeoutMs: TIMEOUT_MS });
+    signal.addEventListener("abort", () => send("resources/unsubscribe").catch(() => undefined));
+    await send("resources/subscribe");
+  }
+
+  /** Subscribes a new connection to the lists' changes, and to all that the one before it had. */
+  async restore(connection: Connection, missed: () => void): Promise<void> {
+    const announced = CHANGING.filter((name) => fieldsOf(connection.about.capabilities[name]).listChanged);
+    const filter = Object.fromEntries(announced.map((name) => [`${name}ListChanged`, true]));
+    const lists =
+      connection.modern && announced.length > 0 && listen(connection, filter, new AbortController().signal, missed);
+    const resources = [...this.#byUri].map(([uri, subscription]) => this.#subscribe(connection, uri, subscription));
+    await Promise.race([Promise.allSettled([lists, ...resources]), delay(RELISTEN_MS, undefined, { ref: false })]);
+  }
+
+  /** Resolves to the function that ends the subscription. */
+  async add(connection: Connection, uri: string, subscriber: Subscriber): Promise<() => void> {
+    const subscription: Subscription = this.#byUri.get(uri) ?? { subscribers: new Set(), ended: new AbortController() };
+    this.#byUri.set(uri, subscription);
+    subscription.subscribers.add(subscriber);
+    const end = (): void => {
+      if (!subscription.subscribers.delete(subscriber) || subscription.subscribers.size > 0) return;
+      this.#byUri.delete(uri);
+      subscription.ended.abort();
+    };
+    subscription.made ??= this.#subscribe(connection, uri, subscription);
+    await subscription.made.catch((fault) => {
+      end();
+      throw fault;
+    });
+    return end;
+  }
+
+  /** An update may be of a part of what was subscribed to. */
+  updated(params: Fields): void {
+    const changed = String(params.uri);
+    for (const [uri, { subscribers }] of this.#byUri) {
+      if (changed !== uri && !changed.startsWith(uri.endsWith("/") ? uri : `${uri}/`)) continue;
+      for (const subscriber of subscribers) subscriber(params);
+    }
+  }
+}

@@ -1,0 +1,102 @@
+import { discoverOAuthServerInfo, type OAuthTokens } from "@modelcontextprotocol/client";
+import type { Env } from "../../config/source.js";
+import { discover } from "../../identity/fetch-json.js";
+import { requestToken, TokenRefused } from "../../identity/token-request.js";
+import type { Logger } from "../../telemetry/log.js";
+import { type AuthContent, AuthFile, keyOf, type SavedToken } from "./auth-file.js";
+
+const EARLY_SECONDS = 5;
+const DISCOVERY_MS = 5000;
+
+export const timedFetch: typeof fetch = (url, init) =>
+  fetch(url, { ...init, signal: AbortSignal.timeout(DISCOVERY_MS) });
+
+export function toSaved(
+  { access_token, refresh_token, expires_in }: OAuthTokens,
+  earlier: Partial<SavedToken>,
+): SavedToken {
+  const expires_at = expires_in ? Math.floor(Date.now() / 1000) + Number(expires_in) : undefined;
+  return { ...earlier, access_token, refresh_token: refresh_token ?? earlier.refresh_token, expires_at };
+}
+
+function isUsable({ access_token, expires_at, refresh_token }: SavedToken, rejected: string | undefined): boolean {
+  return (
+    !refresh_token || (access_token !== rejected && !(expires_at && expires_at - EARLY_SECONDS < Date.now() / 1000))
+  );
+}
+
+async function refresh(url: string, token: SavedToken, { clients }: AuthContent): Promise<SavedToken> {
+  const found = token.issuer ? undefined : await discoverOAuthServerInfo(url, { fetchFn: timedFetch });
+  const metadata = token.issuer ? await discover(token.issuer) : found?.authorizationServerMetadata;
+  const endpoint = String(metadata?.token_endpoint ?? new URL("/token", url));
+  const {
+    client_id: clientId,
+    client_secret,
+    token_endpoint_auth_method: method,
+  } = clients[keyOf(url)] ?? { client_id: "" };
+  const client = { clientId, clientSecret: client_secret ?? undefined, secretInBody: method !== "client_secret_basic" };
+  const resource = (token.resource as string | undefined) ?? found?.resourceMetadata?.resource;
+  try {
+    const fields = { grant_type: "refresh_token", refresh_token: token.refresh_token ?? "", resource };
+    return toSaved((await requestToken(endpoint, client, fields)) as OAuthTokens, token);
+  } catch (fault) {
+    // The login has ended. The backend's refusal of the old token will say that another is needed.
+    if (fault instanceof TokenRefused && fault.isFinal) return { ...token, refresh_token: undefined };
+    throw fault;
+  }
+}
+
+/** The tokens that `login` saved, read anew whenever the file changes, and refreshed when they expire. */
+export class SavedTokens {
+  readonly #file: AuthFile;
+  readonly #log: Logger;
+  readonly #refreshing = new Map<string, Promise<void>>();
+  /** Refreshed tokens that could not be written, each with the saved one that it follows. */
+  readonly #unsaved = new Map<string, { after: string; token: SavedToken }>();
+
+  constructor(env: Env, log: Logger) {
+    this.#file = new AuthFile(env);
+    this.#log = log;
+  }
+
+  #current(key: string, { tokens } = this.#file.read()): SavedToken | undefined {
+    const unsaved = this.#unsaved.get(key);
+    return unsaved && unsaved.after === tokens[key]?.access_token ? unsaved.token : tokens[key];
+  }
+
+  async get(url: string, rejected?: string): Promise<string | undefined> {
+    const key = keyOf(url);
+    const token = this.#current(key);
+    if (!token || isUsable(token, rejected)) return token?.access_token;
+    if (!this.#refreshing.has(key)) {
+      this.#refreshing.set(
+        key,
+        this.#refresh(url, token.access_token).finally(() => this.#refreshing.delete(key)),
+      );
+    }
+    await this.#refreshing.get(key);
+    return this.#current(key)?.access_token;
+  }
+
+  /** A refresh token may work only once, so it is spent under the file's lock, unless another process just has. */
+  async #refresh(url: string, stale: string): Promise<void> {
+    const key = keyOf(url);
+    let attempt: Promise<void> | undefined;
+    const renew = async (content: AuthContent): Promise<void> => {
+      const [saved, token] = [content.tokens[key], this.#current(key, content)];
+      if (!saved || token?.access_token !== stale || !token.refresh_token) return;
+      content.tokens[key] = await refresh(url, token, content);
+      this.#unsaved.set(key, { after: saved.access_token, token: content.tokens[key] });
+    };
+    try {
+      await this.#file.update((content) => {
+        attempt = renew(content);
+        return attempt;
+      });
+      this.#unsaved.delete(key);
+    } catch (fault) {
+      await (attempt ?? renew(structuredClone(this.#file.read())));
+      this.#log.warn({ cause: (fault as Error).message }, "a refreshed token is kept in memory only");
+    }
+  }
+}

@@ -1,0 +1,21 @@
+import type { Request, Response } from "express";
+import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Access } from "../exchange.js";
+import type { Hub } from "../forward.js";
+import type { Message, RequestId } from "../rpc.js";
+import type { Reply } from "./reply.js";
+import type { Sessions } from "./sessions.js";
+
+/** One HTTP request to the aggregator, and what it is served with. */
+export interface Visit {
+  readonly request: Request;
+  readonly response: Response;
+  readonly reply: Reply;
+  readonly access: Access;
+  /** Absent but for a POST. Check has held it to the form of JSON-RPC. */
+  readonly body: Message | Message[] | undefined;
+  readonly hub: Hub;
+  readonly sessions: Sessions;
+  /** The response to a request, once `work` has settled. */
+  respond(id: RequestId, work: Promise<Fields>): Promise<Message>;
+}

@@ -1,0 +1,60 @@
+import { PRODUCT } from "../config/version.js";
+import type { Fields } from "../jsonrpc/inspect.js";
+import type { Link } from "./backend/link.js";
+import type { BackendPool } from "./backend/pool.js";
+import type { Party } from "./exchange.js";
+import { reachable, visible } from "./lists.js";
+import { CHANGING, fieldsOf, TASKS_EXTENSION } from "./protocol.js";
+
+const EVERYTHING = { tools: {}, prompts: {}, resources: { subscribe: true }, completions: {}, logging: {} };
+/** Their lists could not be filtered. */
+const UNSERVED_EXTENSIONS = /\/(skills|events)$/;
+
+/** Tasks differ between the eras, so they are offered only where both sides are of the same one. */
+function capabilitiesOf(links: readonly Link[], { modern, access }: Party): Fields {
+  const known = links.flatMap(({ about }) => about ?? []);
+  const base: Fields = (access.route.server !== undefined && known[0]?.capabilities) || EVERYTHING;
+  const extensions = known.flatMap((about) => Object.entries(fieldsOf(about.capabilities.extensions)));
+  const served = extensions.filter(([name]) =>
+    name === TASKS_EXTENSION ? modern : base !== EVERYTHING && !UNSERVED_EXTENSIONS.test(name),
+  );
+  // A reload changes lists too, whatever the backends do.
+  const lists = CHANGING.filter((name) => base[name]).map((name) => [
+    name,
+    { ...fieldsOf(base[name]), listChanged: true },
+  ]);
+  return {
+    ...base,
+    ...Object.fromEntries(lists),
+    tasks: modern ? undefined : known.find((about) => !about.modern && about.capabilities.tasks)?.capabilities.tasks,
+    extensions: served.length > 0 ? Object.fromEntries(served) : undefined,
+  };
+}
+
+/** A backend's instructions describe its tools, so they are for callers who see some. */
+function instructionsOf(links: readonly Link[], { access }: Party): string | undefined {
+  const parts = links.flatMap(({ about, backend: { name }, listings }) => {
+    const tools = listings["tools/list"].items;
+    const isHidden = !tools || (tools.size > 0 && visible(access, name, "tools/list", tools).length === 0);
+    if (isHidden || typeof about?.instructions !== "string") return [];
+    return access.route.server === undefined ? `[${name}] ${about.instructions}` : about.instructions;
+  });
+  return parts.join("\n\n") || undefined;
+}
+
+/** What the aggregator says of itself. In front of one backend, that is what the backend says. */
+export async function introduce(
+  pool: BackendPool,
+  party: Party,
+): Promise<{ capabilities: Fields; serverInfo: unknown; instructions?: string }> {
+  const isSingle = party.access.route.server !== undefined;
+  const links = reachable(pool, party.access).flatMap(
+    (backend) => backend.shared ?? (isSingle ? backend.linkFor(party) : []),
+  );
+  if (isSingle && !links[0]?.about) await links[0]?.list("tools/list");
+  return {
+    capabilities: capabilitiesOf(links, party),
+    serverInfo: (isSingle && links[0]?.about?.serverInfo) || PRODUCT,
+    instructions: instructionsOf(links, party),
+  };
+}

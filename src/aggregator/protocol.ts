@@ -1,0 +1,43 @@
+import { type Fields, isObject } from "../jsonrpc/inspect.js";
+
+/** The stateless revision. All before it are "legacy": they have a handshake and sessions. */
+export const MODERN_VERSION = "2026-07-28";
+export const LEGACY_VERSIONS = ["2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05"];
+
+const key = (name: string): string => `io.modelcontextprotocol/${name}`;
+
+/** Keys of `_meta`. */
+export const META = {
+  version: key("protocolVersion"),
+  capabilities: key("clientCapabilities"),
+  clientInfo: key("clientInfo"),
+  logLevel: key("logLevel"),
+  serverInfo: key("serverInfo"),
+  subscription: key("subscriptionId"),
+  relatedTask: key("related-task"),
+};
+
+export const TASKS_EXTENSION = key("tasks");
+
+export const LOG_LEVELS = ["debug", "info", "notice", "warning", "error", "critical", "alert", "emergency"];
+
+/** The lists whose changes are announced, each as `notifications/NAME/list_changed`. */
+export const CHANGING = ["tools", "prompts", "resources"] as const;
+export type Changing = (typeof CHANGING)[number];
+
+export const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
+
+export function withMeta(fields: Fields, meta: Fields): Fields {
+  return { ...fields, _meta: { ...fieldsOf(fields._meta), ...meta } };
+}
+
+export function withoutMeta(fields: Fields, ...keys: string[]): Fields {
+  if (!isObject(fields._meta)) return fields;
+  const kept = Object.entries(fields._meta).filter(([name]) => !keys.includes(name));
+  return { ...fields, _meta: kept.length > 0 ? Object.fromEntries(kept) : undefined };
+}
+
+/** A request's parameters, less what they say of the client's own hop. */
+export function bareParams({ params }: { params?: unknown }): Fields {
+  return withoutMeta(fieldsOf(params), META.version, META.capabilities, META.clientInfo, META.logLevel);
+}

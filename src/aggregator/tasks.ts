@@ -1,0 +1,54 @@
+import { LRUCache } from "lru-cache";
+import { principalOf } from "../identity/provider.js";
+import type { Fields } from "../jsonrpc/inspect.js";
+import type { Link } from "./backend/link.js";
+import type { Party } from "./exchange.js";
+import { fieldsOf } from "./protocol.js";
+import { invalidParams } from "./rpc.js";
+
+const MAX_TASKS = 100_000;
+const KEPT_MS = 24 * 3600_000;
+/** How long a backend is kept running for a task that nobody asks after. */
+const HOLD_MS = 3600_000;
+
+interface Task {
+  readonly id: string;
+  readonly link: Link;
+  readonly user: string;
+  readonly session: Party | undefined;
+}
+
+const userOf = ({ access }: Party): string => principalOf(access.caller);
+
+/** Whose each task is. A backend sees one client, and would show any task to all who share it. */
+export class Tasks {
+  readonly #tasks = new LRUCache<string, Task>({ max: MAX_TASKS, ttl: KEPT_MS });
+
+  /** Takes note of the task that a result creates, if it does. */
+  note(link: Link, party: Party, result: Fields): void {
+    const { taskId: id, ttl, ttlMs = ttl } = result.resultType === "task" ? result : fieldsOf(result.task);
+    if (typeof id !== "string") return;
+    link.heldUntil = Math.max(link.heldUntil, Date.now() + Math.min(Number(ttlMs) || HOLD_MS, HOLD_MS));
+    this.#tasks.set(`${link.backend.name}\n${id}`, { id, link, user: userOf(party), session: party.session });
+  }
+
+  /** The link on which the caller's task runs. Another's task is as unknown as one that never was. */
+  linkOf(party: Party, servers: readonly string[], id: unknown): Link {
+    const task = servers
+      .map((server) => this.#tasks.get(`${server}\n${id}`))
+      .find((each) => each?.user === userOf(party));
+    if (!task) throw invalidParams("Unknown task");
+    return task.link;
+  }
+
+  ownedBy(party: Party, servers: readonly string[]): Task[] {
+    return [...this.#tasks.values()].filter(
+      (task) => task.user === userOf(party) && servers.includes(task.link.backend.name),
+    );
+  }
+
+  changed(link: Link, method: string, params: Fields): void {
+    const task = this.#tasks.get(`${link.backend.name}\n${params.taskId}`);
+    if (task?.link === link) task.session?.notify(method, params);
+  }
+}

@@ -1,0 +1,18 @@
+import type { Command } from "commander";
+import { configOf } from "../shared.js";
+
+export function addLogin(program: Command): void {
+  program
+    .command("login <name>")
+    .description("get a token for an HTTP backend, and save it in auth.json")
+    .option("--paste", "ask for a token even if the server has OAuth")
+    .action(async (name: string, { paste = false }: { paste?: boolean }, command: Command) =>
+      (await import("./login.js")).login(configOf(command), name, paste),
+    );
+  program
+    .command("logout <name>")
+    .description("forget a backend's token")
+    .action(async (name: string, _options: unknown, command: Command) =>
+      (await import("./login.js")).logout(configOf(command), name),
+    );
+}

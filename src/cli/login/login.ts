@@ -1,0 +1,57 @@
+import { AuthFile, keyOf } from "../../aggregator/credentials/auth-file.js";
+import { hasAuthorization } from "../../aggregator/credentials/credential.js";
+import type { Config } from "../../config/schema/root.js";
+import type { ServerConfig } from "../../config/schema/servers.js";
+import { httpUrl } from "../../config/schema/values.js";
+import { printable } from "../report.js";
+import { EXIT_FAILED, UsageError } from "../shared.js";
+import { browserLogin } from "./browser-login.js";
+import { readSecret, tokenHint } from "./token-prompt.js";
+
+function prepare({ mcpServers }: Config, name: string): { server: ServerConfig; url: string; file: AuthFile } {
+  const server = Object.hasOwn(mcpServers, name) ? mcpServers[name] : undefined;
+  if (!server) throw new UsageError(`${name} is not in mcpServers, which has: ${Object.keys(mcpServers).join(", ")}`);
+  if (server.command || !httpUrl.safeParse(server.url).success)
+    throw new UsageError(`${name} is not an HTTP server, so it has no login`);
+  const file = new AuthFile(process.env);
+  if (file.source.kind === "inline") throw new UsageError(`${file.source.name} is set, and cannot be written`);
+  return { server, url: server.url as string, file };
+}
+
+async function askToken(name: string, url: string): Promise<string> {
+  console.error(tokenHint(name, url));
+  const token = (await readSecret("Token: ")).trim().replace(/^bearer\s+/i, "");
+  if (!/^[!-~]+$/.test(token))
+    throw new Error(token ? "a token is printable ASCII with no spaces" : "no token was given");
+  return token;
+}
+
+export async function login(config: Config, name: string, pasteToken: boolean): Promise<void> {
+  const { server, url, file } = prepare(config, name);
+  if (server.auth || hasAuthorization(server))
+    console.error(`warning: ${name} has its own credential in the configuration, which comes first`);
+  const known = file.read().clients[keyOf(url)];
+  try {
+    const granted = pasteToken ? undefined : await browserLogin(server, known);
+    const token = granted?.token ?? { access_token: await askToken(name, url) };
+    await file.update(({ clients, tokens }) => {
+      if (granted) clients[keyOf(url)] = granted.client;
+      tokens[keyOf(url)] = token;
+    });
+    console.log(`Logged in to ${name}. The token is in ${file.source.name}.`);
+  } catch (fault) {
+    if (fault instanceof UsageError) throw fault;
+    const { message, cause } = fault as Error;
+    console.error(
+      printable(`error: the login to ${name} failed: ${message}${cause instanceof Error ? ` (${cause.message})` : ""}`),
+    );
+    process.exitCode = EXIT_FAILED;
+  }
+}
+
+export async function logout(config: Config, name: string): Promise<void> {
+  const { url, file } = prepare(config, name);
+  if (!file.read().tokens[keyOf(url)]) return console.log(`There is no token for ${name}.`);
+  await file.update(({ tokens }) => void Reflect.deleteProperty(tokens, keyOf(url)));
+  console.log(`Logged out of ${name}.`);
+}

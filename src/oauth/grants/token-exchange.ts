@@ -1,0 +1,90 @@
+import { TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
+import { type Identity, isRefusal, Presented } from "../../identity/provider.js";
+import { canonicalResource } from "../../identity/resource.js";
+import { issueAccessToken, type TokenResponse } from "../access-token.js";
+import type { Call, Issuer } from "../call.js";
+import type { Client } from "../clients/client.js";
+import { OauthError } from "../errors.js";
+
+export const ACCESS_TOKEN_TYPE = "urn:ietf:params:oauth:token-type:access_token";
+const SUBJECT_TYPES = [ACCESS_TOKEN_TYPE, "urn:ietf:params:oauth:token-type:jwt"];
+const LIFETIME_MS = 300_000;
+
+const sameAudience = (a: string, b: string): boolean => (canonicalResource(a) ?? a) === (canonicalResource(b) ?? b);
+
+/** A token for the same user at another audience. It has no scope that the user's own lacks, and does not outlive it. */
+export async function exchange(
+  issuer: Issuer,
+  client: Client,
+  user: Identity,
+  targets: readonly string[],
+  asked: readonly string[] | undefined,
+): Promise<TokenResponse> {
+  const { audiences = [], scopes: permitted } = client.entry ?? {};
+  if (!client.grant_types.includes(TOKEN_EXCHANGE))
+    throw new OauthError("unauthorized_client", "the client may not exchange tokens");
+  if (targets.length === 0) throw new OauthError("invalid_target", "audience or resource is required");
+  const resources = targets.map((target) => {
+    const found = audiences.find((audience) => sameAudience(audience, target));
+    if (found === undefined) throw new OauthError("invalid_target", `${target} is not one of the client's audiences`);
+    return found;
+  });
+  const held = (user.scopes ?? permitted ?? []).filter((scope) => permitted?.includes(scope) ?? true);
+  const beyond = asked?.find((scope) => !held.includes(scope));
+  if (beyond !== undefined) throw new OauthError("invalid_scope", `an exchange cannot add ${beyond}`);
+  const { subject, roles, grantId } = user;
+  const expiresAt = Math.min(Date.now() + LIFETIME_MS, user.expiresAt ?? Number.POSITIVE_INFINITY);
+  const claims = { act: { sub: client.id } };
+  const terms = {
+    clientId: client.id,
+    subject,
+    roles,
+    scopes: asked ?? held,
+    resources: [...new Set(resources)],
+    grantId,
+  };
+  return issueAccessToken(issuer, { ...terms, expiresAt, claims });
+}
+
+/** Any token that Check would take on some route can be exchanged, unless it is one that never expires. */
+async function subjectOf({ snapshot, params }: Call): Promise<Identity> {
+  if (!SUBJECT_TYPES.includes(params.require("subject_token_type"))) {
+    throw new OauthError("invalid_request", `subject_token_type must be ${ACCESS_TOKEN_TYPE}`);
+  }
+  const headers = new Map([["authorization", `Bearer ${params.require("subject_token")}`]]);
+  const user = await snapshot.providers.authenticate(
+    new Presented(
+      headers,
+      "",
+      snapshot.routes.mcp.flatMap(({ resources }) => resources),
+    ),
+  );
+  if (isRefusal(user)) {
+    throw new OauthError(
+      user.reason.endsWith("_unavailable") ? "temporarily_unavailable" : "invalid_request",
+      `subject_token rejected: ${user.message}`,
+    );
+  }
+  if (user.expiresAt === undefined)
+    throw new OauthError("invalid_request", "subject_token rejected: it is not an access token");
+  return user;
+}
+
+/** RFC 8693. */
+export async function tokenExchange(call: Call, client: Client): Promise<TokenResponse> {
+  const { params } = call;
+  if (params.get("actor_token") || !SUBJECT_TYPES.includes(params.get("requested_token_type") ?? ACCESS_TOKEN_TYPE)) {
+    throw new OauthError("invalid_request", "only access tokens are issued, and the actor is always the client");
+  }
+  const user = await subjectOf(call);
+  call.event.subject = user.subject;
+  const asked = params.words("scope");
+  const response = await exchange(
+    call,
+    client,
+    user,
+    [...params.all("audience"), ...params.all("resource")],
+    asked.length > 0 ? asked : undefined,
+  );
+  return { ...response, issued_token_type: ACCESS_TOKEN_TYPE };
+}

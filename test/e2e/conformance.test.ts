@@ -1,0 +1,44 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { start } from "../../scripts/lib/processes.mjs";
+import { findConformance, findNode24 } from "../../scripts/lib/setup.mjs";
+import { startFixture } from "../fixture/server.mjs";
+import { tempFolder } from "../support/config.js";
+import { atEnd, startStack } from "../support/stack.js";
+
+/** The suite's exit code, and for each scenario the checks that did not simply pass. */
+async function conformance(url, revision) {
+  const folder = tempFolder();
+  const code = await start(findNode24(), [
+    findConformance(),
+    "server",
+    "--url",
+    url,
+    "--requirements",
+    revision,
+    "-o",
+    folder,
+  ]).exited;
+  const scenarios = readdirSync(folder).map((name) => {
+    const checks = JSON.parse(readFileSync(join(folder, name, "checks.json"), "utf8"));
+    const flawed = checks.filter(({ status }) => status !== "SUCCESS" && status !== "INFO");
+    return [name.replace(/-\d{4}-\d\d-\d\dT.*/, ""), flawed.map(({ id, status }) => `${status} ${id}`)];
+  });
+  return { code, scenarios: Object.fromEntries(scenarios) };
+}
+
+it.each([
+  ["2025-11-25", 33],
+  ["2026-07-28", 50],
+])(
+  "the conformance suite of %s gives the same results through Envoy as straight against the backend",
+  async (revision, count) => {
+    const [direct, behind] = [await startFixture(), await startFixture()];
+    for (const fixture of [direct, behind]) atEnd(fixture.close);
+    const { url } = await startStack({ mcpServers: { fixture: { url: behind.url } } });
+    const expected = await conformance(direct.url, revision);
+    expect(await conformance(`${url}/servers/fixture/mcp`, revision)).toEqual(expected);
+    expect([expected.code, Object.keys(expected.scenarios).length]).toEqual([0, count]);
+  },
+);
