@@ -1,11 +1,11 @@
 import type { Fields } from "../jsonrpc/inspect.js";
-import { METHODS } from "../jsonrpc/methods.js";
+import { METHODS, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { LISTS, type ListMethod } from "./backend/listing.js";
 import type { Exchange, Lasting, Party } from "./exchange.js";
 import { ADDRESSED, forward, type Hub, relay } from "./forward.js";
 import { introduce } from "./introduction.js";
 import { list, reachable } from "./lists.js";
-import { LEGACY_VERSIONS, LOG_LEVELS, META, MODERN_VERSION } from "./protocol.js";
+import { LEGACY_VERSIONS, LOG_LEVELS, META } from "./protocol.js";
 import { invalidParams, methodNotFound } from "./rpc.js";
 import { subscribe, unsubscribe } from "./subscribe.js";
 

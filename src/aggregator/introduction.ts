@@ -48,9 +48,11 @@ export async function introduce(
   party: Party,
 ): Promise<{ capabilities: Fields; serverInfo: unknown; instructions?: string }> {
   const isSingle = party.access.route.server !== undefined;
-  const links = reachable(pool, party.access).flatMap(
-    (backend) => backend.shared ?? (isSingle ? backend.linkFor(party) : []),
-  );
+  const backends = reachable(pool, party.access);
+  // Check cannot allow a reader's call until the tools are known, and some backends show them only to a user.
+  const unknown = backends.filter((backend) => !backend.shared && !backend.knowsTools);
+  await Promise.allSettled(unknown.map(async (backend) => backend.linkFor(party).list("tools/list")));
+  const links = backends.flatMap((backend) => backend.shared ?? (isSingle ? backend.linkFor(party) : []));
   if (isSingle && !links[0]?.about) await links[0]?.list("tools/list");
   return {
     capabilities: capabilitiesOf(links, party),

@@ -1,7 +1,5 @@
 import { type Fields, isObject } from "../jsonrpc/inspect.js";
 
-/** The stateless revision. All before it are "legacy": they have a handshake and sessions. */
-export const MODERN_VERSION = "2026-07-28";
 export const LEGACY_VERSIONS = ["2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05"];
 
 const key = (name: string): string => `io.modelcontextprotocol/${name}`;

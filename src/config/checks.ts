@@ -1,5 +1,5 @@
 import { durationMs } from "./duration.js";
-import { oauthPaths } from "./oauth-paths.js";
+import { issuerBase, oauthPaths } from "./oauth-paths.js";
 import { error, type Finding, warning } from "./problems.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
@@ -24,7 +24,7 @@ function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
   }
 }
 
-function* checkOauth({ serverAuth: { oauthAs }, routes }: Config): Iterable<Finding> {
+function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): Iterable<Finding> {
   if (!oauthAs) return;
   const path = ["serverAuth", "oauthAs"];
   if (isPlaintextOffLoopback(oauthAs.issuerUrl)) {
@@ -32,6 +32,12 @@ function* checkOauth({ serverAuth: { oauthAs }, routes }: Config): Iterable<Find
   }
   for (const [index, cidr] of oauthAs.trustedSourceCidrs.entries()) {
     if (cidr.endsWith("/0")) yield warning([...path, "trustedSourceCidrs", index], "lets any peer log in as any user");
+  }
+  if (publicUrl === issuerBase(oauthAs) && new URL(publicUrl).pathname !== "/") {
+    yield warning(
+      [...path, "issuerUrl"],
+      "has a path: either a proxy strips it, or serverAuth.publicUrl must be the address without it",
+    );
   }
   const taken = oauthPaths(oauthAs);
   for (const [index, route] of routes.entries()) {

@@ -16,8 +16,12 @@ interface Circumstances {
   readonly headers?: readonly Header[];
 }
 
-export function rpcError({ reason, message }: Denial): { code: number; message: string; data: { reason: string } } {
-  return { code: REASONS[reason].rpcCode, message, data: { reason } };
+export function rpcError({ reason, message, answer = REASONS[reason] }: Denial): {
+  code: number;
+  message: string;
+  data: { reason: string };
+} {
+  return { code: answer.rpcCode, message, data: { reason } };
 }
 
 /** The response to a denial: a JSON-RPC error for each request that waits for one. */
@@ -25,7 +29,7 @@ export function answer(denial: Denial, circumstances: Circumstances = {}): Deny 
   const { facts = {}, addressees, denyStatus = 403 } = circumstances;
   const { reason } = denial;
   const ids = addressees?.ids ?? [];
-  const { grpcCode, status: fixed } = REASONS[reason];
+  const { grpcCode, status: fixed } = denial.answer ?? REASONS[reason];
   const status = fixed !== "denyStatus" ? fixed : ids.length > 0 ? denyStatus : 403;
   const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(circumstances.headers ?? [])];
   if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };

@@ -2,6 +2,7 @@ import { andThen, attempt, type Eventually } from "../identity/eventually.js";
 import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { type Operation, readPayload } from "../jsonrpc/messages.js";
+import { LEGACY_ONLY, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { checkMirroredHeaders } from "../jsonrpc/mirrored-headers.js";
 import { type Addressees, answer, internalError } from "./answers.js";
 import { authorize } from "./authorize.js";
@@ -9,7 +10,7 @@ import { challenge } from "./challenge.js";
 import { answerPreflight, corsHeaders } from "./cors.js";
 import * as http from "./http-checks.js";
 import { checkOwnership } from "./ownership.js";
-import { type Denial, REASONS } from "./reasons.js";
+import { type Denial, METHOD_NOT_FOUND, REASONS } from "./reasons.js";
 import { type McpRoute, type PublicRoute, type Route, takesLogin } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
 import type { Allow, Decision, Facts, Header, HttpRequest } from "./types.js";
@@ -103,6 +104,8 @@ class Inquiry {
     } catch (fault) {
       if (!(fault instanceof Malformed)) throw fault;
       if (fault.id !== undefined) this.#addressees = { batch: false, ids: [fault.id] };
+      if (this.#isModern && LEGACY_ONLY.includes(fault.method))
+        return { reason: "unknown_method", message: "Method not found" };
       return { reason: fault.reason, message: fault.message };
     }
   }
@@ -115,7 +118,12 @@ class Inquiry {
     return undefined;
   }
 
-  #deny(denial: Denial): Decision {
+  get #isModern(): boolean {
+    return this.#request.headers.get("mcp-protocol-version") === MODERN_VERSION;
+  }
+
+  #deny(found: Denial): Decision {
+    const denial = found.reason === "unknown_method" && this.#isModern ? { ...found, answer: METHOD_NOT_FOUND } : found;
     const { denyStatus } = this.#snapshot.config.serverAuth;
     return answer(denial, { facts: this.facts, addressees: this.#addressees, denyStatus, headers: this.#cors });
   }
@@ -127,7 +135,7 @@ class Inquiry {
       allowed: true,
       reason: route.kind === "public" ? "public" : "allowed",
       facts: this.facts,
-      setHeaders: stamper.headers({ route: route.id, peer, caller }),
+      setHeaders: stamper.headers(route, peer, caller),
       removeHeaders: scrubber.removals(headers, caller, route.forwardCredential),
       responseHeaders: this.#cors,
     };

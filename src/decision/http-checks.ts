@@ -34,7 +34,7 @@ export function checkHttpMethod({ method }: HttpRequest): Denial | undefined {
 export function checkSingleValues({ headers }: HttpRequest): Denial | undefined {
   const authorization = headers.get("authorization") ?? "";
   const repeated =
-    authorization.includes(",") && /^bearer\s+\S*\s*,\s*(\S+\s|$)|,\s*bearer\s/i.test(authorization)
+    authorization.includes(",") && /^bearer [^,]*,($| *[^ ,]+ )|, *bearer /i.test(authorization)
       ? "authorization"
       : SINGLE_VALUED.find((name) => headers.get(name)?.includes(","));
   return repeated ? { reason: "repeated_header", message: `the ${repeated} header must have one value` } : undefined;

@@ -1,6 +1,7 @@
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type Assertions, type Statement } from "../identity/assertion.js";
+import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type Assertions } from "../identity/assertion.js";
 import type { Identity } from "../identity/provider.js";
+import type { Route } from "./routes.js";
 import type { Header } from "./types.js";
 
 const SUBJECT_HEADER = "x-mcp-subject";
@@ -34,14 +35,18 @@ export class HeaderStamper {
     this.#assertions = assertions;
   }
 
-  headers(statement: Statement): readonly Header[] {
-    const { route, peer, caller } = statement;
+  headers({ id: route, kind }: Route, peer: string, caller: Identity | undefined): readonly Header[] {
     const at = Date.now();
     const latest = caller && this.#latest.get(caller);
     if (latest?.route === route && latest.peer === peer && Math.abs(at - latest.at) < ASSERTION_LIFETIME_MS / 2) {
       return latest.headers;
     }
-    const assertion: Header = [ASSERTION_HEADER, this.#assertions.sign(statement)];
+    // A server of its own gets the roles once, in their header: twice would outgrow its limit on headers.
+    const named =
+      caller && kind === "direct"
+        ? { provider: caller.provider, issuer: caller.issuer, subject: caller.subject, roles: [] }
+        : caller;
+    const assertion: Header = [ASSERTION_HEADER, this.#assertions.sign({ route, peer, caller: named })];
     if (!caller) return [assertion];
     const headers: Header[] = [
       [SUBJECT_HEADER, encodeHeaderValue(caller.subject)],

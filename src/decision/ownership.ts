@@ -16,7 +16,7 @@ function sessionsOf({ headers, path }: HttpRequest): string[] {
   const at = path.indexOf("?");
   if (at === -1) return sessions;
   const query = new URLSearchParams(path.slice(at));
-  return [...sessions, ...query.getAll("sessionId"), ...query.getAll("session_id")];
+  return [...sessions, ...[...query].filter(([name]) => /^session[_-]?id$/i.test(name)).map(([, id]) => id)];
 }
 
 /** Binds the request's sessions and tasks to the caller, or refuses another's. The aggregator knows its own. */

@@ -67,11 +67,16 @@ export const REASONS = {
   internal_error: UNAVAILABLE,
 } as const satisfies Record<string, Answer>;
 
+/** How revision 2026-07-28 has an unknown method answered. Its clients probe for methods, and go by this. */
+export const METHOD_NOT_FOUND: Answer = { grpcCode: 7, status: 404, rpcCode: -32601 };
+
 export type DenialReason = keyof typeof REASONS;
 
 /** What a check returns to stop a request. The message is for the client. */
 export interface Denial {
   readonly reason: DenialReason;
   readonly message: string;
+  /** In place of the usual one for the reason. */
+  readonly answer?: Answer;
   readonly headers?: readonly (readonly [string, string])[];
 }

@@ -51,8 +51,11 @@ function hostMatches(wanted: string | undefined, host: string): boolean {
 
 function addresses(publicUrl: string | undefined, path: string, host?: string): Pick<McpRoute, "base" | "resources"> {
   if (publicUrl === undefined) return { base: undefined, resources: [] };
-  const { protocol, hostname, origin } = new URL(publicUrl);
-  const base = host === undefined || host === hostname ? publicUrl : `${protocol}//${host}`;
+  const { protocol, hostname, origin, port } = new URL(publicUrl);
+  const base =
+    host === undefined || host === hostname
+      ? publicUrl
+      : `${protocol}//${host}${port && !/:\d+$/.test(host) ? `:${port}` : ""}`;
   const resources = [base + path, base, publicUrl, origin].flatMap((url) => canonicalResource(url) ?? []);
   return { base, resources: [...new Set(resources)] };
 }

@@ -1,3 +1,6 @@
+import { once } from "node:events";
+import { rmSync, statSync } from "node:fs";
+import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import {
@@ -46,6 +49,14 @@ function credentialsFor(tls: TlsFiles | undefined): ServerCredentials {
   return ServerCredentials.createSsl(tls.clientCa ?? null, [pair], tls.clientCa !== undefined);
 }
 
+/** A process that was killed leaves its socket behind, and that would keep every later one from starting. */
+async function removeDeadSocket(path: string): Promise<void> {
+  if (!statSync(path, { throwIfNoEntry: false })?.isSocket()) return;
+  const probe = connect(path);
+  await once(probe, "connect").catch((fault) => fault.code === "ECONNREFUSED" && rmSync(path));
+  probe.destroy();
+}
+
 export async function startCheckService({ bind, tls, maxBodyBytes, decide }: CheckServiceOptions): Promise<Listener> {
   const server = new Server({
     "grpc.enable_channelz": 0,
@@ -65,6 +76,7 @@ export async function startCheckService({ bind, tls, maxBodyBytes, decide }: Che
   server.register(path, check, asIs, asIs, "unary");
   const health = new HealthImplementation({ "": "SERVING", [SERVICE_NAME]: "SERVING" });
   health.addToServer(server);
+  if ("path" in bind) await removeDeadSocket(bind.path);
   const port = await promisify(server.bindAsync.bind(server))(formatBind(bind), credentialsFor(tls));
   return {
     address: formatBind("path" in bind ? bind : { ...bind, port }),

@@ -35,6 +35,10 @@ export function relay(log: Logger): RequestHandler {
       log.warn({ server: endpoint.server, cause: fault.message }, "upstream is down");
       sendDenial(response, UNAVAILABLE);
     });
+    outgoing.on(
+      "upgrade",
+      (_incoming, socket) => outgoing.emit("error", new Error("it asked for an upgrade")) && socket.destroy(),
+    );
     response.on("close", () => outgoing.destroy());
     outgoing.end(body);
   };

@@ -6,6 +6,11 @@ export function isObject(value: unknown): value is Fields {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Folding a key and reading a URI in all its spellings take more than linear time. */
+const MAX_KEY = 256;
+const MAX_NAME = 8192;
+const MAX_KEYS = 1000;
+
 /** Wider than any one language's case folding: it joins `ſ` with `s`, the Kelvin sign with `k`, `İ` and `ı` with `i`. */
 function fold(key: string): string {
   return key.normalize("NFKD").replace(/\p{M}/gu, "").toUpperCase().toLowerCase();
@@ -31,7 +36,8 @@ export class Inspector {
     this.#lossy = lossy;
   }
 
-  #flaw(text: string): string | undefined {
+  #flaw(text: string, maxLength: number): string | undefined {
+    if (text.length > maxLength) return `more than ${maxLength} characters`;
     if (/[\p{Cc}\p{Cs}]/u.test(text)) return "a control character or half of a surrogate pair";
     if (this.#lossy && text.includes("!")) return '"!", which the proxy also writes for bytes that are not UTF-8';
     return undefined;
@@ -40,9 +46,11 @@ export class Inspector {
   object(value: unknown, where: string, known: KnownKeys): Fields {
     if (!isObject(value)) throw new Malformed("invalid_params", `${where} must be an object`);
     let others: Set<string> | undefined;
-    for (const key of Object.keys(value)) {
+    const keys = Object.keys(value);
+    if (keys.length > MAX_KEYS) throw new Malformed("invalid_params", `${where} has more than ${MAX_KEYS} keys`);
+    for (const key of keys) {
       if (known.exact.has(key)) continue;
-      const flaw = this.#flaw(key);
+      const flaw = this.#flaw(key, MAX_KEY);
       if (flaw) throw new Malformed("ambiguous_key", `the key ${quote(key)} in ${where} contains ${flaw}`);
       const folded = fold(key);
       others ??= new Set();
@@ -58,7 +66,7 @@ export class Inspector {
     if (typeof value !== "string" || value === "") {
       throw new Malformed("invalid_params", `${where} must be a string that is not empty`);
     }
-    const flaw = this.#flaw(value) ?? (value.trim() === value ? undefined : "white space at an end");
+    const flaw = this.#flaw(value, MAX_NAME) ?? (value.trim() === value ? undefined : "white space at an end");
     if (flaw) throw new Malformed("ambiguous_target", `${where} contains ${flaw}`);
     return value;
   }

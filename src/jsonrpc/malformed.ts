@@ -15,6 +15,7 @@ export class Malformed extends Error {
   readonly reason: MalformedReason;
   /** The id, as JSON text, of the request at fault, when it could be read. */
   id: string | undefined;
+  method?: unknown;
 
   constructor(reason: MalformedReason, message: string, id?: string) {
     super(message);

@@ -26,6 +26,7 @@ export interface ReadLimits {
 
 const ENVELOPE_KEYS = new KnownKeys("jsonrpc", "id", "method", "params", "result", "error");
 const PARAMS_KEYS = new KnownKeys("name", "arguments", "uri", "ref", "taskId", "notifications", "_meta");
+const MAX_TARGETS = 1000;
 const EXACT = new Inspector(false);
 const LOSSY = new Inspector(true);
 
@@ -74,7 +75,7 @@ function readOperation(value: unknown, inspect: Inspector, writtenId: () => stri
     const params = inspect.object(message.params ?? {}, "params", PARAMS_KEYS);
     return { method, id, params, targets: METHODS.get(method)?.targets(params, inspect) ?? [] };
   } catch (fault) {
-    if (fault instanceof Malformed) fault.id = id;
+    if (fault instanceof Malformed) Object.assign(fault, { id, method: message.method });
     throw fault;
   }
 }
@@ -95,5 +96,10 @@ export function readPayload(body: Buffer, limits: ReadLimits, lossy = false): Pa
       return ids[index];
     }),
   );
+  if (
+    operations.reduce((count, { targets }) => count + targets.length, 0) > Math.max(MAX_TARGETS, limits.maxBatchSize)
+  ) {
+    throw new Malformed("batch_too_large", `a body may name at most ${MAX_TARGETS} resources and tasks`);
+  }
   return { batch, operations };
 }

@@ -85,3 +85,9 @@ const READERS: [MethodReader, string[]][] = [
 export const METHODS: ReadonlyMap<string, MethodReader> = new Map(
   READERS.flatMap(([reader, methods]) => methods.map((method) => [method, reader] as const)),
 );
+
+/** The stateless revision. All before it are "legacy": they have a handshake and sessions. */
+export const MODERN_VERSION = "2026-07-28";
+
+/** The methods with a target that it no longer has. */
+export const LEGACY_ONLY: readonly unknown[] = ["resources/subscribe", "resources/unsubscribe", "tasks/result"];

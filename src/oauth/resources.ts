@@ -10,9 +10,13 @@ export function defaultResources({ snapshot: { config }, config: { resources } }
     : [canonicalResource(config.serverAuth.publicUrl ?? "") ?? ""];
 }
 
+function knownResources({ snapshot, config }: Issuer): string[] {
+  return [...config.resources, ...snapshot.routes.mcp.flatMap(({ resources }) => resources)];
+}
+
 /** The audiences that `resource` parameters (RFC 8707) stand for. A server elsewhere gets the operator's spelling. */
-export function resolveResources({ snapshot, config }: Issuer, asked: readonly string[]): string[] {
-  const known = [...config.resources, ...snapshot.routes.mcp.flatMap(({ resources }) => resources)];
+export function resolveResources(issuer: Issuer, asked: readonly string[]): string[] {
+  const known = knownResources(issuer);
   const audiences = asked.map((text) => {
     const wanted = canonicalResource(text);
     const found = known.find((resource) => resource === wanted || canonicalResource(resource) === wanted);
@@ -25,9 +29,14 @@ export function resolveResources({ snapshot, config }: Issuer, asked: readonly s
 /** The audiences for a token: those asked for, each of which the grant must cover, or else the grant's own. */
 export function narrowResources(
   issuer: Issuer,
-  granted: readonly string[],
+  authorized: readonly string[],
   asked: readonly string[],
 ): readonly string[] {
+  const granted = knownResources(issuer).filter(
+    (resource, at, all) => authorized.includes(resource) && all.indexOf(resource) === at,
+  );
+  if (granted.length === 0)
+    throw new OauthError("invalid_grant", "what the user authorized is no longer served; log in again");
   if (asked.length === 0) return granted;
   const covered = issuer.snapshot.routes.mcp
     .filter(({ resources }) => resources.some((resource) => granted.includes(resource)))

@@ -7,6 +7,7 @@ import {
   PLAIN_READ_VERBS,
   READ_OPENERS,
   READ_VERBS,
+  READ_VERBS_OR_NOUNS,
   WRITE_INPUTS,
   WRITE_VERBS,
   WRITE_VERBS_OR_NOUNS,
@@ -53,7 +54,8 @@ function* nameClues(name: string): Iterable<Clue> {
   if (readAt !== undefined) yield { says: "read", reason: `the name has the read verb "${words[readAt]}"` };
   for (const [at, word] of words.entries()) {
     const secondAction = CONJUNCTIONS.has(words[at - 1] ?? "");
-    const isObjectOfRead = readAt !== undefined && at > readAt && !secondAction;
+    const mayBeTheVerb = at === words.length - 1 && READ_VERBS_OR_NOUNS.has(words[0] ?? "");
+    const isObjectOfRead = readAt !== undefined && at > readAt && !secondAction && !mayBeTheVerb;
     if (WRITE_VERBS.has(word) || (mayWrite(word) && !isObjectOfRead && (at === 0 || secondAction))) {
       yield { says: "write", reason: `the name has the write verb "${word}"` };
     } else if (mayWrite(word) && !isObjectOfRead) {

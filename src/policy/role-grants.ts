@@ -2,6 +2,7 @@ import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import { compileGlobs, isLiteral, type Matcher } from "./glob.js";
 import type { Acl, Target, ToolClass, Verdict } from "./target.js";
+import { patternSpellings } from "./uri-spellings.js";
 
 interface Grant {
   readonly index: number;
@@ -56,7 +57,7 @@ function compileGrants(owner: string, configs: readonly GrantConfig[]): GrantSet
       server: compileGlobs(config.server),
       names: {
         tool: allIfEmpty(config.tools),
-        resource: allIfEmpty(config.resources),
+        resource: allIfEmpty(config.deny ? config.resources.flatMap(patternSpellings) : config.resources),
         prompt: allIfEmpty(config.prompts),
       },
       verdict: { allowed: !config.deny, rule: `${owner}[${index}]`, byDefault: false },

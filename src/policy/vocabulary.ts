@@ -9,6 +9,9 @@ export const READ_VERBS = words(`
 /** Those of them that are never nouns. */
 export const PLAIN_READ_VERBS = words("describe find get retrieve");
 
+/** Those that may as well be the thing acted on, as in "list_push". */
+export const READ_VERBS_OR_NOUNS = words("count diff download list lookup preview search view");
+
 /** Verbs that open a read tool's description, but are too vague to class a name. */
 export const READ_OPENERS = words("display return");
 
@@ -22,6 +25,7 @@ export const WRITE_VERBS = words(`
   rename renew reopen replace reset resize restart restore resume retry revert revoke rm rollback rotate save sell send set
   shutdown spawn submit subscribe suspend terminate toggle truncate unassign unblock uninstall unlink unlock unpublish unset
   unsubscribe update upgrade upload upsert wipe withdraw write destructive empty expire optimize reload reorder repair
+  trim kick join leave shift splice prepend
 `);
 
 /** Verbs that change something, but are also things that one can get or list. */

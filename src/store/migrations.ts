@@ -24,6 +24,7 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     `create table revocations (number double precision primary key, id text not null,
        revoked_at ${TIME}, expires_at ${TIME})`,
     "insert into counters values ('revocations', 0)",
+    `create table spent (id text primary key, data text not null, expires_at ${TIME})`,
     "create table imports (id text primary key)",
   ],
 ];

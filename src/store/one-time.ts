@@ -4,15 +4,17 @@ import type { Database } from "./tables.js";
 /** Short-lived values that work once, such as authorization codes. Keys are stored as digests. */
 export class OneTime {
   readonly #db: Database;
+  readonly #table: "one_time" | "spent";
 
-  constructor(db: Database) {
+  constructor(db: Database, table: "one_time" | "spent") {
+    this.#table = table;
     this.#db = db;
   }
 
   /** False if the key is there already, which is how a replay shows. */
   async put(key: string, value: unknown, expiresAt: number): Promise<boolean> {
     const { numInsertedOrUpdatedRows } = await this.#db
-      .insertInto("one_time")
+      .insertInto(this.#table)
       .values({ id: digest(key), data: JSON.stringify(value), expires_at: expiresAt })
       .onConflict((conflict) => conflict.doNothing())
       .executeTakeFirst();
@@ -21,7 +23,7 @@ export class OneTime {
 
   /** Of any number of callers, one gets the value. */
   async take<T>(key: string): Promise<T | undefined> {
-    const row = await this.#db.deleteFrom("one_time").where("id", "=", digest(key)).returningAll().executeTakeFirst();
+    const row = await this.#db.deleteFrom(this.#table).where("id", "=", digest(key)).returningAll().executeTakeFirst();
     return row && Date.now() < row.expires_at ? JSON.parse(row.data) : undefined;
   }
 }

@@ -1,8 +1,70 @@
 import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
-import { CompiledQuery, type DatabaseConnection, type Dialect, type SqliteDatabase, SqliteDialect } from "kysely";
+import { setTimeout as delay } from "node:timers/promises";
+import {
+  type CompiledQuery,
+  type DatabaseConnection,
+  type Dialect,
+  type QueryResult,
+  type SqliteDatabase,
+  SqliteDialect,
+  SqliteDriver,
+} from "kysely";
 import Libsql from "libsql";
 import { LRUCache } from "lru-cache";
+
+const LOCK_WAIT_MS = 5000;
+
+/**
+ * Takes the write lock before any statement that writes. libsql leaves a prepared statement that finds the database
+ * busy active, and then nothing more is committed. The wait for the lock does not hold the event loop up.
+ */
+class LockFirstDriver extends SqliteDriver {
+  readonly #native: Libsql.Database;
+
+  constructor(native: Libsql.Database) {
+    // A statement holds native memory until it is collected, so each is prepared once.
+    const statements = new LRUCache<string, object>({ max: 200, memoMethod: (text) => native.prepare(text) });
+    super({
+      database: { close: () => native.close(), prepare: (text: string) => statements.memo(text) } as SqliteDatabase,
+    });
+    this.#native = native;
+  }
+
+  override async acquireConnection(): Promise<DatabaseConnection> {
+    const inner = await super.acquireConnection();
+    const executeQuery = async <Row>(query: CompiledQuery): Promise<QueryResult<Row>> => {
+      if (this.#native.inTransaction || query.query.kind === "SelectQueryNode") return inner.executeQuery(query);
+      await this.beginTransaction();
+      try {
+        const result = await inner.executeQuery<Row>(query);
+        await this.commitTransaction();
+        return result;
+      } finally {
+        await this.rollbackTransaction();
+      }
+    };
+    return { executeQuery, streamQuery: (...args) => inner.streamQuery(...args) };
+  }
+
+  override async beginTransaction(): Promise<void> {
+    for (const deadline = performance.now() + LOCK_WAIT_MS; ; await delay(5)) {
+      try {
+        return void this.#native.exec("begin immediate");
+      } catch (fault) {
+        if ((fault as { code?: string }).code !== "SQLITE_BUSY" || performance.now() > deadline) throw fault;
+      }
+    }
+  }
+
+  override async commitTransaction(): Promise<void> {
+    this.#native.exec("commit");
+  }
+
+  override async rollbackTransaction(): Promise<void> {
+    if (this.#native.inTransaction) this.#native.exec("rollback");
+  }
+}
 
 /** The embedded store, in a file or, with none, in memory. A commit is on the disk before it returns. */
 export function sqliteDialect(file: string | undefined): Dialect {
@@ -11,17 +73,8 @@ export function sqliteDialect(file: string | undefined): Dialect {
     closeSync(openSync(file, "a", 0o600));
   }
   const native = new Libsql(file ?? ":memory:");
-  for (const pragma of ["busy_timeout = 5000", "journal_mode = wal", "synchronous = full", "temp_store = memory"]) {
-    native.exec(`pragma ${pragma}`);
-  }
-  // A statement holds native memory until it is collected, so each is prepared once.
-  const statements = new LRUCache<string, object>({ max: 200, memoMethod: (text) => native.prepare(text) });
-  const database = { close: () => native.close(), prepare: (text: string) => statements.memo(text) } as SqliteDatabase;
-  const dialect = new SqliteDialect({ database });
-  const driver = dialect.createDriver();
-  // With a plain `begin`, a transaction that reads and then writes fails at once if another process has written.
-  driver.beginTransaction = async (connection: DatabaseConnection): Promise<void> => {
-    await connection.executeQuery(CompiledQuery.raw("begin immediate"));
-  };
-  return Object.assign(dialect, { createDriver: () => driver });
+  const pragmas = [`busy_timeout = ${LOCK_WAIT_MS}`, "journal_mode = wal", "synchronous = full", "temp_store = memory"];
+  for (const pragma of [...pragmas, "busy_timeout = 2"]) native.exec(`pragma ${pragma}`);
+  const dialect = new SqliteDialect({ database: native as unknown as SqliteDatabase });
+  return Object.assign(dialect, { createDriver: () => new LockFirstDriver(native) });
 }

@@ -18,6 +18,7 @@ export class Store {
   readonly consents: Consents;
   readonly grants: Grants;
   readonly oneTime: OneTime;
+  readonly spent: OneTime;
   readonly revocations: Revocations;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -28,7 +29,8 @@ export class Store {
     this.clients = new Clients(db);
     this.consents = new Consents(db);
     this.grants = new Grants(db, this.revocations);
-    this.oneTime = new OneTime(db);
+    this.oneTime = new OneTime(db, "one_time");
+    this.spent = new OneTime(db, "spent");
   }
 
   static async open(location: StoreLocation): Promise<Store> {
@@ -71,7 +73,7 @@ export class Store {
 
   async sweep(now: number): Promise<void> {
     this.revocations.forgetExpired(now);
-    for (const table of ["one_time", "refresh_tokens", "grants", "consents", "revocations"] as const) {
+    for (const table of ["one_time", "spent", "refresh_tokens", "grants", "consents", "revocations"] as const) {
       await this.db.deleteFrom(table).where("expires_at", "<=", now).execute();
     }
     await this.clients.sweep(now);

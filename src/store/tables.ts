@@ -11,6 +11,8 @@ export interface Tables {
   revocations: { number: number; id: string; revoked_at: number; expires_at: number };
   /** Digests of what was imported, so that what has since been used or revoked is not imported again. */
   imports: { id: string };
+  /** Like `one_time`, but it outlasts a restart. */
+  spent: Tables["one_time"];
   one_time: { id: string; data: string; expires_at: number };
 }
 

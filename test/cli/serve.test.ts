@@ -93,5 +93,5 @@ it("drains: a call under way ends well, readiness fails, and no process is left"
   await expect.poll(() => probe("/readyz")).toBe(503);
   expect((await slow).content[0].text).toContain("completed");
   expect(await exited).toBe(0);
-  expect(await Promise.all(family.map(isAlive))).toEqual([false, false, false]);
+  expect(await Promise.all(family.map(isAlive))).toEqual([false, false, false, false]);
 });

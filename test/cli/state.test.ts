@@ -128,3 +128,11 @@ it("init writes a configuration that works, with its secret in a file of its own
   const app = await register(`http://${address}`, { redirect_uris: ["https://claude.ai/api/mcp/auth_callback"] });
   expect(await verdict(`http://${address}`, (await app.login()).access_token)).toBe("allowed");
 });
+
+it("starts again on the unix socket that a killed process left, and not on one in use", async () => {
+  const [file, args] = [writeConfig({}), ["--grpc-bind", `unix:${join(tempFolder(), "check.sock")}`]];
+  const first = await serve(file, { args });
+  await expect(serve(file, { args })).rejects.toThrow("cannot listen");
+  await first.stop("SIGKILL");
+  expect((await serve(file, { args })).grpc).toBe(args[1]);
+});

@@ -28,6 +28,9 @@ async function conformance(url, revision) {
   return { code, scenarios: Object.fromEntries(scenarios) };
 }
 
+/** Checks that the fixture does not pass, and the gateway in front of it does. docs/aggregator.md has the reasons. */
+const MENDED = /server-sse-priming-event|server-sse-retry-field|tasks-get-invalid-task-id/;
+
 it.each([
   ["2025-11-25", 33],
   ["2026-07-28", 50],
@@ -38,7 +41,14 @@ it.each([
     for (const fixture of [direct, behind]) atEnd(fixture.close);
     const { url } = await startStack({ mcpServers: { fixture: { url: behind.url } } });
     const expected = await conformance(direct.url, revision);
-    expect(await conformance(`${url}/servers/fixture/mcp`, revision)).toEqual(expected);
+    const unmended = Object.entries(expected.scenarios).map(([name, flaws]) => [
+      name,
+      flaws.filter((flaw) => !MENDED.test(flaw)),
+    ]);
+    expect(await conformance(`${url}/servers/fixture/mcp`, revision)).toEqual({
+      code: 0,
+      scenarios: Object.fromEntries(unmended),
+    });
     expect([expected.code, Object.keys(expected.scenarios).length]).toEqual([0, count]);
   },
 );

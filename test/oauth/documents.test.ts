@@ -48,13 +48,15 @@ it("logs a client in by its document, with consent, and fetches that once", asyn
   expect([(await app.refresh(refresh_token)).status, app.fetches()]).toEqual([200, 1]);
 });
 
-it("does not cache one that says so, nor a failure, which is no reason to drop tokens", async () => {
-  const app = publish({}, { headers: { "cache-control": "no-store" } });
+it("does not cache one that says so, nor a failure, during which the last good copy serves", async () => {
+  const app = publish({}, { status: 403, headers: { "cache-control": "no-store" } });
+  expect(await app.refresh("any")).toMatchObject({ status: 503, json: { error: "temporarily_unavailable" } });
+  const page = Object.assign(pages.get(app.path), { status: 200 });
   const { refresh_token } = await app.login();
-  pages.get(app.path).status = 403;
-  expect(await app.refresh(refresh_token)).toMatchObject({ status: 503, json: { error: "temporarily_unavailable" } });
-  pages.get(app.path).status = 200;
+  page.status = 403;
   expect((await app.refresh(refresh_token)).status).toBe(200);
+  Object.assign(page, { status: 200, body: { ...page.body, redirect_uris: ["https://moved.example/"] } });
+  expect((await app.authorize()).status).toBe(400);
 });
 
 it.each([
@@ -64,6 +66,7 @@ it.each([
   [{ token_endpoint_auth_method: "client_secret_post" }, {}, "shared secret"],
   [{ redirect_uris: ["http://127.0.0.1/callback"] }, {}, "redirect_uri rejected"],
   [{ pad: "x".repeat(20_000) }, {}, "cannot be fetched"],
+  [{}, { status: 101, headers: { connection: "upgrade", upgrade: "websocket" } }, "cannot be fetched"],
   [{}, { status: 302, headers: { location: "/moved" } }, "cannot be fetched"],
 ])("refuses a bad document (%#)", async (fields, reply, message) => {
   const { location, json } = await publish(fields, reply).authorize();

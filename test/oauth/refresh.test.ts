@@ -94,3 +94,10 @@ it("answers 503, not invalid_grant, while the store is down", async () => {
   });
   expect((await app.refresh(first.refresh_token)).status).toBe(200);
 });
+
+it("ends a login whose resource is no longer served", async () => {
+  const resource = "https://elsewhere.example/mcp";
+  const { server, app, first } = await start({ resources: [resource] }, { resource });
+  await server.reconfigure((url) => ({ serverAuth: oauthAuth(url) }));
+  expect((await app.refresh(first.refresh_token)).json.error).toBe("invalid_grant");
+});

@@ -57,6 +57,22 @@ it("limits each peer's rate", async () => {
   );
 });
 
+it("counts apart the addresses that a trusted proxy names, and only those", async () => {
+  const own = await start({ registration: { perMinute: 1 } });
+  const status = async (localAddress, named) =>
+    (
+      await send(
+        `${own.url}/register`,
+        { redirect_uris: [CALLBACK] },
+        { localAddress, headers: { "x-forwarded-for": `192.0.2.9, ${named}` } },
+      )
+    ).status;
+  const statuses = [];
+  for (const peer of ["127.0.0.1", "127.0.0.2"])
+    for (const named of ["192.0.2.1", "192.0.2.2"]) statuses.push(await status(peer, named));
+  expect(statuses).toEqual([201, 201, 201, 429]);
+});
+
 it("when full, gives up only an old client that never logged anyone in", async () => {
   const own = await start({ registration: { maxClients: 2 } });
   const [used, unused] = [await register(own.url), await register(own.url)];

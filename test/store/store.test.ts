@@ -33,10 +33,7 @@ describe.each([
   ["PostgreSQL", { postgres: postgres.url }],
 ])("on %s", async (_name, location) => {
   const embedded = "file" in location;
-  // Two connections to one SQLite file from one thread would wait for each other.
-  const [store, other] = embedded
-    ? [await open(location), await open(location)]
-    : await Promise.all([open(location), open(location)]);
+  const [store, other] = await Promise.all([open(location), open(location)]);
 
   it("shows another process what was committed", async () => {
     const registration = { client_name: "'; drop table clients; --", redirect_uris: ["a"], grant_types: [] };
@@ -124,4 +121,16 @@ it("keeps its files from other users, and refuses one that is no database", asyn
   expect([file, `${file}-wal`].map((name) => statSync(name).mode & 0o777)).toEqual([0o600, 0o600]);
   writeFileSync(`${file}2`, "not a database, but long enough to be taken for one ".repeat(20));
   await expect(Store.open({ file: `${file}2` })).rejects.toThrow(/state.db2.*not a database/);
+});
+
+it("fails a write while another process holds the lock, and commits those that follow", async () => {
+  const file = join(tempFolder(), "state.db");
+  const [store, other] = [await open({ file }), await open({ file })];
+  const add = (id) => store.clients.add(id, { redirect_uris: [], grant_types: [] }, 60_000, 10);
+  await other.db.transaction().execute(() => expect(add("blocked")).rejects.toThrow(/locked/));
+  await add("later");
+  expect([await other.clients.find("blocked"), await other.clients.find("later")]).toEqual([
+    undefined,
+    expect.any(Object),
+  ]);
 });

@@ -99,6 +99,10 @@ export class Backend {
     await link?.close();
   }
 
+  get knowsTools(): boolean {
+    return this.#seen.size > 0 || this.shared?.listings["tools/list"].items !== undefined;
+  }
+
   tool(name: string): Fields | undefined {
     return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
   }

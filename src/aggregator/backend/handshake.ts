@@ -1,7 +1,8 @@
 import { PRODUCT } from "../../config/version.js";
 import type { Fields } from "../../jsonrpc/inspect.js";
+import { MODERN_VERSION } from "../../jsonrpc/methods.js";
 import type { Party } from "../exchange.js";
-import { fieldsOf, LEGACY_VERSIONS, META, MODERN_VERSION, withMeta } from "../protocol.js";
+import { fieldsOf, LEGACY_VERSIONS, META, withMeta } from "../protocol.js";
 import { notification, RpcError } from "../rpc.js";
 import { Refused } from "./channel.js";
 import type { Connection } from "./connection.js";

@@ -1,11 +1,11 @@
 import type { Request } from "express";
 import type { Denial } from "../../decision/reasons.js";
 import { type Fields, isObject } from "../../jsonrpc/inspect.js";
-import { METHODS } from "../../jsonrpc/methods.js";
+import { LEGACY_ONLY, METHODS, MODERN_VERSION } from "../../jsonrpc/methods.js";
 import { LISTS } from "../backend/listing.js";
 import { dispatch } from "../dispatch.js";
 import type { Party } from "../exchange.js";
-import { bareParams, fieldsOf, LEGACY_VERSIONS, LOG_LEVELS, META, MODERN_VERSION } from "../protocol.js";
+import { bareParams, fieldsOf, LEGACY_VERSIONS, LOG_LEVELS, META } from "../protocol.js";
 import { type ErrorBody, failure, INVALID_PARAMS, METHOD_NOT_FOUND, type Message, notification } from "../rpc.js";
 import { listen } from "./listen.js";
 import { isWanted } from "./session.js";
@@ -46,7 +46,7 @@ function checkEnvelope(request: Request, message: Message): ErrorBody | undefine
       data: { supported: [MODERN_VERSION], requested },
     };
   }
-  const isNamed = METHODS.get(message.method ?? "")?.named && !message.method?.endsWith("subscribe");
+  const isNamed = METHODS.get(message.method ?? "")?.named && !LEGACY_ONLY.includes(message.method);
   const missing = ["MCP-Protocol-Version", "Mcp-Method", ...(isNamed ? ["Mcp-Name"] : [])].find(
     (name) => !request.get(name),
   );

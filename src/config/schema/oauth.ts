@@ -66,7 +66,7 @@ const client = z
 
 const registration = z.strictObject({
   enabled: z.boolean().default(true).describe("Whether clients may register themselves"),
-  perMinute: count.default(600).describe("Most registrations, and most fetches of metadata documents, for one peer"),
+  perMinute: count.default(600).describe("Most registrations, document fetches and assertions, each, from one address"),
   maxClients: count.default(200_000).describe("Most registered clients"),
   unusedSeconds: count.default(30 * 86_400).describe("How long a client that never logged anyone in is kept"),
 });

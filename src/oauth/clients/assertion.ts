@@ -1,7 +1,7 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { PUBLIC_KEY_ALGORITHMS, verifyJwt } from "../../identity/verify-jwt.js";
-import type { Call } from "../call.js";
+import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
 
@@ -37,7 +37,10 @@ export async function checkAssertion(call: Call, client: Client, assertion: stri
   );
   if (typeof jti !== "string") throw refuse("it has no jti");
   if (exp * 1000 > Date.now() + MAX_LIFETIME_MS) throw refuse("it must expire within an hour");
-  if (!(await call.store.oneTime.put(JSON.stringify(["assertion", client.id, jti]), true, exp * 1000))) {
+  // Only a pre-registered client gets a token for an assertion alone. Any stranger can be one of the others.
+  if (client.kind !== "configured") await throttle(call, "assertions");
+  const ids = client.kind === "configured" ? call.store.spent : call.store.oneTime;
+  if (!(await ids.put(JSON.stringify(["assertion", client.id, jti]), true, exp * 1000))) {
     throw refuse("it has been used before");
   }
 }

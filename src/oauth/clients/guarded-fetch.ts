@@ -1,5 +1,4 @@
 import { lookup as systemLookup } from "node:dns/promises";
-import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
 import { get } from "node:https";
 import { isIP, type LookupFunction } from "node:net";
@@ -51,8 +50,13 @@ export async function guardedFetch(url: string, allowLoopback: boolean, resolve 
   const headers = { accept: "application/json", "user-agent": "mcp-authz" };
   const request = get(url, { lookup, headers, agent: false, signal: AbortSignal.timeout(TIMEOUT_MS) });
   try {
-    const [response] = (await once(request, "response")) as [IncomingMessage];
-    request.on("error", (fault) => response.destroy(fault));
+    // An answer of 101 brings neither a response nor an error, only a close.
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      request
+        .on("response", resolve)
+        .on("error", reject)
+        .on("close", () => reject(new Error("no response")));
+    });
     if (response.statusCode !== 200) throw new Error(`status ${response.statusCode}`);
     return {
       document: await readJsonObject(response, MAX_BYTES),

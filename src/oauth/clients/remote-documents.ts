@@ -24,8 +24,17 @@ export class RemoteDocuments {
   async read<T>(call: Call, url: string, accept: (document: Fields) => T, maxAgeMs = MAX_SECONDS * 1000): Promise<T> {
     const known = this.#cache.get(url);
     if (known && Date.now() < Math.min(known.until, known.at + maxAgeMs)) return accept(known.document);
-    await throttle(call, "document fetches");
-    const { document, cacheControl } = await this.#fetch(url, isLoopbackHost(new URL(call.config.issuerUrl).hostname));
+    const allowLoopback = isLoopbackHost(new URL(call.config.issuerUrl).hostname);
+    let fetched: Fetched;
+    try {
+      await throttle(call, "document fetches");
+      fetched = await this.#fetch(url, allowLoopback);
+    } catch (fault) {
+      // Neither a vendor's outage nor strangers who use up the limit may end the logins that there are.
+      if (known && Date.now() < known.until + MAX_SECONDS * 1000) return accept(known.document);
+      throw fault;
+    }
+    const { document, cacheControl } = fetched;
     const accepted = accept(document);
     this.#cache.set(url, { document, at: Date.now(), until: Date.now() + lifetimeMs(cacheControl) });
     return accepted;
