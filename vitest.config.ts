@@ -7,6 +7,7 @@ export default defineConfig({
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000 } },
     maxWorkers: 3,
+    onConsoleLog: (text) => !text.includes("oidc-provider "),
     setupFiles: ["test/support/seed.ts"],
   },
 });

@@ -4,8 +4,15 @@ import { error, type Finding, warning } from "./problems.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl, isPlaintextOffLoopback } from "./schema/values.js";
+import { checkUserSources } from "./user-sources.js";
 
-const BLOCKS = { bearer: "bearer", forwarded: "forwarded", jwt: "jwt", oauth_as: "oauthAs" } as const;
+const BLOCKS = {
+  bearer: "bearer",
+  forwarded: "forwarded",
+  jwt: "jwt",
+  introspection: "introspection",
+  oauth_as: "oauthAs",
+} as const;
 
 function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
   const { providers } = serverAuth;
@@ -42,20 +49,6 @@ function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): It
   const taken = oauthPaths(oauthAs);
   for (const [index, route] of routes.entries()) {
     if (taken.has(route.path)) yield error(["routes", index, "path"], "is an endpoint of the authorization server");
-  }
-}
-
-function* checkIssuers({ serverAuth }: Config): Iterable<Finding> {
-  const issuers = serverAuth.jwt?.issuers ?? [];
-  for (const [index, entry] of issuers.entries()) {
-    const path = ["serverAuth", "jwt", "issuers", index];
-    const earlier = issuers.slice(0, index);
-    if (earlier.some(({ issuer }) => issuer === entry.issuer)) {
-      yield error([...path, "issuer"], 'is listed twice; "audience" takes a list');
-    } else if (earlier.some(({ subjectPrefix }) => subjectPrefix === entry.subjectPrefix)) {
-      yield warning(path, 'equal subjects of two issuers are one subject to the ACL; set "subjectPrefix"');
-    }
-    if (isPlaintextOffLoopback(entry.jwksUri ?? entry.issuer)) yield warning(path, "keys are fetched over plain http");
   }
 }
 
@@ -116,7 +109,7 @@ export function crossCheck(config: Config): Finding[] {
   return [
     checkProviders,
     checkOauth,
-    checkIssuers,
+    checkUserSources,
     checkRoutes,
     checkServers,
     checkIdleTimes,

@@ -2,7 +2,7 @@ import type { OauthAsConfig } from "./schema/oauth.js";
 
 const ACTIONS = ["register", "authorize", "token", "revoke", "introspect"] as const;
 
-export type OauthEndpoint = (typeof ACTIONS)[number] | "jwks" | "server-metadata";
+export type OauthEndpoint = (typeof ACTIONS)[number] | "callback" | "jwks" | "server-metadata";
 
 const DISCOVERY = ["/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"];
 
@@ -18,7 +18,7 @@ export function oauthPaths(config: OauthAsConfig): Map<string, OauthEndpoint> {
   const paths = new Map<string, OauthEndpoint>();
   for (const base of ["", new URL(issuerBase(config)).pathname.replace(/\/$/, "")]) {
     for (const path of discoveryPaths(base)) paths.set(path, "server-metadata");
-    paths.set(`${base}/.well-known/jwks.json`, "jwks");
+    paths.set(`${base}/.well-known/jwks.json`, "jwks").set(`${base}/oauth/callback`, "callback");
     for (const action of ACTIONS) paths.set(`${base}/${action}`, action).set(`${base}/oauth/${action}`, action);
   }
   return paths;

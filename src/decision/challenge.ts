@@ -3,10 +3,14 @@ import { type McpRoute, RESOURCE_METADATA_PATH } from "./routes.js";
 import type { Header, HttpRequest } from "./types.js";
 
 /** The issuers that a client can get a token from. Most clients try only the first. */
-export function authorizationServers({ providers, jwt, oauthAs }: ServerAuthConfig): string[] {
-  const issuers = providers.includes("jwt") ? (jwt?.issuers ?? []) : [];
+export function authorizationServers({ providers, jwt, introspection, oauthAs }: ServerAuthConfig): string[] {
+  const issuers = [
+    // A proxy that signs its own header gives clients no tokens.
+    ...(providers.includes("jwt") ? (jwt?.issuers.filter(({ header }) => !header) ?? []) : []),
+    ...(introspection && providers.includes("introspection") ? [introspection] : []),
+  ];
   const own = oauthAs && providers.includes("oauth_as") ? [oauthAs.issuerUrl] : [];
-  return [...own, ...issuers.map(({ issuer }) => issuer).filter((issuer) => /^https?:\/\//.test(issuer))];
+  return [...new Set([...own, ...issuers.map(({ issuer }) => issuer).filter((issuer) => /^https?:\/\//.test(issuer))])];
 }
 
 /** The scopes that a client should ask for at its first login. */

@@ -61,14 +61,20 @@ export class HeaderStamper {
 /** Names the headers of a request that must not travel on. */
 export class HeaderScrubber {
   readonly #loginHeaders: readonly string[];
+  readonly #tokenHeaders: readonly string[];
   readonly #usual: readonly string[];
   readonly #credentials: ReadonlySet<string>;
   readonly #guarded: ReadonlySet<string>;
 
-  constructor({ forwarded, oauthAs }: ServerAuthConfig) {
+  constructor({ forwarded, oauthAs, jwt }: ServerAuthConfig) {
     this.#loginHeaders = [forwarded?.header ?? "x-forwarded-user", forwarded?.groups_header ?? "x-forwarded-groups"];
-    const named = [...this.#loginHeaders, ...(oauthAs ? [oauthAs.trustedUserHeader, oauthAs.trustedGroupsHeader] : [])];
-    this.#usual = [...new Set(["authorization", ...named, ...named.map(dashed)])];
+    this.#tokenHeaders = ["authorization", ...(jwt?.issuers ?? []).flatMap(({ header }) => header ?? [])];
+    const named = [
+      ...this.#tokenHeaders,
+      ...this.#loginHeaders,
+      ...(oauthAs ? [oauthAs.trustedUserHeader, oauthAs.trustedGroupsHeader] : []),
+    ];
+    this.#usual = [...new Set([...named, ...named.map(dashed)])];
     this.#credentials = new Set([...this.#usual, ...PROXY_HEADERS]);
     this.#guarded = new Set([...this.#credentials, ...DECISIVE].map(dashed));
   }
@@ -88,7 +94,7 @@ export class HeaderScrubber {
     const names = new Set([...this.#usual, ...seen]);
     if (!caller) names.add(SUBJECT_HEADER).add(ROLES_HEADER);
     if (forwardCredential) {
-      names.delete("authorization");
+      for (const name of this.#tokenHeaders) names.delete(name);
       if (caller?.provider === "forwarded") for (const name of this.#loginHeaders) names.delete(name);
     }
     return [...names];

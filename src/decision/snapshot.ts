@@ -1,8 +1,10 @@
 import type { Config } from "../config/schema/root.js";
 import { Assertions } from "../identity/assertion.js";
 import { loginProvider, type ProviderServices, providerChain } from "../identity/chain.js";
+import type { KeyRing } from "../identity/issuer-keys.js";
 import { OwnTokens } from "../identity/own-tokens.js";
 import type { Provider } from "../identity/provider.js";
+import { UserReader } from "../identity/user-reader.js";
 import { Policy } from "../policy/policy.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Counters } from "../store/counters.js";
@@ -29,6 +31,8 @@ export interface Snapshot {
   readonly routes: RouteTable;
   readonly allowsOrigin: (origin: string) => boolean;
   readonly providers: Provider;
+  readonly users: UserReader;
+  readonly keyRing: KeyRing;
   /** These two are there when the configuration has `oauthAs`. */
   readonly ownTokens: OwnTokens | undefined;
   readonly login: Provider | undefined;
@@ -42,15 +46,18 @@ export interface Snapshot {
 
 export function compileSnapshot(config: Config, services: Services): Snapshot {
   const { serverAuth } = config;
+  const users = new UserReader(serverAuth, services.observer);
   const ownTokens = serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store);
   const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,
     routes: new RouteTable(config),
     allowsOrigin: compileOrigins(serverAuth),
-    providers: providerChain(config, services, ownTokens),
+    providers: providerChain(config, { ...services, users, ownTokens }),
+    users,
+    keyRing: services.keyRing,
     ownTokens,
-    login: serverAuth.oauthAs && loginProvider(serverAuth.oauthAs),
+    login: serverAuth.oauthAs && loginProvider(serverAuth.oauthAs, users),
     counters: services.counters,
     policy: new Policy(config, services.catalog),
     bindings: services.bindings,

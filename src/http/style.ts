@@ -26,5 +26,6 @@ button { font: inherit; font-weight: 600; padding: .5rem 1.1rem; border: 1px sol
   background: var(--card); color: var(--text); cursor: pointer; white-space: nowrap; }
 button.primary { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
 button:hover { filter: brightness(.95); }
+.choices { display: grid; gap: .6rem; margin-top: 1rem; }
 .actions { display: flex; flex-wrap: wrap; gap: .6rem; justify-content: flex-end; margin-top: 1.25rem; }
 `;

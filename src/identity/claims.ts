@@ -1,5 +1,23 @@
+import type { UserSource } from "../config/schema/issuers.js";
 import { type Fields, isObject } from "../jsonrpc/inspect.js";
 import { splitGroups } from "./forwarded.js";
+import type { Identity, Refusal } from "./provider.js";
+import type { UserReader } from "./user-reader.js";
+
+/** The claims of what may be a JWT, unverified. */
+export function peekClaims(token: string): Fields | undefined {
+  // An exception costs more than a whole decision, and most junk is stopped before the parser.
+  const [header, payload, signature] = token.startsWith("e") ? token.split(".", 3) : [];
+  if (!header || !payload?.startsWith("e") || signature === undefined) return undefined;
+  try {
+    const claims: unknown = JSON.parse(Buffer.from(payload, "base64url").toString());
+    return isObject(claims) ? claims : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export const claimedIssuer = (token: string): unknown => peekClaims(token)?.iss;
 
 /** A claim by its literal name, else by a dotted path whose steps may hold dots themselves. */
 export function readClaim(claims: Fields, path: string): unknown {
@@ -24,4 +42,21 @@ export function readRoles(claims: Fields, path: string): string[] {
 export function readScopes(claims: Fields): string[] {
   const value = claims.scope ?? claims.scp;
   return strings(typeof value === "string" ? value.split(" ") : value);
+}
+
+/** The caller whom an outside issuer's claims describe, once their origin, time and audience have been checked. */
+export function outsideIdentity(
+  provider: string,
+  source: UserSource & { clientIds?: readonly string[] | undefined },
+  claims: Fields,
+  users: UserReader,
+): Identity | Refusal {
+  const [client] = strings([claims.client_id, claims.azp, claims.appid, claims.cid]);
+  if (source.clientIds && !source.clientIds.includes(client ?? "")) {
+    return { provider, reason: "wrong_audience", message: "the token was issued to another client" };
+  }
+  const user = users.read(source, claims);
+  if (typeof user === "string") return { provider, reason: "invalid_token", message: user };
+  const expiresAt = typeof claims.exp === "number" ? claims.exp * 1000 : undefined;
+  return { provider, issuer: source.issuer, ...user, scopes: readScopes(claims), client, expiresAt };
 }

@@ -3,6 +3,15 @@ import { type Fields, isObject } from "../jsonrpc/inspect.js";
 const TIMEOUT_MS = 3000;
 const MAX_BYTES = 1024 * 1024;
 
+export class BadStatus extends Error {
+  readonly status: number;
+
+  constructor(url: string, status: number) {
+    super(`${url}: status ${status}`);
+    this.status = status;
+  }
+}
+
 export async function readJsonObject(
   body: AsyncIterable<Uint8Array> | Uint8Array[],
   maxBytes: number,
@@ -24,16 +33,20 @@ export function describeFetchFault(url: string, { message, cause }: Error): Erro
 }
 
 /** Fetches a JSON object from a configured party, bounded in time and size. Redirects are not followed. */
-export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS)): Promise<Fields> {
+export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS), headers = {}): Promise<Fields> {
   try {
-    const response = await fetch(url, { headers: { accept: "application/json" }, redirect: "manual", signal });
+    const response = await fetch(url, {
+      headers: { accept: "application/json", ...headers },
+      redirect: "manual",
+      signal,
+    });
     if (response.status !== 200) {
       await response.body?.cancel();
-      throw new Error(`status ${response.status}`);
+      throw new BadStatus(url, response.status);
     }
     return await readJsonObject(response.body ?? [], MAX_BYTES);
   } catch (fault) {
-    throw describeFetchFault(url, fault as Error);
+    throw fault instanceof BadStatus ? fault : describeFetchFault(url, fault as Error);
   }
 }
 

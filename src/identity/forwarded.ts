@@ -1,6 +1,7 @@
 import type { ForwardedConfig } from "../config/schema/providers.js";
 import { compileCidrs } from "./cidrs.js";
 import type { Provider, Refusal, RefusalReason } from "./provider.js";
+import type { UserReader } from "./user-reader.js";
 
 const refuse = (reason: RefusalReason, message: string): Refusal => ({ provider: "forwarded", reason, message });
 
@@ -11,7 +12,10 @@ export function splitGroups(list: string): string[] {
     .filter((group) => group !== "");
 }
 
-export function forwardedProvider({ header, groups_header, trustedSourceCidrs }: ForwardedConfig): Provider {
+export function forwardedProvider(
+  { header, groups_header, trustedSourceCidrs }: ForwardedConfig,
+  users: UserReader,
+): Provider {
   const isTrusted = compileCidrs(trustedSourceCidrs);
   return {
     authenticate({ headers, peer }) {
@@ -20,6 +24,8 @@ export function forwardedProvider({ header, groups_header, trustedSourceCidrs }:
       if (!isTrusted(peer)) return refuse("untrusted_source", `${header} is believed only from a trusted proxy`);
       // Envoy joins repeated headers with a comma, so one of the values may be the client's own.
       if (subject.includes(",")) return refuse("repeated_header", `${header} must have one value, with no comma`);
+      const flaw = users.checkSubject(subject);
+      if (flaw) return refuse("invalid_token", flaw);
       return {
         provider: "forwarded",
         issuer: "forwarded",

@@ -1,12 +1,18 @@
-import { createLocalJWKSet, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
-import type { IssuerConfig } from "../config/schema/providers.js";
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey, type JWTVerifyOptions } from "jose";
 import { discover, fetchJson } from "./fetch-json.js";
+import { type Claims, PUBLIC_KEY_ALGORITHMS, verifyJwt } from "./verify-jwt.js";
 
 export const KEY_LIFETIME_MS = 5 * 60_000;
 /** The least time between fetches that tokens cause, and between attempts while the issuer is down. */
 export const REFETCH_INTERVAL_MS = 10_000;
 
-type KeySource = Pick<IssuerConfig, "issuer" | "jwksUri">;
+interface KeySource {
+  readonly issuer: string;
+  readonly jwksUri?: string | undefined;
+}
+
+/** The token's key is not known here, and the issuer cannot be asked for it. */
+export class KeysUnavailable extends Error {}
 
 export interface KeyObserver {
   keysFetched(issuer: string, fault?: Error): void;
@@ -47,6 +53,31 @@ export class IssuerKeys {
     if (Math.abs(Date.now() - this.#lastDemand) < REFETCH_INTERVAL_MS) return;
     this.#lastDemand = Date.now();
     await this.refresh();
+  }
+
+  /** Throws as `verifyJwt` does, or `KeysUnavailable`. `stillHolds` is false once the issuer's keys have changed. */
+  async verify(token: string, checks: JWTVerifyOptions): Promise<{ claims: Claims; stillHolds(): boolean }> {
+    let used = this.current;
+    const lookUp: JWTVerifyGetKey = async (header, jws) => {
+      used = this.current;
+      if (!used) throw new errors.JWKSNoMatchingKey();
+      return used(header, jws);
+    };
+    const findKey: JWTVerifyGetKey = async (header, jws) => {
+      try {
+        return await lookUp(header, jws);
+      } catch (fault) {
+        if (!(fault instanceof errors.JWKSNoMatchingKey)) throw fault;
+        await this.refreshOnDemand();
+        return lookUp(header, jws);
+      }
+    };
+    try {
+      const claims = await verifyJwt(token, findKey, { ...checks, algorithms: PUBLIC_KEY_ALGORITHMS });
+      return { claims, stillHolds: () => this.current === used };
+    } catch (fault) {
+      throw fault instanceof errors.JWKSNoMatchingKey && this.stale ? new KeysUnavailable() : fault;
+    }
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-import { claimedIssuer } from "./jwt.js";
+import { claimedIssuer } from "./claims.js";
 import { type OwnToken, type OwnTokens, refuseOwn } from "./own-tokens.js";
 import type { Identity, Presented, Provider, Refusal } from "./provider.js";
 import { type CacheObserver, TokenCache } from "./token-cache.js";

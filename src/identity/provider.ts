@@ -1,4 +1,4 @@
-import type { Eventually } from "./eventually.js";
+import { andThen, type Eventually } from "./eventually.js";
 
 /** An authenticated caller. The principal is `issuer` and `subject` together. */
 export interface Identity {
@@ -66,4 +66,19 @@ export class Presented {
 /** One kind of credential. */
 export interface Provider {
   authenticate(presented: Presented): Eventually<Identity | Refusal>;
+}
+
+/** One that could not tell outranks an earlier refusal: a 401 would make the client discard a token that may be good. */
+function better(first: Refusal, later: Identity | Refusal): Identity | Refusal {
+  return !isRefusal(later) || later.reason.endsWith("_unavailable") ? later : first;
+}
+
+/** Several providers as one. The first to accept wins; when all refuse, the answer is the first one's. */
+export function firstOf(providers: readonly Provider[]): Provider {
+  return providers.reduceRight((rest, provider) => ({
+    authenticate: (presented) =>
+      andThen(provider.authenticate(presented), (first) =>
+        isRefusal(first) ? andThen(rest.authenticate(presented), (later) => better(first, later)) : first,
+      ),
+  }));
 }

@@ -20,6 +20,7 @@ export interface TokenResponse {
   readonly token_type: "Bearer";
   readonly expires_in: number;
   readonly scope?: string | undefined;
+  readonly resource?: string | readonly string[] | undefined;
   readonly issued_token_type?: string;
   readonly refresh_token?: string | undefined;
 }

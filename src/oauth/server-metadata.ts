@@ -1,8 +1,9 @@
 import { issuerBase } from "../config/oauth-paths.js";
-import { GRANT_TYPES } from "../config/schema/oauth.js";
+import { GRANT_TYPES, JWT_BEARER } from "../config/schema/oauth.js";
 import { PUBLIC_KEY_ALGORITHMS } from "../identity/verify-jwt.js";
 import type { Issuer } from "./call.js";
 import { AUTH_METHODS } from "./clients/authenticate.js";
+import { ID_JAG_PROFILE } from "./grants/id-jag.js";
 
 function authenticated(base: string, action: string, name: string, methods: string[]): object {
   return {
@@ -14,6 +15,7 @@ function authenticated(base: string, action: string, name: string, methods: stri
 
 /** RFC 8414. */
 export function serverMetadata({ config }: Issuer): object {
+  const takesIdJags = config.enterpriseIssuers.length > 0;
   const base = issuerBase(config);
   return {
     issuer: config.issuerUrl,
@@ -26,7 +28,8 @@ export function serverMetadata({ config }: Issuer): object {
     scopes_supported: config.scopesSupported.length > 0 ? config.scopesSupported : undefined,
     response_types_supported: ["code"],
     response_modes_supported: ["query"],
-    grant_types_supported: GRANT_TYPES,
+    grant_types_supported: GRANT_TYPES.filter((type) => type !== JWT_BEARER || takesIdJags),
+    authorization_grant_profiles_supported: takesIdJags ? [ID_JAG_PROFILE] : undefined,
     code_challenge_methods_supported: ["S256"],
     authorization_response_iss_parameter_supported: true,
     client_id_metadata_document_supported: true,

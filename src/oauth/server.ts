@@ -15,6 +15,7 @@ import { register } from "./register.js";
 import { revoke } from "./revoke.js";
 import { serverMetadata } from "./server-metadata.js";
 import { token } from "./token.js";
+import { callback } from "./upstream/callback.js";
 
 interface Endpoint {
   readonly methods: readonly string[];
@@ -34,6 +35,7 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
   "server-metadata": document(serverMetadata),
   jwks: document(({ tokens }) => tokens.keys.jwks),
   authorize: { methods: ["GET", "POST"], caller: "browser", run: authorize },
+  callback: { methods: ["GET"], caller: "browser", run: callback },
   register: action(register),
   token: action(token),
   revoke: action(revoke),

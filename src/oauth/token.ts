@@ -1,4 +1,4 @@
-import { type GRANT_TYPES, TOKEN_EXCHANGE } from "../config/schema/oauth.js";
+import { type GRANT_TYPES, JWT_BEARER, TOKEN_EXCHANGE } from "../config/schema/oauth.js";
 import type { TokenResponse } from "./access-token.js";
 import type { Call } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
@@ -6,6 +6,7 @@ import type { Client } from "./clients/client.js";
 import { OauthError } from "./errors.js";
 import { authorizationCode } from "./grants/authorization-code.js";
 import { clientCredentials } from "./grants/client-credentials.js";
+import { idJag } from "./grants/id-jag.js";
 import { refreshToken } from "./grants/refresh-token.js";
 import { tokenExchange } from "./grants/token-exchange.js";
 
@@ -16,6 +17,7 @@ const GRANTS: Readonly<Record<GrantType, (call: Call, client: Client) => Promise
   refresh_token: refreshToken,
   client_credentials: clientCredentials,
   [TOKEN_EXCHANGE]: tokenExchange,
+  [JWT_BEARER]: idJag,
 };
 
 export async function token(call: Call): Promise<void> {

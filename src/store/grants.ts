@@ -10,6 +10,8 @@ export interface Grant {
   /** Absent in an imported grant, which has the defaults. */
   readonly scopes?: readonly string[] | undefined;
   readonly resources?: readonly string[] | undefined;
+  /** The login at an identity provider that it rests on, encrypted. */
+  readonly upstream?: string | undefined;
   readonly createdAt: number;
   /** When the last of its access tokens expires, and so how long a revocation must be remembered. */
   readonly accessUntil: number;
@@ -60,6 +62,15 @@ export class Grants {
     const query = this.#db.selectFrom("grants").selectAll().where("id", "=", id).where("expires_at", ">", Date.now());
     const row = await query.executeTakeFirst();
     return row && grantOf(row);
+  }
+
+  /** Changes what a grant says, and not how long it lasts. */
+  async update(grant: Grant): Promise<void> {
+    await this.#db
+      .updateTable("grants")
+      .set({ data: grantRow(grant).data })
+      .where("id", "=", grant.id)
+      .execute();
   }
 
   async findToken(id: string): Promise<StoredRefreshToken | undefined> {

@@ -18,6 +18,12 @@ export class Metrics {
     [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5],
   );
   readonly keyFetches = this.#counter("key_fetches_total", "Fetches of an issuer's keys", ["issuer", "result"]);
+  readonly introspections = this.#counter("introspections_total", "Lookups of opaque tokens", ["issuer", "result"]);
+  readonly rolesUnknown = this.#counter(
+    "roles_unknown_total",
+    "Tokens whose roles claim is missing or has overflowed",
+    ["issuer", "problem"],
+  );
   readonly oauthRequests = this.#counter("oauth_requests_total", "Requests to the authorization server", [
     "endpoint",
     "grant_type",

@@ -30,7 +30,7 @@ export interface TokenEvent {
   readonly endpoint: string;
   readonly peer: string;
   readonly requestId: string | undefined;
-  /** `ok`, `consent_asked`, or an OAuth error code. */
+  /** `ok`, a step such as `consent_asked`, or an OAuth error code. */
   result: string;
   grantType?: string;
   client?: string;

@@ -203,7 +203,7 @@ it("warns of open doors and idle blocks", () => {
   expect(warningsOf({})).toContain('"anonymous"');
   expect(warningsOf({ serverAuth: { bearer: TEAM.bearer } })).toContain("credentials are refused");
   const issuers = ["https://a.example", "http://b.example"].map((issuer) => ({ issuer, audience: "x" }));
-  expect(warningsOf({ serverAuth: { providers: ["jwt"], jwt: { issuers } } })).toMatch(/subjectPrefix.*plain http/s);
+  expect(warningsOf({ serverAuth: { providers: ["jwt"], jwt: { issuers } } })).toMatch(/plain http.*subjectPrefix/s);
   expect(warningsOf({ serverAuth: TEAM })).toBe("");
 });
 

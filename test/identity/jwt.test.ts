@@ -105,7 +105,7 @@ it("tries each key when the token names none", async () => {
 });
 
 describe("keys", () => {
-  it("are fetched again for an unknown kid, at a bounded rate", async () => {
+  it("report 15: are fetched again for an unknown kid, at a bounded rate", async () => {
     const issuer = await startIssuer();
     const present = await trust([issuer.config()]);
     issuer.keys.unshift(await newKey("ES256", "k2"));
@@ -163,7 +163,7 @@ it("caches a verified token up to its expiry and no further", async () => {
   const lookups = [];
   const present = await trust(
     [issuer.config()],
-    services({ observer: { tokenCacheLookup: (hit) => lookups.push(hit) } }),
+    services({ observer: { ...services().observer, tokenCacheLookup: (hit) => lookups.push(hit) } }),
   );
   const token = await issuer.sign({ exp: inSeconds(10) });
   const reasons = [];

@@ -1,13 +1,10 @@
 import { expect, it } from "vitest";
-import { providerChain } from "../../src/identity/chain.js";
 import { Presented } from "../../src/identity/provider.js";
-import { load, TEAM } from "../support/config.js";
-import { services } from "../support/decide.js";
+import { TEAM } from "../support/config.js";
+import { decider } from "../support/decide.js";
 
 const authenticate = (serverAuth, headers = {}, peer = "127.0.0.1") =>
-  providerChain(load({ serverAuth }).config, services()).authenticate(
-    new Presented(new Map(Object.entries(headers)), peer),
-  );
+  decider({ serverAuth }).snapshot.providers.authenticate(new Presented(new Map(Object.entries(headers)), peer));
 
 it.each([[undefined], [[]], [["none"]]])("takes everyone as anonymous with providers %j", async (providers) => {
   expect(await authenticate({ providers })).toMatchObject({ subject: "anonymous", roles: [] });

@@ -11,7 +11,7 @@ import { bytesOf } from "./rpc.js";
 export function services(overrides = {}) {
   return {
     keyRing: new KeyRing({ keysFetched() {} }),
-    observer: { tokenCacheLookup() {} },
+    observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {} },
     catalog: EMPTY_CATALOG,
     bindings: new Bindings(),
     counters: new Counters(),

@@ -11,6 +11,7 @@ import { andThen } from "../../identity/eventually.js";
 import { KeyRing } from "../../identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
 import { Counters } from "../../store/counters.js";
+import { identityObserver } from "../../telemetry/identity-observer.js";
 import { Labeller } from "../../telemetry/labels.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
@@ -33,15 +34,10 @@ export class Runtime {
     this.#log = log;
     this.#metrics = metrics;
     this.recorder = new Recorder(log, metrics);
-    const keyRing = new KeyRing({
-      keysFetched(issuer, fault) {
-        metrics.keyFetches.inc({ issuer, result: fault ? "failure" : "success" });
-        if (fault) log.warn({ issuer, cause: fault.message }, "issuer's keys could not be fetched");
-      },
-    });
+    const observer = identityObserver(log, metrics);
     this.#services = {
-      keyRing,
-      observer: metrics,
+      keyRing: new KeyRing(observer),
+      observer,
       catalog: pool ?? EMPTY_CATALOG,
       bindings: new Bindings(),
       counters: new Counters(),
@@ -85,7 +81,10 @@ export class Runtime {
     const { serverAuth, mcpServers } = this.current().config;
     const issuers = serverAuth.providers.includes("jwt") ? (serverAuth.jwt?.issuers ?? []) : [];
     this.#pool?.follow(mcpServers);
-    await Promise.all([this.#services.keyRing.follow(issuers), this.#pool?.discover()]);
+    await Promise.all([
+      this.#services.keyRing.follow([...issuers, ...(serverAuth.oauthAs?.enterpriseIssuers ?? [])]),
+      this.#pool?.discover(),
+    ]);
   }
 
   async reload(): Promise<void> {

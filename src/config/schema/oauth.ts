@@ -1,10 +1,17 @@
 import { z } from "zod";
 import { compileRedirectPattern, parseRedirect } from "../redirect-pattern.js";
+import { enterpriseIssuer, upstream } from "./issuers.js";
 import { baseUrl, cidr, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
 
 export const TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 export const JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer";
-export const GRANT_TYPES = ["authorization_code", "refresh_token", "client_credentials", TOKEN_EXCHANGE] as const;
+export const GRANT_TYPES = [
+  "authorization_code",
+  "refresh_token",
+  "client_credentials",
+  TOKEN_EXCHANGE,
+  JWT_BEARER,
+] as const;
 
 /** How long a spent refresh token is taken for a client's own retry, and not for a theft. */
 export const REUSE_TOLERANCE_SECONDS = 600;
@@ -66,7 +73,9 @@ const client = z
 
 const registration = z.strictObject({
   enabled: z.boolean().default(true).describe("Whether clients may register themselves"),
-  perMinute: count.default(600).describe("Most registrations, document fetches and assertions, each, from one address"),
+  perMinute: count
+    .default(600)
+    .describe("Most registrations, document fetches, assertions and upstream logins, each, from one address"),
   maxClients: count.default(200_000).describe("Most registered clients"),
   unusedSeconds: count.default(30 * 86_400).describe("How long a client that never logged anyone in is kept"),
 });
@@ -107,6 +116,8 @@ export const oauthAs = z
       .record(z.string().startsWith("https://"), clientMetadata)
       .default({})
       .describe("Client ID Metadata Documents by URL, used in place of fetching them"),
+    upstreams: z.array(upstream).default([]).describe("OpenID providers at which users log in"),
+    enterpriseIssuers: z.array(enterpriseIssuer).default([]).describe("Issuers whose ID-JAGs are accepted"),
     registration: registration.prefault({}).describe("Dynamic registration"),
   })
   .superRefine((config, context) => {
@@ -115,7 +126,8 @@ export const oauthAs = z
     if (config.jwtSecret === undefined && config.signingKeys.length === 0) {
       refuse('must be at least 32 bytes, unless "signingKeys" is set', "jwtSecret");
     }
-    if (config.trustedSourceCidrs.length === 0) refuse("must list at least one CIDR", "trustedSourceCidrs");
+    if (config.trustedSourceCidrs.length === 0 && config.upstreams.length === 0)
+      refuse("must list at least one CIDR", "trustedSourceCidrs");
     if (config.redirectUriAllowlist.length === 0 && config.clients.length === 0) {
       refuse("must list at least one URI", "redirectUriAllowlist");
     }
@@ -124,6 +136,20 @@ export const oauthAs = z
         refuse("is listed twice", "clients", index, "clientId");
       }
     }
+    for (const [index, { name }] of config.upstreams.entries()) {
+      if (config.upstreams.findIndex((other) => other.name === name) < index)
+        refuse("is listed twice", "upstreams", index, "name");
+    }
+  })
+  .transform((config) => {
+    // The tokens of this server have one issuer, so their subjects must themselves tell its providers' users apart.
+    const sources = [...config.upstreams, ...config.enterpriseIssuers];
+    const areSeveral = new Set(sources.map(({ issuer }) => issuer)).size > 1;
+    for (const source of sources) {
+      const named = config.upstreams.find(({ issuer }) => issuer === source.issuer);
+      source.subjectPrefix ??= named?.subjectPrefix ?? (areSeveral ? `${named?.name ?? source.issuer}:` : undefined);
+    }
+    return config;
   });
 
 export type OauthAsConfig = z.output<typeof oauthAs>;

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { cidr, headerName, httpUrl, name, names, oneOrMany } from "./values.js";
+import { jwtIssuer } from "./issuers.js";
+import { cidr, headerName, name, names } from "./values.js";
 
 const holder = z.strictObject({
   subject: name.describe("Who holds the token"),
@@ -23,24 +24,9 @@ export const forwarded = z.strictObject({
     .describe("Peers whose headers are believed"),
 });
 
-const issuer = z
-  .strictObject({
-    issuer: name.describe("The `iss` claim, byte for byte"),
-    audience: oneOrMany.describe("The `aud` claim, or a list of accepted ones"),
-    jwksUri: httpUrl.optional().describe("Where the keys are. Absent: discovered from the issuer"),
-    rolesClaim: name.default("groups").describe("Claim with the roles: a literal name, else a dotted path"),
-    subjectClaim: name.default("sub").describe("Claim with the subject"),
-    subjectPrefix: z.string().default("").describe("Put before each subject, to keep issuers apart in the ACL"),
-  })
-  .refine((entry) => entry.jwksUri !== undefined || httpUrl.safeParse(entry.issuer).success, {
-    path: ["issuer"],
-    message: 'must be an http or https URL, unless "jwksUri" is set',
-  });
-
 export const jwt = z.strictObject({
-  issuers: z.array(issuer).min(1, "must list at least one issuer").describe("Issuers whose tokens are accepted"),
+  issuers: z.array(jwtIssuer).min(1, "must list at least one issuer").describe("Issuers whose tokens are accepted"),
 });
 
 export type BearerConfig = z.output<typeof bearer>;
 export type ForwardedConfig = z.output<typeof forwarded>;
-export type IssuerConfig = z.output<typeof issuer>;

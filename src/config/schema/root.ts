@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { acl } from "./acl.js";
+import { introspection } from "./issuers.js";
 import { oauthAs } from "./oauth.js";
 import { bearer, forwarded, jwt } from "./providers.js";
 import { route, server, serverName } from "./servers.js";
@@ -22,7 +23,7 @@ const origin = z
 const serverAuth = z
   .strictObject({
     providers: z
-      .array(z.enum(["none", "bearer", "forwarded", "jwt", "oauth_as"]))
+      .array(z.enum(["none", "bearer", "forwarded", "jwt", "introspection", "oauth_as"]))
       .default([])
       .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
     publicUrl: baseUrl
@@ -33,6 +34,7 @@ const serverAuth = z
     bearer: block(bearer).describe("Static tokens"),
     forwarded: block(forwarded).describe("Identity headers from a login proxy"),
     jwt: block(jwt).describe("Tokens of outside issuers"),
+    introspection: block(introspection).describe("Opaque tokens of an outside issuer"),
     oauthAs: block(oauthAs).describe("The built-in authorization server"),
     acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
     denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),

@@ -4,50 +4,55 @@ import { findClient } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 import { issueCode, type User } from "../grants/authorization-code.js";
 import { verifyRedirect } from "../redirects.js";
-import { askConsent, needsConsent, readConsentForm, rememberConsent } from "./consent.js";
-import { type ReturnAddress, readRequest, sendBack } from "./request.js";
+import { lastUser } from "../upstream/callback.js";
+import { answerChoice, startLogin } from "../upstream/start.js";
+import { askConsent, needsConsent, type Question, rememberConsent } from "./consent.js";
+import { orSendBack, type ReturnAddress, readRequest, sendBack } from "./request.js";
+import { readTicket } from "./ticket.js";
 
-/** The user whom the login proxy named. `peer` is from Check's statement, never from the socket. */
-function proxiedUser({ config, peer, proxied }: Call): User {
-  if (!compileCidrs(config.trustedSourceCidrs)(peer)) {
-    const detail = `${peer} is not in oauthAs.trustedSourceCidrs`;
-    throw new OauthError("access_denied", "/authorize must originate from a trusted reverse proxy", { detail });
-  }
-  if (!proxied) {
+/** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's statement. */
+export function proxiedUser({ config, peer, proxied }: Call): User | undefined {
+  const isTrusted = compileCidrs(config.trustedSourceCidrs)(peer);
+  if (isTrusted && proxied) return { subject: proxied.subject, roles: proxied.roles };
+  if (config.upstreams.length > 0) return undefined;
+  if (isTrusted)
     throw new OauthError(
       "login_required",
       `the login proxy did not name one valid user in ${config.trustedUserHeader}`,
     );
-  }
-  return { subject: proxied.subject, roles: proxied.roles };
+  const detail = `${peer} is not in oauthAs.trustedSourceCidrs`;
+  throw new OauthError("access_denied", "/authorize must originate from a trusted reverse proxy", { detail });
 }
 
-async function answerConsent(call: Call, user: User): Promise<void> {
-  const request = readConsentForm(call, user.subject);
-  call.event.client = request.clientId;
-  if (call.params.get("decision") !== "allow") {
-    return sendBack(call, request, new OauthError("access_denied", "the user declined"));
-  }
-  await rememberConsent(call, request, user.subject);
+async function proceed(call: Call, { request, user }: Question, approved: boolean): Promise<void> {
+  if (!user) return startLogin(call, { request, approved });
+  if (approved) await rememberConsent(call, request, user.subject);
   sendBack(call, request, await issueCode(call, request, user));
+}
+
+function answerConsent(call: Call): Promise<void> {
+  const question = readTicket<Question>(call, "consent");
+  call.event.client = question.request.clientId;
+  return orSendBack(call, question.request, async () => {
+    if (call.params.get("decision") !== "allow") throw new OauthError("access_denied", "the user declined");
+    await proceed(call, question, true);
+  });
 }
 
 export async function authorize(call: Call): Promise<void> {
   const { config, params } = call;
   const user = proxiedUser(call);
-  call.event.subject = user.subject;
-  if (call.request.method === "POST" && !params.get("client_id")) return answerConsent(call, user);
+  call.event.subject = user?.subject;
+  if (call.request.method === "POST" && !params.get("client_id"))
+    return params.get("upstream") ? answerChoice(call) : answerConsent(call);
 
   const client = await findClient(call, params.require("client_id"));
   const redirect = verifyRedirect(config, client, params.get("redirect_uri"));
   const address: ReturnAddress = { redirect, state: params.get("state") };
-  // Only from here on may an error go to the client.
-  try {
+  await orSendBack(call, address, async () => {
     const request = readRequest(call, client, address);
-    if (await needsConsent(call, request, user.subject)) askConsent(call, client, request, user.subject);
-    else sendBack(call, request, await issueCode(call, request, user));
-  } catch (fault) {
-    if (!(fault instanceof OauthError)) throw fault;
-    sendBack(call, address, fault);
-  }
+    // Consent comes before the provider, which sees one client for all, and may not ask the user anything.
+    if (await needsConsent(call, request, user?.subject ?? lastUser(call))) askConsent(call, client, request, user);
+    else await proceed(call, { request, user }, false);
+  });
 }

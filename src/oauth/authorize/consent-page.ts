@@ -1,9 +1,10 @@
-import type { Response } from "express";
+import { issuerBase } from "../../config/oauth-paths.js";
 import { isLoopbackRedirect } from "../../config/redirect-pattern.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
+import type { Call } from "../call.js";
 import type { Client } from "../clients/client.js";
-import type { AuthorizationRequest } from "./request.js";
+import type { Question } from "./consent.js";
 
 function provenance({ kind, id }: Client): string {
   if (kind === "configured") return "Your administrator registered this app.";
@@ -12,12 +13,16 @@ function provenance({ kind, id }: Client): string {
 }
 
 export function sendConsentPage(
-  response: Response,
+  { response, config, event }: Call,
   client: Client,
-  { redirect, resources, scopes }: AuthorizationRequest,
-  subject: string | undefined,
+  question: Question,
   ticket: string,
 ): void {
+  const { redirect, resources, scopes } = question.request;
+  const subject = question.user?.subject;
+  // The form goes back by the way that the page came, which a login proxy guards.
+  const action = event.endpoint === "authorize" ? "authorize" : `${issuerBase(config)}/authorize`;
+  const providers = config.upstreams.map(({ name }) => name).join(" or ");
   const url = new URL(redirect.uri);
   const isWeb = /^https?:$/.test(url.protocol);
   const name = client.client_name ?? (client.kind === "configured" ? client.id : "an unnamed app");
@@ -31,7 +36,7 @@ export function sendConsentPage(
     html`<h1>Allow <bdi>${name}</bdi> to use your tools?</h1>
       <p class="quiet">${provenance(client)}</p>
       <dl>
-        ${subject !== undefined && html`<dt>Acts as</dt><dd>${subject}</dd>`}
+        <dt>Acts as</dt><dd>${subject ?? `You, once you have logged in with ${providers}, which tells this server your name, email and groups`}</dd>
         <dt>On</dt><dd>${resources.map((resource) => html`<div>${resource}</div>`)}</dd>
         <dt>Scopes</dt>
         <dd>${scopes.length > 0 ? scopes.map((scope) => html`<code class="chip">${scope}</code>`) : "Whatever your roles allow"}</dd>
@@ -39,7 +44,7 @@ export function sendConsentPage(
         <dd><strong>${isWeb ? url.host : `${url.protocol}//${url.host}`}</strong><br><code class="quiet">${url.href}</code></dd>
       </dl>
       <p class="note">${warning}</p>
-      <form method="post" action="authorize" class="actions">
+      <form method="post" action="${action}" class="actions">
         <input type="hidden" name="ticket" value="${ticket}">
         <button name="decision" value="deny">Deny</button>
         <button name="decision" value="allow" class="primary">Allow</button>

@@ -61,3 +61,13 @@ export function sendBack({ config, response, event }: Call, to: ReturnAddress, o
     .set("location", `${uri}${uri.includes("?") ? "&" : "?"}${query}`)
     .end();
 }
+
+/** Runs a step whose refusal goes to the client. That is safe only once its redirect has been verified. */
+export async function orSendBack(call: Call, to: ReturnAddress, step: () => Promise<void>): Promise<void> {
+  try {
+    await step();
+  } catch (fault) {
+    if (!(fault instanceof OauthError)) throw fault;
+    sendBack(call, to, fault);
+  }
+}

@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from "node:querystring";
-import { claimedIssuer } from "../../identity/jwt.js";
+import { claimedIssuer } from "../../identity/claims.js";
 import { digest } from "../../store/secrets.js";
 import type { Call } from "../call.js";
 import { OauthError } from "../errors.js";

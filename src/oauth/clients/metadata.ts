@@ -1,10 +1,11 @@
 import { formatPath } from "../../config/problems.js";
-import { type ClientMetadata, clientMetadata } from "../../config/schema/oauth.js";
+import { type ClientMetadata, clientMetadata, JWT_BEARER } from "../../config/schema/oauth.js";
 import type { Registration } from "../../store/clients.js";
 import { OauthError } from "../errors.js";
 
 /** The grants that a client can have without the operator's say. */
-const OPEN_GRANTS = ["authorization_code", "refresh_token"];
+const USUAL_GRANTS = ["authorization_code", "refresh_token"];
+const OPEN_GRANTS = [...USUAL_GRANTS, JWT_BEARER];
 const MAX_NAME = 100;
 
 export function parseMetadata(value: unknown): ClientMetadata {
@@ -18,7 +19,7 @@ export function parseMetadata(value: unknown): ClientMetadata {
 /** What is kept of a client's own account of itself. Grants that it cannot have are dropped, not refused. */
 export function acceptMetadata(metadata: ClientMetadata, usesKeys: boolean): Registration {
   const { client_name, redirect_uris, grant_types, jwks, jwks_uri } = metadata;
-  const grants = OPEN_GRANTS.filter((type) => !grant_types?.length || grant_types.includes(type));
+  const grants = grant_types?.length ? OPEN_GRANTS.filter((type) => grant_types.includes(type)) : USUAL_GRANTS;
   if (!grants.includes("authorization_code")) {
     throw new OauthError("invalid_client_metadata", "grant_types must include authorization_code");
   }

@@ -1,4 +1,5 @@
-import { digest, randomSecret } from "../../store/secrets.js";
+import type { NamedUser } from "../../identity/user-reader.js";
+import { deriveKey, digest, randomSecret, seal, unseal } from "../../store/secrets.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
 import type { Call, Issuer } from "../call.js";
@@ -6,11 +7,12 @@ import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 import { accessUntil, grantIdOf, successorOf, toStored } from "../family.js";
 import { narrowResources } from "../resources.js";
+import type { UpstreamLogin } from "../upstream/provider.js";
+import { sealLogin } from "../upstream/recheck.js";
 
 /** Someone who has logged in. */
-export interface User {
-  readonly subject: string;
-  readonly roles: readonly string[];
+export interface User extends NamedUser {
+  readonly upstream?: UpstreamLogin;
 }
 
 interface Code {
@@ -21,7 +23,11 @@ interface Code {
 export async function issueCode({ config, store }: Issuer, request: AuthorizationRequest, user: User): Promise<string> {
   const code = randomSecret();
   const content: Code = { request: { ...request, state: undefined }, user };
-  await store.oneTime.put(`code ${code}`, content, Date.now() + config.authorizationCodeTtlSeconds * 1000);
+  await store.oneTime.put(
+    `code ${code}`,
+    seal(deriveKey(code, "code"), content),
+    Date.now() + config.authorizationCodeTtlSeconds * 1000,
+  );
   return code;
 }
 
@@ -32,7 +38,7 @@ async function redeem({ params, store }: Call, client: Client): Promise<Code> {
     params.get("code_verifier"),
     params.get("redirect_uri"),
   ];
-  const code = await store.oneTime.take<Code>(`code ${text}`);
+  const code = unseal<Code>(deriveKey(text, "code"), (await store.oneTime.take<string>(`code ${text}`)) ?? "");
   const refuse = (message: string): OauthError => new OauthError("invalid_grant", message);
   if (!code) throw refuse("the code is unknown, used or expired");
   const { clientId, redirect, challenge } = code.request;
@@ -58,6 +64,7 @@ export async function authorizationCode(call: Call, client: Client): Promise<Tok
     roles: user.roles,
     scopes: request.scopes,
     resources: request.resources,
+    upstream: user.upstream && sealLogin(first, user.upstream),
     createdAt: Date.now(),
     accessUntil: accessUntil(config),
   };

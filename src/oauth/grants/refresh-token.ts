@@ -8,6 +8,7 @@ import { OauthError } from "../errors.js";
 import { accessUntil, familyEnd, grantIdOf, successorOf, toStored } from "../family.js";
 import { defaultResources, narrowResources } from "../resources.js";
 import { defaultScopes, narrowScopes } from "../scopes.js";
+import { recheck } from "../upstream/recheck.js";
 
 const TOLERANCE_MS = REUSE_TOLERANCE_SECONDS * 1000;
 
@@ -21,15 +22,10 @@ async function findGrant({ store, config }: Call, client: Client, token: string)
   return grant;
 }
 
-/** The successor of a token that was not spent yet; nothing if another request has just spent it. */
-async function rotate({ store, config }: Call, grant: Grant, token: string): Promise<string | undefined> {
-  const salt = randomSecret(16);
-  const successor = successorOf(token, salt);
-  const renewed = { ...grant, accessUntil: Math.max(grant.accessUntil, accessUntil(config)) };
+/** False if another request has just spent the token. */
+function rotate({ store, config }: Call, grant: Grant, token: string, salt: string): Promise<boolean> {
   const spent = { id: digest(token), salt, keepUntil: Date.now() + TOLERANCE_MS };
-  return (await store.grants.rotate(renewed, spent, toStored(config, successor, grant.createdAt)))
-    ? successor
-    : undefined;
+  return store.grants.rotate(grant, spent, toStored(config, successorOf(token, salt), grant.createdAt));
 }
 
 /** Clients refresh in parallel, so a quick reuse is theirs. A late one means that two parties hold the family. */
@@ -42,22 +38,40 @@ async function reuse(call: Call, grant: Grant, token: string, stored: StoredRefr
   throw refuse("the refresh token was used long before, so all tokens of this login are revoked");
 }
 
-async function spend(call: Call, grant: Grant, token: string): Promise<string> {
+/** The token's successor, and the grant as it then is. Only the request that spends the token asks the provider. */
+async function spend(call: Call, grant: Grant, token: string): Promise<[string, Grant]> {
   const { grants } = call.store;
   const stored = await grants.findToken(digest(token));
-  if (!stored || stored.use) return reuse(call, grant, token, stored);
+  if (!stored || stored.use) return [await reuse(call, grant, token, stored), grant];
   if (Date.now() >= stored.expiresAt) throw refuse("the refresh token has expired");
-  return (await rotate(call, grant, token)) ?? reuse(call, grant, token, await grants.findToken(stored.id));
+  const salt = randomSecret(16);
+  const extended = { ...grant, accessUntil: Math.max(grant.accessUntil, accessUntil(call.config)) };
+  if (await rotate(call, extended, token, salt))
+    return [successorOf(token, salt), await recheck(call, extended, token)];
+  return [await reuse(call, grant, token, await grants.findToken(stored.id)), grant];
 }
 
-export async function refreshToken(call: Call, client: Client): Promise<TokenResponse> {
+async function refresh(call: Call, client: Client, token: string): Promise<TokenResponse> {
   const { params } = call;
-  const token = params.require("refresh_token");
-  const grant = await findGrant(call, client, token);
-  call.event.subject = grant.subject;
+  const found = await findGrant(call, client, token);
+  call.event.subject = found.subject;
   // What can be refused is checked before the token is spent.
-  const resources = narrowResources(call, grant.resources ?? defaultResources(call), params.all("resource"));
-  const scopes = narrowScopes(call, client, grant.scopes ?? defaultScopes(call, client), params.words("scope"));
-  const refresh_token = await spend(call, grant, token);
+  const resources = narrowResources(call, found.resources ?? defaultResources(call), params.all("resource"));
+  const scopes = narrowScopes(call, client, found.scopes ?? defaultScopes(call, client), params.words("scope"));
+  const [refresh_token, grant] = await spend(call, found, token);
   return { ...(await issueAccessToken(call, { ...grant, scopes, resources, grantId: grant.id })), refresh_token };
+}
+
+const underWay = new Map<string, Promise<unknown>>();
+
+/** One family's refreshes take turns, so that a retry gets the roles that the first one has learned. */
+export function refreshToken(call: Call, client: Client): Promise<TokenResponse> {
+  const token = call.params.require("refresh_token");
+  const id = grantIdOf(token);
+  const result = (underWay.get(id) ?? Promise.resolve()).then(() => refresh(call, client, token));
+  const turn: Promise<unknown> = result
+    .catch(() => undefined)
+    .then(() => underWay.get(id) === turn && underWay.delete(id));
+  underWay.set(id, turn);
+  return result;
 }

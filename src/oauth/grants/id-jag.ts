@@ -1,0 +1,58 @@
+import { claimedIssuer, readScopes } from "../../identity/claims.js";
+import { KeysUnavailable } from "../../identity/issuer-keys.js";
+import { ID_JAG_TYPE } from "../../identity/own-keys.js";
+import type { NamedUser } from "../../identity/user-reader.js";
+import type { Claims } from "../../identity/verify-jwt.js";
+import { issueAccessToken, type TokenResponse } from "../access-token.js";
+import type { Call } from "../call.js";
+import type { Client } from "../clients/client.js";
+import { OauthError } from "../errors.js";
+import { defaultResources, narrowResources, resolveResources } from "../resources.js";
+import { grantScopes } from "../scopes.js";
+
+export const ID_JAG_PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag";
+
+const refuse = (cause: string): OauthError => new OauthError("invalid_grant", `assertion rejected: ${cause}`);
+
+/** It is not spent: a client may present the same one again until it expires. */
+async function verify(
+  { config, snapshot, params }: Call,
+  client: Client,
+): Promise<{ claims: Claims; user: NamedUser }> {
+  const assertion = params.require("assertion");
+  const source = config.enterpriseIssuers.find(({ issuer }) => issuer === claimedIssuer(assertion));
+  if (!source) throw refuse("its issuer is not trusted");
+  const checks = { issuer: source.issuer, audience: config.issuerUrl, typ: ID_JAG_TYPE };
+  const { claims } = await snapshot.keyRing
+    .keysOf(source)
+    .verify(assertion, checks)
+    .catch((fault) => {
+      throw fault instanceof KeysUnavailable
+        ? new OauthError("temporarily_unavailable", "the issuer's keys cannot be fetched")
+        : refuse(fault.message);
+    });
+  if ([claims.aud].flat().length !== 1) throw refuse("it has more than one audience");
+  if (!claims.jti || !claims.iat) throw refuse("it needs jti and iat");
+  if (claims.client_id !== client.id) throw refuse("it was issued to another client");
+  const user = snapshot.users.read(source, claims);
+  if (typeof user === "string") throw refuse(user);
+  return { claims, user };
+}
+
+/** Enterprise-managed authorization: the company's provider has decided, so no user is asked, and nothing refreshes. */
+export async function idJag(call: Call, client: Client): Promise<TokenResponse> {
+  if (client.public && client.kind !== "document")
+    throw new OauthError("unauthorized_client", "the client must authenticate");
+  const { claims, user } = await verify(call, client);
+  call.event.subject = user.subject;
+  const [askedResources, askedScopes] = [call.params.all("resource"), call.params.words("scope")];
+  const named = resolveResources(call, [claims.resource ?? []].flat().map(String));
+  const chosen =
+    named.length > 0 ? narrowResources(call, named, askedResources) : resolveResources(call, askedResources);
+  const resources = chosen.length > 0 ? chosen : defaultResources(call);
+  const permitted = claims.scope === undefined ? undefined : readScopes(claims);
+  const wanted = grantScopes(call, client, askedScopes.length > 0 ? askedScopes : (permitted ?? []));
+  const scopes = wanted.filter((scope) => permitted?.includes(scope) ?? true);
+  const response = await issueAccessToken(call, { clientId: client.id, ...user, scopes, resources });
+  return { ...response, scope: scopes.join(" "), resource: resources.length === 1 ? resources[0] : resources };
+}

@@ -1,0 +1,61 @@
+import { AuthorizationResponseError } from "openid-client";
+import { askConsent, needsConsent, rememberConsent } from "../authorize/consent.js";
+import { orSendBack, sendBack } from "../authorize/request.js";
+import { cookiesOf, TICKET_SECONDS } from "../authorize/ticket.js";
+import { type Call, throttle } from "../call.js";
+import { findClient } from "../clients/client.js";
+import { OauthError } from "../errors.js";
+import { issueCode, type User } from "../grants/authorization-code.js";
+import { describeUpstreamFault } from "./provider.js";
+import { callbackUrl, findUpstream, type Pending, pendingCookie } from "./start.js";
+
+const LAST_USER_SECONDS = 180 * 86_400;
+
+/** Who last logged in with this browser. It proves nothing, and only says whose approvals to look up. */
+export const lastUser = (call: Call): string | undefined =>
+  call.tokens.keys.unseal("last user", cookiesOf(call).get("user"));
+
+async function takePending(call: Call): Promise<Pending> {
+  const state = call.params.require("state");
+  const cookies = cookiesOf(call);
+  const pending = call.tokens.keys.unseal<Pending>("login", cookies.get(pendingCookie(state)));
+  if (pending?.state === state) {
+    await throttle(call, "logins");
+    cookies.set(pendingCookie(state), "", 0);
+    if (await call.store.oneTime.put(`state ${state}`, true, Date.now() + TICKET_SECONDS * 1000)) return pending;
+  }
+  throw new OauthError("invalid_request", "this login has expired, was used, or began in another browser; start again");
+}
+
+async function identify(call: Call, pending: Pending): Promise<User> {
+  const upstream = findUpstream(call, pending.upstream);
+  if (!upstream) throw new OauthError("access_denied", "the identity provider is no longer configured");
+  const url = new URL(callbackUrl(call));
+  url.search = call.request.url.replace(/^[^?]*/, "");
+  const { claims, login } = await upstream.finish(url, pending).catch((fault) => {
+    const outcome = fault instanceof AuthorizationResponseError ? "was refused" : "could not be completed";
+    throw new OauthError("access_denied", `the login at ${pending.upstream} ${outcome}`, {
+      detail: describeUpstreamFault(fault),
+    });
+  });
+  const user = call.snapshot.users.read(upstream.config, claims);
+  if (typeof user === "string") throw new OauthError("access_denied", user, { detail: `${login.sub}: ${user}` });
+  call.event.subject = user.subject;
+  cookiesOf(call).set("user", call.tokens.keys.seal("last user", user.subject, LAST_USER_SECONDS), LAST_USER_SECONDS);
+  return { ...user, upstream: login };
+}
+
+/** Where every provider sends the user back. */
+export async function callback(call: Call): Promise<void> {
+  const pending = await takePending(call);
+  const { request, approved } = pending.purpose;
+  call.event.client = request.clientId;
+  await orSendBack(call, request, async () => {
+    const user = await identify(call, pending);
+    if (approved) await rememberConsent(call, request, user.subject);
+    // The approval that let the browser through may have been that of the user before this one.
+    else if (await needsConsent(call, request, user.subject))
+      return askConsent(call, await findClient(call, request.clientId), request, user);
+    sendBack(call, request, await issueCode(call, request, user));
+  });
+}
