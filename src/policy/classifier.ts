@@ -23,7 +23,7 @@ export interface ToolDescription {
 
 export interface Classification {
   readonly class: ToolClass;
-  readonly source: "tool_acl" | "annotations" | "heuristic" | "none";
+  readonly source: "tool_acl" | "lock" | "annotations" | "heuristic" | "none";
   readonly reasons: readonly string[];
 }
 
