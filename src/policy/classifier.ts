@@ -1,16 +1,17 @@
 import { isObject } from "../jsonrpc/inspect.js";
+import { type Clue, MAX_DESCRIPTION, mayWrite, split } from "./clues.js";
+import { descriptionClues } from "./description-clues.js";
 import type { ToolClass } from "./target.js";
 import {
   CONJUNCTIONS,
   FREE_FORM,
   OPEN_ENDED_INPUTS,
+  PATHS,
   PLAIN_READ_VERBS,
-  READ_OPENERS,
   READ_VERBS,
   READ_VERBS_OR_NOUNS,
   WRITE_INPUTS,
   WRITE_VERBS,
-  WRITE_VERBS_OR_NOUNS,
 } from "./vocabulary.js";
 
 /** A tool as a server announces it. Nothing but the name is trusted to have its proper type. */
@@ -27,21 +28,7 @@ export interface Classification {
   readonly reasons: readonly string[];
 }
 
-/** `doubt` is not evidence of writing, but keeps a tool from being called read. */
-interface Clue {
-  readonly says: "read" | "write" | "doubt";
-  readonly reason: string;
-}
-
 const MAX_NAME = 256;
-const MAX_DESCRIPTION = 4000;
-
-function split(text: string): string[] {
-  const spaced = text.replace(/([a-z\d])(?=[A-Z])|([A-Z])(?=[A-Z][a-z])/g, "$1$2 ");
-  return spaced.toLowerCase().match(/[a-z]+/g) ?? [];
-}
-
-const mayWrite = (word: string): boolean => WRITE_VERBS.has(word) || WRITE_VERBS_OR_NOUNS.has(word);
 
 function* nameClues(name: string): Iterable<Clue> {
   if (name.length > MAX_NAME || /[^ -~]/.test(name)) {
@@ -68,40 +55,33 @@ function* nameClues(name: string): Iterable<Clue> {
   }
 }
 
-/** "creates", "pushes" and "modifies" as their plain forms; other words as they are. */
-function plainForm(word: string): string {
-  const forms = [word, word.replace(/s$/, ""), word.replace(/es$/, ""), word.replace(/ies$/, "y")];
-  return forms.find((form) => mayWrite(form) || READ_VERBS.has(form) || READ_OPENERS.has(form)) ?? word;
+/** Whether an input lets the caller choose something other than a read. */
+function isOpenEnded(shape: Record<string, unknown>, description: string): boolean {
+  if (!Array.isArray(shape.enum) || shape.enum.length === 0) return !/^filters? (?:\w+ )?by\b/i.test(description);
+  return !shape.enum.every((value) => typeof value === "string" && READ_VERBS.has(split(value)[0] ?? ""));
 }
 
-function* descriptionClues(description: unknown): Iterable<Clue> {
-  if (typeof description !== "string") return;
-  const text = description.slice(0, MAX_DESCRIPTION).replace(/^\s*(this tool|use this tool to|tool to)\s+/i, "");
-  const [opener = "", ...rest] = split(text.split(/[.!?]\s|\n/, 1)[0] ?? "").map(plainForm);
-  if (mayWrite(opener)) yield { says: "write", reason: `the description opens with "${opener}"` };
-  // "Returns the new id" describes writes too, so this verb counts only as a description's first word.
-  else if (READ_VERBS.has(opener) || READ_OPENERS.has(opener)) {
-    yield { says: "read", reason: `the description opens with "${opener}"` };
-  }
-  const change = rest.find(
-    (word, at) => WRITE_VERBS.has(word) || (mayWrite(word) && CONJUNCTIONS.has(rest[at - 1] ?? "")),
+function mayChangeSomething(property: string, shape: Record<string, unknown>): boolean {
+  const words = split(property);
+  const key = words.join("");
+  const first = words[0] ?? "";
+  const description = typeof shape.description === "string" ? shape.description.slice(0, MAX_DESCRIPTION) : "";
+  const isSwitch = shape.type === "boolean" && (WRITE_VERBS.has(first) || first === "mark");
+  const isOutputPath =
+    words.some((word) => PATHS.has(word)) && (first === "output" || /\b(?:saved?|write|written)\b/i.test(description));
+  return (
+    WRITE_INPUTS.has(key) || isSwitch || isOutputPath || (OPEN_ENDED_INPUTS.has(key) && isOpenEnded(shape, description))
   );
-  const effect =
-    /(?:[.!?]\s+|\n\s*|\b(?:also|will|it|permanently)\s+)(create|delete|remove|update|write|overwrite|send|save|mark|clear|reset)s?\b/i;
-  const later = change ?? effect.exec(text)?.[1]?.toLowerCase();
-  if (later) yield { says: "doubt", reason: `the description says "${later}"` };
 }
 
 function* schemaClues(schema: unknown): Iterable<Clue> {
   if (!isObject(schema) || !isObject(schema.properties)) return;
-  for (const [property, shape] of Object.entries(schema.properties)) {
-    const words = split(property);
-    const key = words.join("");
-    const choices = isObject(shape) && Array.isArray(shape.enum) ? shape.enum.map((value) => split(String(value))) : [];
-    const onlyReads = choices.length > 0 && choices.every(([verb = ""]) => READ_VERBS.has(verb));
-    const isSwitch =
-      isObject(shape) && shape.type === "boolean" && (WRITE_VERBS.has(words[0] ?? "") || words[0] === "mark");
-    if (WRITE_INPUTS.has(key) || isSwitch || (OPEN_ENDED_INPUTS.has(key) && !onlyReads)) {
+  const inputs = Object.entries(schema.properties);
+  // Some servers wrap all their inputs in one object.
+  const only = inputs.length === 1 ? inputs[0]?.[1] : undefined;
+  const wrapped = isObject(only) && isObject(only.properties) ? Object.entries(only.properties) : [];
+  for (const [property, shape] of [...inputs, ...wrapped]) {
+    if (mayChangeSomething(property, isObject(shape) ? shape : {})) {
       yield { says: "doubt", reason: `the input ${JSON.stringify(property)} may make it change something` };
     }
   }

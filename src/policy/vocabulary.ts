@@ -2,7 +2,7 @@ const words = (text: string): ReadonlySet<string> => new Set(text.trim().split(/
 
 /** Verbs that only look. */
 export const READ_VERBS = words(`
-  browse cat compare count describe diff discover download enumerate explain explore fetch find get glob grep inspect
+  browse cat compare count describe diagnose diff discover enumerate explain explore fetch find get glob grep inspect
   list look lookup ls peek preview read retrieve search show summarize summarise view whoami
 `);
 
@@ -10,10 +10,24 @@ export const READ_VERBS = words(`
 export const PLAIN_READ_VERBS = words("describe find get retrieve");
 
 /** Those that may as well be the thing acted on, as in "list_push". */
-export const READ_VERBS_OR_NOUNS = words("count diff download list lookup preview search view");
+export const READ_VERBS_OR_NOUNS = words("count diff list lookup preview search view");
 
 /** Verbs that open a read tool's description, but are too vague to class a name. */
-export const READ_OPENERS = words("display return");
+export const READ_OPENERS = words("answer calculate check compute display download echo estimate measure return");
+
+/** Verbs that only look when a question follows them. */
+export const CHECKING_VERBS = words("determine test validate verify");
+export const QUESTION_WORDS = words("are if is that whether");
+
+/** What "provides" must be followed by to mean a read: "provides details", not "provides access". */
+export const INFORMATION = words("details documentation guidance guides information instructions");
+
+/** Words that give "check" another meaning. */
+export const PARTICLES = words("in into off out");
+
+/** Verbs that leave the meaning to their object, and the objects that make them reads: "performs a search". */
+export const LIGHT_VERBS = words("execute perform run");
+export const SEARCHES = words("find lookup search");
 
 /** Verbs that change something, and mean nothing else in a tool's name. */
 export const WRITE_VERBS = words(`
@@ -38,6 +52,10 @@ export const WRITE_VERBS_OR_NOUNS = words(`
 /** Words that bring a second action into a name. */
 export const CONJUNCTIONS = words("and or then n");
 
+/** Words in a description after which a verb, or its "-ing" form, tells what the tool does. */
+export const BEFORE_VERB = words("also always but can first it may now plus so that to tool which will");
+export const BEFORE_GERUND = words("after and before by then while");
+
 /** Words in a name that mean the tool runs what the caller writes, whatever verb is beside them. */
 export const FREE_FORM = words("bash cmd cypher eval graphql shell sql");
 
@@ -48,6 +66,8 @@ export const OPEN_ENDED_INPUTS = words(`
 
 /** Input properties that only make sense when something is changed. */
 export const WRITE_INPUTS = words(`
-  append body confirm content create delete destination dryrun force overwrite payload remove savepath saveto outputpath
-  outputfile outputdir markasread
+  append body confirm content create delete destination dryrun force overwrite payload remove savepath saveto markasread
 `);
+
+/** Words in an input's name that make it a place on disk. */
+export const PATHS = words("dir directory file filename filepath folder path");

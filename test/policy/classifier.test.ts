@@ -23,6 +23,7 @@ it.each([
   "read_sql",
   "get_удалить",
   "git_fetch",
+  "download_invoice",
   `get_${"a".repeat(300)}`,
 ])("leaves %s ambiguous", (name) => expect(classify({ name }).class).toBe("ambiguous"));
 
@@ -40,6 +41,64 @@ it.each([
   [{ name: "x", annotations: { readOnlyHint: "true" }, description: 5, inputSchema: [] }, "ambiguous"],
 ])("classes %j as %s, with reasons", (tool, expected) => {
   expect(classify(tool)).toMatchObject({ class: expected, reasons: expect.arrayContaining([expect.any(String)]) });
+});
+
+it.each([
+  "Acme | List the parcels in a depot",
+  "[beta] Lists parcels.",
+  "\n 📦 Purpose:\n 1. This tool retrieves a parcel.",
+  "Use this to list parcels.",
+  "Calculates the postage.",
+  "Check the state of a parcel.",
+  "Verify that a parcel has arrived.",
+  "Performs a fuzzy search of parcels.",
+  "Provides more details of a parcel.",
+  "Waits until a parcel arrives.",
+  "Lists a set of parcel updates.",
+  "Gets a [parcel](https://example.com/create/parcel).",
+  "Downloads a parcel's barcode.",
+])("calls a tool read that says %j", (description) => {
+  expect(classify({ name: "parcel", description }).class).toBe("read");
+});
+
+it.each([
+  "Acme | Cancel a parcel",
+  "[Deletes parcels] Returns how many.",
+  "Check out a parcel.",
+  "Checks a parcel in.",
+  "Verify a sender's address.",
+  "Run a saved job.",
+  "Runs a search and deletes the matches.",
+  "Provides access to a depot.",
+  "Calculates and stores the postage.",
+  "Finds lost parcels, cancels them.",
+  "Lists parcels and automatically cancels late ones.",
+  "Gets the next parcel, removing it from the queue.",
+  "Gets a parcel by dropping its hold.",
+  "Gets a barcode. The image is saved to a local file.",
+  "Returns a parcel. Wraps POST /parcels/return.",
+])("does not call a tool read that says %j", (description) => {
+  expect(classify({ name: "parcel", description }).class).not.toBe("read");
+});
+
+it.each([
+  [{ path: { description: "The file to read" } }, "read"],
+  [{ path: { description: "Where to save the barcode" } }, "ambiguous"],
+  [{ outputFolderPath: {} }, "ambiguous"],
+  [{ action: { description: "Filter events by action" } }, "read"],
+  [{ action: { description: "What to do" } }, "ambiguous"],
+  [{ action: { enum: ["list", "diagnose"] } }, "read"],
+  [{ action: { enum: [{ toString: 1 }] } }, "ambiguous"],
+  [{ params: { properties: { id: {} } } }, "read"],
+  [{ params: { properties: { overwrite: {} } } }, "ambiguous"],
+])("classes a getter with the inputs %j as %s", (properties, expected) => {
+  expect(classify({ name: "get_parcel", inputSchema: { properties } }).class).toBe(expected);
+});
+
+it.each(["1", "1 |", "11 | ", "[1]", " ", "\n", "saved to "])("is quick with a description full of %j", (unit) => {
+  const start = performance.now();
+  classify({ name: "parcel", description: unit.repeat(100_000) });
+  expect(performance.now() - start).toBeLessThan(500);
 });
 
 it("asks tool_acl, then the catalog; the name alone serves only for a server outside mcpServers", () => {

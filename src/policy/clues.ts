@@ -1,0 +1,16 @@
+import { WRITE_VERBS, WRITE_VERBS_OR_NOUNS } from "./vocabulary.js";
+
+/** `doubt` is not evidence of writing, but keeps a tool from being called read. */
+export interface Clue {
+  readonly says: "read" | "write" | "doubt";
+  readonly reason: string;
+}
+
+export const MAX_DESCRIPTION = 4000;
+
+export function split(text: string): string[] {
+  const spaced = text.replace(/([a-z\d])(?=[A-Z])|([A-Z])(?=[A-Z][a-z])/g, "$1$2 ");
+  return spaced.toLowerCase().match(/[a-z]+/g) ?? [];
+}
+
+export const mayWrite = (word: string): boolean => WRITE_VERBS.has(word) || WRITE_VERBS_OR_NOUNS.has(word);
