@@ -5,6 +5,7 @@ import { admitted } from "../http/app.js";
 import { sendDenial } from "../http/gate.js";
 import { bearerToken } from "../identity/provider.js";
 import type { Logger } from "../telemetry/log.js";
+import type { Recorder } from "../telemetry/recorder.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Hub } from "./forward.js";
@@ -26,8 +27,15 @@ export class Aggregator {
   readonly #sessions: Sessions;
   readonly #log: Logger;
 
-  constructor(pool: BackendPool, current: () => Snapshot, log: Logger) {
-    this.#hub = { pool, current, parked: new ParkedCalls(), tasks: new Tasks() };
+  constructor(pool: BackendPool, current: () => Snapshot, log: Logger, recorder: Recorder) {
+    const overruled: Hub["overruled"] = ({ snapshot, peer, requestId }, decision) =>
+      recorder.decided(
+        snapshot,
+        { peer, headers: new Map(requestId ? [["x-request-id", requestId]] : []) },
+        decision,
+        0,
+      );
+    this.#hub = { pool, current, overruled, parked: new ParkedCalls(), tasks: new Tasks() };
     this.#sessions = new Sessions(() => current().config.aggregator);
     this.#log = log;
     pool.events.listChanged = (list, link) => this.#announce(list, link);
@@ -35,13 +43,20 @@ export class Aggregator {
   }
 
   readonly handler: RequestHandler = async (request, response, next) => {
-    const { snapshot, endpoint: route, caller, body } = admitted(response);
+    const { snapshot, endpoint: route, caller, peer, body } = admitted(response);
     if (route.kind !== "aggregator" || !caller) return next();
     const visit: Visit = {
       request,
       response,
       reply: new Reply(response),
-      access: { snapshot, route, caller, token: bearerToken(request.headers.authorization) },
+      access: {
+        snapshot,
+        route,
+        caller,
+        peer,
+        requestId: request.get("x-request-id"),
+        token: bearerToken(request.headers.authorization),
+      },
       body: request.method === "POST" ? JSON.parse(body.toString()) : undefined,
       hub: this.#hub,
       sessions: this.#sessions,

@@ -10,6 +10,8 @@ export interface Access {
   readonly snapshot: Snapshot;
   readonly route: McpRoute;
   readonly caller: Identity;
+  readonly peer: string;
+  readonly requestId: string | undefined;
   /** The caller's token, which Check leaves in place only where a backend's `auth` exchanges it. */
   readonly token?: string | undefined;
 }

@@ -1,9 +1,10 @@
 import type { Snapshot } from "../decision/snapshot.js";
+import type { Deny } from "../decision/types.js";
 import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
-import type { Exchange } from "./exchange.js";
+import type { Access, Exchange } from "./exchange.js";
 import { paramHeaders } from "./param-headers.js";
 import type { ParkedCalls } from "./parked-calls.js";
 import { fieldsOf } from "./protocol.js";
@@ -18,6 +19,8 @@ const MAX_ROUNDS = 20;
 export interface Hub {
   readonly pool: BackendPool;
   readonly current: () => Snapshot;
+  /** Records the denial of a request that Check had allowed. */
+  readonly overruled: (access: Access, decision: Deny) => void;
   readonly parked: ParkedCalls;
   readonly tasks: Tasks;
 }
@@ -72,7 +75,7 @@ export async function relay({ parked, tasks }: Hub, link: Link, exchange: Exchan
 
 export async function forward(hub: Hub, exchange: Exchange, address: Address): Promise<Fields> {
   const { party, params } = exchange;
-  const { link, name } = await locate(hub.pool, party, exchange, address);
+  const { link, name } = await locate(hub, party, exchange, address);
   const schema = address.kind === "tool" ? link.backend.tool(name)?.inputSchema : undefined;
   const headers = exchange.headers ?? paramHeaders(schema, params.arguments);
   return relay(hub, link, { ...exchange, params: address.rename(name), headers });

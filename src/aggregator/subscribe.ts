@@ -10,7 +10,7 @@ const MAX_HOLDS = 1000;
 const holdFor = (uri: string): string => `resource ${uri}`;
 
 /** Has a session told of a resource's updates, for as long as the policy in force lets it read the resource. */
-export async function subscribe({ pool, current }: Hub, party: Party, session: Lasting, uri: string): Promise<void> {
+export async function subscribe(hub: Hub, party: Party, session: Lasting, uri: string): Promise<void> {
   if (session.holds.size >= MAX_HOLDS) throw failure(`a session may have at most ${MAX_HOLDS} subscriptions`);
   if (session.holds.has(holdFor(uri))) return;
   let end: (() => void) | undefined;
@@ -18,7 +18,7 @@ export async function subscribe({ pool, current }: Hub, party: Party, session: L
   session.holds.set(holdFor(uri), hold);
   try {
     const { link, name } = await locate(
-      pool,
+      hub,
       party,
       { method: "resources/subscribe", params: {} },
       { kind: "resource", name: uri },
@@ -26,7 +26,7 @@ export async function subscribe({ pool, current }: Hub, party: Party, session: L
     const server = link.backend.name;
     end = await link.subscribe(name, (params: Fields) => {
       const { access } = session;
-      if (!current().policy.decide(access.caller, { kind: "resource", server, name: String(params.uri) }).allowed)
+      if (!hub.current().policy.decide(access.caller, { kind: "resource", server, name: String(params.uri) }).allowed)
         return;
       const update = { ...withoutMeta(params, META.subscription), uri: wireName(access, server, String(params.uri)) };
       session.notify("notifications/resources/updated", update);

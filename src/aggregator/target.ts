@@ -1,17 +1,18 @@
-import { rpcError } from "../decision/answers.js";
+import { answer, rpcError } from "../decision/answers.js";
 import { authorize } from "../decision/authorize.js";
+import type { Asked } from "../decision/types.js";
 import type { Fields } from "../jsonrpc/inspect.js";
 import { quote } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import { resolveTarget } from "../policy/target.js";
 import type { Link } from "./backend/link.js";
-import type { BackendPool } from "./backend/pool.js";
 import type { Party } from "./exchange.js";
+import type { Hub } from "./forward.js";
 import { invalidParams, RpcError } from "./rpc.js";
 
 /** The link to the backend that a name on the wire means, and its name there. Throws unless the policy allows it. */
 export async function locate(
-  pool: BackendPool,
+  { pool, overruled }: Hub,
   party: Party,
   request: { method: string; params: Fields },
   wire: { kind: TargetKind; name: string },
@@ -23,7 +24,11 @@ export async function locate(
   const link = backend.linkFor(party);
   // Check may have decided before the tool's class was known, or under the configuration before this one.
   if (wire.kind === "tool") await link.learn(target.name);
-  const denial = authorize(snapshot, caller, route, { ...request, targets: [wire] }, {});
-  if (denial) throw new RpcError(rpcError(denial));
+  const asked: Asked[] = [];
+  const denial = authorize(snapshot, caller, route, { ...request, targets: [wire] }, asked);
+  if (denial) {
+    overruled(party.access, answer(denial, { facts: { route, identity: caller, provider: caller.provider, asked } }));
+    throw new RpcError(rpcError(denial));
+  }
   return { link, name: target.name };
 }

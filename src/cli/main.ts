@@ -3,14 +3,19 @@ import { Command, CommanderError } from "commander";
 import { ConfigError } from "../config/problems.js";
 import { PRODUCT } from "../config/version.js";
 import { StoreError } from "../store/tables.js";
-import { addAclCheck } from "./acl-check.js";
-import { addAclClassify } from "./acl-classify.js";
+import { addAclCheck } from "./acl/check.js";
+import { addAclClassify } from "./acl/classify.js";
+import { addAclDiff } from "./acl/diff.js";
+import { addAclReplay } from "./acl/replay.js";
+import { addAclSuggest } from "./acl/suggest.js";
+import { addAclTest } from "./acl/test.js";
 import { addEnvoyConfig } from "./envoy-config.js";
 import { addInit } from "./init.js";
 import { addLogin } from "./login/commands.js";
 import { addServe } from "./serve/options.js";
 import { holdTickShape } from "./serve/tick-shape.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
+import { addToolsLock } from "./tools-lock.js";
 import { addValidate } from "./validate.js";
 
 holdTickShape();
@@ -31,8 +36,8 @@ addValidate(program);
 addLogin(program);
 addEnvoyConfig(program);
 const acl = program.command("acl").description("ask the policy");
-addAclCheck(acl);
-addAclClassify(acl);
+for (const add of [addAclCheck, addAclClassify, addAclTest, addAclDiff, addAclReplay, addAclSuggest]) add(acl);
+addToolsLock(program);
 
 // A reader such as `head` may leave before the report ends.
 process.stdout.on("error", (fault: NodeJS.ErrnoException) => {

@@ -18,13 +18,20 @@ const DECOMPOSED = "is not in Unicode form NFC; names are compared exactly, so i
 
 const lineAt = (text: string, offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
 
-export function parseDocument(name: string, text: string, env: Env, isStrict: (path: Path) => boolean): Document {
+/** With no `env`, no variable is replaced. */
+export function parseDocument(
+  name: string,
+  text: string,
+  env: Env | undefined,
+  isStrict: (path: Path) => boolean,
+): Document {
   const root = parseSyntax(name, text);
   const findings: Finding[] = [];
   const offsets = new Map<string, number>();
 
   function expand(raw: string): { expanded: string; unset: string[] } {
     const unset: string[] = [];
+    if (!env) return { expanded: raw, unset };
     const expanded = raw.replace(VARIABLE, (_match, variable: string) => {
       const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
       if (!value) unset.push(variable);

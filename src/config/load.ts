@@ -1,33 +1,53 @@
-import { dirname } from "node:path";
+import { resolve } from "node:path";
 import { crossCheck } from "./checks.js";
 import { parseDocument } from "./document.js";
-import { ConfigError, formatPath, type Problem } from "./problems.js";
+import { ConfigError, type Finding, formatPath, type Problem, warning } from "./problems.js";
 import type { Config } from "./schema/root.js";
 import { inlineSigningKeys } from "./signing-keys.js";
-import { type ConfigSource, configFolder, type Env, readSource } from "./source.js";
+import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
+import { type LockedServers, readToolLock } from "./tool-lock.js";
 import { isStrict, validate } from "./validate.js";
 
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: readonly Problem[];
+  /** Gives a finding its line. */
+  locate(finding: Finding): Problem;
+}
+
+/** Makes the paths in a configuration absolute, and reads the files that are part of it. */
+function readFiles(config: Config, folder: string, findings: Finding[]): LockedServers | undefined {
+  const {
+    serverAuth: { oauthAs, toolLock },
+    audit,
+    store,
+  } = config;
+  audit.path = resolve(folder, audit.path);
+  store.url &&= store.url.replace(/(?<=^sqlite:).*/s, (file) => resolve(folder, file));
+  if (oauthAs) findings.push(...inlineSigningKeys(oauthAs, folder));
+  if (!toolLock) return undefined;
+  toolLock.path = resolve(folder, toolLock.path);
+  const locked = readToolLock(toolLock.path);
+  if (!locked)
+    findings.push(
+      warning(["serverAuth", "toolLock"], "there is no such file, so every tool is denied; run: mcp-authz tools lock"),
+    );
+  return locked ?? new Map();
 }
 
 /** Reads and checks a configuration. Throws a `ConfigError` with every problem if one of them is an error. */
 export function loadConfig(source: ConfigSource, env: Env): LoadedConfig {
   const document = parseDocument(source.name, readSource(source), env, isStrict);
+  const locate = ({ severity, path, message }: Finding): Problem => ({
+    severity,
+    path: formatPath(path),
+    line: document.lineOf(path),
+    message,
+  });
   const { config, findings } = validate(document.value);
-  const oauthAs = config?.serverAuth.oauthAs;
-  const folder = source.kind === "file" ? dirname(source.name) : configFolder(env);
-  if (oauthAs) findings.push(...inlineSigningKeys(oauthAs, folder));
-  const problems = [...document.findings, ...findings, ...(config ? crossCheck(config) : [])].map(
-    ({ severity, path, message }): Problem => ({
-      severity,
-      path: formatPath(path),
-      line: document.lineOf(path),
-      message,
-    }),
-  );
+  const lockedTools = config && readFiles(config, folderOf(source, env), findings);
+  const problems = [...document.findings, ...findings, ...(config ? crossCheck(config) : [])].map(locate);
   if (!config || problems.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, problems);
   const mcpServers = Object.fromEntries(Object.entries(config.mcpServers).filter(([, server]) => !server.cli));
-  return { config: { ...config, mcpServers }, warnings: problems };
+  return { config: { ...config, mcpServers, lockedTools }, warnings: problems, locate };
 }

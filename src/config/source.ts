@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { ConfigError } from "./problems.js";
 
 export type Env = Readonly<Record<string, string | undefined>>;
@@ -11,6 +11,11 @@ export type ConfigSource =
 
 export function configFolder(env: Env): string {
   return env.MCP_CONFIG_DIR || join(homedir(), ".config", "mcp");
+}
+
+/** Where the configuration's relative paths start. */
+export function folderOf(source: ConfigSource, env: Env): string {
+  return source.kind === "file" ? dirname(source.name) : configFolder(env);
 }
 
 export function findSource(file: string | undefined, env: Env): ConfigSource {

@@ -46,7 +46,8 @@ function nearMisses(value: unknown): Finding[] {
   const findings: Finding[] = [];
   for (const key of keysOf(value)) {
     if (key === "auth" || resembles(key, "serverAuth")) findings.push(unknownKey([], key, ["serverAuth"]));
-    if (["acl", "providers", "bearer"].includes(key)) findings.push(error([key], 'belongs inside "serverAuth"'));
+    if (["acl", "providers", "bearer", "rateLimits", "scopes", "toolLock"].includes(key))
+      findings.push(error([key], 'belongs inside "serverAuth"'));
   }
   const servers = (value as { mcpServers?: Record<string, unknown> } | null)?.mcpServers;
   for (const name of keysOf(servers)) {
@@ -56,12 +57,18 @@ function nearMisses(value: unknown): Finding[] {
   return findings;
 }
 
-/** Applies the schema. Unknown keys are reported and then removed from `value`, so that they hide no other problem. */
-export function validate(value: unknown): { config?: Config; findings: Finding[] } {
-  const findings = nearMisses(value);
+export function validate(value: unknown): { config?: Config | undefined; findings: Finding[] } {
+  const slips = nearMisses(value);
+  const { data, findings } = applySchema(configSchema, value);
+  return { config: data, findings: [...slips, ...findings] };
+}
+
+/** Unknown keys are reported and then removed from `value`, so that they hide no other problem. */
+export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T; findings: Finding[] } {
+  const findings: Finding[] = [];
   for (;;) {
-    const result = configSchema.safeParse(value, { error: describe });
-    if (result.success) return { config: result.data, findings };
+    const result = schema.safeParse(value, { error: describe });
+    if (result.success) return { data: result.data, findings };
     const issues = result.error.issues.flatMap(flatten);
     const unknown = issues.filter((issue) => issue.code === "unrecognized_keys");
     let removed = false;

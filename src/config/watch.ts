@@ -14,18 +14,30 @@ function fingerprint(file: string): string {
 /**
  * Calls `onChange` once a changed file has stayed the same for one poll, so that a save in progress is not read.
  * Polling follows what events miss: an editor's rename, and the symlink swap of a Kubernetes volume.
- * Returns the function that stops watching.
  */
-export function watchFile(file: string, onChange: () => void): () => void {
-  let reported = fingerprint(file);
-  let previous = reported;
-  const timer = setInterval(() => {
+export class FileWatch {
+  readonly #files = new Map<string, { reported: string; previous: string }>();
+  readonly #timer: NodeJS.Timeout;
+
+  constructor(onChange: () => void) {
+    this.#timer = setInterval(() => {
+      let changed = false;
+      for (const [file, { reported, previous }] of this.#files) {
+        const current = fingerprint(file);
+        const isNews = current === previous && current !== reported;
+        this.#files.set(file, { reported: isNews ? current : reported, previous: current });
+        changed ||= isNews;
+      }
+      if (changed) onChange();
+    }, POLL_MS).unref();
+  }
+
+  add(file: string): void {
     const current = fingerprint(file);
-    const settled = current === previous;
-    previous = current;
-    if (!settled || current === reported) return;
-    reported = current;
-    onChange();
-  }, POLL_MS).unref();
-  return () => clearInterval(timer);
+    if (!this.#files.has(file)) this.#files.set(file, { reported: current, previous: current });
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
 }

@@ -26,7 +26,7 @@ export function rpcError({ reason, message, answer = REASONS[reason] }: Denial):
 
 /** The response to a denial: a JSON-RPC error for each request that waits for one. */
 export function answer(denial: Denial, circumstances: Circumstances = {}): Deny {
-  const { facts = {}, addressees, denyStatus = 403 } = circumstances;
+  const { facts = { asked: [] }, addressees, denyStatus = 403 } = circumstances;
   const { reason } = denial;
   const ids = addressees?.ids ?? [];
   const { grpcCode, status: fixed } = denial.answer ?? REASONS[reason];
@@ -41,7 +41,7 @@ export function answer(denial: Denial, circumstances: Circumstances = {}): Deny 
   return { allowed: false, reason, facts, grpcCode, status, headers, body };
 }
 
-export function internalError(fault: unknown, facts: Facts = {}): Deny {
+export function internalError(fault: unknown, facts: Facts = { asked: [] }): Deny {
   return answer(
     { reason: "internal_error", message: "the request could not be decided" },
     { facts: { ...facts, fault } },

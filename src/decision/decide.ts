@@ -5,11 +5,12 @@ import { type Operation, readPayload } from "../jsonrpc/messages.js";
 import { LEGACY_ONLY, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { checkMirroredHeaders } from "../jsonrpc/mirrored-headers.js";
 import { type Addressees, answer, internalError } from "./answers.js";
-import { authorize } from "./authorize.js";
+import { authorize, scopesNeeded } from "./authorize.js";
 import { challenge } from "./challenge.js";
 import { answerPreflight, corsHeaders } from "./cors.js";
 import * as http from "./http-checks.js";
 import { checkOwnership } from "./ownership.js";
+import { charge, tryLater } from "./quotas.js";
 import { type Denial, METHOD_NOT_FOUND, REASONS } from "./reasons.js";
 import { type McpRoute, type PublicRoute, type Route, takesLogin } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
@@ -17,7 +18,7 @@ import type { Allow, Decision, Facts, Header, HttpRequest } from "./types.js";
 
 /** One request on its way through the checks, which run in the order in which `run` names them. */
 class Inquiry {
-  readonly facts: Facts = {};
+  readonly facts: Facts = { route: undefined, identity: undefined, provider: undefined, asked: [] };
   readonly #snapshot: Snapshot;
   readonly #request: HttpRequest;
   #cors: readonly Header[] = [];
@@ -33,12 +34,12 @@ class Inquiry {
     const request = this.#request;
     const { routes, providers } = this.#snapshot;
     const route = routes.find(request.host, request.path);
+    this.facts.route = route;
     if (!route) return this.#deny(http.unrouted(request));
     const misshapen = http.checkHost(request) ?? http.checkUpgrade(request);
     if (misshapen) return this.#deny(misshapen);
     if (route.kind === "public") return this.#runPublic(route);
 
-    this.facts.server = route.server;
     const stopped =
       this.#checkOrigin() ??
       answerPreflight(request) ??
@@ -58,16 +59,21 @@ class Inquiry {
     return andThen(user, (outcome) => this.#allow(route, outcome && !isRefusal(outcome) ? outcome : undefined));
   }
 
-  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): Decision {
+  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): Eventually<Decision> {
     this.facts.provider = caller.provider;
     if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
     this.facts.identity = caller;
 
     const denial =
-      this.#readBody() ??
+      this.#readBody(route) ??
       this.#authorizeAll(caller, route) ??
+      this.#checkScopes(caller, route) ??
       checkOwnership(this.#snapshot.bindings, this.#request, route, caller, this.#operations);
-    return denial ? this.#deny(denial) : this.#allow(route, caller);
+    if (denial) return this.#deny(denial);
+    // Only what is otherwise allowed is counted.
+    return andThen(charge(this.#snapshot, caller, this.facts.asked), (over) =>
+      over ? this.#deny(over) : this.#allow(route, caller),
+    );
   }
 
   #checkOrigin(): Denial | undefined {
@@ -82,14 +88,25 @@ class Inquiry {
 
   #challenged(refusal: Refusal, route: McpRoute, { token }: Presented): Denial {
     if (REASONS[refusal.reason].status !== 401) return refusal;
+    // An expired or missing token is how a valid caller behind the same address comes to log in, so those never count.
+    const wait = refusal.reason === "invalid_token" && !refusal.isGenuine ? this.#snapshot.failed(this.#request) : 0;
+    if (wait > 0) return tryLater("too_many_failures", "too many invalid tokens have come from this address", wait);
     const error = token === undefined ? undefined : "invalid_token";
     return { ...refusal, headers: [challenge(this.#snapshot.config.serverAuth, this.#request, route, error)] };
   }
 
-  #readBody(): Denial | undefined {
+  #checkScopes(caller: Identity, route: McpRoute): Denial | undefined {
+    const { serverAuth } = this.#snapshot.config;
+    const needed = serverAuth.scopes.length > 0 && scopesNeeded(this.#snapshot, caller, this.facts.asked);
+    if (!needed) return undefined;
+    const headers = [challenge(serverAuth, this.#request, route, "insufficient_scope", needed)];
+    return { reason: "insufficient_scope", message: `this needs the scopes: ${needed.join(" ")}`, headers };
+  }
+
+  #readBody(route: McpRoute): Denial | undefined {
     const request = this.#request;
     if (request.method !== "POST") {
-      this.facts.method = request.method;
+      this.facts.asked.push({ method: request.method, server: route.server });
       return http.checkNoBody(request);
     }
     const { limits } = this.#snapshot.config.serverAuth;
@@ -112,7 +129,7 @@ class Inquiry {
 
   #authorizeAll(caller: Identity, route: McpRoute): Denial | undefined {
     for (const operation of this.#operations) {
-      const denial = authorize(this.#snapshot, caller, route, operation, this.facts);
+      const denial = authorize(this.#snapshot, caller, route, operation, this.facts.asked);
       if (denial) return denial;
     }
     return undefined;

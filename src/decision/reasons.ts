@@ -15,6 +15,7 @@ const malformed = (status: number, rpcCode = INVALID_REQUEST): Answer => ({ grpc
 const refused = (status: number): Answer => ({ grpcCode: 7, status, rpcCode: status });
 const UNAUTHENTICATED: Answer = { grpcCode: 16, status: 401, rpcCode: 401 };
 const FORBIDDEN: Answer = { grpcCode: 7, status: "denyStatus", rpcCode: 403 };
+const EXHAUSTED: Answer = { grpcCode: 8, status: 429, rpcCode: 429 };
 const UNAVAILABLE: Answer = { grpcCode: 14, status: 503, rpcCode: 503 };
 
 /** Every reason for which a request goes no further. The names are stable: operators alert on them. */
@@ -27,9 +28,13 @@ export const REASONS = {
   untrusted_source: UNAUTHENTICATED,
 
   acl_denied: FORBIDDEN,
+  tool_quarantined: FORBIDDEN,
   unknown_method: FORBIDDEN,
   unprefixed_name: FORBIDDEN,
   foreign_task: FORBIDDEN,
+  insufficient_scope: refused(403),
+  rate_limited: EXHAUSTED,
+  too_many_failures: EXHAUSTED,
   foreign_session: refused(403),
   origin_not_allowed: refused(403),
   invalid_assertion: refused(403),

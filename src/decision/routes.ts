@@ -38,6 +38,9 @@ const AUTHENTICATING: readonly string[] = ["token", "revoke", "introspect"];
 /** Whether the endpoint acts for a user whom a login proxy names. */
 export const takesLogin = ({ name }: PublicRoute): boolean => name === "authorize";
 
+export const serverOf = (route: Route | undefined): string | undefined =>
+  route?.kind === "public" ? undefined : route?.server;
+
 export function withoutQuery(path: string): string {
   const at = path.indexOf("?");
   return at === -1 ? path : path.slice(0, at);

@@ -1,24 +1,31 @@
 import type { Config } from "../config/schema/root.js";
+import { formatToolLock } from "../config/tool-lock.js";
 import { Assertions } from "../identity/assertion.js";
 import { loginProvider, type ProviderServices, providerChain } from "../identity/chain.js";
+import { compileCidrs, countedAddress } from "../identity/cidrs.js";
 import type { KeyRing } from "../identity/issuer-keys.js";
 import { OwnTokens } from "../identity/own-tokens.js";
 import type { Provider } from "../identity/provider.js";
 import { UserReader } from "../identity/user-reader.js";
 import { Policy } from "../policy/policy.js";
+import { RateLimits } from "../policy/rate-limits.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Counters } from "../store/counters.js";
+import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
 import type { Bindings } from "./bindings.js";
 import { compileOrigins } from "./cors.js";
+import type { Failures } from "./failures.js";
 import { HeaderScrubber, HeaderStamper } from "./identity-headers.js";
 import { RouteTable } from "./routes.js";
+import type { HttpRequest } from "./types.js";
 
 /** What a decision needs that outlives a reload. */
 export interface Services extends ProviderServices {
   readonly catalog: ToolCatalog;
   readonly bindings: Bindings;
   readonly counters: Counters;
+  readonly failures: Failures;
   /** Open whenever the configuration has `oauthAs`. */
   readonly store?: Store | undefined;
   /** Signs assertions where the configuration has no secret for that. */
@@ -38,16 +45,38 @@ export interface Snapshot {
   readonly login: Provider | undefined;
   readonly counters: Counters;
   readonly policy: Policy;
+  readonly shadow: Policy | undefined;
+  readonly rateLimits: RateLimits;
+  /** Changes when anything that the policy rests on does. */
+  readonly version: string;
+  /** Counts a failed authentication. Gives the seconds for which its address is over the limit. */
+  failed(request: HttpRequest): number;
   readonly bindings: Bindings;
   readonly scrubber: HeaderScrubber;
   readonly stamper: HeaderStamper;
   readonly assertions: Assertions;
 }
 
+/** Only these are kept of a token, since they travel in the assertion. Nothing: a condition may read any. */
+function claimsReadBy(...policies: (Policy | undefined)[]): string[] | undefined {
+  const read = policies
+    .flatMap((policy) => policy?.acl.conditions ?? [])
+    .map((condition) => condition.fieldsOf("claims"));
+  return read.includes(undefined) ? undefined : [...new Set(read.flatMap((names) => names ?? []))];
+}
+
 export function compileSnapshot(config: Config, services: Services): Snapshot {
   const { serverAuth } = config;
-  const users = new UserReader(serverAuth, services.observer);
-  const ownTokens = serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store);
+  const { acl, shadowAcl, scopes, scopeHierarchy, rateLimits, forwarded, oauthAs } = serverAuth;
+  const policy = new Policy(config, services.catalog);
+  const shadow = shadowAcl && new Policy(config, services.catalog, shadowAcl);
+  const users = new UserReader(serverAuth, services.observer, claimsReadBy(policy, shadow));
+  const isProxy = compileCidrs([...(forwarded?.trustedSourceCidrs ?? []), ...(oauthAs?.trustedSourceCidrs ?? [])]);
+  const pins = Object.entries(config.mcpServers).flatMap(([name, { tool_acl }]) =>
+    tool_acl ? [[name, tool_acl]] : [],
+  );
+  const lock = config.lockedTools && formatToolLock(config.lockedTools);
+  const ownTokens = serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store, users);
   const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,
@@ -59,7 +88,15 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     ownTokens,
     login: serverAuth.oauthAs && loginProvider(serverAuth.oauthAs, users),
     counters: services.counters,
-    policy: new Policy(config, services.catalog),
+    policy,
+    shadow,
+    rateLimits: new RateLimits(rateLimits),
+    version: digest(JSON.stringify([acl, scopes, scopeHierarchy, rateLimits, pins, lock])).slice(0, 12),
+    failed: ({ peer, headers }) =>
+      services.failures.add(
+        countedAddress(peer, headers.get("x-forwarded-for"), isProxy),
+        serverAuth.maxFailuresPerMinute,
+      ),
     bindings: services.bindings,
     scrubber: new HeaderScrubber(serverAuth),
     stamper: new HeaderStamper(assertions),

@@ -1,7 +1,8 @@
 import type { Eventually } from "../identity/eventually.js";
 import type { Identity } from "../identity/provider.js";
-import type { Target, ToolClass } from "../policy/target.js";
+import type { Target, ToolClass, Verdict } from "../policy/target.js";
 import type { DenialReason } from "./reasons.js";
+import type { Route } from "./routes.js";
 
 export interface HttpRequest {
   readonly method: string;
@@ -28,15 +29,27 @@ export interface Body {
 
 export type Header = readonly [name: string, value: string];
 
-/** What was learned on the way to a decision. For a batch: of the member that was denied, else of the last one. */
-export interface Facts {
-  identity?: Identity | undefined;
-  provider?: string | undefined;
-  method?: string | undefined;
-  server?: string | undefined;
-  target?: Target | undefined;
+/** One message of a request, or one target of a message, and what the policy made of it. */
+export interface Asked {
+  /** The JSON-RPC method, `response`, or the HTTP method of a request with no body. */
+  readonly method: string;
+  readonly server: string | undefined;
+  readonly target?: Target | undefined;
+  readonly args?: unknown;
   toolClass?: ToolClass | undefined;
   rule?: string | undefined;
+  denied?: boolean | undefined;
+  /** The candidate ACL's verdict, where that differs. */
+  shadow?: Verdict | undefined;
+}
+
+/** What was learned on the way to a decision. */
+export interface Facts {
+  route?: Route | undefined;
+  identity?: Identity | undefined;
+  provider?: string | undefined;
+  /** In order, up to the one that the ACL denied. */
+  readonly asked: Asked[];
   /** The exception behind `internal_error`, for the operator alone. */
   fault?: unknown;
 }

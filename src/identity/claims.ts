@@ -47,7 +47,7 @@ export function readScopes(claims: Fields): string[] {
 /** The caller whom an outside issuer's claims describe, once their origin, time and audience have been checked. */
 export function outsideIdentity(
   provider: string,
-  source: UserSource & { clientIds?: readonly string[] | undefined },
+  source: UserSource & { clientIds?: readonly string[] | undefined; header?: string | undefined },
   claims: Fields,
   users: UserReader,
 ): Identity | Refusal {
@@ -57,6 +57,8 @@ export function outsideIdentity(
   }
   const user = users.read(source, claims);
   if (typeof user === "string") return { provider, reason: "invalid_token", message: user };
+  // A proxy that signs a header knows no scopes, and a client could not ask it for any.
+  const scopes = source.header ? undefined : readScopes(claims);
   const expiresAt = typeof claims.exp === "number" ? claims.exp * 1000 : undefined;
-  return { provider, issuer: source.issuer, ...user, scopes: readScopes(claims), client, expiresAt };
+  return { provider, issuer: source.issuer, ...user, scopes, client, expiresAt, claims: users.keep(claims) };
 }

@@ -88,8 +88,8 @@ export class IntrospectionProvider implements Provider {
       this.#observer.introspected(issuer, fault as Error);
       return UNAVAILABLE;
     }
-    const outcome = this.#judge(claims);
-    this.#accepted.delete(key);
+    const judged = this.#judge(claims);
+    const outcome = this.#accepted.delete(key) && isRefusal(judged) ? { ...judged, isGenuine: true } : judged;
     if (isRefusal(outcome)) this.#refused.set(key, { outcome, until });
     else this.#accepted.set(key, { outcome, until: Math.min(until, outcome.expiresAt ?? until) });
     return outcome;

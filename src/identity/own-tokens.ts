@@ -5,6 +5,7 @@ import { OwnKeys } from "./own-keys.js";
 import { CLIENT_SUBJECT_PREFIX, type Refusal, type RefusalReason } from "./provider.js";
 import { canonicalResource } from "./resource.js";
 import type { Verified } from "./token-cache.js";
+import type { UserReader } from "./user-reader.js";
 import { type Claims, refusalFor } from "./verify-jwt.js";
 
 export const refuseOwn = (reason: RefusalReason, message: string): Refusal => ({
@@ -25,8 +26,10 @@ export class OwnTokens {
   readonly config: OauthAsConfig;
   readonly keys: OwnKeys;
   readonly store: Store;
+  readonly #users: UserReader;
 
-  constructor(config: OauthAsConfig, store: Store) {
+  constructor(config: OauthAsConfig, store: Store, users: UserReader) {
+    this.#users = users;
     this.config = config;
     this.keys = new OwnKeys(config);
     this.store = store;
@@ -54,6 +57,7 @@ export class OwnTokens {
         scopes: readScopes(claims),
         client: typeof claims.client_id === "string" ? claims.client_id : undefined,
         expiresAt: claims.exp * 1000,
+        claims: this.#users.keep(claims),
         grantId: typeof sid === "string" ? sid : undefined,
       },
       claims,

@@ -10,6 +10,8 @@ export interface Identity {
   readonly scopes?: readonly string[] | undefined;
   /** The OAuth client that the credential was issued to. */
   readonly client?: string | undefined;
+  /** Those of the token's claims that conditions read. */
+  readonly claims?: Readonly<Record<string, unknown>> | undefined;
   /** When an access token expires, in milliseconds since the epoch. Other credentials have none. */
   readonly expiresAt?: number | undefined;
   /** The login at the built-in server that it comes from. */
@@ -39,6 +41,8 @@ export interface Refusal {
   readonly reason: RefusalReason;
   /** Shown to the client. */
   readonly message: string;
+  /** Whether a later provider knows the token for a real one that is no longer good, or not good here. */
+  readonly isGenuine?: boolean;
 }
 
 export const isRefusal = (outcome: Identity | Refusal): outcome is Refusal => "reason" in outcome;
@@ -68,9 +72,12 @@ export interface Provider {
   authenticate(presented: Presented): Eventually<Identity | Refusal>;
 }
 
+const GENUINE: readonly RefusalReason[] = ["token_expired", "token_revoked", "wrong_audience"];
+
 /** One that could not tell outranks an earlier refusal: a 401 would make the client discard a token that may be good. */
 function better(first: Refusal, later: Identity | Refusal): Identity | Refusal {
-  return !isRefusal(later) || later.reason.endsWith("_unavailable") ? later : first;
+  if (!isRefusal(later) || later.reason.endsWith("_unavailable")) return later;
+  return later.isGenuine || GENUINE.includes(later.reason) ? { ...first, isGenuine: true } : first;
 }
 
 /** Several providers as one. The first to accept wins; when all refuse, the answer is the first one's. */

@@ -34,10 +34,12 @@ function domainOf(source: UserSource, claims: Fields): unknown {
 /** Turns an outside party's claims into a user, as its entry in the configuration says. */
 export class UserReader {
   readonly #prefixes: readonly string[];
+  readonly #keptClaims: readonly string[] | undefined;
   readonly #rolesCanDeny: boolean;
   readonly #observer: ClaimObserver;
 
-  constructor(config: ServerAuthConfig, observer: ClaimObserver) {
+  constructor(config: ServerAuthConfig, observer: ClaimObserver, keptClaims: readonly string[] | undefined) {
+    this.#keptClaims = keptClaims;
     const { acl, oauthAs } = config;
     this.#prefixes = [
       ...userSources(config).flatMap(([{ subjectPrefix }]) => subjectPrefix || []),
@@ -47,6 +49,13 @@ export class UserReader {
       Object.values(acl?.roles ?? {}).some((grants) => grants.some(({ deny }) => deny)) ||
       (acl?.rules ?? []).some(({ policy, roles }) => policy === "deny" && roles.some((role) => role !== "*"));
     this.#observer = observer;
+  }
+
+  /** The claims that the policy's conditions read. */
+  keep(claims: Fields): Fields | undefined {
+    const names = this.#keptClaims;
+    if (names?.length === 0) return undefined;
+    return names ? Object.fromEntries(Object.entries(claims).filter(([name]) => names.includes(name))) : claims;
   }
 
   /** Why a subject cannot be had by a party with this prefix: it would pass for another party's. */

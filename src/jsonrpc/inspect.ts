@@ -12,7 +12,8 @@ const MAX_NAME = 8192;
 const MAX_KEYS = 1000;
 
 /** Wider than any one language's case folding: it joins `ſ` with `s`, the Kelvin sign with `k`, `İ` and `ı` with `i`. */
-function fold(key: string): string {
+export function fold(key: string): string {
+  if (/^[ -~]*$/.test(key)) return key.toLowerCase();
   return key.normalize("NFKD").replace(/\p{M}/gu, "").toUpperCase().toLowerCase();
 }
 

@@ -7,8 +7,20 @@ export function defaultScopes({ snapshot }: Issuer, client: Client): readonly st
   return client.entry?.scopes ?? initialScopes(snapshot.config.serverAuth);
 }
 
+/** A scope that a rule requires need not be advertised: a client learns of it when it is refused, and steps up. */
+export function knownScopes({ snapshot }: Issuer): string[] {
+  const { serverAuth } = snapshot.config;
+  return [
+    ...new Set([
+      ...initialScopes(serverAuth),
+      ...serverAuth.scopes.flatMap(({ require }) => require),
+      ...Object.entries(serverAuth.scopeHierarchy).flat(2),
+    ]),
+  ];
+}
+
 function offeredScopes(issuer: Issuer, client: Client): readonly string[] {
-  return defaultScopes(issuer, client);
+  return client.entry?.scopes ?? knownScopes(issuer);
 }
 
 /** The scopes for a new grant. Clients ask for scopes of their own invention, which are dropped and not refused. */

@@ -1,7 +1,8 @@
 import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
+import { Condition } from "./condition.js";
 import { compileGlobs, isLiteral, type Matcher } from "./glob.js";
-import type { Acl, Target, ToolClass, Verdict } from "./target.js";
+import type { Acl, Judge, Target, ToolClass, Verdict } from "./target.js";
 import { patternSpellings } from "./uri-spellings.js";
 
 interface Grant {
@@ -9,14 +10,17 @@ interface Grant {
   readonly access: GrantConfig["access"];
   readonly server: Matcher;
   readonly names: Readonly<Record<TargetKind, Matcher>>;
+  readonly when: Condition | undefined;
   readonly verdict: Verdict;
 }
 
 const everything: Matcher = () => true;
 const allIfEmpty = (patterns: readonly string[]): Matcher => (patterns.length ? compileGlobs(patterns) : everything);
 
-function covers({ access, names }: Grant, target: Target, toolClass: ToolClass): boolean {
-  return (access === "*" || (access === "read") === (toolClass === "read")) && names[target.kind](target.name);
+function covers({ access, names, when, verdict }: Grant, target: Target, toolClass: ToolClass, judge: Judge): boolean {
+  if ((access !== "*" && (access === "read") !== (toolClass === "read")) || !names[target.kind](target.name))
+    return false;
+  return when === undefined || judge(when, !verdict.allowed, target);
 }
 
 /** The allows, or the denies, of one role or subject, indexed so that other servers' grants cost nothing. */
@@ -36,9 +40,11 @@ class GrantIndex {
   }
 
   /** The verdict of the earliest grant that matches. */
-  match(target: Target, toolClass: ToolClass): Verdict | undefined {
-    const named = this.#byServer.get(target.server)?.find((grant) => covers(grant, target, toolClass));
-    const globbed = this.#byGlob.find((grant) => grant.server(target.server) && covers(grant, target, toolClass));
+  match(target: Target, toolClass: ToolClass, judge: Judge): Verdict | undefined {
+    const named = this.#byServer.get(target.server)?.find((grant) => covers(grant, target, toolClass, judge));
+    const globbed = this.#byGlob.find(
+      (grant) => grant.server(target.server) && covers(grant, target, toolClass, judge),
+    );
     return (named && globbed && globbed.index < named.index ? globbed : (named ?? globbed))?.verdict;
   }
 }
@@ -48,10 +54,13 @@ interface GrantSet {
   readonly allows: GrantIndex;
 }
 
-function compileGrants(owner: string, configs: readonly GrantConfig[]): GrantSet {
+function compileGrants(owner: string, configs: readonly GrantConfig[], conditions: Map<string, Condition>): GrantSet {
   const set = { denies: new GrantIndex(), allows: new GrantIndex() };
   for (const [index, config] of configs.entries()) {
+    if (config.when !== undefined && !conditions.has(config.when))
+      conditions.set(config.when, new Condition(config.when));
     const grant: Grant = {
+      when: conditions.get(config.when ?? ""),
       index,
       access: config.access,
       server: compileGlobs(config.server),
@@ -70,21 +79,26 @@ function compileGrants(owner: string, configs: readonly GrantConfig[]): GrantSet
 /** The second schema: the union of the grants of a caller's roles and subject, where a deny wins. */
 export function compileRoleGrants({ roles = {}, subjects = {} }: AclConfig, allowByDefault: boolean): Acl {
   const fallback: Verdict = { allowed: allowByDefault, rule: "default", byDefault: true };
-  const byRole = new Map(Object.entries(roles).map(([role, grants]) => [role, compileGrants(role, grants)]));
+  const conditions = new Map<string, Condition>();
+  const byRole = new Map(
+    Object.entries(roles).map(([role, grants]) => [role, compileGrants(role, grants, conditions)]),
+  );
   const bySubject = new Map(
     Object.entries(subjects).map(([subject, entry]) => [
       subject,
-      [...entry.roles.map((role) => byRole.get(role)), compileGrants(`${subject}.extra`, entry.extra)],
+      [...entry.roles.map((role) => byRole.get(role)), compileGrants(`${subject}.extra`, entry.extra, conditions)],
     ]),
   );
   return {
     listsAllResources: false,
-    decide(caller, target, toolClass) {
+    conditions: [...conditions.values()],
+    rolesOf: ({ subject, roles }) => (bySubject.has(subject) ? [...roles, ...(subjects[subject]?.roles ?? [])] : roles),
+    decide(caller, target, toolClass, judge) {
       let allow: Verdict | undefined;
       for (const set of [...caller.roles.map((role) => byRole.get(role)), ...(bySubject.get(caller.subject) ?? [])]) {
-        const deny = set?.denies.match(target, toolClass);
+        const deny = set?.denies.match(target, toolClass, judge);
         if (deny) return deny;
-        allow ??= set?.allows.match(target, toolClass);
+        allow ??= set?.allows.match(target, toolClass, judge);
       }
       return allow ?? fallback;
     },

@@ -18,6 +18,8 @@ export function compileRuleList(configs: readonly RuleConfig[], allowByDefault: 
   }));
   return {
     listsAllResources: true,
+    conditions: [],
+    rolesOf: ({ roles }) => roles,
     decide(caller, target) {
       if (target.kind !== "tool") return fallback;
       const name = fullName(target.server, target.name);

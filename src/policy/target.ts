@@ -1,4 +1,6 @@
+import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
+import type { Condition } from "./condition.js";
 
 export type ToolClass = "read" | "write" | "ambiguous";
 
@@ -12,7 +14,15 @@ export interface Target {
 export interface Caller {
   readonly subject: string;
   readonly roles: readonly string[];
+  /** Absent where the credential has no scopes by nature. */
+  readonly scopes?: readonly string[] | undefined;
+  readonly client?: string | undefined;
+  /** Those of the token's claims that conditions read. `null`: it has some, but they are not known. */
+  readonly claims?: Fields | null | undefined;
 }
+
+/** Says whether a grant that has a condition, and otherwise matches, applies. */
+export type Judge = (condition: Condition, isDeny: boolean, target: Target) => boolean;
 
 export interface Verdict {
   readonly allowed: boolean;
@@ -24,7 +34,10 @@ export interface Verdict {
 
 /** One of the ACL schemas, compiled. Resources and prompts have the class `read`. */
 export interface Acl {
-  decide(caller: Caller, target: Target, toolClass: ToolClass): Verdict;
+  decide(caller: Caller, target: Target, toolClass: ToolClass, judge: Judge): Verdict;
+  /** The credential's roles, and those that the ACL gives the subject. */
+  rolesOf(caller: Caller): readonly string[];
+  readonly conditions: readonly Condition[];
   /** Whether resources and prompts are listed whatever `decide` says. */
   readonly listsAllResources: boolean;
 }

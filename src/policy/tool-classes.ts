@@ -1,6 +1,8 @@
 import { LRUCache } from "lru-cache";
-import type { ServerConfig } from "../config/schema/servers.js";
+import type { Config } from "../config/schema/root.js";
+import type { LockedServers } from "../config/tool-lock.js";
 import { type Classification, classify, type ToolDescription } from "./classifier.js";
+import { toolHash } from "./fingerprint.js";
 import { compileGlobs, type Matcher } from "./glob.js";
 
 /** The tools that the configured servers have announced. A changed tool is a new object. */
@@ -18,10 +20,12 @@ const UNANNOUNCED: Classification = {
   reasons: ["the server has not announced this tool"],
 };
 
-/** Finds a tool's class: from `tool_acl`, else from what is known of the tool. */
+/** Finds a tool's class: from `tool_acl`, else from the lock, else from what is known of the tool. */
 export class ToolClasses {
   readonly #pins: ReadonlyMap<string, { read: Matcher; write: Matcher }>;
   readonly #catalog: ToolCatalog;
+  readonly #lock: LockedServers | undefined;
+  readonly #unlocked: readonly string[];
   readonly #announced = new WeakMap<ToolDescription, Classification>();
   readonly #byName = new LRUCache<string, Classification>({
     max: 10_000,
@@ -30,7 +34,9 @@ export class ToolClasses {
     memoMethod: (name) => classify({ name }),
   });
 
-  constructor(servers: Readonly<Record<string, ServerConfig>>, catalog: ToolCatalog) {
+  constructor({ mcpServers: servers, lockedTools, serverAuth }: Config, catalog: ToolCatalog) {
+    this.#lock = lockedTools;
+    this.#unlocked = serverAuth.toolLock?.except ?? [];
     this.#catalog = catalog;
     this.#pins = new Map(
       Object.entries(servers).map(([server, { tool_acl }]) => [
@@ -40,11 +46,28 @@ export class ToolClasses {
     );
   }
 
-  of(server: string, name: string): Classification {
+  /** The class that the operator has given the tool, if any. */
+  pinned(server: string, name: string): Classification | undefined {
     const pins = this.#pins.get(server);
-    if (!pins) return this.#byName.memo(name);
-    if (pins.write(name)) return PINNED_WRITE;
-    if (pins.read(name)) return PINNED_READ;
+    if (pins?.write(name)) return PINNED_WRITE;
+    if (pins?.read(name)) return PINNED_READ;
+    const locked = this.#lock?.get(server)?.get(name);
+    return locked && !this.#unlocked.includes(server)
+      ? { class: locked.class, source: "lock", reasons: ["as locked"] }
+      : undefined;
+  }
+
+  /** Where the server's own account of a tool is not at hand, the lock's is taken. */
+  isQuarantined(server: string, name: string): boolean {
+    if (!this.#lock || this.#unlocked.includes(server)) return false;
+    const [locked, tool] = [this.#lock.get(server)?.get(name), this.#catalog.tool(server, name)];
+    return !locked || (tool !== undefined && toolHash(tool) !== locked.hash);
+  }
+
+  of(server: string, name: string): Classification {
+    const pinned = this.pinned(server, name);
+    if (pinned) return pinned;
+    if (!this.#pins.has(server)) return this.#byName.memo(name);
     const tool = this.#catalog.tool(server, name);
     if (!tool) return UNANNOUNCED;
     const classification = this.#announced.get(tool) ?? classify(tool);

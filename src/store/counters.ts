@@ -5,6 +5,7 @@ export interface Quota {
   readonly key: string;
   readonly limit: number;
   readonly seconds: number;
+  readonly uses?: number;
 }
 
 /** Counts against quotas. A count is known by its key and window, so it outlives a change of the limit. */
@@ -17,9 +18,16 @@ export class Counters {
     return limiter;
   }
 
-  /** Counts one use. Resolves to 0 if it is within the quota, else to the seconds until the window closes. */
-  async take({ key, limit, seconds }: Quota): Promise<number> {
-    const { consumedPoints, msBeforeNext } = await this.#limiter(seconds).penalty(key, 1);
-    return consumedPoints <= limit ? 0 : Math.max(1, Math.ceil(msBeforeNext / 1000));
+  /** Counts against all of the quotas, and resolves to 0; or against none, and resolves to the seconds to wait. */
+  async take(...quotas: Quota[]): Promise<number> {
+    const counts = await Promise.all(
+      quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).penalty(key, uses)),
+    );
+    const waits = counts
+      .filter(({ consumedPoints }, index) => consumedPoints > (quotas[index] as Quota).limit)
+      .map(({ msBeforeNext }) => msBeforeNext);
+    if (waits.length === 0) return 0;
+    await Promise.all(quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).reward(key, uses)));
+    return Math.max(1, Math.ceil(Math.max(...waits) / 1000));
   }
 }

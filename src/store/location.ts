@@ -1,16 +1,16 @@
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import type { Config } from "../config/schema/root.js";
 import { configFolder, type Env } from "../config/source.js";
 
 /** SQLite with no file is in memory. */
 export type StoreLocation = { readonly postgres: string } | { readonly file: string | undefined };
 
-export function parseLocation(url: string, env: Env): StoreLocation {
+export function parseLocation(url: string): StoreLocation {
   if (url === "memory:") return { file: undefined };
-  return url.startsWith("sqlite:") ? { file: resolve(configFolder(env), url.slice(7)) } : { postgres: url };
+  return url.startsWith("sqlite:") ? { file: url.slice("sqlite:".length) } : { postgres: url };
 }
 
 export function storeLocation({ store }: Config, env: Env): StoreLocation {
-  if (store.url !== undefined) return parseLocation(store.url, env);
+  if (store.url !== undefined) return parseLocation(store.url);
   return { file: env.MCP_AUTH_SERVER_CONFIG?.trim() ? undefined : join(configFolder(env), "mcp-authz.db") };
 }

@@ -1,9 +1,7 @@
 import type { ProviderServices } from "../identity/chain.js";
 import type { KeyObserver } from "../identity/issuer-keys.js";
-import type { Logger } from "./log.js";
+import { type Logger, oncePerMinute } from "./log.js";
 import type { Metrics } from "./metrics.js";
-
-const QUIET_MS = 60_000;
 
 const ROLES_ADVICE = {
   missing:
@@ -13,25 +11,20 @@ const ROLES_ADVICE = {
 
 /** Tells the operator what goes wrong with identity providers: every time in a metric, once a minute in the log. */
 export function identityObserver(log: Logger, metrics: Metrics): ProviderServices["observer"] & KeyObserver {
-  const warnedAt = new Map<string, number>();
-  const warn = (issuer: string, message: string, fields: object): void => {
-    if (Date.now() - (warnedAt.get(issuer + message) ?? 0) < QUIET_MS) return;
-    warnedAt.set(issuer + message, Date.now());
-    log.warn({ issuer, ...fields }, message);
-  };
+  const warn = oncePerMinute(log);
   return {
     tokenCacheLookup: (hit) => metrics.tokenCacheLookup(hit),
     keysFetched(issuer, fault) {
       metrics.keyFetches.inc({ issuer, result: fault ? "failure" : "success" });
-      if (fault) warn(issuer, "issuer's keys could not be fetched", { cause: fault.message });
+      if (fault) warn("issuer's keys could not be fetched", { issuer, cause: fault.message });
     },
     introspected(issuer, fault) {
       metrics.introspections.inc({ issuer, result: fault ? "failure" : "success" });
-      if (fault) warn(issuer, "issuer could not be asked about a token", { cause: fault.message });
+      if (fault) warn("issuer could not be asked about a token", { issuer, cause: fault.message });
     },
     rolesUnknown(issuer, problem, claims) {
       metrics.rolesUnknown.inc({ issuer, problem });
-      warn(issuer, ROLES_ADVICE[problem], { claims });
+      warn(ROLES_ADVICE[problem], { issuer, claims });
     },
   };
 }

@@ -1,7 +1,9 @@
 import type { Config } from "../config/schema/root.js";
+import { serverOf } from "../decision/routes.js";
 import type { Decision } from "../decision/types.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import { isLiteral } from "../policy/glob.js";
+import { grantsOf } from "../policy/grants.js";
 import { resolveTarget } from "../policy/target.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 
@@ -19,12 +21,9 @@ export class Labeller {
   readonly #tools: ReadonlySet<string>;
   readonly #catalog: ToolCatalog;
 
-  constructor({ mcpServers, routes, serverAuth }: Config, catalog: ToolCatalog) {
+  constructor({ mcpServers, routes, serverAuth, lockedTools }: Config, catalog: ToolCatalog) {
     const { acl, allowedMethods } = serverAuth;
-    const grants = [
-      ...Object.values(acl?.roles ?? {}),
-      ...Object.values(acl?.subjects ?? {}).map(({ extra }) => extra),
-    ].flat();
+    const grants = grantsOf(acl).map(({ grant }) => grant);
     const ruled = (acl?.rules ?? []).flatMap(({ tools }) =>
       tools.flatMap((name) => resolveTarget("tool", name, undefined) ?? []),
     );
@@ -40,13 +39,15 @@ export class Labeller {
     );
     this.#tools = named(
       pinned,
+      [...(lockedTools?.values() ?? [])].flatMap((tools) => [...tools.keys()]),
       ruled.map(({ name }) => name),
       grants.flatMap(({ tools }) => tools),
     );
   }
 
   label(decision: Decision): DecisionLabels {
-    const { provider = "", method, server, target } = decision.facts;
+    const { provider = "", asked, route } = decision.facts;
+    const { method, server = serverOf(route), target } = asked.at(-1) ?? {};
     const bounded = (name: string | undefined, known: ReadonlySet<string>): string =>
       name === undefined ? "" : known.has(name) ? name : "other";
     const tool = target?.kind === "tool" ? target : undefined;

@@ -11,3 +11,15 @@ export function createLogger(level: string): Logger {
     destination({ fd: 2, sync: true }),
   );
 }
+
+/** Warns of each matter, which is a message and an issuer, at most once a minute. */
+export function oncePerMinute(
+  log: Logger,
+): (message: string, fields: { issuer?: string; [name: string]: unknown }) => void {
+  const warnedAt = new Map<string, number>();
+  return (message, fields) => {
+    if (Date.now() - (warnedAt.get(fields.issuer + message) ?? 0) < 60_000) return;
+    warnedAt.set(fields.issuer + message, Date.now());
+    log.warn(fields, message);
+  };
+}

@@ -24,6 +24,12 @@ export class Metrics {
     "Tokens whose roles claim is missing or has overflowed",
     ["issuer", "problem"],
   );
+  readonly auditLost = this.#counter("audit_records_lost_total", "Audit records that could not be written", []);
+  readonly shadowDisagreements = this.#counter(
+    "shadow_disagreements_total",
+    "Calls that the candidate ACL decides otherwise",
+    ["shadow"],
+  );
   readonly oauthRequests = this.#counter("oauth_requests_total", "Requests to the authorization server", [
     "endpoint",
     "grant_type",

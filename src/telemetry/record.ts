@@ -1,3 +1,4 @@
+import { serverOf } from "../decision/routes.js";
 import type { Decision } from "../decision/types.js";
 import { outcomeOf } from "./labels.js";
 
@@ -7,7 +8,8 @@ const clip = (text: string | undefined): string | undefined => text?.slice(0, MA
 
 /** A decision as flat text fields, for logs. It holds no credential and no argument. */
 export function describeDecision(decision: Decision): Record<string, string | undefined> {
-  const { identity, provider, method, server, target, toolClass, rule } = decision.facts;
+  const { identity, provider, asked, route } = decision.facts;
+  const { method, server = serverOf(route), target, toolClass, rule } = asked.at(-1) ?? {};
   const named = (kind: string): string | undefined => (target?.kind === kind ? clip(target.name) : undefined);
   return {
     decision: outcomeOf(decision),

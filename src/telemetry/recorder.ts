@@ -1,28 +1,60 @@
-import type { Decision } from "../decision/types.js";
-import type { Labeller } from "./labels.js";
-import type { Logger } from "./log.js";
+import type { Snapshot } from "../decision/snapshot.js";
+import type { Decision, HttpRequest } from "../decision/types.js";
+import type { ToolCatalog } from "../policy/tool-classes.js";
+import { AuditLog } from "./audit-log.js";
+import { decisionLine, tokenEventLine } from "./audit-record.js";
+import { Labeller } from "./labels.js";
+import { type Logger, oncePerMinute } from "./log.js";
 import type { Metrics } from "./metrics.js";
 import { describeDecision, describeTokenEvent, type TokenEvent } from "./record.js";
 
-/** Takes each decision and token event to the metrics and the log. */
+/** Takes each decision and token event to the metrics, the audit and the log. `follow` comes before all else. */
 export class Recorder {
+  readonly audit: AuditLog;
   readonly #log: Logger;
   readonly #metrics: Metrics;
+  readonly #logsDecisions: boolean;
+  #labeller!: Labeller;
+  #issuer: string | undefined;
 
   constructor(log: Logger, metrics: Metrics) {
     this.#log = log;
     this.#metrics = metrics;
+    this.#logsDecisions = log.isLevelEnabled("debug");
+    const warn = oncePerMinute(log);
+    this.audit = new AuditLog((records, cause) => {
+      metrics.auditLost.inc(records);
+      warn("audit records are being lost", { cause });
+    });
   }
 
-  decided(decision: Decision, labeller: Labeller, seconds: number): void {
-    this.#metrics.decided(labeller.label(decision), seconds);
-    if (decision.facts.fault) this.#log.error({ err: decision.facts.fault }, "decision failed");
-    if (this.#log.isLevelEnabled("debug")) this.#log.debug(describeDecision(decision), "decision");
+  /** Takes up a new configuration. Throws, and stays as it was, if its audit file cannot be opened. */
+  follow({ config }: Snapshot, catalog: ToolCatalog): void {
+    this.audit.configure(config.audit);
+    this.#labeller = new Labeller(config, catalog);
+    this.#issuer = config.serverAuth.oauthAs?.issuerUrl;
+  }
+
+  decided(
+    snapshot: Snapshot,
+    request: Pick<HttpRequest, "headers" | "peer">,
+    decision: Decision,
+    seconds: number,
+  ): void {
+    const { fault, asked } = decision.facts;
+    this.#metrics.decided(this.#labeller.label(decision), seconds);
+    for (const { shadow } of asked)
+      if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });
+    if (this.audit.isOn)
+      this.audit.write(decisionLine(request, decision, snapshot.version, snapshot.config.audit.log_arguments));
+    if (fault) this.#log.error({ err: fault }, "decision failed");
+    if (this.#logsDecisions) this.#log.debug(describeDecision(decision), "decision");
   }
 
   readonly tokenEvent = (event: TokenEvent): void => {
     const { endpoint, grantType = "", result, fault } = event;
     this.#metrics.oauthRequests.inc({ endpoint, grant_type: grantType, result });
+    if (this.audit.isOn) this.audit.write(tokenEventLine(event, this.#issuer));
     const level = fault ? "error" : event.cause ? "info" : "debug";
     this.#log[level]({ ...describeTokenEvent(event), err: fault }, "oauth");
   };

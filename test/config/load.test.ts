@@ -7,7 +7,8 @@ import { formatProblem } from "../../src/config/problems.js";
 import { findSource } from "../../src/config/source.js";
 import { errorsOf, load, TEAM, writeConfig } from "../support/config.js";
 
-const fromFile = (content) => loadConfig({ kind: "file", name: writeConfig(content) }, {}).config;
+const file = writeConfig("");
+const fromFile = (content) => loadConfig({ kind: "file", name: writeConfig(content, file) }, {}).config;
 const warningsOf = (config, env?) => load(config, env).warnings.map(formatProblem).join("\n");
 
 describe("a file as people save it", () => {

@@ -105,7 +105,7 @@ it("asks tool_acl, then the catalog; the name alone serves only for a server out
   const { config } = load({ mcpServers: { s: { command: "x", tool_acl: { read: ["get_*"], write: ["*_secret"] } } } });
   const known = { get_secret: true, get_item: false, drop: true };
   const tool = (_server, name) => (name in known ? { name, annotations: { readOnlyHint: known[name] } } : undefined);
-  const classes = new ToolClasses(config.mcpServers, { tool });
+  const classes = new ToolClasses(config, { tool });
   const names = ["get_secret", "get_item", "drop", "list_unknown"];
   expect(names.map((name) => classes.of("s", name).class)).toEqual(["write", "read", "read", "ambiguous"]);
   expect(names.map((name) => classes.of("outside", name).class)).toEqual(["read", "read", "write", "read"]);

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { Bindings } from "../../src/decision/bindings.js";
 import { decide } from "../../src/decision/decide.js";
+import { Failures } from "../../src/decision/failures.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
@@ -14,6 +15,7 @@ export function services(overrides = {}) {
     observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {} },
     catalog: EMPTY_CATALOG,
     bindings: new Bindings(),
+    failures: new Failures(),
     counters: new Counters(),
     processKey: randomBytes(32),
     ...overrides,

@@ -13,7 +13,7 @@ import { atEnd, send } from "./stack.js";
 export async function inProcess(configFor) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
-  const file = writeConfig(configFor(url));
+  const file = writeConfig({ audit: { output: "none" }, ...configFor(url) });
   vi.stubEnv("MCP_CONFIG_DIR", dirname(file));
   const log = createLogger("silent");
   const runtime = new Runtime({ kind: "file", name: file }, undefined, log, new Metrics());
@@ -34,7 +34,7 @@ export async function inProcess(configFor) {
       return runtime.current().ownTokens.store;
     },
     async reconfigure(next) {
-      writeConfig(next(url), file);
+      writeConfig({ audit: { output: "none" }, ...next(url) }, file);
       await runtime.load();
     },
     /** The reason for which a request with this token is refused, or "allowed". No part serves it afterwards. */

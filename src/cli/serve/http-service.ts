@@ -18,7 +18,7 @@ export async function startHttpService(
   pool: BackendPool | undefined,
   log: Logger,
 ): Promise<Listener> {
-  const aggregator = pool && new Aggregator(pool, current, log);
+  const aggregator = pool && new Aggregator(pool, current, log, recorder);
   const oauth = options.only.includes("oauth") ? authorizationServer(recorder.tokenEvent) : undefined;
   const handlers = [resourceMetadata, oauth, aggregator?.handler, options.standalone ? relay(log) : undefined];
   const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);

@@ -78,5 +78,7 @@ export function addServe(program: Command): void {
       checkExposure(options);
       const { serve } = await import("./serve.js");
       await serve(sourceOf(command), options);
+      // The audit has had its time, and whoever reads the output may never take the rest.
+      process.exit();
     });
 }

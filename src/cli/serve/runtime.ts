@@ -5,6 +5,7 @@ import { ConfigError, formatProblem } from "../../config/problems.js";
 import type { ConfigSource } from "../../config/source.js";
 import { Bindings } from "../../decision/bindings.js";
 import { decide } from "../../decision/decide.js";
+import { Failures } from "../../decision/failures.js";
 import { compileSnapshot, type Services, type Snapshot } from "../../decision/snapshot.js";
 import type { Decide } from "../../decision/types.js";
 import { andThen } from "../../identity/eventually.js";
@@ -12,7 +13,6 @@ import { KeyRing } from "../../identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
 import { Counters } from "../../store/counters.js";
 import { identityObserver } from "../../telemetry/identity-observer.js";
-import { Labeller } from "../../telemetry/labels.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
 import { Recorder } from "../../telemetry/recorder.js";
@@ -20,12 +20,14 @@ import { Recorder } from "../../telemetry/recorder.js";
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
   readonly recorder: Recorder;
+  /** Hears of each other file that is part of the configuration. */
+  onFile?: (file: string) => void;
   readonly #source: ConfigSource;
   readonly #pool: BackendPool | undefined;
   readonly #log: Logger;
   readonly #metrics: Metrics;
   #services: Services;
-  #active!: { snapshot: Snapshot; labeller: Labeller };
+  #snapshot: Snapshot | undefined;
   #loading: Promise<unknown> = Promise.resolve();
 
   constructor(source: ConfigSource, pool: BackendPool | undefined, log: Logger, metrics: Metrics) {
@@ -40,18 +42,19 @@ export class Runtime {
       observer,
       catalog: pool ?? EMPTY_CATALOG,
       bindings: new Bindings(),
+      failures: new Failures(),
       counters: new Counters(),
       processKey: randomBytes(32),
     };
   }
 
-  readonly current = (): Snapshot => this.#active.snapshot;
+  readonly current = (): Snapshot => this.#snapshot as Snapshot;
 
   readonly decide: Decide = (request) => {
-    const { snapshot, labeller } = this.#active;
+    const snapshot = this.current();
     const started = performance.now();
     return andThen(decide(snapshot, request), (decision) => {
-      this.recorder.decided(decision, labeller, (performance.now() - started) / 1000);
+      this.recorder.decided(snapshot, request, decision, (performance.now() - started) / 1000);
       return decision;
     });
   };
@@ -65,15 +68,15 @@ export class Runtime {
 
   async #load(): Promise<void> {
     const { config, warnings } = loadConfig(this.#source, process.env);
+    if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
     for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
     if (config.serverAuth.oauthAs && !this.#services.store) {
       const { openStore } = await import("./open-store.js");
       this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics) };
     }
-    this.#active = {
-      snapshot: compileSnapshot(config, this.#services),
-      labeller: new Labeller(config, this.#services.catalog),
-    };
+    const snapshot = compileSnapshot(config, this.#services);
+    this.recorder.follow(snapshot, this.#services.catalog);
+    this.#snapshot = snapshot;
   }
 
   /** Fetches what the configuration in force needs from outside: issuers' keys and backends' tools. Never rejects. */
@@ -104,6 +107,11 @@ export class Runtime {
 
   async close(): Promise<void> {
     await this.#loading;
-    await Promise.all([this.#services.keyRing.follow([]), this.#pool?.close(), this.#services.store?.close()]);
+    await Promise.all([
+      this.#services.keyRing.follow([]),
+      this.#pool?.close(),
+      this.recorder.audit.flush(),
+      this.#services.store?.close(),
+    ]);
   }
 }

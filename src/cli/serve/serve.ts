@@ -3,7 +3,7 @@ import type { BackendPool } from "../../aggregator/backend/pool.js";
 import { type Bind, formatBind, type Listener } from "../../config/bind.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ConfigSource } from "../../config/source.js";
-import { watchFile } from "../../config/watch.js";
+import { FileWatch } from "../../config/watch.js";
 import { adminHandler } from "../../http/admin.js";
 import { listen } from "../../http/listen.js";
 import { createLogger, type Logger } from "../../telemetry/log.js";
@@ -26,12 +26,17 @@ async function startGrpc(options: ServeOptions, { current, decide }: Runtime): P
   return startCheckService({ bind, tls, decide, maxBodyBytes: current().config.serverAuth.limits.maxBodyBytes });
 }
 
-function checkParts(options: ServeOptions, { serverAuth, mcpServers }: Config, log: Logger): void {
+function checkParts(options: ServeOptions, { serverAuth, mcpServers, lockedTools }: Config, log: Logger): void {
   if (!options.standalone && !runsGrpc(options) && serverAuth.assertionSecret === undefined) {
     throw new UsageError("without the check part, serverAuth.assertionSecret must be set, as it is where Check runs");
   }
-  if (options.only.includes("check") && !options.only.includes("mcp") && Object.keys(mcpServers).length > 0) {
-    log.warn("without the mcp part, tools of mcpServers that tool_acl does not pin are ambiguous");
+  if (
+    options.only.includes("check") &&
+    !options.only.includes("mcp") &&
+    Object.keys(mcpServers).length > 0 &&
+    !lockedTools
+  ) {
+    log.warn("without the mcp part or a toolLock, tools of mcpServers that tool_acl does not pin are ambiguous");
   }
 }
 
@@ -50,7 +55,9 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
   const pool = options.only.includes("mcp") ? await createPool(log, metrics) : undefined;
   const runtime = new Runtime(source, pool, log, metrics);
   // The watch begins before the first read, so that no change can fall between the two.
-  const stopWatching = source.kind === "file" ? watchFile(source.name, () => runtime.reload()) : undefined;
+  const watch = new FileWatch(() => runtime.reload());
+  if (source.kind === "file") watch.add(source.name);
+  runtime.onFile = (file) => watch.add(file);
   await runtime.load();
   checkParts(options, runtime.current().config, log);
 
@@ -77,7 +84,7 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
     log.info({ signal: await signal }, "draining");
   } finally {
     ready = false;
-    stopWatching?.();
+    watch.stop();
     process.removeAllListeners("SIGHUP").on("SIGHUP", () => log.info("not reloading during shutdown"));
     const drained = Promise.all(Object.values(listeners).map((listener) => listener.drain()));
     await Promise.race([drained, delay(options.drainSeconds * 1000)]);

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { globs, name, names } from "./values.js";
+import { compileCel } from "../cel.js";
+import { compiling, globs, name, names } from "./values.js";
 
 const effect = z.enum(["allow", "deny"]);
 
@@ -20,6 +21,7 @@ const grant = z
     tools: globs.default([]).describe("Globs on the unprefixed name; empty is all"),
     resources: globs.default([]).describe("Globs on the unprefixed URI; empty is all"),
     prompts: globs.default([]).describe("Globs on the unprefixed name; empty is all"),
+    when: compiling(compileCel).optional().describe("A CEL condition that must hold too"),
     deny: z.boolean().default(false).describe("Deny what the grant matches; wins over every allow"),
   })
   .meta({ id: "grant" });
@@ -48,7 +50,8 @@ export const acl = z
         context.addIssue({ code: "custom", path: ["subjects", who, "roles", index], message });
       }
     }
-  });
+  })
+  .meta({ id: "acl" });
 
 export type AclConfig = z.output<typeof acl>;
 export type RuleConfig = z.output<typeof rule>;

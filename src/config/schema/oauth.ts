@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { compileRedirectPattern, parseRedirect } from "../redirect-pattern.js";
 import { enterpriseIssuer, upstream } from "./issuers.js";
-import { baseUrl, cidr, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
+import { baseUrl, cidr, compiling, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
 
 export const TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 export const JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer";
@@ -22,14 +22,6 @@ export const keySet = z.looseObject({
     .min(1, "must list at least one key")
     .refine((keys) => keys.every((key) => key.kty && !key.d && !key.k), "must hold public keys only")
     .describe("Public keys, as JWKs"),
-});
-
-const redirectPattern = z.string().superRefine((pattern, context) => {
-  try {
-    compileRedirectPattern(pattern);
-  } catch (fault) {
-    context.addIssue({ code: "custom", message: (fault as Error).message });
-  }
 });
 
 /** RFC 7591 metadata, as a registration or a metadata document has it. Fields that nothing here reads are dropped. */
@@ -75,7 +67,9 @@ const registration = z.strictObject({
   enabled: z.boolean().default(true).describe("Whether clients may register themselves"),
   perMinute: count
     .default(600)
-    .describe("Most registrations, document fetches, assertions and upstream logins, each, from one address"),
+    .describe(
+      "Most registrations, document fetches, assertions, wrong secrets and upstream logins, each, from one address",
+    ),
   maxClients: count.default(200_000).describe("Most registered clients"),
   unusedSeconds: count.default(30 * 86_400).describe("How long a client that never logged anyone in is kept"),
 });
@@ -93,7 +87,7 @@ export const oauthAs = z
     trustedUserHeader: headerName.default("x-forwarded-user").describe("Header that names the user"),
     trustedGroupsHeader: headerName.default("x-forwarded-groups").describe("Header with the user's groups"),
     redirectUriAllowlist: z
-      .array(redirectPattern)
+      .array(compiling(compileRedirectPattern))
       .describe("Where codes may be sent: exact, with a trailing `*`, or with `*` for one path segment"),
     resources: z.array(baseUrl).default([]).describe("MCP servers elsewhere for which tokens are issued"),
     accessTokenTtlSeconds: count.default(3600).describe("Lifetime of an access token"),

@@ -1,10 +1,13 @@
 import { z } from "zod";
+import type { LockedServers } from "../tool-lock.js";
 import { acl } from "./acl.js";
+import { audit } from "./audit.js";
 import { introspection } from "./issuers.js";
+import { rateLimit, scopeRule } from "./limits.js";
 import { oauthAs } from "./oauth.js";
 import { bearer, forwarded, jwt } from "./providers.js";
 import { route, server, serverName } from "./servers.js";
-import { baseUrl, block, count, names, secret } from "./values.js";
+import { baseUrl, block, count, name, names, scopes, secret } from "./values.js";
 
 const limits = z.strictObject({
   maxBodyBytes: count
@@ -19,6 +22,11 @@ const origin = z
   .string()
   .regex(/^(\*|[a-z][a-z\d+.-]*:\/\/[^/\s*]+)$/i, 'must be "*" or an origin such as https://app.example.com')
   .toLowerCase();
+
+const toolLock = z.strictObject({
+  path: name.describe("The file"),
+  except: names.default([]).describe("Servers that are not held to it"),
+});
 
 const serverAuth = z
   .strictObject({
@@ -37,6 +45,15 @@ const serverAuth = z
     introspection: block(introspection).describe("Opaque tokens of an outside issuer"),
     oauthAs: block(oauthAs).describe("The built-in authorization server"),
     acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
+    shadowAcl: block(acl).describe("A candidate ACL, whose disagreements are recorded and change nothing"),
+    toolLock: z
+      .union([name.transform((path) => ({ path, except: [] as string[] })), toolLock])
+      .optional()
+      .describe("The file of `tools lock`. A tool that is not in it as it now is gets hidden and denied"),
+    scopes: z.array(scopeRule).default([]).describe("Scopes that requests need; every rule that matches counts"),
+    scopeHierarchy: z.record(z.string(), scopes).default({}).describe("The scopes that each scope implies"),
+    rateLimits: z.array(rateLimit).default([]).describe("Limits on each principal's calls"),
+    maxFailuresPerMinute: count.default(100).describe("Invalid tokens from one address, beyond which they get 429"),
     denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
     allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
     allowedOrigins: z
@@ -76,9 +93,13 @@ export const configSchema = z.object({
   routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
   serverAuth: serverAuth.prefault({}).describe("Authentication and policy"),
   store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
+  audit: audit.prefault({}).describe("The record of decisions and token events"),
   aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
 });
 
-export type Config = z.output<typeof configSchema>;
+export type Config = z.output<typeof configSchema> & {
+  /** The content of `serverAuth.toolLock`, where that is set. */
+  readonly lockedTools?: LockedServers | undefined;
+};
 export type ServerAuthConfig = Config["serverAuth"];
 export type Limits = ServerAuthConfig["limits"];

@@ -44,6 +44,17 @@ export function block<T extends z.ZodType>(schema: T): z.ZodOptional<z.ZodType<z
     .optional();
 }
 
+/** A string that `compile` does not throw for. What it throws is the problem. */
+export function compiling(compile: (text: string) => unknown): z.ZodString {
+  return z.string().superRefine((text, context) => {
+    try {
+      compile(text);
+    } catch (fault) {
+      context.addIssue({ code: "custom", message: (fault as Error).message });
+    }
+  });
+}
+
 export function isLoopbackHost(host: string): boolean {
   const bare = host.replace(/^\[(.*)\]$/, "$1");
   return bare === "localhost" || (ipaddr.isValid(bare) && ipaddr.process(bare).range() === "loopback");

@@ -1,7 +1,7 @@
 import { unescape as percentDecode } from "node:querystring";
 import { claimedIssuer } from "../../identity/claims.js";
 import { digest } from "../../store/secrets.js";
-import type { Call } from "../call.js";
+import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import { ASSERTION_TYPE, checkAssertion } from "./assertion.js";
 import { type Client, findClient } from "./client.js";
@@ -36,6 +36,7 @@ export async function authenticateClient(call: Call): Promise<Client> {
   } else if (!client.public) {
     const secrets = [...basic.secrets, ...params.all("client_secret").slice(0, 1)];
     if (!secrets.some((secret) => digest(secret) === client.secret_digest)) {
+      await throttle(call, "wrong secrets");
       throw new OauthError("invalid_client", "client authentication failed");
     }
   }

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { ToolClasses } from "../policy/tool-classes.js";
-import { discoverTools } from "./discover-tools.js";
-import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { configOf, EXIT_FAILED, UsageError } from "./shared.js";
+import { ToolClasses } from "../../policy/tool-classes.js";
+import { discoverTools } from "../discover-tools.js";
+import { type Format, formatOption, printJson, printTable } from "../report.js";
+import { configOf, EXIT_FAILED, UsageError } from "../shared.js";
 
 export function addAclClassify(acl: Command): void {
   acl
@@ -16,7 +16,7 @@ export function addAclClassify(acl: Command): void {
         throw new UsageError(`${server} is not in mcpServers`);
       }
       const discovery = await discoverTools(config, server === undefined ? Object.keys(config.mcpServers) : [server]);
-      const classes = new ToolClasses(config.mcpServers, discovery);
+      const classes = new ToolClasses(config, discovery);
       const rows = [...discovery.tools].flatMap(([server, tools]) =>
         tools.map((tool) => ({ server, tool, ...classes.of(server, tool) })),
       );

@@ -1,15 +1,20 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { Config } from "../config/schema/root.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
-import { Policy } from "../policy/policy.js";
-import { type Caller, resolveTarget, type Target } from "../policy/target.js";
-import { discoverTools } from "./discover-tools.js";
-import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { collect, configOf, EXIT_FAILED, UsageError } from "./shared.js";
+import { judge } from "../../analysis/judge.js";
+import type { Config } from "../../config/schema/root.js";
+import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { staticRoles } from "../../policy/grants.js";
+import { Policy } from "../../policy/policy.js";
+import { type Caller, resolveTarget, type Target } from "../../policy/target.js";
+import { learnTools } from "../discover-tools.js";
+import { type Format, formatOption, printJson, printTable } from "../report.js";
+import { collect, configOf, EXIT_FAILED, UsageError } from "../shared.js";
 
 interface Options {
   readonly subject?: string;
   readonly role?: string[];
+  readonly scope?: string[];
+  readonly client?: string;
+  readonly claims?: Fields;
   readonly server?: string;
   readonly tool?: string;
   readonly resource?: string;
@@ -44,22 +49,22 @@ function targetOf(options: Options): Target | undefined {
 }
 
 /** With no `--role`, a subject has the roles of its static tokens, as it would on a real request. */
-function callerOf({ subject = "anonymous", role }: Options, { serverAuth }: Config): Caller {
-  const holders = serverAuth.providers.includes("bearer") ? Object.values(serverAuth.bearer?.tokens ?? {}) : [];
-  const held = holders.flatMap((holder) =>
-    typeof holder !== "string" && holder.subject === subject ? holder.roles : [],
-  );
-  return { subject, roles: role ?? [...new Set(held)] };
+function callerOf(
+  { subject = "anonymous", role, scope: scopes, client, claims }: Options,
+  { serverAuth }: Config,
+): Caller {
+  return { subject, roles: role ?? staticRoles(serverAuth).get(subject) ?? [], scopes, client, claims };
 }
 
 async function run(options: Options, config: Config): Promise<void> {
   const single = targetOf(options);
-  if (!single && options.server !== undefined && !Object.hasOwn(config.mcpServers, options.server)) {
-    throw new UsageError(`--all-tools needs a server from mcpServers, and ${options.server} is not one`);
+  const listable = [...new Set([...Object.keys(config.mcpServers), ...(config.lockedTools?.keys() ?? [])])];
+  if (!single && options.server !== undefined && !listable.includes(options.server)) {
+    throw new UsageError(`--all-tools needs a server from mcpServers or the lock, and ${options.server} is not one`);
   }
-  const everyServer = options.server === undefined ? Object.keys(config.mcpServers) : [options.server];
+  const everyServer = options.server === undefined ? listable : [options.server];
   const needed = !single ? everyServer : single.kind === "tool" && !options.access ? [single.server] : [];
-  const discovery = await discoverTools(config, needed);
+  const discovery = await learnTools(config, needed);
   const policy = new Policy(config, discovery);
   const caller = callerOf(options, config);
 
@@ -69,9 +74,21 @@ async function run(options: Options, config: Config): Promise<void> {
   const rows = (single ? [single] : allTools).map((target) => {
     const given = options.access && { class: options.access, reasons: ["given by --access"] };
     const classified = target.kind === "tool" ? (given ?? policy.classes.of(target.server, target.name)) : undefined;
-    const { allowed, rule } = policy.decide(caller, target, classified?.class);
-    const decision = allowed ? "allow" : "deny";
-    return { decision, ...caller, ...target, class: classified?.class, rule, reasons: classified?.reasons ?? [] };
+    // One call has the arguments that are given, or none. In a list of tools they are open.
+    const { decision, rule, conditions } = judge(policy, {
+      caller,
+      target,
+      toolClass: classified?.class,
+      args: options.args ?? (single && {}),
+    });
+    return {
+      decision,
+      ...caller,
+      ...target,
+      class: classified?.class,
+      rule,
+      reasons: [...(classified?.reasons ?? []), ...conditions],
+    };
   });
 
   if (options.format === "json") printJson(single ? rows[0] : rows);
@@ -85,6 +102,9 @@ export function addAclCheck(acl: Command): void {
     .description("decide one call, or every tool, and name the deciding rule")
     .option("--subject <subject>", "the caller (default: anonymous)")
     .option("--role <role>", "a role of the caller's credential; repeatable", collect)
+    .option("--scope <scope>", "a scope of the credential; repeatable. With none, scopes are not checked", collect)
+    .option("--client <id>", "the OAuth client, for conditions")
+    .option("--claims <json>", "the token's claims, for conditions", parseArguments)
     .option("--server <name>", "the server; without it, names are server__name")
     .option("--tool <name>", "a tool")
     .option("--resource <uri>", "a resource")

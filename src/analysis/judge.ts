@@ -1,0 +1,47 @@
+import type { Fields } from "../jsonrpc/inspect.js";
+import { Malformed } from "../jsonrpc/malformed.js";
+import type { TargetKind } from "../jsonrpc/methods.js";
+import type { Policy } from "../policy/policy.js";
+import type { Caller, Target, ToolClass } from "../policy/target.js";
+
+const USUAL_METHOD: Readonly<Record<TargetKind, string>> = {
+  tool: "tools/call",
+  resource: "resources/read",
+  prompt: "prompts/get",
+};
+
+/** A call that is put to a policy away from any request. */
+export interface Question {
+  readonly caller: Caller;
+  readonly target: Target;
+  readonly toolClass?: ToolClass | undefined;
+  readonly method?: string | undefined;
+  /** Absent: not known. */
+  readonly args?: Fields | undefined;
+}
+
+export interface Answer {
+  /** `conditional`: it depends on what is not known. */
+  readonly decision: "allow" | "deny" | "conditional";
+  readonly rule: string;
+  readonly conditions: readonly string[];
+}
+
+/** What the ACL, the lock and the scopes say. Rate limits have no part in it. */
+export function judge(
+  policy: Policy,
+  { caller, target, toolClass, method = USUAL_METHOD[target.kind], args }: Question,
+): Answer {
+  try {
+    const { best, worst, open } = policy.foresee(caller, target, toolClass, args);
+    if (!best.allowed) return { decision: "deny", rule: best.rule, conditions: [] };
+    if (!policy.scopes.satisfied(caller.scopes, policy.scopes.required(method, target)))
+      return { decision: "deny", rule: "scopes", conditions: [] };
+    return worst.allowed
+      ? { decision: "allow", rule: worst.rule, conditions: [] }
+      : { decision: "conditional", rule: best.rule, conditions: open };
+  } catch (fault) {
+    if (!(fault instanceof Malformed)) throw fault;
+    return { decision: "deny", rule: fault.reason, conditions: [] };
+  }
+}

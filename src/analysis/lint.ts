@@ -1,0 +1,129 @@
+import { type Finding, type Path, warning } from "../config/problems.js";
+import type { AclConfig, GrantConfig, RuleConfig } from "../config/schema/acl.js";
+import type { Config } from "../config/schema/root.js";
+import { compileGlob, compileGlobs } from "../policy/glob.js";
+import { grantsOf } from "../policy/grants.js";
+import { fullName } from "../policy/target.js";
+
+/** The names of each server's tools, for those whose tools are known. */
+export type KnownTools = ReadonlyMap<string, readonly string[]>;
+
+export const serversOf = ({ mcpServers, routes }: Config): string[] => [
+  ...new Set([...Object.keys(mcpServers), ...routes.map(({ server }) => server)]),
+];
+
+/** A glob matches all that another does if it matches that one's own text. An empty list is everything. */
+function coversGlobs(wide: readonly string[], narrow: readonly string[]): boolean {
+  return (
+    wide.length === 0 || (narrow.length > 0 ? narrow : ["*"]).every((glob) => glob === "" || compileGlobs(wide)(glob))
+  );
+}
+
+function coversNames(wide: readonly string[], narrow: readonly string[]): boolean {
+  const isAnyone = (names: readonly string[]): boolean => names.length === 0 || names.includes("*");
+  return isAnyone(wide) || (!isAnyone(narrow) && narrow.every((name) => wide.includes(name)));
+}
+
+function coversRule(wide: RuleConfig, narrow: RuleConfig): boolean {
+  return (
+    wide.tools.length > 0 &&
+    coversNames(wide.subjects, narrow.subjects) &&
+    coversNames(wide.roles, narrow.roles) &&
+    coversGlobs(wide.tools, narrow.tools)
+  );
+}
+
+function coversGrant(wide: GrantConfig, narrow: GrantConfig): boolean {
+  const kinds =
+    narrow.access === "write" ? (["server", "tools"] as const) : (["server", "tools", "resources", "prompts"] as const);
+  return (
+    wide.server.length > 0 &&
+    !wide.when &&
+    (wide.access === "*" || wide.access === narrow.access) &&
+    kinds.every((kind) => coversGlobs(wide[kind], narrow[kind]))
+  );
+}
+
+function* lintRules(
+  { rules = [] }: AclConfig,
+  at: Path,
+  servers: readonly string[],
+  known: KnownTools,
+): Iterable<Finding> {
+  const names = [...known].flatMap(([server, tools]) => tools.map((tool) => fullName(server, tool)));
+  for (const [index, rule] of rules.entries()) {
+    const path = [...at, "rules", index];
+    const earlier = rules.slice(0, index).findIndex((other) => coversRule(other, rule));
+    if (rule.tools.length === 0) yield warning(path, 'can never match: "tools" is empty');
+    else if (earlier !== -1) yield warning(path, `is shadowed by rules[${earlier}], which matches first`);
+    for (const glob of rule.tools) {
+      const [server = "", tool] = glob.split("__");
+      const concerned = servers.filter(compileGlob(server));
+      if (tool === undefined && !glob.includes("*"))
+        yield warning(path, `${JSON.stringify(glob)} can never match: a full name is server__tool`);
+      else if (tool === undefined || server.includes("*") || servers.length === 0) continue;
+      else if (concerned.length === 0) yield warning(path, `no server is named ${JSON.stringify(server)}`);
+      else if (known.has(server) && !names.some(compileGlob(glob)))
+        yield warning(path, `no tool matches ${JSON.stringify(glob)}`);
+    }
+  }
+}
+
+function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known: KnownTools): Iterable<Finding> {
+  for (const { grant, path: inner, siblings } of grantsOf(acl)) {
+    const path = [...at, ...inner];
+    const { server, access, tools, resources, prompts, deny } = grant;
+    if (server.length === 0) yield warning(path, 'can never match: "server" is empty');
+    for (const glob of servers.length > 0 ? server : []) {
+      if (!servers.some(compileGlob(glob))) yield warning(path, `no server matches ${JSON.stringify(glob)}`);
+    }
+    const concerned = servers.filter(compileGlobs(server));
+    if (concerned.length > 0 && concerned.every((name) => known.has(name))) {
+      const names = concerned.flatMap((name) => known.get(name) ?? []);
+      for (const glob of tools)
+        if (glob && !names.some(compileGlob(glob))) yield warning(path, `no tool matches ${JSON.stringify(glob)}`);
+    }
+    if (access === "write" && [...resources, ...prompts].some(Boolean))
+      yield warning(path, '"write" covers no resource or prompt');
+    if (access !== "write" && tools.length > 0 && resources.length + prompts.length === 0) {
+      yield warning(
+        path,
+        `names only tools, so it also ${deny ? "denies" : "opens"} every resource and prompt; add "resources": [""], "prompts": [""] for none`,
+      );
+    }
+    const denying = deny ? -1 : siblings.findIndex((other) => other.deny && coversGrant(other, grant));
+    if (denying !== -1) yield warning(path, `is shadowed by the deny at [${denying}], which covers all that it does`);
+  }
+}
+
+function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Config): Iterable<Finding> {
+  if (!acl?.roles) return;
+  const uses: [Path, readonly string[]][] = [
+    ...Object.entries(bearer?.tokens ?? {}).map(([token, holder]): [Path, string[]] => [
+      ["bearer", "tokens", token],
+      typeof holder === "string" ? [] : holder.roles,
+    ]),
+    [["oauthAs", "injectedRoles"], oauthAs?.injectedRoles ?? []],
+    ...(oauthAs?.clients ?? []).map(({ roles }, index): [Path, string[]] => [["oauthAs", "clients", index], roles]),
+    ...rateLimits.map(({ roles }, index): [Path, string[]] => [
+      ["rateLimits", index],
+      roles.filter((role) => role !== "*"),
+    ]),
+  ];
+  for (const [path, roles] of uses) {
+    for (const role of roles) {
+      if (!Object.hasOwn(acl.roles, role))
+        yield warning(["serverAuth", ...path], `the role ${JSON.stringify(role)} is not defined in the ACL`);
+    }
+  }
+}
+
+/** What in a valid policy is likely a mistake. */
+export function lint(config: Config, known: KnownTools): Finding[] {
+  const servers = serversOf(config);
+  const findings = (["acl", "shadowAcl"] as const).flatMap((key) => {
+    const acl = config.serverAuth[key];
+    return acl ? [lintRules, lintGrants].flatMap((check) => [...check(acl, ["serverAuth", key], servers, known)]) : [];
+  });
+  return [...lintRoleNames(config), ...findings];
+}

@@ -1,0 +1,70 @@
+import { createReadStream, statSync } from "node:fs";
+import { createGunzip } from "node:zlib";
+import { type PastCall, readCalls } from "../../analysis/past-calls.js";
+import { UsageError } from "../shared.js";
+
+/** Beyond what a full batch with its arguments takes. */
+const MAX_LINE = 16 * 1024 * 1024;
+const MAX_REPORTS = 100;
+const PROGRESS_MS = 200;
+
+export interface AuditSummary {
+  readonly lines: number;
+  readonly damaged: number;
+}
+
+/** The text in pieces. Windows shells save UTF-16, and rotated files are often compressed. */
+async function* textOf(file: string, onBytes: (count: number) => void): AsyncIterable<string> {
+  const input = file === "-" ? process.stdin : createReadStream(file);
+  const bytes = file.endsWith(".gz") ? input.compose(createGunzip()) : input;
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  for await (const chunk of bytes) {
+    decoder ??= new TextDecoder(
+      chunk[0] === 0xff || chunk[1] === 0 ? "utf-16le" : chunk[0] === 0xfe ? "utf-16be" : "utf-8",
+    );
+    onBytes("bytesRead" in input ? input.bytesRead : 0);
+    yield decoder.decode(chunk, { stream: true });
+  }
+  yield "\n";
+}
+
+/** Streams the calls of an audit file, or of standard input for `-`. A damaged line is reported and passed over. */
+export async function readAudit(file: string, onCall: (call: PastCall, line: number) => void): Promise<AuditSummary> {
+  const clear = process.stderr.isTTY ? "\r\x1b[K" : "";
+  const summary = { lines: 0, damaged: 0 };
+  let [number, rest, shownAt] = [0, "", performance.now()];
+  const take = (line: string): void => {
+    number++;
+    if (line.trim() === "") return;
+    summary.lines++;
+    let calls: PastCall[] = [];
+    try {
+      calls = readCalls(line);
+    } catch (fault) {
+      if (++summary.damaged <= MAX_REPORTS)
+        console.error(`${clear}warning: line ${number} is damaged: ${(fault as Error).message}`);
+    }
+    for (const call of calls) onCall(call, number);
+  };
+  try {
+    const size = file === "-" ? 0 : statSync(file).size;
+    const showProgress = (read: number): void => {
+      if (!clear || performance.now() - shownAt < PROGRESS_MS) return;
+      shownAt = performance.now();
+      process.stderr.write(`${clear}${number} lines${size > 0 ? `, ${Math.floor((100 * read) / size)}%` : ""}`);
+    };
+    for await (const text of textOf(file, showProgress)) {
+      const parts = text.split("\n");
+      const unfinished = parts.pop() as string;
+      for (const [index, part] of parts.entries()) take(index === 0 ? rest + part : part);
+      rest = parts.length > 0 ? unfinished : rest.length < MAX_LINE ? rest + unfinished : rest;
+    }
+  } catch (fault) {
+    throw new UsageError(`${file}: ${(fault as Error).message}`);
+  } finally {
+    process.stderr.write(clear);
+  }
+  if (summary.damaged > MAX_REPORTS) console.error(`warning: ${summary.damaged - MAX_REPORTS} more lines are damaged`);
+  if (summary.lines > 0 && summary.damaged === summary.lines) throw new UsageError(`${file} is not an audit file`);
+  return summary;
+}

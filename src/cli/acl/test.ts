@@ -1,0 +1,94 @@
+import type { Command } from "commander";
+import { z } from "zod";
+import { judge } from "../../analysis/judge.js";
+import { readDataFile } from "../../config/data-file.js";
+import { name, names } from "../../config/schema/values.js";
+import { rulesOf, staticRoles } from "../../policy/grants.js";
+import { Policy } from "../../policy/policy.js";
+import { resolveTarget, type Target } from "../../policy/target.js";
+import { learnTools } from "../discover-tools.js";
+import { type Format, formatOption, printable, printJson, printTable } from "../report.js";
+import { configOf, EXIT_FAILED } from "../shared.js";
+
+const KINDS = ["tool", "resource", "prompt"] as const;
+const fields = z.record(z.string(), z.unknown());
+
+const testCase = z
+  .strictObject({
+    name: z.string().optional(),
+    subject: name.default("anonymous"),
+    roles: names.optional(),
+    scopes: names.optional(),
+    client: name.optional(),
+    claims: fields.optional(),
+    server: name.optional(),
+    tool: name.optional(),
+    resource: name.optional(),
+    prompt: name.optional(),
+    access: z.enum(["read", "write"]).optional(),
+    args: fields.default({}),
+    expect: z.enum(["allow", "deny"]),
+    rule: name.optional(),
+  })
+  .transform((entry, context) => {
+    const [kind, other] = KINDS.filter((each) => entry[each] !== undefined);
+    const target = kind && !other && resolveTarget(kind, entry[kind] ?? "", entry.server);
+    if (!target) context.addIssue('needs one of "tool", "resource" and "prompt", with "server" or as server__name');
+    return { ...entry, target: target as Target };
+  });
+
+const cases = z.array(testCase).min(1, "must list at least one case");
+const testFile = z.union([
+  cases,
+  z.strictObject({ version: z.literal(1).optional(), cases }).transform((file) => file.cases),
+]);
+
+async function run(file: string, { format }: { format: Format }, command: Command): Promise<void> {
+  const config = configOf(command);
+  const all = readDataFile(file, testFile);
+  const needed = all.flatMap(({ target, access }) => (target.kind === "tool" && !access ? target.server : []));
+  const discovery = await learnTools(config, needed);
+  const policy = new Policy(config, discovery);
+  const held = staticRoles(config.serverAuth);
+  const results = all.map((entry, index) => {
+    const { subject, roles = held.get(subject) ?? [], scopes, client, claims, target, access, args, expect } = entry;
+    const toolClass = target.kind === "tool" ? access : undefined;
+    const { decision, rule } = judge(policy, {
+      caller: { subject, roles, scopes, client, claims },
+      target,
+      toolClass,
+      args,
+    });
+    const passed = decision === expect && rule === (entry.rule ?? rule);
+    return {
+      passed,
+      case: entry.name ?? `#${index + 1}`,
+      subject,
+      server: target.server,
+      name: target.name,
+      expected: [expect, entry.rule ?? []].flat().join(" by "),
+      decision,
+      rule,
+    };
+  });
+  const failures = results.filter(({ passed }) => !passed);
+  const reached = new Set(results.map(({ rule }) => rule));
+  const unreached = rulesOf(config.serverAuth.acl)
+    .map(({ id }) => id)
+    .filter((id) => !reached.has(id));
+  // A tool whose class is not known is denied to many, and a case could pass for that reason alone.
+  if (failures.length > 0 || !discovery.complete) process.exitCode = EXIT_FAILED;
+  if (format === "json")
+    return printJson({ passed: results.length - failures.length, failed: failures.length, results, unreached });
+  if (failures.length > 0) printTable(failures, ["case", "subject", "server", "name", "expected", "decision", "rule"]);
+  if (unreached.length > 0) console.log(printable(`No case reaches: ${unreached.join(", ")}`));
+  console.log(`${results.length - failures.length} of ${results.length} cases hold`);
+}
+
+export function addAclTest(acl: Command): void {
+  acl
+    .command("test <file>")
+    .description("hold the policy to a file of expected decisions, in JSON or YAML")
+    .addOption(formatOption())
+    .action(run);
+}

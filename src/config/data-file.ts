@@ -1,0 +1,30 @@
+import { createRequire } from "node:module";
+import type { z } from "zod";
+import { parseDocument } from "./document.js";
+import { ConfigError, type Finding, formatPath } from "./problems.js";
+import { readSource } from "./source.js";
+import { applySchema } from "./validate.js";
+
+function parseYaml(file: string, text: string): { value: unknown; findings: Finding[]; lineOf?: undefined } {
+  try {
+    // Loaded here, since a server has no use for it.
+    return { value: createRequire(import.meta.url)("yaml").parse(text), findings: [] };
+  } catch (fault) {
+    throw new ConfigError(file, [
+      { severity: "error", path: "", message: (fault as Error).message.split("\n")[0] ?? "" },
+    ]);
+  }
+}
+
+/** Reads a file that users write, in JSON or, by its ending, YAML. Throws a `ConfigError` with every problem. */
+export function readDataFile<T>(file: string, schema: z.ZodType<T>): T {
+  const text = readSource({ kind: "file", name: file });
+  const document = /\.ya?ml$/i.test(file) ? parseYaml(file, text) : parseDocument(file, text, undefined, () => true);
+  const { data, findings } = applySchema(schema, document.value);
+  const errors = [...document.findings, ...findings].filter(({ severity }) => severity === "error");
+  if (data !== undefined && errors.length === 0) return data;
+  throw new ConfigError(
+    file,
+    errors.map((finding) => ({ ...finding, path: formatPath(finding.path), line: document.lineOf?.(finding.path) })),
+  );
+}

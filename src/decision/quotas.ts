@@ -1,0 +1,27 @@
+import type { Eventually } from "../identity/eventually.js";
+import { type Identity, principalOf } from "../identity/provider.js";
+import type { Denial } from "./reasons.js";
+import type { Snapshot } from "./snapshot.js";
+import type { Asked } from "./types.js";
+
+const COUNTED = ["tools/call", "resources/read", "prompts/get"];
+
+export function tryLater(reason: "rate_limited" | "too_many_failures", what: string, seconds: number): Denial {
+  return { reason, message: `${what}; try again in ${seconds} s`, headers: [["retry-after", String(seconds)]] };
+}
+
+/** Counts an allowed request against the caller's rate limits: all of its calls, or none and a denial. */
+export function charge(
+  { rateLimits, policy, counters }: Snapshot,
+  caller: Identity,
+  log: readonly Asked[],
+): Eventually<Denial | undefined> {
+  if (rateLimits.isEmpty) return undefined;
+  const targets = log.flatMap(({ method, target }) => (target && COUNTED.includes(method) ? target : []));
+  const charges = rateLimits.charges({ subject: caller.subject, roles: policy.acl.rolesOf(caller) }, targets);
+  if (charges.length === 0) return undefined;
+  const quotas = charges.map((each) => ({ ...each, key: `${principalOf(caller)} ${each.name}` }));
+  return counters
+    .take(...quotas)
+    .then((seconds) => (seconds > 0 ? tryLater("rate_limited", "the rate limit is reached", seconds) : undefined));
+}

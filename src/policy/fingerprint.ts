@@ -1,0 +1,21 @@
+import { hash } from "node:crypto";
+import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import type { ToolDescription } from "./classifier.js";
+
+/** A digest of JSON data that does not depend on the order of its keys. */
+export function fingerprint(value: unknown): string {
+  const sorted = (_key: string, item: unknown): unknown =>
+    isObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
+  return hash("sha256", JSON.stringify(value, sorted));
+}
+
+const hashes = new WeakMap<ToolDescription, string>();
+
+/** Covers all that a model is told of a tool. */
+export function toolHash(tool: ToolDescription): string {
+  const { title, description, inputSchema, outputSchema, annotations } = tool as unknown as Fields;
+  const known =
+    hashes.get(tool) ?? `sha256:${fingerprint({ title, description, inputSchema, outputSchema, annotations })}`;
+  hashes.set(tool, known);
+  return known;
+}

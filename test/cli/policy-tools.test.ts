@@ -1,0 +1,154 @@
+import { execSync } from "node:child_process";
+import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { expect, it } from "vitest";
+import { CLI } from "../../scripts/lib/processes.mjs";
+import { ROOT } from "../../scripts/lib/setup.mjs";
+import { stdioPuppet } from "../support/backends.js";
+import { TEAM, tempFolder, writeConfig } from "../support/config.js";
+import { run } from "../support/stack.js";
+
+const EXAMPLE = join(ROOT, "examples", "least-privilege");
+const file = (name, content) => writeConfig(content, join(tempFolder(), name));
+const json = async (...args) => {
+  const { stdout, ...rest } = await run([...args, "--format", "json"]);
+  return { ...rest, report: stdout && JSON.parse(stdout) };
+};
+
+it("the commands of docs/least-privilege.md run, and say what the page says", () => {
+  const folder = tempFolder();
+  cpSync(EXAMPLE, folder, { recursive: true });
+  symlinkSync(CLI, join(folder, "mcp-authz"));
+  const env = {
+    ...process.env,
+    MCP_CONFIG_DIR: folder,
+    PATH: [folder, join(ROOT, "node_modules", ".bin"), process.env.PATH].join(delimiter),
+  };
+  const commands = readFileSync(join(ROOT, "docs", "least-privilege.md"), "utf8").match(/^mcp-authz .*/gm);
+  expect(commands.map((command) => execSync(command, { cwd: folder, env, encoding: "utf8" }))).toEqual(
+    [
+      /"support".*"list_directory",\s+"read_text_file".*"writers".*"write_file"/s,
+      /new +files +write_file +write/,
+      /^\S+ is valid\n$/,
+      /^loss +anyone +files +tool +move_file/m,
+      /^5 of 5 cases hold\n$/,
+      /allow +conditional +user-2 +files +write_file.*1 of 4 calls/s,
+      /^0 tools differ/,
+    ].map((pattern) => expect.stringMatching(pattern)),
+  );
+});
+
+it("acl test fails on a wrong expectation or rule, names the grants that no case reaches, and refuses a bad file", async () => {
+  const config = writeConfig({ serverAuth: TEAM });
+  const read = { subject: "reader", tool: "s__get_x", expect: "allow" };
+  const { code, report } = await json(
+    "acl",
+    "test",
+    file("t.json", [read, { ...read, expect: "deny" }, { ...read, rule: "admin[0]" }]),
+    "--config",
+    config,
+  );
+  expect([code, report.results.map(({ passed }) => passed), report.unreached]).toEqual([
+    1,
+    [true, false, false],
+    ["admin[0]"],
+  ]);
+  for (const [name, content, message] of [
+    ["t.json", { cases: [{ ...read, role: "x" }] }, 'cases[0].role: unknown key; the nearest valid name is "roles"'],
+    ["t.json", [{ expect: "allow", tool: "bare" }], "server__name"],
+    ["t.json", [], "at least one case"],
+    ["t.yaml", "cases: [", "line 1"],
+  ]) {
+    expect(await run(["acl", "test", file(name, content), "--config", config])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(message),
+    });
+  }
+});
+
+it("acl diff fails on a gain that needs two roles, on one by a token's roles, and on a changed condition", async () => {
+  const config = (roles, tokenRoles = []) =>
+    writeConfig({
+      mcpServers: { p: stdioPuppet },
+      serverAuth: {
+        providers: ["bearer"],
+        bearer: { tokens: { t: { subject: "job", roles: tokenRoles } } },
+        acl: { default: "deny", roles },
+      },
+    });
+  const say = { server: "p", access: "*", tools: ["say"], resources: [""], prompts: [""] };
+  const changes = async (...files) => {
+    const { code, report } = await json("acl", "diff", ...files, "--fail-on-gain");
+    return [code, ...report.map(({ change, subject, roles, name }) => [change, subject, roles.join("+"), name])];
+  };
+  const [strict, loose] = [config({ dev: [say], temp: [{ ...say, deny: true }] }), config({ dev: [say], temp: [] })];
+  expect(await changes(strict, loose)).toEqual([1, ["gain", undefined, "dev+temp", "say"]]);
+  expect(await changes(loose, strict)).toEqual([0, ["loss", undefined, "dev+temp", "say"]]);
+  expect(await changes(loose, config({ dev: [say] }, ["dev"]))).toEqual([1, ["gain", "job", "dev", "say"]]);
+  expect(await changes(...[1, 9].map((n) => config({ dev: [{ ...say, when: `args.n < ${n}` }] })))).toEqual([
+    1,
+    ["changed", undefined, "dev", "say"],
+  ]);
+});
+
+const AUDIT = readFileSync(join(EXAMPLE, "audit.jsonl"), "utf8");
+const closed = writeConfig({
+  serverAuth: {
+    acl: {
+      default: "deny",
+      roles: { support: [{ server: "*", access: "read" }], idle: [{ server: "*", access: "*" }] },
+    },
+  },
+});
+
+it("replay and suggest report a damaged line by its number, and carry on", async () => {
+  const [first, ...rest] = AUDIT.trim().split("\n");
+  const audit = file(
+    "a.jsonl",
+    [
+      first,
+      first.slice(0, 40),
+      "",
+      '{"msg":"a log line"}',
+      first.replace('"roles"', '"x"'),
+      first.replace('"v":1', '"v":2'),
+      ...rest,
+    ].join("\n"),
+  );
+  const replayed = await json("acl", "replay", audit, "--config", closed, "--fail-on-change");
+  expect([replayed.code, replayed.stderr.match(/(?<=line )\d+/g), replayed.report]).toMatchObject([
+    1,
+    ["2", "5", "6"],
+    { calls: 4, changed: 2, damaged: 3 },
+  ]);
+  expect((await json("acl", "suggest", audit, "--config", closed)).report).toMatchObject({
+    calls: 4,
+    damaged: 3,
+    unused: ["idle[0]"],
+  });
+  for (const path of [file("other.txt", "no\naudit\n"), join(tempFolder(), "missing")])
+    expect((await run(["acl", "replay", path, "--config", closed])).code).toBe(2);
+});
+
+it.each([
+  ["a.jsonl.gz", gzipSync(AUDIT)],
+  ["a.jsonl", `\ufeff${AUDIT.replaceAll("\n", "\r\n")}`],
+  ["a.jsonl", Buffer.from(`\ufeff${AUDIT}`, "utf16le")],
+])("replay reads %s as it was saved (%#)", async (name, content) => {
+  expect((await json("acl", "replay", file(name, content), "--config", closed)).report).toMatchObject({
+    calls: 4,
+    damaged: 0,
+  });
+});
+
+it("validate asks a server about the tools that a grant names, unless it is offline", async () => {
+  const config = writeConfig({
+    mcpServers: { p: stdioPuppet },
+    serverAuth: { acl: { roles: { dev: [{ server: "p", access: "write", tools: ["sya"] }] } } },
+  });
+  expect((await run(["validate", "--config", config])).stdout).toContain(
+    'acl.roles.dev[0]: no tool matches "sya" (line 1)',
+  );
+  expect((await run(["validate", "--offline", "--config", config])).stdout).not.toContain("sya");
+});
