@@ -78,6 +78,7 @@ mcp-authz is running ${envoyBin ? "behind Envoy" : "standalone"}.
 
   MCP endpoint  ${url}/mcp
   OAuth login   ${standIn.url}/demo (or give the endpoint to an MCP client; the login is a stand-in)
+  Console       ${standIn.url}/console
   reader token  ${env.READER_TOKEN}
   admin token   ${env.ADMIN_TOKEN}
   Policy        ${configFile} (edit it, and it reloads)

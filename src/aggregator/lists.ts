@@ -5,9 +5,9 @@ import { type Items, LISTS, type ListMethod } from "./backend/listing.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Access, Party } from "./exchange.js";
 
-/** The backends behind the caller's route. */
-export function reachable(pool: BackendPool, { route }: Access): Backend[] {
-  return pool.all().filter(({ name }) => route.server === undefined || name === route.server);
+/** The backends behind the caller's route, as far as its token reaches. */
+export function reachable(pool: BackendPool, { route, caller }: Access): Backend[] {
+  return pool.all().filter(({ name }) => name === (route.server ?? name) && name === (caller.server ?? name));
 }
 
 function prefixed(server: string, key: string, item: Fields): Fields {

@@ -1,10 +1,11 @@
 import type { Config } from "../config/schema/root.js";
+import { serversOf } from "../config/schema/root.js";
 import { isLiteral } from "../policy/glob.js";
 import { grantsOf, staticRoles } from "../policy/grants.js";
 import type { Policy } from "../policy/policy.js";
 import { type Caller, resolveTarget, type Target, type ToolClass } from "../policy/target.js";
 import { type Answer, judge } from "./judge.js";
-import { type KnownTools, serversOf } from "./lint.js";
+import type { KnownTools } from "./lint.js";
 
 /** A policy with all that it is applied to. */
 export interface Side {

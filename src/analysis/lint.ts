@@ -1,16 +1,12 @@
 import { type Finding, type Path, warning } from "../config/problems.js";
 import type { AclConfig, GrantConfig, RuleConfig } from "../config/schema/acl.js";
-import type { Config } from "../config/schema/root.js";
+import { type Config, serversOf } from "../config/schema/root.js";
 import { compileGlob, compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import { fullName } from "../policy/target.js";
 
 /** The names of each server's tools, for those whose tools are known. */
 export type KnownTools = ReadonlyMap<string, readonly string[]>;
-
-export const serversOf = ({ mcpServers, routes }: Config): string[] => [
-  ...new Set([...Object.keys(mcpServers), ...routes.map(({ server }) => server)]),
-];
 
 /** A glob matches all that another does if it matches that one's own text. An empty list is everything. */
 function coversGlobs(wide: readonly string[], narrow: readonly string[]): boolean {

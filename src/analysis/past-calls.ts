@@ -1,3 +1,4 @@
+import { REASONS } from "../decision/reasons.js";
 import { type Fields, isObject } from "../jsonrpc/inspect.js";
 import type { Policy } from "../policy/policy.js";
 import type { ToolClass } from "../policy/target.js";
@@ -30,10 +31,12 @@ export function readCalls(line: string): PastCall[] {
     throw new Error("not valid JSON");
   }
   if (!isObject(record)) throw new Error("not a JSON object");
-  if (record.event !== "decision") return [];
+  if (record.event === "token" || (record.event === undefined && record.v === undefined)) return [];
   if (record.v !== AUDIT_VERSION)
     throw new Error(`its format is version ${JSON.stringify(record.v)}, not ${AUDIT_VERSION}`);
   const { reason, subject, roles, scopes, client, calls } = record;
+  const isKnown = reason === "allowed" || reason === "public" || Object.hasOwn(REASONS, String(reason));
+  if (record.event !== "decision" || !isKnown) throw new Error("its event or reason is not known");
   if (!DECIDED.includes(reason as string)) return [];
   if (typeof subject !== "string" || !isTexts(roles) || !isTexts(scopes ?? []))
     throw new Error("its subject, roles or scopes are missing or not text");

@@ -15,6 +15,7 @@ import { addLogin } from "./login/commands.js";
 import { addServe } from "./serve/options.js";
 import { holdTickShape } from "./serve/tick-shape.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
+import { addToken } from "./token.js";
 import { addToolsLock } from "./tools-lock.js";
 import { addValidate } from "./validate.js";
 
@@ -34,6 +35,7 @@ addInit(program);
 addServe(program);
 addValidate(program);
 addLogin(program);
+addToken(program);
 addEnvoyConfig(program);
 const acl = program.command("acl").description("ask the policy");
 for (const add of [addAclCheck, addAclClassify, addAclTest, addAclDiff, addAclReplay, addAclSuggest]) add(acl);

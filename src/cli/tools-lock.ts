@@ -1,8 +1,8 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { serversOf } from "../analysis/lint.js";
 import type { Config } from "../config/schema/root.js";
+import { serversOf } from "../config/schema/root.js";
 import { folderOf } from "../config/source.js";
 import { formatToolLock, type LockedServers, type LockedTool, readToolLock } from "../config/tool-lock.js";
 import type { ToolDescription } from "../policy/classifier.js";

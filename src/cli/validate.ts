@@ -1,8 +1,9 @@
 import type { Command } from "commander";
-import { lint, serversOf } from "../analysis/lint.js";
+import { lint } from "../analysis/lint.js";
 import { loadConfig } from "../config/load.js";
 import { ConfigError, formatProblem, type Problem } from "../config/problems.js";
 import type { Config } from "../config/schema/root.js";
+import { serversOf } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
 import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";

@@ -52,6 +52,12 @@ function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): It
   }
 }
 
+function* checkConsole({ console, serverAuth }: Config): Iterable<Finding> {
+  if (console.enabled && !(serverAuth.oauthAs && serverAuth.providers.includes("oauth_as"))) {
+    yield error(["console", "enabled"], 'needs serverAuth.oauthAs, and "oauth_as" in serverAuth.providers');
+  }
+}
+
 function* checkRoutes({ routes, serverAuth }: Config): Iterable<Finding> {
   for (const [index, route] of routes.entries()) {
     if (routes.slice(0, index).some(({ path, host }) => path === route.path && host === route.host)) {
@@ -109,6 +115,7 @@ export function crossCheck(config: Config): Finding[] {
   return [
     checkProviders,
     checkOauth,
+    checkConsole,
     checkUserSources,
     checkRoutes,
     checkServers,

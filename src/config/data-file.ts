@@ -8,7 +8,7 @@ import { applySchema } from "./validate.js";
 function parseYaml(file: string, text: string): { value: unknown; findings: Finding[]; lineOf?: undefined } {
   try {
     // Loaded here, since a server has no use for it.
-    return { value: createRequire(import.meta.url)("yaml").parse(text), findings: [] };
+    return { value: createRequire(import.meta.url)("yaml").parse(text.replace(/\r\n?/g, "\n")), findings: [] };
   } catch (fault) {
     throw new ConfigError(file, [
       { severity: "error", path: "", message: (fault as Error).message.split("\n")[0] ?? "" },

@@ -2,11 +2,16 @@ import type { OauthAsConfig } from "./schema/oauth.js";
 
 const ACTIONS = ["register", "authorize", "token", "revoke", "introspect"] as const;
 
-export type OauthEndpoint = (typeof ACTIONS)[number] | "callback" | "jwks" | "server-metadata";
+export type OauthEndpoint = (typeof ACTIONS)[number] | "login" | "callback" | "jwks" | "server-metadata";
 
 const DISCOVERY = ["/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"];
 
 export const issuerBase = ({ issuerUrl }: OauthAsConfig): string => issuerUrl.replace(/\/+$/, "");
+
+export const issuerPath = (config: OauthAsConfig): string => new URL(issuerBase(config)).pathname.replace(/\/$/, "");
+
+export const CONSOLE_PAGES = ["", "/tokens", "/apps", "/servers", "/access", "/check", "/decisions"] as const;
+export type ConsolePage = (typeof CONSOLE_PAGES)[number];
 
 /** Where clients look for the metadata of an issuer with this path. Some take an MCP endpoint for the issuer. */
 export function discoveryPaths(path: string): string[] {
@@ -16,7 +21,7 @@ export function discoveryPaths(path: string): string[] {
 /** The authorization server's paths: at the root, and under the issuer's own path, which a proxy may or may not strip. */
 export function oauthPaths(config: OauthAsConfig): Map<string, OauthEndpoint> {
   const paths = new Map<string, OauthEndpoint>();
-  for (const base of ["", new URL(issuerBase(config)).pathname.replace(/\/$/, "")]) {
+  for (const base of ["", issuerPath(config)]) {
     for (const path of discoveryPaths(base)) paths.set(path, "server-metadata");
     paths.set(`${base}/.well-known/jwks.json`, "jwks").set(`${base}/oauth/callback`, "callback");
     for (const action of ACTIONS) paths.set(`${base}/${action}`, action).set(`${base}/oauth/${action}`, action);

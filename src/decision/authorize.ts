@@ -10,6 +10,8 @@ import type { McpRoute } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
 import type { Asked } from "./types.js";
 
+export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
+
 const NO_ARGUMENTS: Fields = {};
 
 /** Arguments that are no object are something that a server might still read, and that a condition cannot. */
@@ -90,6 +92,7 @@ export function authorize(
     const target = resolveTarget(kind, name, route.server);
     const asked = note(target);
     if (!target) return { reason: "unprefixed_name", message: `${quote(name)} is not of the form server__name` };
+    if (target.server !== (caller.server ?? target.server)) return OTHER_SERVER;
     try {
       const denial = decideTarget(snapshot, caller, operation, asked, name);
       asked.denied = denial !== undefined;

@@ -1,4 +1,5 @@
 import type { ServerAuthConfig } from "../config/schema/root.js";
+import { isManagementScope } from "../identity/management-scopes.js";
 import { type McpRoute, RESOURCE_METADATA_PATH } from "./routes.js";
 import type { Header, HttpRequest } from "./types.js";
 
@@ -15,7 +16,7 @@ export function authorizationServers({ providers, jwt, introspection, oauthAs }:
 
 /** The scopes that a client should ask for at its first login. */
 export function initialScopes({ oauthAs }: ServerAuthConfig): string[] {
-  return (oauthAs?.scopesSupported ?? []).filter((scope) => scope !== "offline_access");
+  return (oauthAs?.scopesSupported ?? []).filter((scope) => scope !== "offline_access" && !isManagementScope(scope));
 }
 
 export function requestOrigin({ scheme, host }: Pick<HttpRequest, "scheme" | "host">): string {

@@ -5,7 +5,7 @@ import { type Operation, readPayload } from "../jsonrpc/messages.js";
 import { LEGACY_ONLY, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { checkMirroredHeaders } from "../jsonrpc/mirrored-headers.js";
 import { type Addressees, answer, internalError } from "./answers.js";
-import { authorize, scopesNeeded } from "./authorize.js";
+import { authorize, OTHER_SERVER, scopesNeeded } from "./authorize.js";
 import { challenge } from "./challenge.js";
 import { answerPreflight, corsHeaders } from "./cors.js";
 import * as http from "./http-checks.js";
@@ -43,7 +43,7 @@ class Inquiry {
     const stopped =
       this.#checkOrigin() ??
       answerPreflight(request) ??
-      http.checkHttpMethod(request) ??
+      (route.kind === "api" ? undefined : http.checkHttpMethod(request)) ??
       http.checkSingleValues(request);
     if (stopped) return this.#deny(stopped);
 
@@ -63,9 +63,12 @@ class Inquiry {
     this.facts.provider = caller.provider;
     if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
     this.facts.identity = caller;
+    if (route.kind === "api")
+      return caller.server === undefined ? this.#allow(route, caller) : this.#deny(OTHER_SERVER);
 
     const denial =
       this.#readBody(route) ??
+      (caller.server === undefined || (route.server ?? caller.server) === caller.server ? undefined : OTHER_SERVER) ??
       this.#authorizeAll(caller, route) ??
       this.#checkScopes(caller, route) ??
       checkOwnership(this.#snapshot.bindings, this.#request, route, caller, this.#operations);

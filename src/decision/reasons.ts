@@ -29,6 +29,7 @@ export const REASONS = {
 
   acl_denied: FORBIDDEN,
   tool_quarantined: FORBIDDEN,
+  wrong_server: FORBIDDEN,
   unknown_method: FORBIDDEN,
   unprefixed_name: FORBIDDEN,
   foreign_task: FORBIDDEN,

@@ -1,11 +1,12 @@
-import { discoveryPaths, type OauthEndpoint, oauthPaths } from "../config/oauth-paths.js";
+import { CONSOLE_PAGES, discoveryPaths, issuerPath, type OauthEndpoint, oauthPaths } from "../config/oauth-paths.js";
+import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
 import { canonicalResource } from "../identity/resource.js";
 
-/** An MCP endpoint. */
+/** An endpoint that needs a credential: an MCP one, or the management API. */
 export interface McpRoute extends Omit<RouteConfig, "server"> {
-  readonly kind: "aggregator" | "direct";
+  readonly kind: "aggregator" | "direct" | "api";
   readonly id: string;
   /** The one server behind the route. Absent on `/mcp`, where names carry their server. */
   readonly server?: string | undefined;
@@ -21,7 +22,7 @@ export interface PublicRoute {
   readonly id: string;
   readonly path: string;
   readonly host?: string | undefined;
-  readonly name: OauthEndpoint | "resource-metadata";
+  readonly name: OauthEndpoint | "resource-metadata" | "console" | "openapi";
   /** The route that the metadata describes. Absent: the origin. */
   readonly about?: McpRoute | undefined;
   readonly forwardCredential: boolean;
@@ -32,11 +33,14 @@ export type Route = McpRoute | PublicRoute;
 export const SSE_PATH = "/mcp/sse";
 export const RESOURCE_METADATA_PATH = "/.well-known/oauth-protected-resource";
 
+/** No segment has a dot at its start or an escaped slash, so Envoy cannot take it for a direct route's. */
+const API_PATH = /^\/api(\/(?!\.|%2e)([\w.~@:+-]|%(?!2f|5c|[01])[\da-f]{2})+){1,3}$/i;
+
 /** These read a client's own credentials from the `Authorization` header. */
 const AUTHENTICATING: readonly string[] = ["token", "revoke", "introspect"];
 
 /** Whether the endpoint acts for a user whom a login proxy names. */
-export const takesLogin = ({ name }: PublicRoute): boolean => name === "authorize";
+export const takesLogin = ({ name }: PublicRoute): boolean => name === "authorize" || name === "console";
 
 export const serverOf = (route: Route | undefined): string | undefined =>
   route?.kind === "public" ? undefined : route?.server;
@@ -103,13 +107,28 @@ function publicRoute(path: string, name: PublicRoute["name"], about?: McpRoute):
   return { kind: "public", id: `public:${path}`, path, host: about?.host, name, about, forwardCredential };
 }
 
-function publicRoutes({ serverAuth: { oauthAs } }: Config, described: readonly McpRoute[]): PublicRoute[] {
+function consoleRoutes(oauthAs: OauthAsConfig): PublicRoute[] {
+  const pages = ["", issuerPath(oauthAs)].flatMap((base) => [
+    ...[...CONSOLE_PAGES, "/"].map((page) => publicRoute(`${base}/console${page}`, "console")),
+    publicRoute(`${base}/console/login`, "login"),
+  ]);
+  return [...pages, publicRoute("/api/openapi.json", "openapi")];
+}
+
+function apiRoute({ console, serverAuth }: Config): McpRoute[] {
+  return console.enabled
+    ? [{ kind: "api", id: "api", path: "/api", forwardCredential: false, ...addresses(serverAuth.publicUrl, "/api") }]
+    : [];
+}
+
+function publicRoutes({ serverAuth: { oauthAs }, console }: Config, described: readonly McpRoute[]): PublicRoute[] {
   const routes = [undefined, ...described].map((about) =>
     publicRoute(RESOURCE_METADATA_PATH + (about?.path ?? ""), "resource-metadata", about),
   );
   if (!oauthAs) return routes;
   return [
     ...routes,
+    ...(console.enabled ? consoleRoutes(oauthAs) : []),
     ...[...oauthPaths(oauthAs)].map(([path, name]) => publicRoute(path, name)),
     ...described.flatMap(({ path }) => discoveryPaths(path)).map((path) => publicRoute(path, "server-metadata")),
   ];
@@ -121,13 +140,15 @@ export class RouteTable {
   readonly #byPath = new Map<string, Route[]>();
 
   constructor(config: Config) {
-    this.mcp = [...directRoutes(config), ...aggregatorRoutes(config)];
+    this.mcp = [...directRoutes(config), ...aggregatorRoutes(config), ...apiRoute(config)];
     for (const route of [...this.mcp, ...publicRoutes(config, this.mcp)]) {
       this.#byPath.set(route.path, [...(this.#byPath.get(route.path) ?? []), route]);
     }
   }
 
   find(host: string, pathAndQuery: string): Route | undefined {
-    return this.#byPath.get(withoutQuery(pathAndQuery))?.find((route) => hostMatches(route.host, host));
+    const path = withoutQuery(pathAndQuery);
+    const route = this.#byPath.get(path)?.find((each) => hostMatches(each.host, host));
+    return route ?? (API_PATH.test(path) ? this.mcp.find(({ kind }) => kind === "api") : undefined);
   }
 }

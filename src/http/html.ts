@@ -8,6 +8,8 @@ class Markup {
 }
 
 export type Html = Markup;
+export const isHtml = (value: unknown): value is Html => value instanceof Markup;
+
 type Content = Html | string | number | false | null | undefined | readonly Content[];
 
 function render(content: Content): string {

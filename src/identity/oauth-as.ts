@@ -1,12 +1,11 @@
 import { claimedIssuer } from "./claims.js";
-import { type OwnToken, type OwnTokens, refuseOwn } from "./own-tokens.js";
+import { type OwnToken, type OwnTokens, refuseOwn, STALE } from "./own-tokens.js";
 import type { Identity, Presented, Provider, Refusal } from "./provider.js";
 import { type CacheObserver, TokenCache } from "./token-cache.js";
 
 const MISSING = refuseOwn("missing_credential", "a bearer token is required");
 const FOREIGN = refuseOwn("invalid_token", "the token was not issued by this server");
 const MISDIRECTED = refuseOwn("wrong_audience", "the token is for another resource");
-const STALE = refuseOwn("store_unavailable", "it cannot be told whether the token was revoked; try again");
 
 /** Tokens of the built-in authorization server. Without news of revocations for `maxStaleMs`, it cannot tell. */
 export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer: CacheObserver): Provider {

@@ -54,7 +54,7 @@ export class OwnKeys {
     return new SignJWT({ iss: this.#issuer, ...claims }).setProtectedHeader({ alg, kid, typ }).sign(signing);
   }
 
-  /** The claims of an access token. Throws as `verifyJwt` does. */
+  /** The claims of an access token, which may have no `exp`. Throws as `verifyJwt` does. */
   async verify(token: string): Promise<Claims> {
     const header = decodeProtectedHeader(token);
     const candidates = this.#keys.filter(({ kid, alg }) => alg === header.alg && kid === (header.kid ?? kid));
@@ -63,6 +63,7 @@ export class OwnKeys {
         return await verifyJwt(token, () => verifying, {
           issuer: this.#issuer,
           algorithms: [alg],
+          requiredClaims: [],
           typ: ACCESS_TOKEN_TYPE,
         });
       } catch (fault) {
@@ -72,9 +73,13 @@ export class OwnKeys {
     throw new errors.JWSSignatureVerificationFailed();
   }
 
-  /** Seals a value for a browser to hold for a while, so that a stranger's unfinished login costs no storage. */
-  seal(purpose: string, value: unknown, seconds: number): string {
+  /** Seals a value for a browser or the store to hold. */
+  seal(purpose: string, value: unknown, seconds = 2 ** 40): string {
     return seal(deriveKey(this.#keys[0].material, purpose), { value, expiresAt: Date.now() + seconds * 1000 });
+  }
+
+  isLatest(purpose: string, text: string): boolean {
+    return unseal(deriveKey(this.#keys[0].material, purpose), text) !== undefined;
   }
 
   unseal<T>(purpose: string, text: string | undefined): T | undefined {

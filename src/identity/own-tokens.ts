@@ -1,5 +1,7 @@
-import type { OauthAsConfig } from "../config/schema/oauth.js";
+import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";
+import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
+import { PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
 import { readRoles, readScopes } from "./claims.js";
 import { OwnKeys } from "./own-keys.js";
 import { CLIENT_SUBJECT_PREFIX, type Refusal, type RefusalReason } from "./provider.js";
@@ -14,6 +16,9 @@ export const refuseOwn = (reason: RefusalReason, message: string): Refusal => ({
   message,
 });
 
+const NOTE_USE_MS = 60_000;
+
+export const STALE = refuseOwn("store_unavailable", "it cannot be told whether the token was revoked; try again");
 const REVOKED = refuseOwn("token_revoked", "the token has been revoked");
 
 export interface OwnToken extends Verified {
@@ -42,28 +47,58 @@ export class OwnTokens {
     } catch (fault) {
       return refusalFor("oauth_as", fault);
     }
-    const { sub: subject, jti, sid } = claims;
-    if (typeof subject !== "string" || subject === "") return refuseOwn("invalid_token", "the token has no subject");
+    const { sub: subject, jti, sid, iat = 0, exp, client_id, mcp_server_id, owner_iss } = claims;
+    const isPersonal = client_id === PERSONAL_CLIENT;
+    if (typeof subject !== "string" || subject === "" || (exp === undefined && !isPersonal)) {
+      return refuseOwn("invalid_token", "the token has no subject or no expiry");
+    }
     const { revocations } = this.store;
     const ids = [jti, sid].filter((id) => typeof id === "string");
-    const stillHolds = (): boolean => ids.every((id) => revocations.revokedAt(id) === undefined);
-    if (!stillHolds() || this.#isRemovedClient(subject)) return REVOKED;
+    // A token with no record and no grant is revoked with its subject.
+    const bySubject = isPersonal || sid ? undefined : subjectKey(subject);
+    const isUnrevoked = (): boolean =>
+      ids.every((id) => revocations.revokedAt(id) === undefined) &&
+      (!bySubject || (revocations.revokedAt(bySubject) ?? -1) < iat * 1000);
+    if (!isUnrevoked() || this.#isRemovedClient(subject)) return REVOKED;
+    const record = isPersonal ? await this.#watchRecord(token) : undefined;
+    if (typeof record === "object") return record;
+    const text = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
     return {
       identity: {
         provider: "oauth_as",
-        issuer: this.config.issuerUrl,
+        issuer: (isPersonal && text(owner_iss)) || this.config.issuerUrl,
         subject,
         roles: readRoles(claims, "groups"),
         scopes: readScopes(claims),
-        client: typeof claims.client_id === "string" ? claims.client_id : undefined,
-        expiresAt: claims.exp * 1000,
+        client: text(client_id),
+        expiresAt: isPersonal ? undefined : exp * 1000,
         claims: this.#users.keep(claims),
-        grantId: typeof sid === "string" ? sid : undefined,
+        grantId: text(sid),
+        server: text(mcp_server_id),
       },
       claims,
       audiences: [claims.aud].flat().flatMap((audience) => canonicalResource(String(audience)) ?? []),
-      expiresAt: claims.exp * 1000,
-      stillHolds,
+      expiresAt: Math.min(
+        (exp ?? Number.POSITIVE_INFINITY) * 1000,
+        isPersonal ? Date.now() + PERSONAL_CACHE_MS : Number.POSITIVE_INFINITY,
+      ),
+      stillHolds: record ? () => isUnrevoked() && record() : isUnrevoked,
+    };
+  }
+
+  /** A test of whether a personal token's record is still there. It notes the use now and then, behind the decision. */
+  async #watchRecord(token: string): Promise<(() => boolean) | Refusal> {
+    const use = (): Promise<boolean | undefined> => this.store.personalTokens.use(digest(token)).catch(() => undefined);
+    let [exists, usedAt] = [await use(), Date.now()];
+    if (!exists) return exists === false ? REVOKED : STALE;
+    return () => {
+      if (Date.now() - usedAt >= NOTE_USE_MS) {
+        usedAt = Date.now();
+        void use().then((found) => {
+          exists = found ?? exists;
+        });
+      }
+      return exists === true;
     };
   }
 

@@ -14,6 +14,8 @@ export interface Identity {
   readonly claims?: Readonly<Record<string, unknown>> | undefined;
   /** When an access token expires, in milliseconds since the epoch. Other credentials have none. */
   readonly expiresAt?: number | undefined;
+  /** The one server that a personal token reaches. */
+  readonly server?: string | undefined;
   /** The login at the built-in server that it comes from. */
   readonly grantId?: string | undefined;
 }

@@ -10,9 +10,9 @@ const NBF_TOLERANCE_SECONDS = 10;
 
 export type Claims = JWTPayload & { readonly exp: number };
 
-/** Verifies a JWT that must expire. Where it names no key, each key that could be meant is tried. */
+/** Verifies a JWT that must expire, unless `checks` requires other claims. Where it names no key, each key that could be meant is tried. */
 export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JWTVerifyOptions): Promise<Claims> {
-  const options = { ...checks, requiredClaims: ["exp"], clockTolerance: NBF_TOLERANCE_SECONDS };
+  const options = { requiredClaims: ["exp"], ...checks, clockTolerance: NBF_TOLERANCE_SECONDS };
   const { payload } = await jwtVerify<Claims>(token, keys, options).catch(async (fault) => {
     if (!(fault instanceof errors.JWKSMultipleMatchingKeys)) throw fault;
     for await (const key of fault) {

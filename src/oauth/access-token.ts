@@ -1,3 +1,4 @@
+import { entitlement, isManagementScope } from "../identity/management-scopes.js";
 import { randomSecret } from "../store/secrets.js";
 import type { Issuer } from "./call.js";
 
@@ -26,13 +27,17 @@ export interface TokenResponse {
 }
 
 /** Issues an access token by RFC 9068. */
-export async function issueAccessToken({ config, tokens }: Issuer, terms: Terms): Promise<TokenResponse> {
+export async function issueAccessToken({ config, tokens, snapshot }: Issuer, terms: Terms): Promise<TokenResponse> {
   const iat = Math.floor(Date.now() / 1000);
   const exp = Math.min(
     iat + config.accessTokenTtlSeconds,
     Math.floor((terms.expiresAt ?? Number.POSITIVE_INFINITY) / 1000),
   );
-  const scope = terms.scopes.join(" ") || undefined;
+  const groups = [...new Set([...terms.roles, ...config.injectedRoles])];
+  // Asking for a management scope is not enough, whichever grant it is asked for in.
+  const entitled: string[] = entitlement(snapshot.config, { subject: terms.subject, roles: groups });
+  const scope =
+    terms.scopes.filter((each) => !isManagementScope(each) || entitled.includes(each)).join(" ") || undefined;
   const access_token = await tokens.keys.sign({
     ...terms.claims,
     sub: terms.subject,
@@ -43,7 +48,7 @@ export async function issueAccessToken({ config, tokens }: Issuer, terms: Terms)
     sid: terms.grantId,
     client_id: terms.clientId,
     scope,
-    groups: [...new Set([...terms.roles, ...config.injectedRoles])],
+    groups,
   });
   return { access_token, token_type: "Bearer", expires_in: exp - iat, scope };
 }

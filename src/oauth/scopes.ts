@@ -1,4 +1,5 @@
 import { initialScopes } from "../decision/challenge.js";
+import { MANAGEMENT_SCOPES } from "../identity/management-scopes.js";
 import type { Issuer } from "./call.js";
 import type { Client } from "./clients/client.js";
 import { OauthError } from "./errors.js";
@@ -20,7 +21,12 @@ export function knownScopes({ snapshot }: Issuer): string[] {
 }
 
 function offeredScopes(issuer: Issuer, client: Client): readonly string[] {
-  return client.entry?.scopes ?? knownScopes(issuer);
+  return (
+    client.entry?.scopes ?? [
+      ...knownScopes(issuer),
+      ...(issuer.snapshot.config.console.enabled ? MANAGEMENT_SCOPES : []),
+    ]
+  );
 }
 
 /** The scopes for a new grant. Clients ask for scopes of their own invention, which are dropped and not refused. */

@@ -16,6 +16,7 @@ import { revoke } from "./revoke.js";
 import { serverMetadata } from "./server-metadata.js";
 import { token } from "./token.js";
 import { callback } from "./upstream/callback.js";
+import { startLogin } from "./upstream/start.js";
 
 interface Endpoint {
   readonly methods: readonly string[];
@@ -35,6 +36,7 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
   "server-metadata": document(serverMetadata),
   jwks: document(({ tokens }) => tokens.keys.jwks),
   authorize: { methods: ["GET", "POST"], caller: "browser", run: authorize },
+  login: { methods: ["GET"], caller: "browser", run: (call) => startLogin(call, { approved: false }) },
   callback: { methods: ["GET"], caller: "browser", run: callback },
   register: action(register),
   token: action(token),

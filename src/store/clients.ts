@@ -1,3 +1,4 @@
+import { type Page, paged } from "./queries.js";
 import type { Database } from "./tables.js";
 
 /** A dynamically registered client, under the names of RFC 7591. */
@@ -59,6 +60,15 @@ export class Clients {
     const oldest = unused.orderBy("created_at").limit(1);
     const { numDeletedRows } = await this.#db.deleteFrom("clients").where("id", "in", oldest).executeTakeFirst();
     return numDeletedRows > 0;
+  }
+
+  async list(page: Page): Promise<(Registration & { id: string })[]> {
+    const rows = await paged(this.#db.selectFrom("clients").select(["id", "data"]), page).execute();
+    return rows.map(({ id, data }) => ({ ...JSON.parse(data), id }));
+  }
+
+  async remove(id: string): Promise<boolean> {
+    return (await this.#db.deleteFrom("clients").where("id", "=", id).executeTakeFirst()).numDeletedRows > 0;
   }
 
   async markUsed(id: string): Promise<void> {

@@ -1,3 +1,4 @@
+import { matching } from "./queries.js";
 import { digest } from "./secrets.js";
 import type { Database } from "./tables.js";
 
@@ -30,6 +31,10 @@ export class Consents {
   async covers(approval: Approval): Promise<boolean> {
     const approved = await this.#scopes(approval);
     return approved !== undefined && approval.scopes.every((scope) => approved.includes(scope));
+  }
+
+  async forget(filter: { subject?: string; client_id?: string }): Promise<void> {
+    await this.#db.deleteFrom("consents").where(matching(filter)).execute();
   }
 
   async remember(approval: Approval): Promise<void> {

@@ -1,3 +1,4 @@
+import { matching, type Page, paged } from "./queries.js";
 import type { Revocations } from "./revocations.js";
 import type { Database, Tables } from "./tables.js";
 
@@ -62,6 +63,11 @@ export class Grants {
     const query = this.#db.selectFrom("grants").selectAll().where("id", "=", id).where("expires_at", ">", Date.now());
     const row = await query.executeTakeFirst();
     return row && grantOf(row);
+  }
+
+  async list(filter: { subject?: string | undefined }, page?: Page): Promise<Grant[]> {
+    const live = this.#db.selectFrom("grants").selectAll().where(matching(filter)).where("expires_at", ">", Date.now());
+    return (await paged(live, page).execute()).map(grantOf);
   }
 
   /** Changes what a grant says, and not how long it lasts. */

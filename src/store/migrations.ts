@@ -27,6 +27,13 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     `create table spent (id text primary key, data text not null, expires_at ${TIME})`,
     "create table imports (id text primary key)",
   ],
+  [
+    `create table personal_tokens (id text primary key, digest text not null unique, issuer text not null,
+       subject text not null, data text not null, used_at double precision, expires_at double precision)`,
+    "create index personal_tokens_by_subject on personal_tokens (subject)",
+    "create table servers (id text primary key, url text not null, headers text not null)",
+    "insert into counters values ('servers', 0)",
+  ],
 ];
 
 /** An arbitrary number, on which replicas that start together wait for each other. */

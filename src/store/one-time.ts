@@ -21,6 +21,11 @@ export class OneTime {
     return numInsertedOrUpdatedRows === 1n;
   }
 
+  async peek<T>(key: string): Promise<T | undefined> {
+    const row = await this.#db.selectFrom(this.#table).selectAll().where("id", "=", digest(key)).executeTakeFirst();
+    return row && Date.now() < row.expires_at ? JSON.parse(row.data) : undefined;
+  }
+
   /** Of any number of callers, one gets the value. */
   async take<T>(key: string): Promise<T | undefined> {
     const row = await this.#db.deleteFrom(this.#table).where("id", "=", digest(key)).returningAll().executeTakeFirst();

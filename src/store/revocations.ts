@@ -1,7 +1,8 @@
+import { advance } from "./queries.js";
 import type { Database } from "./tables.js";
 
 export interface Revocation {
-  /** A token's `jti` or a grant's id. */
+  /** A token's `jti`, a grant's id, or a `subjectKey`. */
   readonly id: string;
   /** When every token that it covers has expired anyway. */
   readonly expiresAt: number;
@@ -31,13 +32,7 @@ export class Revocations {
     const count = await this.#db.transaction().execute(async (trx) => {
       const revocations = await remove(trx);
       for (const { id, expiresAt } of revocations) {
-        // The counter's row stays locked until the commit, so numbers become visible in order and `sync` skips none.
-        const { value: number } = await trx
-          .updateTable("counters")
-          .set((eb) => ({ value: eb("value", "+", 1) }))
-          .where("name", "=", "revocations")
-          .returning("value")
-          .executeTakeFirstOrThrow();
+        const number = await advance(trx, "revocations");
         const row = { number, id, revoked_at: Date.now(), expires_at: expiresAt + MARGIN_MS };
         await trx.insertInto("revocations").values(row).execute();
       }

@@ -5,7 +5,9 @@ import { Grants } from "./grants.js";
 import type { StoreLocation } from "./location.js";
 import { migrate } from "./migrations.js";
 import { OneTime } from "./one-time.js";
+import { PersonalTokens } from "./personal-tokens.js";
 import { Revocations } from "./revocations.js";
+import { Servers } from "./servers.js";
 import { type Database, StoreError, type Tables } from "./tables.js";
 
 export const SYNC_INTERVAL_MS = 250;
@@ -17,6 +19,8 @@ export class Store {
   readonly clients: Clients;
   readonly consents: Consents;
   readonly grants: Grants;
+  readonly personalTokens: PersonalTokens;
+  readonly servers: Servers;
   readonly oneTime: OneTime;
   readonly spent: OneTime;
   readonly revocations: Revocations;
@@ -29,6 +33,8 @@ export class Store {
     this.clients = new Clients(db);
     this.consents = new Consents(db);
     this.grants = new Grants(db, this.revocations);
+    this.personalTokens = new PersonalTokens(db, this.revocations);
+    this.servers = new Servers(db);
     this.oneTime = new OneTime(db, "one_time");
     this.spent = new OneTime(db, "spent");
   }
@@ -54,11 +60,12 @@ export class Store {
     }
   }
 
-  /** Follows other processes' revocations, and sweeps, until closed. `report` hears how each round went. */
-  maintain(report: (fault?: Error) => void): void {
+  /** Follows other processes' changes, and sweeps, until closed. `report` hears how each round went. */
+  maintain(report: (fault?: Error) => void, onServers: (version: number) => Promise<void>): void {
     let sweptAt = Date.now();
     const round = async (): Promise<void> => {
       await this.revocations.sync();
+      await onServers(await this.servers.version());
       if (Date.now() - sweptAt < SWEEP_INTERVAL_MS) return;
       sweptAt = Date.now();
       await this.sweep(sweptAt);
@@ -73,7 +80,15 @@ export class Store {
 
   async sweep(now: number): Promise<void> {
     this.revocations.forgetExpired(now);
-    for (const table of ["one_time", "spent", "refresh_tokens", "grants", "consents", "revocations"] as const) {
+    for (const table of [
+      "one_time",
+      "spent",
+      "refresh_tokens",
+      "grants",
+      "consents",
+      "personal_tokens",
+      "revocations",
+    ] as const) {
       await this.db.deleteFrom(table).where("expires_at", "<=", now).execute();
     }
     await this.clients.sweep(now);

@@ -2,12 +2,22 @@ import type { Kysely } from "kysely";
 
 /** Times are milliseconds since the epoch, and `data` is JSON, on every database. */
 export interface Tables {
-  /** `schema`: the version of this format. `revocations`: the number of the latest one. */
+  /** `schema`: the version of this format. `revocations` and `servers`: the number of the latest change. */
   counters: { name: string; value: number };
   clients: { id: string; data: string; used: number; created_at: number; expires_at: number };
   grants: { id: string; client_id: string; subject: string; data: string; created_at: number; expires_at: number };
   refresh_tokens: { id: string; grant_id: string; used_at: number | null; salt: string | null; expires_at: number };
   consents: { id: string; client_id: string; subject: string; data: string; expires_at: number };
+  personal_tokens: {
+    id: string;
+    digest: string;
+    issuer: string;
+    subject: string;
+    data: string;
+    used_at: number | null;
+    expires_at: number | null;
+  };
+  servers: { id: string; url: string; headers: string };
   revocations: { number: number; id: string; revoked_at: number; expires_at: number };
   /** Digests of what was imported, so that what has since been used or revoked is not imported again. */
   imports: { id: string };
@@ -20,3 +30,9 @@ export type Database = Kysely<Tables>;
 
 /** The store cannot be opened or read. The message is for the operator. */
 export class StoreError extends Error {}
+
+/** The revocation that stands for all that a subject was given up to its time. */
+export const subjectKey = (subject: string): string => `subject ${subject}`;
+
+/** The longest that a process goes on accepting a personal token without finding its record. */
+export const PERSONAL_CACHE_MS = 3600_000;

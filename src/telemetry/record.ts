@@ -27,7 +27,7 @@ export function describeDecision(decision: Decision): Record<string, string | un
   };
 }
 
-/** What happened in one request to the authorization server. */
+/** What happened in one request to the authorization server, the API or the console. */
 export interface TokenEvent {
   readonly endpoint: string;
   readonly peer: string;
@@ -37,6 +37,11 @@ export interface TokenEvent {
   grantType?: string;
   client?: string;
   subject?: string;
+  /** Absent: the built-in server. */
+  issuer?: string;
+  /** What was done through the API or the console, and to what. */
+  action?: string;
+  object?: string;
   /** Whether tokens were revoked. */
   revoked?: boolean;
   cause?: string;
@@ -44,7 +49,7 @@ export interface TokenEvent {
 }
 
 export function describeTokenEvent(event: TokenEvent): Record<string, string | boolean | undefined> {
-  const { endpoint, result, grantType, client, subject, peer, revoked, cause } = event;
+  const { endpoint, result, grantType, client, subject, peer, revoked, cause, action, object } = event;
   return {
     endpoint,
     result,
@@ -53,6 +58,8 @@ export function describeTokenEvent(event: TokenEvent): Record<string, string | b
     subject: clip(subject),
     peer,
     revoked,
+    action,
+    object: clip(object),
     cause,
   };
 }

@@ -6,11 +6,13 @@ import { decisionLine, tokenEventLine } from "./audit-record.js";
 import { Labeller } from "./labels.js";
 import { type Logger, oncePerMinute } from "./log.js";
 import type { Metrics } from "./metrics.js";
+import { Recent } from "./recent.js";
 import { describeDecision, describeTokenEvent, type TokenEvent } from "./record.js";
 
 /** Takes each decision and token event to the metrics, the audit and the log. `follow` comes before all else. */
 export class Recorder {
   readonly audit: AuditLog;
+  readonly recent = new Recent();
   readonly #log: Logger;
   readonly #metrics: Metrics;
   readonly #logsDecisions: boolean;
@@ -47,6 +49,7 @@ export class Recorder {
       if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });
     if (this.audit.isOn)
       this.audit.write(decisionLine(request, decision, snapshot.version, snapshot.config.audit.log_arguments));
+    if (snapshot.config.console.enabled) this.recent.add(decision);
     if (fault) this.#log.error({ err: fault }, "decision failed");
     if (this.#logsDecisions) this.#log.debug(describeDecision(decision), "decision");
   }
@@ -54,7 +57,7 @@ export class Recorder {
   readonly tokenEvent = (event: TokenEvent): void => {
     const { endpoint, grantType = "", result, fault } = event;
     this.#metrics.oauthRequests.inc({ endpoint, grant_type: grantType, result });
-    if (this.audit.isOn) this.audit.write(tokenEventLine(event, this.#issuer));
+    if (this.audit.isOn) this.audit.write(tokenEventLine(event, event.issuer ?? this.#issuer));
     const level = fault ? "error" : event.cause ? "info" : "debug";
     this.#log[level]({ ...describeTokenEvent(event), err: fault }, "oauth");
   };

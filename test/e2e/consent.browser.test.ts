@@ -53,4 +53,11 @@ it("the demo shows the OAuth flow, behind a login that says it is a stand-in", a
     false,
     [],
   ]);
+
+  await page.context().clearCookies();
+  await page.goto(/Console +(\S+)/.exec(demo.lines.join("\n"))[1]);
+  await page.click("text=demo-admin");
+  await page.click("nav >> text=Access");
+  await page.waitForSelector("table.matrix");
+  await snap(page, "console", false);
 });

@@ -1,10 +1,12 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Kysely } from "kysely";
 import { describe, expect, it } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
 import { MIGRATIONS, migrate } from "../../src/store/migrations.js";
 import { importProxyState } from "../../src/store/proxy-state.js";
 import { digest } from "../../src/store/secrets.js";
+import { sqliteDialect } from "../../src/store/sqlite.js";
 import { Store } from "../../src/store/store.js";
 import { tempFolder } from "../support/config.js";
 import { atEnd } from "../support/stack.js";
@@ -98,6 +100,38 @@ describe.each([
     ]);
   });
 
+  it("pages through personal tokens, notes their use, and revokes by owner", async () => {
+    const token = (id, subject) => ({ id, name: "n", issuer: "i", subject, roles: [], scopes: [], createdAt: 1 });
+    for (const [id, subject] of [
+      ["a", "ana"],
+      ["b", "ben"],
+      ["c", "ana"],
+    ])
+      await store.personalTokens.add(token(id, subject), `digest-${id}`);
+    expect([await other.personalTokens.use("digest-c"), await other.personalTokens.use("unknown")]).toEqual([
+      true,
+      false,
+    ]);
+    expect(await store.personalTokens.list({ subject: "ana" }, { after: "a", limit: 5 })).toEqual([
+      { ...token("c", "ana"), usedAt: expect.any(Number) },
+    ]);
+    expect([
+      await store.personalTokens.revoke({ id: "b", subject: "ana" }),
+      await store.personalTokens.revoke({ subject: "ana" }),
+    ]).toEqual([0, 2]);
+  });
+
+  it("lets changes to a server take turns", async () => {
+    const append = (_, n) =>
+      (n % 2 ? store : other).servers.change("s", (present) => ({
+        id: "s",
+        url: `${present?.url ?? ""}x`,
+        headers: "",
+      }));
+    await Promise.all(Array.from({ length: 6 }, append));
+    expect([(await store.servers.all())[0].url, await store.servers.version()]).toEqual(["xxxxxx", 6]);
+  });
+
   it("sweeps what has expired, and only that", async () => {
     await store.sweep(Date.now());
     expect(await store.grants.find("kept")).toBeDefined();
@@ -133,4 +167,17 @@ it("fails a write while another process holds the lock, and commits those that f
     undefined,
     expect.any(Object),
   ]);
+});
+
+it("migrates a store of version 1, and keeps what it holds", async () => {
+  const file = join(tempFolder(), "state.db");
+  const db = new Kysely({ dialect: sqliteDialect(file) });
+  await migrate(db, true, MIGRATIONS.slice(0, 1));
+  await db
+    .insertInto("clients")
+    .values({ id: "c", data: '{"redirect_uris":["a"]}', used: 1, created_at: 1, expires_at: soon() })
+    .execute();
+  await db.destroy();
+  const store = await open({ file });
+  expect([await store.clients.find("c"), await store.servers.all()]).toEqual([{ redirect_uris: ["a"] }, []]);
 });

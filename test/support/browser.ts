@@ -23,7 +23,6 @@ export async function openPage(options = {}) {
 }
 
 /** With SCREENSHOTS set to a folder, keeps a picture of the page there. */
-export async function snap(page, name) {
-  if (process.env.SCREENSHOTS)
-    await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
+export async function snap(page, name, fullPage = true) {
+  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage });
 }

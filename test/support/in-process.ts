@@ -20,7 +20,7 @@ export async function inProcess(configFor) {
   await runtime.load();
   await runtime.prepare();
   const options = { bind: { host: "127.0.0.1", port }, standalone: true, only: ["oauth"] };
-  const listener = await startHttpService(options, runtime, undefined, log);
+  const listener = await startHttpService(options, runtime, log);
   atEnd(async () => {
     listener.abort();
     await listener.drain();

@@ -103,6 +103,10 @@ export class Backend {
     return this.#seen.size > 0 || this.shared?.listings["tools/list"].items !== undefined;
   }
 
+  get tools(): Fields[] {
+    return [...(this.shared?.listings["tools/list"].items ?? this.#seen).values()];
+  }
+
   tool(name: string): Fields | undefined {
     return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
   }

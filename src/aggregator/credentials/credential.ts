@@ -37,7 +37,8 @@ export function credentialedFetch(
   const { url = "", auth } = config;
   const server = `the server ${JSON.stringify(name)}`;
   const granted = auth && new GrantedTokens(auth, url, access);
-  const isFixed = hasAuthorization(config);
+  // Whoever adds a server through the API must not get the login that was saved for the same URL.
+  const isFixed = hasAuthorization(config) || config.stored;
   const source: TokenSource = async (rejected) =>
     granted ? granted.get(rejected) : isFixed ? undefined : saved.get(url, rejected);
   const tokenFor: TokenSource = (rejected) =>
@@ -46,6 +47,9 @@ export function credentialedFetch(
     );
 
   return async (target, init) => {
+    // fetch would refuse it too, and quote it.
+    if (new URL(target).password || new URL(target).username)
+      throw new Error("its URL has a user name; put the credential in its headers");
     const send = (token: string | undefined): Promise<Response> => {
       const headers = new Headers(configuredHeaders(config));
       for (const [key, value] of new Headers(init?.headers)) headers.set(key, value);

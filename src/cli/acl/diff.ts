@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { diff, type Side } from "../../analysis/diff.js";
 import type { Answer } from "../../analysis/judge.js";
-import { serversOf } from "../../analysis/lint.js";
 import { loadConfig } from "../../config/load.js";
+import { serversOf } from "../../config/schema/root.js";
 import { findSource } from "../../config/source.js";
 import { Policy } from "../../policy/policy.js";
 import { learnTools } from "../discover-tools.js";

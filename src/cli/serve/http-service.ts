@@ -1,6 +1,7 @@
 import { Aggregator } from "../../aggregator/aggregator.js";
-import type { BackendPool } from "../../aggregator/backend/pool.js";
 import type { Listener } from "../../config/bind.js";
+import { managementApi } from "../../console/api/handler.js";
+import { consolePages } from "../../console/pages/handler.js";
 import { createApp } from "../../http/app.js";
 import { behindEnvoy, standalone } from "../../http/gate.js";
 import { listen } from "../../http/listen.js";
@@ -12,15 +13,13 @@ import type { ServeOptions } from "./options.js";
 import type { Runtime } from "./runtime.js";
 
 /** Starts the HTTP listener with the parts that the options ask for. */
-export async function startHttpService(
-  options: ServeOptions,
-  { current, decide, recorder }: Runtime,
-  pool: BackendPool | undefined,
-  log: Logger,
-): Promise<Listener> {
+export async function startHttpService(options: ServeOptions, runtime: Runtime, log: Logger): Promise<Listener> {
+  const { current, decide, recorder, pool } = runtime;
   const aggregator = pool && new Aggregator(pool, current, log, recorder);
-  const oauth = options.only.includes("oauth") ? authorizationServer(recorder.tokenEvent) : undefined;
-  const handlers = [resourceMetadata, oauth, aggregator?.handler, options.standalone ? relay(log) : undefined];
+  const oauth = options.only.includes("oauth")
+    ? [authorizationServer(recorder.tokenEvent), managementApi(runtime), consolePages(runtime)]
+    : [];
+  const handlers = [resourceMetadata, ...oauth, aggregator?.handler, options.standalone ? relay(log) : undefined];
   const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);
   const app = createApp(
     gate,

@@ -6,7 +6,12 @@ import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
 
 /** Opens the store for a server: imports the `mcp` proxy's state, and keeps it maintained. */
-export async function openStore(config: Config, log: Logger, metrics: Metrics): Promise<Store> {
+export async function openStore(
+  config: Config,
+  log: Logger,
+  metrics: Metrics,
+  onServers: (version: number) => Promise<void>,
+): Promise<Store> {
   const store = await Store.open(storeLocation(config, process.env));
   try {
     const count = await importProxyState(store.db, process.env);
@@ -21,6 +26,6 @@ export async function openStore(config: Config, log: Logger, metrics: Metrics): 
     if (!fault && down) log.info("store is back");
     down = fault !== undefined;
     metrics.storeHealth(!down);
-  });
+  }, onServers);
   return store;
 }

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { BackendPool } from "../../aggregator/backend/pool.js";
 import { loadConfig } from "../../config/load.js";
 import { ConfigError, formatProblem } from "../../config/problems.js";
+import type { Config } from "../../config/schema/root.js";
 import type { ConfigSource } from "../../config/source.js";
 import { Bindings } from "../../decision/bindings.js";
 import { decide } from "../../decision/decide.js";
@@ -10,6 +11,7 @@ import { compileSnapshot, type Services, type Snapshot } from "../../decision/sn
 import type { Decide } from "../../decision/types.js";
 import { andThen } from "../../identity/eventually.js";
 import { KeyRing } from "../../identity/issuer-keys.js";
+import { OwnKeys } from "../../identity/own-keys.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
 import { Counters } from "../../store/counters.js";
 import { identityObserver } from "../../telemetry/identity-observer.js";
@@ -23,16 +25,19 @@ export class Runtime {
   /** Hears of each other file that is part of the configuration. */
   onFile?: (file: string) => void;
   readonly #source: ConfigSource;
-  readonly #pool: BackendPool | undefined;
+  readonly pool: BackendPool | undefined;
   readonly #log: Logger;
   readonly #metrics: Metrics;
   #services: Services;
   #snapshot: Snapshot | undefined;
+  /** The configuration as its file has it, without the stored servers. */
+  #written!: Config;
+  #serversVersion: number | undefined;
   #loading: Promise<unknown> = Promise.resolve();
 
   constructor(source: ConfigSource, pool: BackendPool | undefined, log: Logger, metrics: Metrics) {
     this.#source = source;
-    this.#pool = pool;
+    this.pool = pool;
     this.#log = log;
     this.#metrics = metrics;
     this.recorder = new Recorder(log, metrics);
@@ -59,57 +64,87 @@ export class Runtime {
     });
   };
 
-  /** Reads the configuration and puts it in force, after any load that is under way. */
-  load(): Promise<void> {
-    const loaded = this.#loading.then(() => this.#load());
-    this.#loading = loaded.catch(() => undefined);
-    return loaded;
+  #inTurn(change: () => Promise<void>): Promise<void> {
+    const done = this.#loading.then(change);
+    this.#loading = done.catch(() => undefined);
+    return done;
   }
 
-  async #load(): Promise<void> {
-    const { config, warnings } = loadConfig(this.#source, process.env);
-    if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
-    for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
-    if (config.serverAuth.oauthAs && !this.#services.store) {
-      const { openStore } = await import("./open-store.js");
-      this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics) };
+  /** Reads the configuration and puts it in force, after any change that is under way. */
+  load(): Promise<void> {
+    return this.#inTurn(async () => {
+      const { config, warnings } = loadConfig(this.#source, process.env);
+      if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
+      for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
+      if (config.serverAuth.oauthAs && !this.#services.store) {
+        const { openStore } = await import("./open-store.js");
+        const onServers = async (version: number): Promise<void> => {
+          if (version === this.#serversVersion) return;
+          await this.#inTurn(() => this.#apply(this.#written));
+          void this.prepare();
+        };
+        this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics, onServers) };
+      }
+      await this.#apply(config);
+    });
+  }
+
+  async followServers(): Promise<void> {
+    await this.#inTurn(() => this.#apply(this.#written));
+    await this.prepare();
+  }
+
+  async #apply(written: Config): Promise<void> {
+    const { store } = this.#services;
+    const { oauthAs } = written.serverAuth;
+    let [config, version] = [written, this.#serversVersion];
+    try {
+      version = await store?.servers.version();
+      if (store && oauthAs && version) {
+        const { withStoredServers } = await import("../../console/stored-servers.js");
+        config = await withStoredServers(written, store, new OwnKeys(oauthAs), this.#log);
+      }
+    } catch {
+      // A policy must be able to change while the store is down. Its servers come back when it does.
+      version = undefined;
     }
     const snapshot = compileSnapshot(config, this.#services);
     this.recorder.follow(snapshot, this.#services.catalog);
-    this.#snapshot = snapshot;
+    [this.#snapshot, this.#written, this.#serversVersion] = [snapshot, written, version];
   }
 
   /** Fetches what the configuration in force needs from outside: issuers' keys and backends' tools. Never rejects. */
   async prepare(): Promise<void> {
     const { serverAuth, mcpServers } = this.current().config;
     const issuers = serverAuth.providers.includes("jwt") ? (serverAuth.jwt?.issuers ?? []) : [];
-    this.#pool?.follow(mcpServers);
+    this.pool?.follow(mcpServers);
     await Promise.all([
       this.#services.keyRing.follow([...issuers, ...(serverAuth.oauthAs?.enterpriseIssuers ?? [])]),
-      this.#pool?.discover(),
+      this.pool?.discover(),
     ]);
   }
 
-  async reload(): Promise<void> {
-    let result = "success";
+  /** Resolves to the problems that kept the configuration out, if any. */
+  async reload(): Promise<string[]> {
+    let problems: string[] = [];
     try {
       await this.load();
       void this.prepare();
       this.#log.info("configuration reloaded");
     } catch (fault) {
-      result = "failure";
-      const cause = fault instanceof ConfigError ? { problems: fault.problems.map(formatProblem) } : { err: fault };
-      this.#log.error(cause, "reload failed; the last good configuration stays in force");
+      problems = fault instanceof ConfigError ? fault.problems.map(formatProblem) : [(fault as Error).message];
+      this.#log.error({ problems }, "reload failed; the last good configuration stays in force");
     }
-    this.#metrics.reloads.inc({ result });
-    this.#metrics.reloadOk.set(Number(result === "success"));
+    this.#metrics.reloads.inc({ result: problems.length > 0 ? "failure" : "success" });
+    this.#metrics.reloadOk.set(Number(problems.length === 0));
+    return problems;
   }
 
   async close(): Promise<void> {
     await this.#loading;
     await Promise.all([
       this.#services.keyRing.follow([]),
-      this.#pool?.close(),
+      this.pool?.close(),
       this.recorder.audit.flush(),
       this.#services.store?.close(),
     ]);

@@ -76,7 +76,7 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
     await runtime.prepare();
     if (runsHttp(options)) {
       const { startHttpService } = await import("./http-service.js");
-      listeners.http = await bound(options.bind, startHttpService(options, runtime, pool, log));
+      listeners.http = await bound(options.bind, startHttpService(options, runtime, log));
     }
     if (runsGrpc(options)) listeners.grpc = await bound(options.grpcBind, startGrpc(options, runtime));
     ready = true;

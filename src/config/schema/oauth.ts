@@ -13,6 +13,9 @@ export const GRANT_TYPES = [
   JWT_BEARER,
 ] as const;
 
+/** The `client_id` of personal tokens. */
+export const PERSONAL_CLIENT = "mcp-authz-personal";
+
 /** How long a spent refresh token is taken for a client's own retry, and not for a theft. */
 export const REUSE_TOLERANCE_SECONDS = 600;
 
@@ -37,7 +40,7 @@ export const clientMetadata = z.object({
 
 const client = z
   .strictObject({
-    clientId: name.describe("Its id"),
+    clientId: name.refine((id) => id !== PERSONAL_CLIENT, "is reserved").describe("Its id"),
     clientName: name.optional().describe("What users are shown"),
     clientSecret: name.optional().describe("Its secret. With neither this nor `jwks`, the client is public"),
     jwks: keySet.optional().describe("Its keys, for `private_key_jwt`"),
@@ -95,6 +98,9 @@ export const oauthAs = z
     refreshFamilyTtlSeconds: count
       .optional()
       .describe("Time from a login until the next is needed. Absent: `refreshTokenTtlSeconds`, but at least 90 days"),
+    personalTokenMaxTtlSeconds: count
+      .optional()
+      .describe("Longest lifetime of a new personal token. Absent: it need not expire"),
     authorizationCodeTtlSeconds: count.default(60).describe("Lifetime of a code"),
     refreshReuseGraceSeconds: z
       .int()

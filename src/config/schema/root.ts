@@ -2,11 +2,12 @@ import { z } from "zod";
 import type { LockedServers } from "../tool-lock.js";
 import { acl } from "./acl.js";
 import { audit } from "./audit.js";
+import { webConsole } from "./console.js";
 import { introspection } from "./issuers.js";
 import { rateLimit, scopeRule } from "./limits.js";
 import { oauthAs } from "./oauth.js";
 import { bearer, forwarded, jwt } from "./providers.js";
-import { route, server, serverName } from "./servers.js";
+import { route, type ServerConfig, server, serverName } from "./servers.js";
 import { baseUrl, block, count, name, names, scopes, secret } from "./values.js";
 
 const limits = z.strictObject({
@@ -94,12 +95,19 @@ export const configSchema = z.object({
   serverAuth: serverAuth.prefault({}).describe("Authentication and policy"),
   store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
   audit: audit.prefault({}).describe("The record of decisions and token events"),
+  console: webConsole.prefault({}).describe("The web console and the management API"),
   aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
 });
 
-export type Config = z.output<typeof configSchema> & {
+export type Config = Omit<z.output<typeof configSchema>, "mcpServers"> & {
+  readonly mcpServers: Readonly<Record<string, ServerConfig>>;
   /** The content of `serverAuth.toolLock`, where that is set. */
   readonly lockedTools?: LockedServers | undefined;
 };
 export type ServerAuthConfig = Config["serverAuth"];
 export type Limits = ServerAuthConfig["limits"];
+
+/** The names of all servers, behind the aggregator or on a direct route. */
+export const serversOf = ({ mcpServers, routes }: Config): string[] => [
+  ...new Set([...Object.keys(mcpServers), ...routes.map(({ server }) => server)]),
+];

@@ -66,7 +66,10 @@ export const route = z.strictObject({
   forwardCredential: z.boolean().default(false).describe("Pass the client's credential to the server"),
 });
 
-export type ServerConfig = z.output<typeof server>;
+export type ServerConfig = z.output<typeof server> & {
+  /** Whether it was added through the API. */
+  readonly stored?: boolean;
+};
 export type RouteConfig = z.output<typeof route>;
 
 /** Whether the server sees each user as that user, and so has no credential when there is none. */

@@ -11,7 +11,10 @@ import { orSendBack, type ReturnAddress, readRequest, sendBack } from "./request
 import { readTicket } from "./ticket.js";
 
 /** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's statement. */
-export function proxiedUser({ config, peer, proxied }: Call): User | undefined {
+export function proxiedUser(
+  { config, peer, proxied }: Pick<Call, "config" | "peer" | "proxied">,
+  path = "/authorize",
+): User | undefined {
   const isTrusted = compileCidrs(config.trustedSourceCidrs)(peer);
   if (isTrusted && proxied) return { subject: proxied.subject, roles: proxied.roles };
   if (config.upstreams.length > 0) return undefined;
@@ -21,7 +24,7 @@ export function proxiedUser({ config, peer, proxied }: Call): User | undefined {
       `the login proxy did not name one valid user in ${config.trustedUserHeader}`,
     );
   const detail = `${peer} is not in oauthAs.trustedSourceCidrs`;
-  throw new OauthError("access_denied", "/authorize must originate from a trusted reverse proxy", { detail });
+  throw new OauthError("access_denied", `${path} must originate from a trusted reverse proxy`, { detail });
 }
 
 async function proceed(call: Call, { request, user }: Question, approved: boolean): Promise<void> {

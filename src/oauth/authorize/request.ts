@@ -1,3 +1,4 @@
+import { isManagementScope } from "../../identity/management-scopes.js";
 import type { Call } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
@@ -37,11 +38,15 @@ export function readRequest(call: Call, client: Client, address: ReturnAddress):
   }
   const challenge = readChallenge(call);
   const resources = resolveResources(call, params.all("resource"));
+  const scopes = grantScopes(call, client, params.words("scope"));
+  // That a redirect is a known connector's says nothing for letting that connector manage tokens or servers.
+  const vouched = address.redirect.vouched && (client.kind === "configured" || !scopes.some(isManagementScope));
   return {
-    ...address,
+    state: address.state,
+    redirect: { ...address.redirect, vouched },
     clientId: client.id,
     challenge,
-    scopes: grantScopes(call, client, params.words("scope")),
+    scopes,
     resources: resources.length > 0 ? resources : defaultResources(call),
   };
 }

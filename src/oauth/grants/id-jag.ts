@@ -54,5 +54,5 @@ export async function idJag(call: Call, client: Client): Promise<TokenResponse> 
   const wanted = grantScopes(call, client, askedScopes.length > 0 ? askedScopes : (permitted ?? []));
   const scopes = wanted.filter((scope) => permitted?.includes(scope) ?? true);
   const response = await issueAccessToken(call, { clientId: client.id, ...user, scopes, resources });
-  return { ...response, scope: scopes.join(" "), resource: resources.length === 1 ? resources[0] : resources };
+  return { ...response, scope: response.scope ?? "", resource: resources.length === 1 ? resources[0] : resources };
 }

@@ -1,4 +1,5 @@
 import { AuthorizationResponseError } from "openid-client";
+import { issuerBase } from "../../config/oauth-paths.js";
 import { askConsent, needsConsent, rememberConsent } from "../authorize/consent.js";
 import { orSendBack, sendBack } from "../authorize/request.js";
 import { cookiesOf, TICKET_SECONDS } from "../authorize/ticket.js";
@@ -7,6 +8,7 @@ import { findClient } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 import { issueCode, type User } from "../grants/authorization-code.js";
 import { describeUpstreamFault } from "./provider.js";
+import { beginSession } from "./session.js";
 import { callbackUrl, findUpstream, type Pending, pendingCookie } from "./start.js";
 
 const LAST_USER_SECONDS = 180 * 86_400;
@@ -49,6 +51,10 @@ async function identify(call: Call, pending: Pending): Promise<User> {
 export async function callback(call: Call): Promise<void> {
   const pending = await takePending(call);
   const { request, approved } = pending.purpose;
+  if (!request) {
+    await beginSession(call.store, cookiesOf(call), await identify(call, pending));
+    return call.response.redirect(303, `${issuerBase(call.config)}/console`);
+  }
   call.event.client = request.clientId;
   await orSendBack(call, request, async () => {
     const user = await identify(call, pending);

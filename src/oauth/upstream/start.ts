@@ -1,5 +1,4 @@
 import { issuerBase } from "../../config/oauth-paths.js";
-import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
 import { randomSecret } from "../../store/secrets.js";
@@ -13,7 +12,8 @@ const MAX_COOKIE_BYTES = 4000;
 
 /** What a login at a provider is for. */
 export interface Purpose {
-  readonly request: AuthorizationRequest;
+  /** Absent: the console. */
+  readonly request?: AuthorizationRequest;
   /** Whether the user has just approved the request, in this browser. */
   readonly approved: boolean;
 }
@@ -58,7 +58,8 @@ async function redirectTo(call: Call, upstream: Upstream, purpose: Purpose): Pro
 /** Sends the user to the provider, or to a page on which to pick one. */
 export async function startLogin(call: Call, purpose: Purpose): Promise<void> {
   const [first, second] = call.config.upstreams;
-  if (!second) return redirectTo(call, new Upstream(first as UpstreamConfig), purpose);
+  if (!first) throw new OauthError("invalid_request", "no identity provider is configured");
+  if (!second) return redirectTo(call, new Upstream(first), purpose);
   const buttons = call.config.upstreams.map(
     ({ name }) => html`<button name="upstream" value="${name}">${name}</button>`,
   );

@@ -1,0 +1,90 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { OauthAsConfig } from "../config/schema/oauth.js";
+import type { Config } from "../config/schema/root.js";
+import { scopes as scopeList } from "../config/schema/values.js";
+import { withStoredServers } from "../console/stored-servers.js";
+import { initialScopes } from "../decision/challenge.js";
+import { OwnKeys } from "../identity/own-keys.js";
+import { OauthError } from "../oauth/errors.js";
+import { createPersonalToken, describeToken } from "../oauth/personal-tokens.js";
+import { storeLocation } from "../store/location.js";
+import { Store, SYNC_INTERVAL_MS } from "../store/store.js";
+import { createLogger } from "../telemetry/log.js";
+import { type Format, printable, printJson, printTable } from "./report.js";
+import { EXIT_FAILED, UsageError } from "./shared.js";
+
+export interface Options {
+  readonly name: string;
+  readonly subject: string;
+  readonly role?: string[];
+  readonly scope?: string[];
+  readonly server?: string;
+  readonly expires?: number;
+  readonly format: Format;
+}
+
+async function withStore<T>(config: Config, work: (store: Store, oauthAs: OauthAsConfig) => Promise<T>): Promise<T> {
+  const location = storeLocation(config, process.env);
+  if (!config.serverAuth.oauthAs) throw new UsageError("personal tokens need serverAuth.oauthAs");
+  if ("file" in location && location.file === undefined)
+    throw new UsageError("the store is in the server's memory, out of this command's reach");
+  const store = await Store.open(location);
+  try {
+    return await work(store, config.serverAuth.oauthAs);
+  } catch (fault) {
+    throw fault instanceof OauthError ? new UsageError(fault.message) : fault;
+  } finally {
+    await store.close();
+  }
+}
+
+export async function create(config: Config, options: Options): Promise<void> {
+  const {
+    name,
+    subject,
+    role = [],
+    scope: scopes = initialScopes(config.serverAuth),
+    server,
+    expires: lifetimeMs,
+  } = options;
+  if (subject === "" || !scopeList.safeParse(scopes).success)
+    throw new UsageError("the subject must not be empty, and each --scope must be one scope");
+  const { record, token } = await withStore(config, async (store, oauthAs) => {
+    const keys = new OwnKeys(oauthAs);
+    const order = {
+      name,
+      issuer: oauthAs.issuerUrl,
+      subject,
+      roles: [...new Set([...role, ...oauthAs.injectedRoles])],
+      scopes,
+      server,
+      lifetimeMs,
+    };
+    return createPersonalToken(
+      await withStoredServers(config, store, keys, createLogger("silent")),
+      keys,
+      store,
+      order,
+    );
+  });
+  if (options.format === "json") return printJson({ ...describeToken(record), token });
+  console.error(printable(`Created ${record.id} for ${subject}. The token is not shown again.`));
+  console.log(token);
+}
+
+export async function list(config: Config, { subject, format }: Options): Promise<void> {
+  const rows = (await withStore(config, (store) => store.personalTokens.list({ subject }, { limit: 2 ** 31 - 1 }))).map(
+    describeToken,
+  );
+  if (format === "json") printJson(rows);
+  else printTable(rows, ["id", "name", "subject", "roles", "scopes", "mcp_server_id", "expires_at", "last_used_at"]);
+}
+
+export async function revoke(config: Config, id: string, { format }: Options): Promise<void> {
+  const revoked = (await withStore(config, (store) => store.personalTokens.revoke({ id }))) > 0;
+  // By the time that this returns, every running server has heard.
+  if (revoked) await delay(3 * SYNC_INTERVAL_MS);
+  else process.exitCode = EXIT_FAILED;
+  if (format === "json") printJson({ id, revoked });
+  else console.log(printable(revoked ? `Revoked ${id}.` : `There is no token ${id}.`));
+}

@@ -1,0 +1,169 @@
+import { z } from "zod";
+import { name } from "../../config/schema/values.js";
+import { type ManagementScope, OWN_SCOPE } from "../../identity/management-scopes.js";
+import { type Desk, need, Refused } from "../desk.js";
+import { deleteClient, listClients, listGrants, revokeGrant, revokeSubject } from "../logins.js";
+import {
+  createServer,
+  deleteServer,
+  describeServer,
+  listOffer,
+  listServers,
+  serverChange,
+  serverOrder,
+  updateServer,
+} from "../servers.js";
+import { createToken, listTokens, revokeToken, tokenOrder } from "../tokens.js";
+import * as shapes from "./shapes.js";
+
+export interface Operation<Input = never> {
+  /** The method, and the path with at most one `{id}` or `{name}`. */
+  readonly route: string;
+  readonly scope: ManagementScope;
+  readonly summary: string;
+  /** The query of a GET, else the body. */
+  readonly input?: z.ZodType<Input>;
+  /** Absent: the answer is 204. */
+  readonly output?: z.ZodType;
+  readonly status?: number;
+  run(desk: Desk, id: string, input: Input): unknown;
+}
+
+const operation = <Input>(definition: Operation<Input>): Operation<unknown> => definition;
+
+const plain = name.regex(/^\P{Cc}*$/u, "must have no control character");
+const page = z.strictObject({
+  limit: z.coerce.number().int().min(1).max(1000).default(200),
+  after: plain.optional().describe("The last id of the page before"),
+});
+const whose = page.extend({
+  subject: plain.optional().describe("This subject's; needs mgmt.admin"),
+  all: z.stringbool().optional().describe("Everyone's; needs mgmt.admin"),
+});
+
+function others(desk: Desk, { subject, all }: z.output<typeof whose>): { subject: string | undefined } | undefined {
+  if (subject === undefined && !all) return undefined;
+  need(desk, "mgmt.admin");
+  return { subject };
+}
+
+export const OPERATIONS: readonly Operation<unknown>[] = [
+  operation({
+    route: "GET /api/servers",
+    scope: "mgmt.read",
+    summary: "List the servers, with secrets masked",
+    output: z.array(shapes.server),
+    run: listServers,
+  }),
+  operation({
+    route: "GET /api/servers/{name}",
+    scope: "mgmt.read",
+    summary: "Show a server and its status",
+    output: shapes.server,
+    run: describeServer,
+  }),
+  ...(["tools", "resources", "prompts"] as const).map((list) =>
+    operation({
+      route: `GET /api/servers/{name}/${list}`,
+      scope: "mgmt.read",
+      summary: `List a server's ${list}`,
+      output: shapes.offer,
+      run: (desk, server) => listOffer(desk, server, `${list}/list`),
+    }),
+  ),
+  operation({
+    route: "POST /api/servers",
+    scope: "mgmt.write",
+    summary: "Add a URL server",
+    input: serverOrder,
+    output: shapes.server,
+    status: 201,
+    run: (desk, _id, order) => createServer(desk, order),
+  }),
+  operation({
+    route: "PATCH /api/servers/{name}",
+    scope: "mgmt.write",
+    summary: "Change a server that was added",
+    input: serverChange,
+    output: shapes.server,
+    run: updateServer,
+  }),
+  operation({
+    route: "DELETE /api/servers/{name}",
+    scope: "mgmt.write",
+    summary: "Delete a server that was added",
+    run: deleteServer,
+  }),
+
+  operation({
+    route: "GET /api/tokens",
+    scope: OWN_SCOPE,
+    summary: "List your personal tokens",
+    input: whose,
+    output: z.array(shapes.token),
+    run: (desk, _id, query) => listTokens(desk, others(desk, query), query),
+  }),
+  operation({
+    route: "POST /api/tokens",
+    scope: OWN_SCOPE,
+    summary: "Create a personal token",
+    input: tokenOrder,
+    output: shapes.newToken,
+    status: 201,
+    run: (desk, _id, order) => createToken(desk, order),
+  }),
+  operation({
+    route: "DELETE /api/tokens/{id}",
+    scope: OWN_SCOPE,
+    summary: "Revoke a token of yours, or with mgmt.admin anyone's",
+    run: revokeToken,
+  }),
+  operation({
+    route: "GET /api/grants",
+    scope: OWN_SCOPE,
+    summary: "List your apps' logins",
+    input: whose,
+    output: z.array(shapes.grant),
+    run: (desk, _id, query) => listGrants(desk, others(desk, query), query),
+  }),
+  operation({
+    route: "DELETE /api/grants/{id}",
+    scope: OWN_SCOPE,
+    summary: "Revoke a login of yours, or with mgmt.admin anyone's",
+    run: revokeGrant,
+  }),
+
+  operation({
+    route: "GET /api/clients",
+    scope: "mgmt.admin",
+    summary: "List the OAuth clients",
+    input: page,
+    output: z.array(shapes.client),
+    run: (desk, _id, query) => listClients(desk, query),
+  }),
+  operation({
+    route: "DELETE /api/clients/{id}",
+    scope: "mgmt.admin",
+    summary: "Delete a registered client, and its logins",
+    run: deleteClient,
+  }),
+  operation({
+    route: "POST /api/revocations",
+    scope: "mgmt.admin",
+    summary: "Revoke all that a subject holds",
+    input: z.strictObject({ subject: plain }),
+    output: shapes.revoked,
+    run: (desk, _id, { subject }) => revokeSubject(desk, subject),
+  }),
+  operation({
+    route: "POST /api/reload",
+    scope: "mgmt.admin",
+    summary: "Reload the configuration of the process that answers",
+    async run(desk) {
+      const problems = await desk.host.reload();
+      if (problems.length > 0)
+        throw new Refused(422, `the last good configuration stays in force: ${problems.join("; ")}`);
+      desk.record("reloaded", desk.host.current().version);
+    },
+  }),
+];

@@ -1,0 +1,43 @@
+import type { BackendPool } from "../aggregator/backend/pool.js";
+import type { Snapshot } from "../decision/snapshot.js";
+import type { ManagementScope } from "../identity/management-scopes.js";
+import type { Identity } from "../identity/provider.js";
+import type { Issuer } from "../oauth/call.js";
+import type { Recorder } from "../telemetry/recorder.js";
+
+/** What the console and the API need of the process that they run in. */
+export interface Host {
+  /** Absent where the aggregator runs elsewhere. */
+  readonly pool: BackendPool | undefined;
+  readonly recorder: Recorder;
+  current(): Snapshot;
+  /** Puts the stored servers in force. */
+  followServers(): Promise<void>;
+  /** Resolves to the problems that kept the configuration out, if any. */
+  reload(): Promise<readonly string[]>;
+}
+
+/** One caller at the API or the console, which do all their work through the same functions. */
+export interface Desk extends Issuer {
+  readonly host: Host;
+  readonly actor: Identity;
+  readonly may: readonly ManagementScope[];
+  /** Puts a change in the audit. */
+  record(action: string, object: string): void;
+}
+
+/** The message is for the caller. */
+export class Refused extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const notFound = (what: string): Refused => new Refused(404, `there is no such ${what}`);
+
+export function need({ may }: Desk, scope: ManagementScope): void {
+  if (!may.includes(scope)) throw new Refused(403, `this needs the scope ${scope}`);
+}

@@ -1,0 +1,103 @@
+import { SESSION_SECONDS } from "../oauth/upstream/session.js";
+import type { Page } from "../store/queries.js";
+import { subjectKey } from "../store/tables.js";
+import { type Desk, notFound, Refused } from "./desk.js";
+
+export interface GrantView {
+  readonly id: string;
+  readonly subject: string;
+  readonly client_id: string;
+  readonly client_name: string | null;
+  readonly scopes: readonly string[];
+  readonly resources: readonly string[];
+  readonly created_at: string;
+}
+
+export interface ClientView {
+  readonly client_id: string;
+  readonly client_name: string | null;
+  readonly kind: "configured" | "registered";
+  readonly redirect_uris: readonly string[];
+}
+
+/** Only the built-in server's own users have grants. Another issuer's user of the same name is someone else. */
+const ownSubject = ({ actor, config }: Desk): string => (actor.issuer === config.issuerUrl ? actor.subject : "");
+
+/** With `of`, which is for an admin, those of that subject or of everyone. */
+export async function listGrants(desk: Desk, of?: { subject?: string | undefined }, page?: Page): Promise<GrantView[]> {
+  const { store, config } = desk;
+  const views = (await store.grants.list(of ?? { subject: ownSubject(desk) }, page)).map(
+    async ({ id, subject, clientId, scopes = [], resources = [], createdAt }) => {
+      const name =
+        config.clients.find((client) => client.clientId === clientId)?.clientName ??
+        (await store.clients.find(clientId))?.client_name;
+      return {
+        id,
+        subject,
+        client_id: clientId,
+        client_name: name ?? null,
+        scopes,
+        resources,
+        created_at: new Date(createdAt).toISOString(),
+      };
+    },
+  );
+  return Promise.all(views);
+}
+
+/** Ends one login. The app has to ask for consent again. */
+export async function revokeGrant(desk: Desk, id: string): Promise<void> {
+  const { grants, consents } = desk.store;
+  const grant = await grants.find(id);
+  if (!grant || (grant.subject !== ownSubject(desk) && !desk.may.includes("mgmt.admin"))) throw notFound("grant");
+  await consents.forget({ subject: grant.subject, client_id: grant.clientId });
+  await grants.revoke("id", id);
+  desk.record("grant_revoked", id);
+}
+
+/** Those of the configuration come first, on the first page. */
+export async function listClients({ store, config }: Desk, page: Page): Promise<ClientView[]> {
+  const configured = page.after ? [] : config.clients;
+  return [
+    ...configured.map(
+      ({ clientId, clientName, redirectUris }): ClientView => ({
+        client_id: clientId,
+        client_name: clientName ?? null,
+        kind: "configured",
+        redirect_uris: redirectUris,
+      }),
+    ),
+    ...(await store.clients.list(page)).map(
+      ({ id, client_name, redirect_uris }): ClientView => ({
+        client_id: id,
+        client_name: client_name ?? null,
+        kind: "registered",
+        redirect_uris,
+      }),
+    ),
+  ];
+}
+
+export async function deleteClient(desk: Desk, id: string): Promise<void> {
+  const { store, config } = desk;
+  if (config.clients.some(({ clientId }) => clientId === id))
+    throw new Refused(409, "this client is in the configuration file, and is changed there");
+  if (!(await store.clients.remove(id))) throw notFound("client");
+  await store.consents.forget({ client_id: id });
+  await store.grants.revoke("client_id", id);
+  desk.record("client_deleted", id);
+}
+
+/** Ends all that this server has given a subject: logins, personal and other tokens, approvals and console sessions. */
+export async function revokeSubject(desk: Desk, subject: string): Promise<{ grants: number; tokens: number }> {
+  const { store, config } = desk;
+  const expiresAt = Date.now() + Math.max(config.accessTokenTtlSeconds, SESSION_SECONDS) * 1000;
+  await store.revocations.revoke(async () => [{ id: subjectKey(subject), expiresAt }]);
+  await store.consents.forget({ subject });
+  const counts = {
+    grants: await store.grants.revoke("subject", subject),
+    tokens: await store.personalTokens.revoke({ subject }),
+  };
+  desk.record("subject_revoked", subject);
+  return counts;
+}

@@ -1,0 +1,78 @@
+import { judge } from "../../analysis/judge.js";
+import { serversOf } from "../../config/schema/root.js";
+import { type Html, html } from "../../http/html.js";
+import { splitGroups } from "../../identity/forwarded.js";
+import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { grantsOf } from "../../policy/grants.js";
+import { badge, field, type Page, type View } from "./page.js";
+
+const KINDS = ["tool", "resource", "prompt"] as const;
+
+const EXPLANATIONS: Readonly<Record<string, string>> = {
+  default: "No grant matches, so the ACL's default decides.",
+  "legacy:default": "No rule matches, so the ACL's default decides.",
+  "no-acl": "There is no ACL, so every authenticated caller is allowed.",
+  strictClassification: "The tool is ambiguous, and such tools are denied to everyone.",
+  toolLock: "The tool is new or has changed since it was locked.",
+  scopes: "The ACL allows it, but a scope is missing.",
+};
+
+function parseArguments(text: string): Fields | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function verdict({ desk: { snapshot }, params }: View, name: string): Html {
+  const { policy, config } = snapshot;
+  const [text, scopes] = [params.get("args"), params.words("scopes")];
+  const args = text === undefined ? undefined : parseArguments(text);
+  if (text !== undefined && !args) return html`<p class="note" role="alert">The arguments must be a JSON object.</p>`;
+  const target = {
+    kind: KINDS.find((kind) => kind === params.get("kind")) ?? "tool",
+    server: params.get("server") ?? "",
+    name,
+  };
+  const caller = {
+    subject: params.get("subject") ?? "",
+    roles: splitGroups(params.get("roles") ?? ""),
+    scopes: scopes.length > 0 ? scopes : undefined,
+    claims: null,
+  };
+  const { decision, rule, conditions } = judge(policy, { caller, target, args });
+  const { acl } = config.serverAuth;
+  const written =
+    grantsOf(acl).find(({ id }) => id === rule)?.grant ??
+    acl?.rules?.find((_rule, index) => rule === `legacy[${index}]`);
+  const brief =
+    written && JSON.stringify(written, (_key, value) => (value === false || value?.length === 0 ? undefined : value));
+  const classified = target.kind === "tool" ? policy.classes.of(target.server, name) : undefined;
+  return html`<h2>Answer</h2><div class="card" role="status"><dl>
+    <dt>Decision</dt><dd>${badge(decision)}</dd>
+    <dt>Rule</dt><dd><code>${rule}</code><div class="quiet">${brief ? html`<code>${brief}</code>` : EXPLANATIONS[rule]}</div></dd>
+    ${conditions.length > 0 && html`<dt>Depends on</dt><dd>${conditions.map((condition) => html`<div><code>${condition}</code></div>`)}</dd>`}
+    ${classified && html`<dt>Class</dt><dd>${badge(classified.class)}<div class="quiet">${classified.reasons.join("; ")}</div></dd>`}
+  </dl></div>`;
+}
+
+export const check: Page = {
+  title: "Try a call",
+  lead: "Would this be allowed, and why? Nothing is sent to a server.",
+  scope: "mgmt.read",
+  render(view) {
+    const { params, desk } = view;
+    const input = (name: string, hint: string): Html =>
+      html`<input name="${name}" value="${params.get(name)}" placeholder="${hint}" ${name === "name" && "required"}>`;
+    const select = (name: string, options: readonly string[]): Html =>
+      html`<select name="${name}">${options.map((option) => html`<option value="${option}" ${option === params.get(name) && "selected"}>${option}</option>`)}</select>`;
+    const name = params.get("name");
+    return html`<form class="card fields">
+        ${field("Subject", input("subject", "Anyone"))}${field("Roles", input("roles", "dev, oncall"))}${field("Scopes", input("scopes", "Not checked"))}
+        ${field("Server", select("server", serversOf(desk.snapshot.config)))}${field("Kind", select("kind", KINDS))}${field("Name or URI", input("name", ""))}
+        ${field("Arguments", input("args", '{"path": "/srv/a"}'))}<button class="primary">Decide</button>
+      </form>${name !== undefined && verdict(view, name)}`;
+  },
+};

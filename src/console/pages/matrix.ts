@@ -1,0 +1,40 @@
+import { judge } from "../../analysis/judge.js";
+import { serversOf } from "../../config/schema/root.js";
+import { html } from "../../http/html.js";
+import { toolsOf } from "../servers.js";
+import { badge, type Page } from "./page.js";
+
+const MAX_ROLES = 50;
+const MARKS = { allow: "✓", conditional: "if", deny: "–" };
+
+export const matrix: Page = {
+  title: "Access",
+  lead: "What each role may call by itself. Pick a cell to see why.",
+  scope: "mgmt.read",
+  render({ desk }) {
+    const { policy, config } = desk.snapshot;
+    const { roles: defined = {}, rules = [] } = config.serverAuth.acl ?? {};
+    const named = [...new Set([...Object.keys(defined), ...rules.flatMap(({ roles }) => roles)])].filter(
+      (role) => role !== "*",
+    );
+    const columns = [...named.slice(0, MAX_ROLES).map((role) => [role]), []];
+    const groups = serversOf(config).map((server) => {
+      const rows = toolsOf(desk, server).map(({ name }) => {
+        const target = { kind: "tool", server, name: String(name) } as const;
+        const cells = columns.map((roles) => {
+          const { decision, rule } = judge(policy, { caller: { subject: "", roles, claims: null }, target });
+          const query = new URLSearchParams({ roles: roles.join(), server, name: target.name });
+          return html`<td><a class="${decision}" href="check?${String(query)}" title="${rule}" aria-label="${decision}, by ${rule}">${MARKS[decision]}</a></td>`;
+        });
+        return html`<tr><th scope="row"><code>${target.name}</code> ${badge(policy.classOf(target))}</th>${cells}</tr>`;
+      });
+      return (
+        rows.length > 0 &&
+        html`<tbody><tr><th scope="rowgroup" colspan="${columns.length + 1}">${server}</th></tr>${rows}</tbody>`
+      );
+    });
+    return html`<div class="card flush" tabindex="0" role="region" aria-label="Roles and tools"><table class="matrix">
+      <thead><tr><th scope="col">Tool</th>${columns.map(([role]) => html`<th scope="col">${role ?? "No role"}</th>`)}</tr></thead>${groups}
+      </table></div>${named.length > MAX_ROLES && html`<p class="quiet">These are the first ${MAX_ROLES} of ${named.length} roles.</p>`}`;
+  },
+};

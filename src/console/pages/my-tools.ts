@@ -1,0 +1,37 @@
+import { judge } from "../../analysis/judge.js";
+import { serversOf } from "../../config/schema/root.js";
+import { html } from "../../http/html.js";
+import { toolsOf } from "../servers.js";
+import { badge, type Page, table } from "./page.js";
+
+const MAX_SUMMARY = 160;
+
+function summary(description: unknown): string {
+  const sentence =
+    String(description ?? "")
+      .trim()
+      .split(/(?<=\.)\s|\n/, 1)[0] ?? "";
+  return sentence.length > MAX_SUMMARY ? `${sentence.slice(0, MAX_SUMMARY)}…` : sentence;
+}
+
+export const myTools: Page = {
+  title: "My tools",
+  lead: "What your roles let you call.",
+  scope: "mgmt.tokens",
+  render({ desk }) {
+    const { policy, config } = desk.snapshot;
+    const sections = serversOf(config).flatMap((server) => {
+      const rows = toolsOf(desk, server).flatMap((tool) => {
+        const target = { kind: "tool", server, name: String(tool.name) } as const;
+        const { decision } = judge(policy, { caller: desk.actor, target });
+        const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;
+        return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
+      });
+      return rows.length === 0
+        ? []
+        : html`<h2>${server} <span class="quiet">${rows.length}</span></h2><div class="tools">${table(["Tool", "Class", "Does"], rows, "")}</div>`;
+    });
+    return html`<p class="card">Give your MCP client this address: <code>${config.serverAuth.publicUrl}/mcp</code></p>
+      ${sections.length > 0 ? sections : html`<p class="card quiet">Your roles give you no tools yet.</p>`}`;
+  },
+};

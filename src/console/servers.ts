@@ -1,0 +1,159 @@
+import { basename } from "node:path";
+import { z } from "zod";
+import { LISTS, type ListMethod } from "../aggregator/backend/listing.js";
+import { serversOf } from "../config/schema/root.js";
+import type { ServerConfig } from "../config/schema/servers.js";
+import { headerName, httpUrl } from "../config/schema/values.js";
+import type { Fields } from "../jsonrpc/inspect.js";
+import type { StoredServer } from "../store/servers.js";
+import { type Desk, notFound, Refused } from "./desk.js";
+import { isAllowedUrl, sealHeaders, unsealHeaders } from "./stored-servers.js";
+
+const MASK = "***";
+const MAX_SERVERS = 500;
+const RESERVED_HEADERS = /^(host|connection|content-.*|transfer-encoding|upgrade|expect|keep-alive|te|(x-)?mcp-.*)$/;
+
+export const serverChange = z.strictObject({
+  url: httpUrl.optional().describe("Within `console.serverUrlAllowlist`. A new one drops the stored headers"),
+  headers: z
+    .record(
+      headerName.refine((name) => !RESERVED_HEADERS.test(name), "is set by mcp-authz itself"),
+      z.string().regex(/^[ -~]{0,8192}$/, "must be printable ASCII"),
+    )
+    .optional()
+    .describe("Replace the stored ones, and are sent as they are. A value of `***` keeps the stored one"),
+});
+
+export const serverOrder = serverChange.required({ url: true }).extend({
+  name: z
+    .string()
+    .regex(
+      /^(?=.{1,40}$)[a-z\d]+([_-][a-z\d]+)*$/i,
+      "must be up to 40 letters and digits, with single - or _ between them",
+    ),
+});
+
+export interface ServerView {
+  readonly name: string;
+  readonly source: "file" | "api" | "route";
+  readonly url?: string | undefined;
+  readonly command?: string | undefined;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly env: Readonly<Record<string, string>>;
+  readonly status: "up" | "down" | "unknown";
+  readonly cause?: string | undefined;
+  readonly tools: number;
+}
+
+const masked = (values: object = {}): Record<string, string> =>
+  Object.fromEntries(Object.keys(values).map((name) => [name, MASK]));
+
+/** Any part of a file's URL or arguments may have come from a secret variable, so only the origin and the program show. */
+function shownUrl({ url = "", stored }: Partial<ServerConfig>): string | undefined {
+  if (!URL.canParse(url)) return undefined;
+  const { origin, pathname, search } = new URL(url);
+  return stored ? origin + pathname + (search && `?${MASK}`) : `${origin}/${MASK}`;
+}
+
+/** A server's tools as they were last heard of, or else as the lock has them. */
+export function toolsOf({ host, snapshot }: Desk, server: string): Fields[] {
+  const known = host.pool?.get(server)?.tools ?? [];
+  return known.length > 0
+    ? known
+    : [...(snapshot.config.lockedTools?.get(server)?.keys() ?? [])].map((name) => ({ name }));
+}
+
+export function describeServer(desk: Desk, name: string): ServerView {
+  const { config } = desk.host.current();
+  if (!serversOf(config).includes(name)) throw notFound("server");
+  const entry = Object.hasOwn(config.mcpServers, name) ? config.mcpServers[name] : undefined;
+  const backend = desk.host.pool?.get(name);
+  return {
+    name,
+    source: !entry ? "route" : entry.stored ? "api" : "file",
+    url: shownUrl(entry ?? { url: config.routes.find(({ server }) => server === name)?.upstream }),
+    command: entry?.command && basename(entry.command),
+    headers: masked(entry?.headers),
+    env: masked(entry?.env),
+    status: backend?.fault ? "down" : backend?.knowsTools ? "up" : "unknown",
+    cause: backend?.fault?.replace(/(https?:\/\/[^/\s]+)\S*/g, `$1/${MASK}`),
+    tools: toolsOf(desk, name).length,
+  };
+}
+
+export const listServers = (desk: Desk): ServerView[] =>
+  serversOf(desk.snapshot.config).map((name) => describeServer(desk, name));
+
+/** One of a server's lists, unfiltered. */
+export async function listOffer(desk: Desk, name: string, method: ListMethod): Promise<Fields[]> {
+  describeServer(desk, name);
+  const items = [...((await desk.host.pool?.get(name)?.shared?.list(method))?.values() ?? [])];
+  if (LISTS[method].kind !== "tool") return items;
+  const { classes } = desk.snapshot.policy;
+  return toolsOf(desk, name).map((tool) => ({
+    ...tool,
+    class: classes.of(name, String(tool.name)).class,
+    quarantined: classes.isQuarantined(name, String(tool.name)),
+  }));
+}
+
+async function change(
+  desk: Desk,
+  action: string,
+  name: string,
+  make: (present: StoredServer | undefined, count: number) => StoredServer | undefined,
+): Promise<void> {
+  const { config } = desk.snapshot;
+  if (serversOf(config).includes(name) && !config.mcpServers[name]?.stored)
+    throw new Refused(409, "this server is in the configuration file, and is changed there");
+  await desk.store.servers.change(name, make);
+  desk.record(action, name);
+  await desk.host.followServers();
+}
+
+function toStored(
+  { snapshot, tokens }: Desk,
+  id: string,
+  url: string,
+  given: Record<string, string>,
+  kept: Record<string, string>,
+): StoredServer {
+  if (!isAllowedUrl(snapshot.config, url)) throw new Refused(403, "the URL is not in console.serverUrlAllowlist");
+  const headers = Object.entries(given).flatMap(([name, value]) =>
+    value !== MASK ? [[name, value]] : Object.hasOwn(kept, name) ? [[name, kept[name]]] : [],
+  );
+  return { id, url, headers: sealHeaders(tokens.keys, url, Object.fromEntries(headers)) };
+}
+
+export async function createServer(
+  desk: Desk,
+  { name, url, headers = {} }: z.output<typeof serverOrder>,
+): Promise<ServerView> {
+  await change(desk, "server_created", name, (present, count) => {
+    if (present) throw new Refused(409, "a server has this name already");
+    if (count >= MAX_SERVERS) throw new Refused(409, `at most ${MAX_SERVERS} servers can be added`);
+    return toStored(desk, name, url, headers, {});
+  });
+  return describeServer(desk, name);
+}
+
+export async function updateServer(
+  desk: Desk,
+  name: string,
+  changes: z.output<typeof serverChange>,
+): Promise<ServerView> {
+  await change(desk, "server_updated", name, (present) => {
+    if (!present) throw notFound("server");
+    const url = changes.url ?? present.url;
+    const kept = (url === present.url && unsealHeaders(desk.tokens.keys, present)) || {};
+    return toStored(desk, name, url, changes.headers ?? kept, kept);
+  });
+  return describeServer(desk, name);
+}
+
+export function deleteServer(desk: Desk, name: string): Promise<void> {
+  return change(desk, "server_deleted", name, (present) => {
+    if (!present) throw notFound("server");
+    return undefined;
+  });
+}

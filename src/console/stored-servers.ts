@@ -1,0 +1,39 @@
+import type { Config } from "../config/schema/root.js";
+import { serversOf } from "../config/schema/root.js";
+import { type ServerConfig, server } from "../config/schema/servers.js";
+import { compileUrlPattern } from "../config/url-pattern.js";
+import type { OwnKeys } from "../identity/own-keys.js";
+import type { StoredServer } from "../store/servers.js";
+import type { Store } from "../store/store.js";
+import type { Logger } from "../telemetry/log.js";
+
+type Headers = Record<string, string>;
+
+/** The key depends on the URL, so a credential cannot be carried over to another. */
+const purposeOf = (url: string): string => `headers for ${url}`;
+
+export const sealHeaders = (keys: OwnKeys, url: string, headers: Headers): string => keys.seal(purposeOf(url), headers);
+export const unsealHeaders = (keys: OwnKeys, { url, headers }: StoredServer): Headers | undefined =>
+  keys.unseal(purposeOf(url), headers);
+
+export const isAllowedUrl = ({ console }: Config, url: string): boolean =>
+  console.serverUrlAllowlist.some((pattern) => compileUrlPattern(pattern)(url));
+
+/** The configuration with the servers that were added through the API, as far as it still allows them. */
+export async function withStoredServers(config: Config, store: Store, keys: OwnKeys, log: Logger): Promise<Config> {
+  const added: Record<string, ServerConfig> = {};
+  for (const stored of await store.servers.all()) {
+    const { id, url } = stored;
+    if (serversOf(config).includes(id) || !isAllowedUrl(config, url)) {
+      log.warn({ server: id }, "a stored server is left out: the file has its name, or its URL is no longer allowed");
+      continue;
+    }
+    const headers = unsealHeaders(keys, stored);
+    if (!headers)
+      log.warn({ server: id }, "a stored server's headers were encrypted under a key that is gone; set them again");
+    else if (!keys.isLatest(purposeOf(url), stored.headers))
+      await store.servers.reseal(stored, sealHeaders(keys, url, headers));
+    added[id] = { ...server.parse({ url, headers }), stored: true };
+  }
+  return { ...config, mcpServers: { ...config.mcpServers, ...added } };
+}

@@ -1,0 +1,85 @@
+import { PERSONAL_CLIENT } from "../config/schema/oauth.js";
+import type { Config } from "../config/schema/root.js";
+import { serversOf } from "../config/schema/root.js";
+import { entitlement, isManagementScope } from "../identity/management-scopes.js";
+import type { OwnKeys } from "../identity/own-keys.js";
+import { canonicalResource } from "../identity/resource.js";
+import type { PersonalToken } from "../store/personal-tokens.js";
+import { digest } from "../store/secrets.js";
+import type { Store } from "../store/store.js";
+import { OauthError } from "./errors.js";
+
+const MAX_PER_OWNER = 100;
+
+export interface TokenOrder extends Omit<PersonalToken, "id" | "createdAt" | "expiresAt"> {
+  /** Absent: the longest that is allowed. */
+  readonly lifetimeMs?: number | undefined;
+}
+
+async function check(config: Config, store: Store, order: TokenOrder, maxMs: number | undefined): Promise<void> {
+  const { name, issuer, subject, scopes, server, lifetimeMs } = order;
+  const refuse = (message: string): OauthError => new OauthError("invalid_request", message);
+  if (!/^\P{Cc}{1,100}$/u.test(name)) throw refuse("the name must be 1 to 100 characters, with no control character");
+  if (server !== undefined && !serversOf(config).includes(server)) throw refuse(`there is no server named ${server}`);
+  if (lifetimeMs !== undefined && maxMs !== undefined && lifetimeMs > maxMs)
+    throw refuse(`a token may last at most ${maxMs / 1000} seconds`);
+  const withheld = scopes.find(
+    (scope) => isManagementScope(scope) && !(entitlement(config, order) as string[]).includes(scope),
+  );
+  if (withheld) throw refuse(`console.roles does not give ${withheld} to these roles, or the console is off`);
+  if ((await store.personalTokens.list({ issuer, subject })).length >= MAX_PER_OWNER)
+    throw refuse(`nobody may have more than ${MAX_PER_OWNER} tokens`);
+}
+
+/** Makes a personal token, which is an access token that is good for as long as its record is there. */
+export async function createPersonalToken(
+  config: Config,
+  keys: OwnKeys,
+  store: Store,
+  order: TokenOrder,
+): Promise<{ record: PersonalToken; token: string }> {
+  const { publicUrl = "", oauthAs } = config.serverAuth;
+  const maxMs = oauthAs?.personalTokenMaxTtlSeconds && oauthAs.personalTokenMaxTtlSeconds * 1000;
+  await check(config, store, order, maxMs);
+  const { lifetimeMs = maxMs, ...terms } = order;
+  const iat = Math.floor(Date.now() / 1000);
+  const exp = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
+  const record = { ...terms, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
+  const token = await keys.sign({
+    sub: terms.subject,
+    aud: canonicalResource(publicUrl),
+    iat,
+    exp,
+    jti: record.id,
+    client_id: PERSONAL_CLIENT,
+    scope: terms.scopes.join(" ") || undefined,
+    groups: terms.roles,
+    mcp_server_id: terms.server,
+    owner_iss: terms.issuer === oauthAs?.issuerUrl ? undefined : terms.issuer,
+  });
+  await store.personalTokens.add(record, digest(token));
+  return { record, token };
+}
+
+const isoTime = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toISOString());
+
+/** A record as the API and the command line show it. */
+export function describeToken({
+  id,
+  name,
+  issuer,
+  subject,
+  roles,
+  scopes,
+  server,
+  createdAt,
+  expiresAt,
+  usedAt,
+}: PersonalToken) {
+  const times = {
+    created_at: new Date(createdAt).toISOString(),
+    expires_at: isoTime(expiresAt),
+    last_used_at: isoTime(usedAt),
+  };
+  return { id, name, issuer, subject, roles, scopes, mcp_server_id: server ?? null, ...times };
+}

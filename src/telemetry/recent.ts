@@ -1,0 +1,48 @@
+import type { Decision } from "../decision/types.js";
+import { describeDecision } from "./record.js";
+
+const KEPT = 200;
+const MINUTES = 60;
+
+export type RecentDecision = Record<string, string | undefined>;
+
+export interface MinuteCount {
+  readonly minute: number;
+  allow: number;
+  deny: number;
+}
+
+/** This process's latest decisions on MCP requests, and the counts of its last hour, for the console. */
+export class Recent {
+  readonly #latest: { at: number; fields: RecentDecision }[] = [];
+  readonly #counts = new Map<number, MinuteCount>();
+  #next = 0;
+
+  add(decision: Decision): void {
+    const kind = decision.facts.route?.kind;
+    if ((kind !== "aggregator" && kind !== "direct") || decision.reason === "cors_preflight") return;
+    const at = Date.now();
+    this.#latest[this.#next++ % KEPT] = { at, fields: describeDecision(decision) };
+    const minute = Math.floor(at / 60_000);
+    if (this.#counts.get(minute % MINUTES)?.minute !== minute)
+      this.#counts.set(minute % MINUTES, { minute, allow: 0, deny: 0 });
+    (this.#counts.get(minute % MINUTES) as MinuteCount)[decision.allowed ? "allow" : "deny"]++;
+  }
+
+  /** The newest first. */
+  get decisions(): RecentDecision[] {
+    const start = this.#next % KEPT;
+    return [...this.#latest.slice(start), ...this.#latest.slice(0, start)]
+      .reverse()
+      .map(({ at, fields }) => ({ time: new Date(at).toISOString(), ...fields }));
+  }
+
+  /** The oldest first. */
+  get minutes(): MinuteCount[] {
+    const first = Math.floor(Date.now() / 60_000) - MINUTES + 1;
+    return Array.from({ length: MINUTES }, (_, index) => {
+      const known = this.#counts.get((first + index) % MINUTES);
+      return known?.minute === first + index ? known : { minute: first + index, allow: 0, deny: 0 };
+    });
+  }
+}
