@@ -1,0 +1,100 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: mcp-authz, namespace: mcp }
+spec:
+  replicas: 2
+  selector:
+    matchLabels: { app.kubernetes.io/name: mcp-authz }
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: mcp-authz }
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      # The pod's first process then reaps what stdio backends leave behind.
+      shareProcessNamespace: true
+      # The preStop wait, then --drain-seconds, then time to stop the backends and flush the audit.
+      terminationGracePeriodSeconds: 40
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        fsGroup: 1000
+        seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: mcp-authz }
+      containers:
+        - name: mcp-authz
+          image: registry.example.com/mcp-authz:0.1.0
+          args:
+            - serve
+            - --grpc-bind=0.0.0.0:9191
+            - --bind=0.0.0.0:8080
+            - --admin-bind=0.0.0.0:9464
+            # Plaintext off loopback: network-policy.yaml is what protects it.
+            - --insecure
+            - --drain-seconds=20
+          env:
+            - { name: HOME, value: /tmp }
+            - name: ASSERTION_SECRET
+              valueFrom: { secretKeyRef: { name: mcp-authz, key: assertion-secret } }
+            - name: JWT_SECRET
+              valueFrom: { secretKeyRef: { name: mcp-authz, key: jwt-secret } }
+            - name: SSO_SECRET
+              valueFrom: { secretKeyRef: { name: mcp-authz, key: sso-secret } }
+            - name: POSTGRES_URL
+              valueFrom: { secretKeyRef: { name: mcp-authz, key: postgres-url } }
+            - name: REDIS_URL
+              valueFrom: { secretKeyRef: { name: mcp-authz, key: redis-url } }
+          ports:
+            - { name: grpc, containerPort: 9191 }
+            - { name: http, containerPort: 8080 }
+            - { name: admin, containerPort: 9464 }
+          # A start waits for issuers' keys and backends' tools.
+          startupProbe:
+            httpGet: { path: /readyz, port: admin }
+            periodSeconds: 2
+            failureThreshold: 60
+          readinessProbe:
+            httpGet: { path: /readyz, port: admin }
+            periodSeconds: 5
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: { path: /healthz, port: admin }
+            periodSeconds: 10
+            timeoutSeconds: 5
+          lifecycle:
+            # The gateway goes on sending requests until it hears that the pod is leaving.
+            preStop:
+              exec: { command: [sleep, "5"] }
+          # Stdio backends run in this container, and count against these.
+          resources:
+            requests: { cpu: 250m, memory: 256Mi }
+            limits: { cpu: "2", memory: 1Gi }
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            # With a subPath the file would never be refreshed.
+            - { name: config, mountPath: /etc/mcp-authz, readOnly: true }
+            - { name: state, mountPath: /var/lib/mcp-authz }
+            - { name: tmp, mountPath: /tmp }
+      volumes:
+        - { name: config, configMap: { name: mcp-authz } }
+        - { name: state, emptyDir: { sizeLimit: 64Mi } }
+        - { name: tmp, emptyDir: { sizeLimit: 1Gi } }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata: { name: mcp-authz, namespace: mcp }
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: mcp-authz }

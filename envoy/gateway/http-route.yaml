@@ -1,0 +1,13 @@
+apiVersion: gateway.networking.k8s.io/v1
+kind: HTTPRoute
+metadata: { name: mcp, namespace: mcp }
+spec:
+  parentRefs: [{ name: mcp }]
+  hostnames: [mcp.example.com]
+  rules:
+    # Every path: Check refuses those that it does not know.
+    - matches:
+        - path: { type: PathPrefix, value: / }
+      backendRefs: [{ name: mcp-authz, port: 8080 }]
+      # Any limit would cut event streams and slow tools.
+      timeouts: { request: 0s }

@@ -1,0 +1,19 @@
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: SecurityPolicy
+metadata: { name: mcp-authz, namespace: mcp }
+spec:
+  # The gateway and not the route, so that a route added later is checked too. A SecurityPolicy on a route replaces
+  # this one there.
+  targetRefs:
+    - { group: gateway.networking.k8s.io, kind: Gateway, name: mcp }
+  # Set no headersToExtAuth: Check must see a header to refuse or remove it.
+  extAuth:
+    grpc:
+      backendRefs: [{ name: mcp-authz-check, port: 9191 }]
+    # The size is serverAuth.limits.maxBodyBytes.
+    bodyToExtAuth: { maxRequestBytes: 4194304 }
+    # Leaves room to fetch an issuer's new key.
+    timeout: 8s
+    failOpen: false
+    # Needs Envoy Gateway 1.8. Before that, remove it: an outage is then a 403, at which some clients log in again.
+    statusOnError: 503

@@ -1,0 +1,92 @@
+# An MCP server of your own, here called `issues`, with Check beside it.
+apiVersion: v1
+kind: ConfigMap
+metadata: { name: issues-authz, namespace: mcp }
+data:
+  servers.json: |
+    {
+      // The path at which the server itself listens. Here /mcp is then a direct route, and not the aggregator.
+      "routes": [{ "path": "/mcp", "server": "issues" }],
+      "serverAuth": {
+        "providers": ["jwt"],
+        "publicUrl": "https://mcp.example.com",
+        "jwt": {
+          "issuers": [
+            { "issuer": "https://sso.example.com", "audience": "https://mcp.example.com/mcp", "rolesClaim": "groups" }
+          ]
+        },
+        "acl": {
+          "default": "deny",
+          "roles": {
+            "mcp-readers": [{ "server": "issues", "access": "read" }],
+            "mcp-admins": [{ "server": "issues", "access": "*" }]
+          }
+        }
+      }
+    }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: issues, namespace: mcp }
+spec:
+  # The pod is picked before Check runs, so x-mcp-subject cannot keep a session on one of several.
+  replicas: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: issues }
+  template:
+    metadata:
+      # With no sidecar, nothing asks Check and the server is open.
+      labels: { app.kubernetes.io/name: issues, sidecar.istio.io/inject: "true" }
+      # Istio's agent merges these metrics into its own. A direct scrape would be checked, and refused.
+      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9464", prometheus.io/path: /metrics }
+    spec:
+      containers:
+        - name: server
+          image: registry.example.com/issues-mcp:1.0.0
+          ports:
+            - { name: http, containerPort: 3000 }
+        - name: mcp-authz
+          image: registry.example.com/mcp-authz:0.1.0
+          args: [serve, --only=check, --grpc-bind=127.0.0.1:9191, --admin-bind=0.0.0.0:9464]
+          ports:
+            - { name: admin, containerPort: 9464 }
+          startupProbe:
+            httpGet: { path: /readyz, port: admin }
+            periodSeconds: 2
+            failureThreshold: 60
+          readinessProbe:
+            httpGet: { path: /readyz, port: admin }
+            periodSeconds: 5
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: { path: /healthz, port: admin }
+            periodSeconds: 10
+            timeoutSeconds: 5
+          lifecycle:
+            # The sidecar goes on asking until its callers hear that the pod is leaving.
+            preStop:
+              exec: { command: [sleep, "5"] }
+          resources:
+            requests: { cpu: 100m, memory: 128Mi }
+            limits: { cpu: "1", memory: 512Mi }
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 1000
+            runAsGroup: 1000
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+            seccompProfile: { type: RuntimeDefault }
+          volumeMounts:
+            - { name: config, mountPath: /etc/mcp-authz, readOnly: true }
+      volumes:
+        - { name: config, configMap: { name: issues-authz } }
+---
+apiVersion: v1
+kind: Service
+metadata: { name: issues, namespace: mcp }
+spec:
+  selector: { app.kubernetes.io/name: issues }
+  ports:
+    # Istio can ask Check only on a port that it knows to be HTTP.
+    - { name: http, port: 3000, targetPort: http, appProtocol: http }

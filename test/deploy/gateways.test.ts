@@ -1,0 +1,167 @@
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { parse } from "jsonc-parser";
+import { beforeAll, describe, expect, it } from "vitest";
+import { accepts, freePort, start } from "../../scripts/lib/processes.mjs";
+import { findEnvoy } from "../../scripts/lib/setup.mjs";
+import { startHttpBackend } from "../support/backends.js";
+import { tempFolder, writeConfig } from "../support/config.js";
+import { serveHttp } from "../support/http.js";
+import { startIssuer } from "../support/issuer.js";
+import { bearer, call, initialize, request } from "../support/rpc.js";
+import { atEnd, connect, send, serve } from "../support/stack.js";
+import { configOf, containerOf, flagsOf, LAYOUTS, secretsOf } from "./files.js";
+import { bootstrapOf, envoyGateway, istioGateway, istioSidecar } from "./translate.js";
+
+async function startProxy(settings, upstreams) {
+  const port = await freePort();
+  const bootstrap = bootstrapOf(settings, { listen: `127.0.0.1:${port}`, ...upstreams });
+  const file = writeConfig(bootstrap, join(tempFolder(), "envoy.json"));
+  const envoy = start(findEnvoy(), ["-c", file, "--disable-hot-restart", "--concurrency", "1", "-l", "error"]);
+  atEnd(envoy.stop);
+  await envoy.until(() => accepts(port));
+  return `http://127.0.0.1:${port}`;
+}
+
+const post = (url, body, token, headers = {}) =>
+  send(url, body, { headers: { accept: "application/json, text/event-stream", ...bearer(token), ...headers } });
+
+const READERS = Array.from({ length: 24 }, (_, index) => `reader-${index}`);
+let issuer;
+let replicas;
+
+// The shipped configuration and flags, with a backend, static tokens, and nothing that is not on loopback.
+beforeAll(async () => {
+  issuer = await startIssuer();
+  const config = parse(configOf(LAYOUTS.istio).replace("https://sso.example.com", issuer.url));
+  const tokens = READERS.map((subject) => [subject, { subject, roles: ["mcp-readers"] }]);
+  config.serverAuth.providers.push("bearer");
+  config.serverAuth.bearer = { tokens: Object.fromEntries(tokens) };
+  config.mcpServers.e = { url: (await startHttpBackend()).url, tool_acl: { read: ["echo"], write: ["get-sum"] } };
+  config.store = { url: "memory:" };
+  const options = { args: flagsOf(LAYOUTS.istio), env: secretsOf(LAYOUTS.istio) };
+  replicas = await Promise.all([1, 2].map(() => serve(writeConfig(config), options)));
+});
+
+it("answers the manifest's probes", async () => {
+  const { startupProbe, readinessProbe, livenessProbe } = containerOf(LAYOUTS.istio);
+  for (const { httpGet } of [startupProbe, readinessProbe, livenessProbe]) {
+    expect((await send(`http://${replicas[0].admin}${httpGet.path}`)).status).toBe(200);
+  }
+});
+
+describe.each([
+  ["an Istio gateway", istioGateway(LAYOUTS.istio), "invalid_utf8"],
+  ["Envoy Gateway", envoyGateway(LAYOUTS.envoyGateway), "ambiguous_target"],
+])("two replicas behind %s", (_name, settings, badBytes) => {
+  const upstreams = () => ({ grpc: replicas.map(({ grpc }) => grpc), http: replicas.map(({ http }) => http) });
+  let url;
+  beforeAll(async () => {
+    url = await startProxy(settings, upstreams());
+  });
+
+  const open = async (at, token) => (await post(`${at}/mcp`, initialize(), token)).headers["mcp-session-id"];
+  const ping = async (at, token, session, headers = {}) =>
+    (await post(`${at}/mcp`, request("ping"), token, { "mcp-session-id": session, ...headers })).status;
+
+  it("allows, denies and challenges, and serves discovery to anyone", async () => {
+    const reader = await connect(`${url}/mcp`, READERS[0]);
+    const message = "é".repeat(200_000);
+    expect((await reader.callTool({ name: "e__echo", arguments: { message } })).content[0].text).toContain(message);
+    expect((await post(`${url}/mcp`, call("e__get-sum"), READERS[0])).reason).toBe("acl_denied");
+    const { status, headers } = await send(`${url}/mcp`, initialize());
+    expect(status).toBe(401);
+    const metadata = new URL(/resource_metadata="(.*?)"/.exec(headers["www-authenticate"])[1]);
+    expect((await send(url + metadata.pathname)).json.resource).toBe("https://mcp.example.com/mcp");
+  });
+
+  it("refuses a name that is not UTF-8, and a body over the limit", async () => {
+    const mangled = Buffer.from(JSON.stringify(call("e__echo\xff")), "latin1");
+    expect(await post(`${url}/mcp`, mangled, READERS[0])).toMatchObject({ status: 400, reason: badBytes });
+    const large = call("e__echo", { message: "x".repeat(4 * 2 ** 20) });
+    expect((await post(`${url}/mcp`, large, READERS[0])).status).toBe(413);
+  });
+
+  it("keeps each caller on the replica that has its session, whatever subject it claims", async () => {
+    for (const token of READERS) {
+      const session = await open(url, token);
+      for (const claimed of READERS.slice(0, 3)) {
+        expect(await ping(url, token, session, { "x-mcp-subject": claimed })).toBe(200);
+      }
+    }
+  });
+
+  it("spreads callers over both replicas", async () => {
+    const named = await Promise.all(["a", "b"].map((name) => serveHttp((_incoming, response) => response.end(name))));
+    const at = await startProxy(settings, { ...upstreams(), http: named.map(({ port }) => `127.0.0.1:${port}`) });
+    const replies = await Promise.all(READERS.map((token) => post(`${at}/mcp`, request("ping"), token)));
+    expect(new Set(replies.map((reply) => reply.text))).toEqual(new Set(["a", "b"]));
+  });
+
+  it("loses sessions without the hash", async () => {
+    const at = await startProxy({ ...settings, cluster: { lb_policy: "ROUND_ROBIN" } }, upstreams());
+    const session = await open(at, READERS[0]);
+    expect([await ping(at, READERS[0], session), await ping(at, READERS[0], session)]).toEqual([404, 200]);
+  });
+
+  it("answers 503 while no Check does", async () => {
+    const gone = await serveHttp(() => undefined);
+    await gone.close();
+    const at = await startProxy(settings, { ...upstreams(), grpc: [`127.0.0.1:${gone.port}`] });
+    expect((await post(`${at}/mcp`, initialize(), READERS[0])).status).toBe(503);
+  });
+});
+
+describe("Check in the server's own pod", () => {
+  const seen = [];
+  let url;
+  let authz;
+  let token;
+  beforeAll(async () => {
+    const server = await serveHttp(async (incoming, response) => {
+      seen.push({ path: incoming.url, headers: incoming.headers, body: await text(incoming) });
+      response.end();
+    });
+    const config = configOf(LAYOUTS.samePod).replace("https://sso.example.com", issuer.url);
+    authz = await serve(writeConfig(config), { args: flagsOf(LAYOUTS.samePod) });
+    url = await startProxy(istioSidecar(LAYOUTS.samePod), { grpc: [authz.grpc], http: [`127.0.0.1:${server.port}`] });
+    token = await issuer.sign({ aud: "https://mcp.example.com/mcp", groups: ["mcp-readers"] });
+  });
+
+  it("hands the server the caller's name, and neither the token nor a claimed name", async () => {
+    await post(`${url}/mcp`, call("list_issues"), token, { "x-mcp-subject": "root", x_mcp_subject: "root" });
+    const [{ headers }, ...others] = seen.splice(0);
+    expect(others).toEqual([]);
+    expect([headers["x-mcp-subject"], headers.x_mcp_subject, headers.authorization]).toEqual([
+      "ana",
+      undefined,
+      undefined,
+    ]);
+  });
+
+  it("lets no write, stranger or other path reach the server", async () => {
+    expect((await post(`${url}/mcp`, call("delete_issue"), token)).reason).toBe("acl_denied");
+    expect((await post(`${url}//./mcp`, call("delete_issue"), token)).reason).toBe("acl_denied");
+    expect((await send(`${url}/mcp`, call("list_issues"))).status).toBe(401);
+    for (const path of ["/mcp%2F", "/admin", "/token"]) await post(url + path, call("list_issues"), token);
+    expect(seen.splice(0)).toEqual([]);
+  });
+
+  it("leaves discovery to the server", async () => {
+    const path = "/.well-known/oauth-protected-resource/mcp";
+    await send(url + path);
+    expect(seen.splice(0)).toMatchObject([{ path }]);
+  });
+
+  it("takes the peer from the connection, and not from X-Forwarded-For", async () => {
+    await send(`${url}/mcp`, undefined, { headers: { "x-forwarded-for": "192.0.2.7", "x-request-id": "forwarded" } });
+    const record = await authz.until(() => authz.lines.find((line) => line.includes('"request_id":"forwarded"')));
+    expect(JSON.parse(record).peer).toBe("127.0.0.1");
+  });
+
+  it("answers 503 once Check has stopped", async () => {
+    await authz.stop();
+    expect((await post(`${url}/mcp`, call("list_issues"), token)).status).toBe(503);
+    expect(seen).toEqual([]);
+  });
+});
