@@ -1,4 +1,5 @@
 import type { Fields } from "../jsonrpc/inspect.js";
+import type { ToolDescription } from "../policy/classifier.js";
 import { fullName } from "../policy/target.js";
 import type { Backend } from "./backend/backend.js";
 import { type Items, LISTS, type ListMethod } from "./backend/listing.js";
@@ -17,7 +18,11 @@ function prefixed(server: string, key: string, item: Fields): Fields {
 
 export function visible({ snapshot, caller }: Access, server: string, method: ListMethod, items: Items): Fields[] {
   const { kind } = LISTS[method];
-  return [...items].filter(([name]) => snapshot.policy.lists(caller, { kind, server, name })).map(([, item]) => item);
+  return [...items]
+    .filter(([name, item]) =>
+      snapshot.policy.lists(caller, { kind, server, name, described: item as unknown as ToolDescription }),
+    )
+    .map(([, item]) => item);
 }
 
 /** What the backends offer and the caller may see, in one page: some clients never ask for a second. */

@@ -8,6 +8,7 @@ import { failure, invalidParams } from "./rpc.js";
 
 const STATE_PREFIX = "mcp-authz.";
 const MAX_PARKED = 10_000;
+const MAX_PARKED_PER_USER = 200;
 const WAIT_MS = 10 * 60_000;
 /** Only these can be answered with `input_required`. */
 const INTERRUPTIBLE = ["tools/call", "prompts/get", "resources/read"];
@@ -98,7 +99,7 @@ class Call {
 
 /** Calls that wait for a modern client to come back with its answers. Each state works once, and for its own user. */
 export class ParkedCalls {
-  readonly #calls = new Map<unknown, { call: Call; timer: NodeJS.Timeout }>();
+  readonly #calls = new Map<unknown, { call: Call; user: string; timer: NodeJS.Timeout }>();
 
   async run(link: Link, exchange: Exchange): Promise<Fields> {
     const state = exchange.params.requestState;
@@ -107,17 +108,22 @@ export class ParkedCalls {
     const outcome = await call.proceed(exchange);
     return "result" in outcome
       ? outcome.result
-      : { resultType: "input_required", ...outcome, requestState: this.#park(call) };
+      : {
+          resultType: "input_required",
+          ...outcome,
+          requestState: this.#park(call, principalOf(exchange.party.access.caller)),
+        };
   }
 
-  #park(call: Call): string {
-    if (this.#calls.size >= MAX_PARKED) {
+  #park(call: Call, user: string): string {
+    const own = [...this.#calls.values()].filter((parked) => parked.user === user);
+    if (this.#calls.size >= MAX_PARKED || own.length >= MAX_PARKED_PER_USER) {
       call.end();
       throw failure("too many calls are waiting for input");
     }
     const state = STATE_PREFIX + randomSecret();
     const timer = setTimeout(() => this.#take(state, call.identity).end(), WAIT_MS).unref();
-    this.#calls.set(state, { call, timer });
+    this.#calls.set(state, { call, user, timer });
     return state;
   }
 

@@ -27,7 +27,8 @@ export class RpcError extends Error {
   readonly body: ErrorBody;
 
   constructor(body: ErrorBody) {
-    super(body.message);
+    // It may be a peer's, and then is any JSON.
+    super(typeof body.message === "string" ? body.message : "");
     this.body = body;
   }
 }

@@ -4,6 +4,7 @@ import type { Asked } from "../decision/types.js";
 import type { Fields } from "../jsonrpc/inspect.js";
 import { quote } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
+import type { ToolDescription } from "../policy/classifier.js";
 import { resolveTarget } from "../policy/target.js";
 import type { Link } from "./backend/link.js";
 import type { Party } from "./exchange.js";
@@ -25,7 +26,8 @@ export async function locate(
   // Check may have decided before the tool's class was known, or under the configuration before this one.
   if (wire.kind === "tool") await link.learn(target.name);
   const asked: Asked[] = [];
-  const denial = authorize(snapshot, caller, route, { ...request, targets: [wire] }, asked);
+  const described = link.listings["tools/list"].items?.get(target.name) as ToolDescription | undefined;
+  const denial = authorize(snapshot, caller, route, { ...request, targets: [wire] }, asked, described);
   if (denial) {
     overruled(party.access, answer(denial, { facts: { route, identity: caller, provider: caller.provider, asked } }));
     throw new RpcError(rpcError(denial));

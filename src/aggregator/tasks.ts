@@ -20,6 +20,12 @@ interface Task {
 
 const userOf = ({ access }: Party): string => principalOf(access.caller);
 
+/** Ids are unique on one connection only. `user` is whose connection it is, unless it is shared. */
+const keyOf = (server: string, id: unknown, user?: string): string => JSON.stringify([server, id, user]);
+
+const keyOn = (link: Link, id: unknown): string =>
+  keyOf(link.backend.name, id, link.access && principalOf(link.access.caller));
+
 /** Whose each task is. A backend sees one client, and would show any task to all who share it. */
 export class Tasks {
   readonly #tasks = new LRUCache<string, Task>({ max: MAX_TASKS, ttl: KEPT_MS });
@@ -29,13 +35,13 @@ export class Tasks {
     const { taskId: id, ttl, ttlMs = ttl } = result.resultType === "task" ? result : fieldsOf(result.task);
     if (typeof id !== "string") return;
     link.heldUntil = Math.max(link.heldUntil, Date.now() + Math.min(Number(ttlMs) || HOLD_MS, HOLD_MS));
-    this.#tasks.set(`${link.backend.name}\n${id}`, { id, link, user: userOf(party), session: party.session });
+    this.#tasks.set(keyOn(link, id), { id, link, user: userOf(party), session: party.session });
   }
 
   /** The link on which the caller's task runs. Another's task is as unknown as one that never was. */
   linkOf(party: Party, servers: readonly string[], id: unknown): Link {
     const task = servers
-      .map((server) => this.#tasks.get(`${server}\n${id}`))
+      .flatMap((server) => [userOf(party), undefined].map((user) => this.#tasks.get(keyOf(server, id, user))))
       .find((each) => each?.user === userOf(party));
     if (!task) throw invalidParams("Unknown task");
     return task.link;
@@ -48,7 +54,7 @@ export class Tasks {
   }
 
   changed(link: Link, method: string, params: Fields): void {
-    const task = this.#tasks.get(`${link.backend.name}\n${params.taskId}`);
+    const task = this.#tasks.get(keyOn(link, params.taskId));
     if (task?.link === link) task.session?.notify(method, params);
   }
 }

@@ -33,6 +33,8 @@ interface Probe {
 
 /** No policy can name a subject that is empty. */
 const ANYONE = "";
+/** A caller here stands for all who have at least its roles. */
+const ALWAYS_UNKNOWN = ["claims", "client", "scopes", "roles"] as const;
 const RANK = { deny: 0, conditional: 1, allow: 2 };
 const NOT_SERVED: Answer = { decision: "deny", rule: "no such server", conditions: [] };
 
@@ -100,8 +102,10 @@ class Comparison {
 
   #answers(subject: string, ...rolesBySide: (readonly string[])[]): [Answer, Answer] {
     const { target, toolClass } = this.#probe;
+    const open = { subject: subject === ANYONE, server: !isLiteral(target.server), tool: !isLiteral(target.name) };
+    const unknown = [...ALWAYS_UNKNOWN, ...(["subject", "server", "tool"] as const).filter((name) => open[name])];
     return this.#sides.map(({ policy }, side) => {
-      const caller: Caller = { subject, roles: rolesBySide[side] ?? rolesBySide[0] ?? [], claims: null };
+      const caller: Caller = { subject, roles: rolesBySide[side] ?? rolesBySide[0] ?? [], unknown };
       const pinned =
         target.kind === "tool" &&
         isLiteral(target.name) &&

@@ -64,6 +64,12 @@ export class Suggestion {
     sets.set(key, set.add(item));
   }
 
+  /** Whether a rule that is none of the caller's roles' allowed the call for who the caller is. */
+  #isPersonal(call: PastCall): boolean {
+    if (!/^legacy\[\d+\]$/.test(call.rule)) return call.rule.endsWith("]");
+    return rejudge(this.#policy, { ...call, caller: { ...call.caller, subject: "" } }).decision === "deny";
+  }
+
   add(call: PastCall): void {
     if (!call.ran) return;
     this.calls++;
@@ -75,7 +81,7 @@ export class Suggestion {
     for (const role of roles) this.#note(this.#holders, role, caller.subject);
     const granting = roles.find((role) => role === call.rule.replace(/\[\d+\]$/, ""));
     const owner =
-      roles.length === 0 || /\.extra\[\d+\]$/.test(call.rule)
+      roles.length === 0 || (!granting && this.#isPersonal(call))
         ? caller.subject
         : granting
           ? [granting]

@@ -1,4 +1,4 @@
-import { type ASTNode, Environment, serialize } from "@marcbachmann/cel-js";
+import { type ASTNode, Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
 import { RE2JS } from "re2js";
 
@@ -68,9 +68,43 @@ function useRe2(call: ASTNode & { op: "rcall" }): void {
   call.args[0] = "matchesRe2";
 }
 
-function compileTerm(root: ASTNode): Term {
+/** A node as text, with every operation in brackets. The library's own writer drops brackets and digits that matter. */
+function write(node: ASTNode, source: string): string {
+  const parts = childrenOf(node).map((child) => write(child, source));
+  const [first, second, third] = parts;
+  switch (node.op) {
+    case "value":
+      return source.slice(node.start, node.end);
+    case "id":
+      return node.args;
+    case ".":
+      return `(${first}).${node.args[1]}`;
+    case "[]":
+      return `(${first})[${second}]`;
+    case "call":
+      return `${node.args[0]}(${parts.join()})`;
+    case "rcall":
+      return `(${first}).${node.args[0]}(${parts.slice(1).join()})`;
+    case "list":
+      return `[${parts.join()}]`;
+    case "map":
+      return `{${node.args.map((_entry, n) => `${parts[2 * n]}: ${parts[2 * n + 1]}`).join()}}`;
+    case "?:":
+      return `(${first} ? ${second} : ${third})`;
+    case "!_":
+    case "-_":
+      return `(${node.op[0]}${first})`;
+    default:
+      return `(${first} ${node.op} ${second})`;
+  }
+}
+
+const textOf = (node: ASTNode): string[] => (node.op === "value" && typeof node.args === "string" ? [node.args] : []);
+
+function compileTerm(root: ASTNode, source: string): Term {
   const reads = new Map<Variable, Set<string> | undefined>();
   const [keys, functions] = [new Set<string>(), new Set<string>()];
+  const texts: string[] = [];
   const visit = (node: ASTNode, field?: string): number => {
     if (node.op === "id" && Object.hasOwn(VARIABLES, node.args)) {
       const name = node.args as Variable;
@@ -81,6 +115,8 @@ function compileTerm(root: ASTNode): Term {
     }
     const [holder, key] = lookUp(node) ?? [];
     if (key !== undefined) keys.add(key);
+    if (node.op === "map") for (const text of node.args.flatMap(([each]) => textOf(each))) keys.add(text);
+    texts.push(...textOf(node));
     const isLoop = node.op === "rcall" && LOOPS.includes(node.args[0]);
     if (node.op === "rcall") functions.add(node.args[0]);
     if (node.op === "rcall" && node.args[0] === "matches") useRe2(node);
@@ -91,12 +127,14 @@ function compileTerm(root: ASTNode): Term {
     return Math.max(0, ...depths);
   };
   const loops = visit(root);
-  return { evaluate: environment().parse(serialize(root)), reads, keys, loops, functions };
+  // A loop may run over keys, and compare them with any text.
+  if (loops > 0) for (const text of texts) keys.add(text);
+  return { evaluate: environment().parse(write(root, source)), reads, keys, loops, functions };
 }
 
-function compileNode(node: ASTNode): Formula {
-  if (node.op !== "&&" && node.op !== "||" && node.op !== "!_") return compileTerm(node);
-  return { op: node.op, operands: childrenOf(node).map(compileNode) };
+function compileNode(node: ASTNode, source: string): Formula {
+  if (node.op !== "&&" && node.op !== "||" && node.op !== "!_") return compileTerm(node, source);
+  return { op: node.op, operands: childrenOf(node).map((child) => compileNode(child, source)) };
 }
 
 /** Compiles a CEL condition. Throws, with the cause, if it is none. */
@@ -104,5 +142,5 @@ export function compileCel(source: string): Formula {
   const { error, type } = environment().check(source);
   if (error) throw new Error(`is not a valid condition: ${error.summary}`);
   if (type !== "bool" && type !== "dyn") throw new Error(`must be true or false, not a ${type}`);
-  return compileNode(environment().parse(source).ast);
+  return compileNode(environment().parse(source).ast, source);
 }

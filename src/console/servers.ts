@@ -55,9 +55,9 @@ function shownUrl({ url = "", stored }: Partial<ServerConfig>): string | undefin
   return stored ? origin + pathname + (search && `?${MASK}`) : `${origin}/${MASK}`;
 }
 
-/** A server's tools as they were last heard of, or else as the lock has them. */
-export function toolsOf({ host, snapshot }: Desk, server: string): Fields[] {
-  const known = host.pool?.get(server)?.tools ?? [];
+/** A server's tools as they were last heard of, or else as the lock has them. See `Backend.tools` for `user`. */
+export function toolsOf({ host, snapshot }: Desk, server: string, user?: string): Fields[] {
+  const known = host.pool?.get(server)?.tools(user) ?? [];
   return known.length > 0
     ? known
     : [...(snapshot.config.lockedTools?.get(server)?.keys() ?? [])].map((name) => ({ name }));

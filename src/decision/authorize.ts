@@ -70,6 +70,7 @@ export function authorize(
   route: McpRoute,
   operation: Omit<Operation, "id">,
   log: Asked[],
+  described?: Target["described"],
 ): Denial | undefined {
   const { method, params, targets } = operation;
   const note = (target?: Target): Asked => {
@@ -90,7 +91,7 @@ export function authorize(
   for (const { kind, name } of targets) {
     if (kind === "task") continue;
     const target = resolveTarget(kind, name, route.server);
-    const asked = note(target);
+    const asked = note(target && described ? { ...target, described } : target);
     if (!target) return { reason: "unprefixed_name", message: `${quote(name)} is not of the form server__name` };
     if (target.server !== (caller.server ?? target.server)) return OTHER_SERVER;
     try {

@@ -1,8 +1,10 @@
+import { decodeProtectedHeader } from "jose";
 import { presetOf } from "../config/presets.js";
 import type { IssuerConfig } from "../config/schema/issuers.js";
 import { claimedIssuer, outsideIdentity } from "./claims.js";
 import { andThen, type Eventually } from "./eventually.js";
 import { type IssuerKeys, type KeyRing, KeysUnavailable } from "./issuer-keys.js";
+import { ID_JAG_TYPE } from "./own-keys.js";
 import { firstOf, type Identity, type Provider, type Refusal, type RefusalReason } from "./provider.js";
 import { type CacheObserver, TokenCache, type Verified } from "./token-cache.js";
 import type { UserReader } from "./user-reader.js";
@@ -30,7 +32,8 @@ async function verify(
   try {
     const { claims, stillHolds } = await keys.verify(token, { issuer: spellingsOf(config), audience: config.audience });
     const isOtherKind = Object.entries(presetOf(config).marks ?? {}).some(([claim, value]) => claims[claim] !== value);
-    if (isOtherKind) return refuse("invalid_token", "the token is not an access token");
+    const isGrant = String(decodeProtectedHeader(token).typ).toLowerCase().endsWith(ID_JAG_TYPE);
+    if (isOtherKind || isGrant) return refuse("invalid_token", "the token is not an access token");
     const identity = outsideIdentity("jwt", config, claims, users);
     return "reason" in identity ? identity : { identity, expiresAt: claims.exp * 1000, stillHolds };
   } catch (fault) {

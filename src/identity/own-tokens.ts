@@ -17,6 +17,8 @@ export const refuseOwn = (reason: RefusalReason, message: string): Refusal => ({
 });
 
 const NOTE_USE_MS = 60_000;
+/** The owners of personal tokens who bring no claims of another issuer. */
+const CLAIMLESS: readonly unknown[] = [undefined, "bearer", "forwarded"];
 
 export const STALE = refuseOwn("store_unavailable", "it cannot be told whether the token was revoked; try again");
 const REVOKED = refuseOwn("token_revoked", "the token has been revoked");
@@ -72,7 +74,9 @@ export class OwnTokens {
         scopes: readScopes(claims),
         client: text(client_id),
         expiresAt: isPersonal ? undefined : exp * 1000,
-        claims: this.#users.keep(claims),
+        // A condition that turns an outside issuer's user away by a claim must turn that user's personal token away.
+        claims: isPersonal && !CLAIMLESS.includes(owner_iss) ? null : this.#users.keep(claims),
+        tokenId: isPersonal ? text(jti) : undefined,
         grantId: text(sid),
         server: text(mcp_server_id),
       },

@@ -10,12 +10,14 @@ export interface Identity {
   readonly scopes?: readonly string[] | undefined;
   /** The OAuth client that the credential was issued to. */
   readonly client?: string | undefined;
-  /** Those of the token's claims that conditions read. */
-  readonly claims?: Readonly<Record<string, unknown>> | undefined;
+  /** Those of the token's claims that conditions read. `null`: they are not known. */
+  readonly claims?: Readonly<Record<string, unknown>> | null | undefined;
   /** When an access token expires, in milliseconds since the epoch. Other credentials have none. */
   readonly expiresAt?: number | undefined;
   /** The one server that a personal token reaches. */
   readonly server?: string | undefined;
+  /** A personal token's id. */
+  readonly tokenId?: string | undefined;
   /** The login at the built-in server that it comes from. */
   readonly grantId?: string | undefined;
 }

@@ -32,10 +32,29 @@ function isAffordable({ reads, loops, functions }: Term, variables: Variables): 
   return elements ** loops * (values + characters) * (functions.has("matches") ? REGEX_STEPS : 1) <= BUDGET;
 }
 
+/** The library tells a map by its `constructor`, which a key of that name hides. */
+function withMaps(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withMaps);
+  return isObject(value) ? new Map(Object.entries(value).map(([key, inner]) => [key, withMaps(inner)])) : value;
+}
+
+function evaluate(term: Term, variables: Variables): unknown {
+  try {
+    return term.evaluate(variables);
+  } catch {
+    const read = [...term.reads].map(([name, fields]) => {
+      const value = variables[name];
+      const kept = fields && isObject(value) && Object.entries(value).filter(([key]) => fields.has(key));
+      return [name, withMaps(kept ? Object.fromEntries(kept) : value)];
+    });
+    return term.evaluate(Object.fromEntries(read));
+  }
+}
+
 function outcomeOfTerm(term: Term, variables: Variables): number {
   for (const name of term.reads.keys()) if (variables[name] === undefined) return ANYTHING;
   try {
-    const value = isAffordable(term, variables) ? term.evaluate(variables) : undefined;
+    const value = isAffordable(term, variables) ? evaluate(term, variables) : undefined;
     return value === true ? TRUE : value === false ? FALSE : ERROR;
   } catch {
     return ERROR;

@@ -50,8 +50,8 @@ export class Policy {
     this.#strict = acl?.strictClassification ?? false;
   }
 
-  classOf({ kind, server, name }: Target): ToolClass {
-    return kind === "tool" ? this.classes.of(server, name).class : "read";
+  classOf({ kind, server, name, described }: Target): ToolClass {
+    return kind === "tool" ? this.classes.of(server, name, described).class : "read";
   }
 
   #outcomes(condition: Condition, caller: Caller, target: Target, args: Fields | undefined): number {
@@ -66,6 +66,7 @@ export class Policy {
       server: target.server,
       tool: target.name,
     };
+    for (const name of caller.unknown ?? []) variables[name] = undefined;
     return condition.outcomes(variables);
   }
 
@@ -73,7 +74,8 @@ export class Policy {
     const verdict = this.acl.decide(caller, target, toolClass, judge);
     if (target.kind === "tool") {
       // A caller whom the ACL turns away is told that, since locking the tool would not help.
-      if (verdict.allowed && this.classes.isQuarantined(target.server, target.name)) return QUARANTINED;
+      if (verdict.allowed && this.classes.isQuarantined(target.server, target.name, target.described))
+        return QUARANTINED;
       return this.#strict && toolClass === "ambiguous" && (verdict.allowed || verdict.byDefault) ? STRICT : verdict;
     }
     if (!verdict.allowed || target.kind !== "resource") return verdict;

@@ -1,5 +1,7 @@
+import type { Variable } from "../config/cel.js";
 import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
+import type { ToolDescription } from "./classifier.js";
 import type { Condition } from "./condition.js";
 
 export type ToolClass = "read" | "write" | "ambiguous";
@@ -9,6 +11,8 @@ export interface Target {
   readonly kind: TargetKind;
   readonly server: string;
   readonly name: string;
+  /** The tool as the caller's own connection lists it, which may differ from what others are shown. */
+  readonly described?: ToolDescription | undefined;
 }
 
 export interface Caller {
@@ -19,6 +23,8 @@ export interface Caller {
   readonly client?: string | undefined;
   /** Those of the token's claims that conditions read. `null`: it has some, but they are not known. */
   readonly claims?: Fields | null | undefined;
+  /** Where it stands for many calls, the variables that differ between them. */
+  readonly unknown?: readonly Variable[] | undefined;
 }
 
 /** Says whether a grant that has a condition, and otherwise matches, applies. */

@@ -58,17 +58,17 @@ export class ToolClasses {
   }
 
   /** Where the server's own account of a tool is not at hand, the lock's is taken. */
-  isQuarantined(server: string, name: string): boolean {
+  isQuarantined(server: string, name: string, described?: ToolDescription): boolean {
     if (!this.#lock || this.#unlocked.includes(server)) return false;
-    const [locked, tool] = [this.#lock.get(server)?.get(name), this.#catalog.tool(server, name)];
+    const [locked, tool] = [this.#lock.get(server)?.get(name), described ?? this.#catalog.tool(server, name)];
     return !locked || (tool !== undefined && toolHash(tool) !== locked.hash);
   }
 
-  of(server: string, name: string): Classification {
+  of(server: string, name: string, described?: ToolDescription): Classification {
     const pinned = this.pinned(server, name);
     if (pinned) return pinned;
     if (!this.#pins.has(server)) return this.#byName.memo(name);
-    const tool = this.#catalog.tool(server, name);
+    const tool = described ?? this.#catalog.tool(server, name);
     if (!tool) return UNANNOUNCED;
     const classification = this.#announced.get(tool) ?? classify(tool);
     this.#announced.set(tool, classification);

@@ -108,3 +108,27 @@ it("replay counts the calls that Check decides differently", async () => {
     }),
   );
 });
+
+it.each(['subject == "mallory"', 'client == "x"', '"a" in scopes', '"unlisted" in roles'])(
+  "diff sees a gain under %s",
+  (when) => {
+    const aclWith = (...dev) => ({ default: "deny", roles: { dev } });
+    const rows = diff(sideOf(aclWith()), sideOf(aclWith({ server: "a", access: "*", when })));
+    expect(rows).toContainEqual(expect.objectContaining({ change: "gain", roles: ["dev"], name: "b" }));
+  },
+);
+
+it.each([
+  { roles: { admin: [{ server: "*", access: "*" }] }, subjects: { ana: { roles: ["admin"] } } },
+  { rules: [{ subjects: ["ana"], tools: ["*"], policy: "allow" }] },
+])("suggest gives what one subject was given to that subject, not to its role (%#)", async (acl) => {
+  const used = [
+    { subject: "ana", roles: ["staff"] },
+    { kind: "tool", server: "a", name: "delete_repo" },
+  ];
+  const { past, policy } = await audited({ default: "deny", ...acl }, [used]);
+  const suggestion = new Suggestion(policy, false);
+  suggestion.add(past[0]);
+  const { roles, subjects } = suggestion.draft();
+  expect([Object.keys(roles), Object.keys(subjects)]).toEqual([[], ["ana"]]);
+});

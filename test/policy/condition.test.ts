@@ -19,6 +19,11 @@ const denying = (when, args) => reasonUnder([{}, { when, deny: true }], call("s_
 
 it.each([
   ["args.repo == 'a/b'", { repo: "a/b" }, { repo: "a/c" }],
+  ["args.a - (args.b - args.c) <= 0.0", { a: 1, b: 5, c: 3 }, { a: 5, b: 5, c: 3 }],
+  ["(args.a + 1.0) * -(args.a - 3.0) == (args.b ? (4.0) : 1e21)", { a: 1, b: true }, { a: 1, b: false }],
+  ["args.n > 0.0000000001 == !(args.s != '😀')", { n: 1, s: "😀" }, { n: 1e-11, s: "😀" }],
+  ["args.o == {'a': [1.0, null], 'b': size('xy')}", { o: { a: [1, null], b: 2 } }, { o: { a: [1], b: 2 } }],
+  ["args.p.q == 'a'", { p: { q: "a", constructor: 1 }, constructor: "x" }, { p: { q: "b" }, constructor: "x" }],
   ["args.limit <= 100", { limit: 100 }, { limit: 100.5 }],
   ["!has(args.depth) || args.depth in ['summary']", {}, { depth: "full" }],
   ["args.paths.all(p, p.startsWith('/srv/'))", { paths: ["/srv/a"] }, { paths: ["/srv/a", "/etc"] }],
@@ -51,6 +56,9 @@ describe("spellings", () => {
     ["!('force' in args)", { "force\0": true }],
     ["args['kind'] == 'a'", { kind: "a", "\u212aind": "b" }],
     ["args.items.all(i, i.id == 1)", { items: [{ id: 1, ID: 2 }] }],
+    ["!args.exists(k, k in ['force'])", { Force: true }],
+    ["!['force'].exists(k, k in args)", { Force: true }],
+    ["args.o != {'force': true}", { o: { Force: true } }],
     ["args.all(key, args[key] == 1)", { a: 1, A: 1 }],
   ])("under %s refuse %j", async (when, args) => {
     expect(await allowing(when, args)).toBe("ambiguous_key");

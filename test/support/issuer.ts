@@ -16,9 +16,9 @@ export async function startIssuer({ metadataPath = "/.well-known/openid-configur
     down: false,
     keyFetches: 0,
     config: (extra = {}) => ({ issuer: issuer.url, audience: AUDIENCE, ...extra }),
-    sign: (claims = {}, { alg, kid, privateKey } = issuer.keys[0]) =>
+    sign: (claims = {}, { alg, kid, privateKey, typ = undefined } = issuer.keys[0]) =>
       new SignJWT({ iss: issuer.url, aud: AUDIENCE, sub: "ana", exp: Math.floor(Date.now() / 1000) + 3600, ...claims })
-        .setProtectedHeader({ alg, kid })
+        .setProtectedHeader({ alg, kid, typ })
         .sign(privateKey),
   };
   const server = await serveHttp((request, response) => {

@@ -103,8 +103,13 @@ export class Backend {
     return this.#seen.size > 0 || this.shared?.listings["tools/list"].items !== undefined;
   }
 
-  get tools(): Fields[] {
-    return [...(this.shared?.listings["tools/list"].items ?? this.#seen).values()];
+  /** With `user`, a principal, it leaves out what only other users' connections have listed. */
+  tools(user?: string): Fields[] {
+    const own = (): Link | undefined =>
+      [...this.#private.values()].findLast(({ access }) => access && principalOf(access.caller) === user);
+    const items =
+      this.shared?.listings["tools/list"].items ?? (user ? own()?.listings["tools/list"].items : this.#seen);
+    return [...(items?.values() ?? [])];
   }
 
   tool(name: string): Fields | undefined {

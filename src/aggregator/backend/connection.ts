@@ -19,6 +19,7 @@ export interface CallOptions {
 export interface ConnectionEvents {
   /** Takes a notification that is about the server and not about a call. False if it is no such thing. */
   announced(method: string, params: Fields): boolean;
+  unreadable(cause: Error): void;
   lost(cause: Error): void;
 }
 
@@ -122,7 +123,16 @@ export class Connection {
   }
 
   /** `during`: the call in whose response the message came. */
-  #receive({ id, method, params, result, error }: Message, during?: Pending): void {
+  #receive(message: Message, during?: Pending): void {
+    try {
+      this.#dispatch(message, during);
+    } catch (fault) {
+      // A backend's message can be anything, and an exception here would end the process.
+      this.#events.unreadable(fault as Error);
+    }
+  }
+
+  #dispatch({ id, method, params, result, error }: Message, during?: Pending): void {
     if (typeof method !== "string") this.#pending.get(id)?.settle(error ? new RpcError(error) : fieldsOf(result));
     else if (id === undefined) this.#notified(method, fieldsOf(params), during);
     else

@@ -33,7 +33,11 @@ async function open(
 ): Promise<Connection> {
   const connection: Connection = new Connection(
     channel,
-    { ...events, lost: (cause) => events.lost(connection, cause) },
+    {
+      ...events,
+      unreadable: ({ message }) => to.log.warn({ cause: message }, "backend sent a message that cannot be read"),
+      lost: (cause) => events.lost(connection, cause),
+    },
     to.sole,
   );
   const { signal } = events;

@@ -76,6 +76,11 @@ export class BackendPool implements ToolCatalog {
     await Promise.all(listings.filter(({ items }) => !items).map((listing) => listing.current()));
   }
 
+  /** Asks again for the tools of every server, but wakes no process for that. */
+  refresh(): void {
+    for (const { shared } of this.all()) void shared?.list("tools/list");
+  }
+
   tool(server: string, name: string): ToolDescription | undefined {
     return this.#backends.get(server)?.tool(name) as ToolDescription | undefined;
   }

@@ -90,7 +90,8 @@ export class Subscriptions {
 
   /** An update may be of a part of what was subscribed to. */
   updated(params: Fields): void {
-    const changed = String(params.uri);
+    const changed = params.uri;
+    if (typeof changed !== "string") return;
     for (const [uri, { subscribers }] of this.#byUri) {
       if (changed !== uri && !changed.startsWith(uri.endsWith("/") ? uri : `${uri}/`)) continue;
       for (const subscriber of subscribers) subscriber(params);

@@ -51,9 +51,15 @@ export function credentialedFetch(
     if (new URL(target).password || new URL(target).username)
       throw new Error("its URL has a user name; put the credential in its headers");
     const send = (token: string | undefined): Promise<Response> => {
-      const headers = new Headers(configuredHeaders(config));
-      for (const [key, value] of new Headers(init?.headers)) headers.set(key, value);
-      if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
+      let headers: Headers;
+      try {
+        headers = new Headers(configuredHeaders(config));
+        for (const [key, value] of new Headers(init?.headers)) headers.set(key, value);
+        if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
+      } catch {
+        // The exception quotes the value.
+        throw new Error("a header or token for it has a character that HTTP does not allow, such as a line break");
+      }
       return fetch(target, { ...init, headers });
     };
     const token = await tokenFor();

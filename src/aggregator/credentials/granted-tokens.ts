@@ -48,7 +48,11 @@ async function grantFields(auth: BackendAuth, resource: string, access: Access):
     return { grant_type: JWT_BEARER, assertion: await vouch(access, claims, ID_JAG_TYPE) };
   }
   // Any other token would be a key to this server, in the hands of one that has no use for it.
-  const isOutside = access.caller.provider === "jwt" || access.caller.provider === "introspection";
+  const { provider, issuer } = access.caller;
+  const hasOwnHeader = access.snapshot.config.serverAuth.jwt?.issuers.some(
+    (each) => each.issuer === issuer && each.header,
+  );
+  const isOutside = (provider === "jwt" && !hasOwnHeader) || provider === "introspection";
   const subject_token =
     (isOutside && access.token) || (await vouch(access, { aud: auth.tokenUrl, client_id: auth.clientId }));
   return { grant_type: TOKEN_EXCHANGE, subject_token, subject_token_type: ACCESS_TOKEN_TYPE };

@@ -75,7 +75,8 @@ export function enter({ sessions, access, reply }: Visit, id: string): Session |
   const session = sessions.get(id);
   if (!session) return UNKNOWN_SESSION;
   if (session.principal !== principalOf(access.caller)) return FOREIGN_SESSION;
-  if (session.access.route.id !== access.route.id) return UNKNOWN_SESSION;
+  if (session.access.route.id !== access.route.id || session.access.caller.server !== access.caller.server)
+    return UNKNOWN_SESSION;
   session.track(reply, access);
   return session;
 }

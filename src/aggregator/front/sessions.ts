@@ -6,11 +6,19 @@ export interface SessionLimits {
   readonly sessionIdleSeconds: number;
 }
 
+const SWEEP_INTERVAL_MS = 2000;
+
+/** A stream is not checked again, so it is ended here once the login or personal token of its latest request is. */
+function isRevoked({ access: { caller, snapshot } }: Session): boolean {
+  const id = caller.grantId ?? caller.tokenId;
+  return id !== undefined && snapshot.ownTokens?.store.revocations.revokedAt(id) !== undefined;
+}
+
 /** The open sessions, bounded. One user's sessions never push out another's. */
 export class Sessions {
   readonly #byId = new Map<string, Session>();
   readonly #limits: () => SessionLimits;
-  readonly #sweeper = setInterval(() => this.#closeIdle(), 10_000).unref();
+  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
 
   constructor(limits: () => SessionLimits) {
     this.#limits = limits;
@@ -20,8 +28,8 @@ export class Sessions {
     return open === 0 && Date.now() - usedAt >= this.#limits().sessionIdleSeconds * 1000;
   }
 
-  #closeIdle(): void {
-    for (const session of this.#byId.values()) if (this.#isIdle(session)) session.close();
+  #sweep(): void {
+    for (const session of this.#byId.values()) if (this.#isIdle(session) || isRevoked(session)) session.close();
   }
 
   get(id: string): Session | undefined {
@@ -41,7 +49,7 @@ export class Sessions {
       const [stalest] = own.sort((a, b) => Math.sign(a.open) - Math.sign(b.open) || a.usedAt - b.usedAt);
       stalest?.close();
     }
-    if (this.#byId.size >= maxSessions) this.#closeIdle();
+    if (this.#byId.size >= maxSessions) this.#sweep();
     if (this.#byId.size >= maxSessions) return false;
     this.#byId.set(session.id, session);
     session.holds.set("place", () => this.#byId.delete(session.id));

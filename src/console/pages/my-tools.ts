@@ -1,6 +1,7 @@
 import { judge } from "../../analysis/judge.js";
 import { serversOf } from "../../config/schema/root.js";
 import { html } from "../../http/html.js";
+import { principalOf } from "../../identity/provider.js";
 import { toolsOf } from "../servers.js";
 import { badge, type Page, table } from "./page.js";
 
@@ -21,7 +22,7 @@ export const myTools: Page = {
   render({ desk }) {
     const { policy, config } = desk.snapshot;
     const sections = serversOf(config).flatMap((server) => {
-      const rows = toolsOf(desk, server).flatMap((tool) => {
+      const rows = toolsOf(desk, server, principalOf(desk.actor)).flatMap((tool) => {
         const target = { kind: "tool", server, name: String(tool.name) } as const;
         const { decision } = judge(policy, { caller: desk.actor, target });
         const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;

@@ -1,5 +1,6 @@
 import type { NamedUser } from "../../identity/user-reader.js";
 import { deriveKey, digest, randomSecret, seal, unseal } from "../../store/secrets.js";
+import { subjectKey } from "../../store/tables.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
 import type { Call, Issuer } from "../call.js";
@@ -18,11 +19,12 @@ export interface User extends NamedUser {
 interface Code {
   readonly request: AuthorizationRequest;
   readonly user: User;
+  readonly issuedAt: number;
 }
 
 export async function issueCode({ config, store }: Issuer, request: AuthorizationRequest, user: User): Promise<string> {
   const code = randomSecret();
-  const content: Code = { request: { ...request, state: undefined }, user };
+  const content: Code = { request: { ...request, state: undefined }, user, issuedAt: Date.now() };
   await store.oneTime.put(
     `code ${code}`,
     seal(deriveKey(code, "code"), content),
@@ -46,6 +48,9 @@ async function redeem({ params, store }: Call, client: Client): Promise<Code> {
   if (redirectUri !== undefined && redirectUri !== redirect.uri) throw refuse("redirect_uri is not the one authorized");
   if (!verifier || verifier.length < 43 || digest(verifier) !== challenge) {
     throw refuse("code_verifier is missing, shorter than 43 characters, or does not match the challenge");
+  }
+  if ((store.revocations.revokedAt(subjectKey(code.user.subject)) ?? 0) >= code.issuedAt) {
+    throw refuse("the user's access has been revoked");
   }
   return code;
 }
