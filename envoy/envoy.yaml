@@ -108,6 +108,11 @@ static_resources:
         - endpoint:
             address:
               socket_address: { address: 127.0.0.1, port_value: 9191 }
+    circuit_breakers:
+      thresholds:
+      - max_connections: 20000
+        max_requests: 20000
+        max_retries: 20000
     typed_extension_protocol_options:
       envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
         "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
@@ -127,3 +132,4 @@ static_resources:
       thresholds:
       - max_connections: 20000
         max_requests: 20000
+        max_retries: 20000

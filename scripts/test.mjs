@@ -1,12 +1,16 @@
 // `npm test`: installs what the tests need, then runs them. Arguments go to vitest.
 import {
+  findComposeSchema,
   findConformance,
   findDebian,
   findEnvoy,
+  findGatewaySchemas,
   findInspector,
+  findIstioSchemas,
   findMcpRemote,
   findNode24,
   findPostgres,
+  findPrometheus,
   findPythonSdk,
   installAndBuild,
   runOrExit,
@@ -15,17 +19,29 @@ import {
 installAndBuild();
 const envoy = findEnvoy();
 const needs = [
-  { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/e2e/**" },
+  { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/{e2e,cluster,deploy,package}/**" },
   {
     found: findDebian("openssl", "openssl"),
     name: "Debian's openssl",
     tests: "test/{e2e/tls,oauth/documents}.test.ts",
   },
+  { found: findDebian("git", "git"), name: "Debian's git", tests: "test/package/**" },
   { found: findDebian("curl", "curl"), name: "Debian's curl", tests: "test/e2e/demo.test.ts" },
   { found: findDebian("pgrep", "procps"), name: "Debian's procps", tests: "test/{aggregator,cli,e2e}/**" },
   { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
   { found: findNode24() && findConformance(), name: "Node 24 and the conformance suite", tests: "**/*conformance*" },
-  { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/{store,cluster}/**" },
+  { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/{store,cluster,deploy}/**" },
+  {
+    found: findDebian("redis-server", "redis-server"),
+    name: "Debian's redis-server",
+    tests: "test/{store,cluster,deploy}/**",
+  },
+  { found: findPrometheus("promtool"), name: "Debian's prometheus", tests: "test/deploy/monitoring.test.ts" },
+  {
+    found: findGatewaySchemas() && findIstioSchemas() && findComposeSchema(),
+    name: "the manifests' schemas",
+    tests: "test/deploy/schemas.test.ts",
+  },
   {
     found: findInspector() && findMcpRemote() && findPythonSdk(),
     name: "the Inspector, mcp-remote and the Python SDK",

@@ -4,7 +4,7 @@ import { chownSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { freePort, start } from "./processes.mjs";
-import { findPostgres } from "./setup.mjs";
+import { findDebian, findPostgres } from "./setup.mjs";
 
 /** A server that can be stopped and started again on the same port and data. `end` removes the data too. */
 async function restartable(folder, url, launch, readyText, stopSignal) {
@@ -15,6 +15,7 @@ async function restartable(folder, url, launch, readyText, stopSignal) {
       server = launch();
       await server.until(() => server.lines.some((line) => line.includes(readyText)));
     },
+    signal: (name) => server.child.kill(name),
     stop: () => server.stop(stopSignal),
     end: () => handle.stop().then(() => rmSync(folder, { recursive: true, force: true })),
   };
@@ -43,4 +44,16 @@ export async function startPostgres() {
     "ready to accept connections",
     "SIGQUIT",
   );
+}
+
+/** With `durable`, what it acknowledged outlasts a restart. */
+export async function startRedis({ durable = false, password = undefined } = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "mcp-authz-redis-"));
+  const port = await freePort();
+  const args = ["--port", port, "--bind", "127.0.0.1", "--dir", folder, "--save", ""];
+  if (durable) args.push("--appendonly", "yes", "--appendfsync", "always");
+  if (password) args.push("--requirepass", password);
+  const launch = () => start(findDebian("redis-server", "redis-server"), args);
+  const url = `redis://${password ? `:${password}@` : ""}127.0.0.1:${port}`;
+  return restartable(folder, url, launch, "Ready to accept connections", "SIGKILL");
 }

@@ -62,8 +62,11 @@ function reference(schema) {
 export function generatedFiles() {
   const schema = z.toJSONSchema(configSchema, { io: "input" });
   const env = { ...process.env, MCP_SERVERS_CONFIG: "{}" };
+  const bootstrap = (...args) =>
+    execFileSync(process.execPath, [CLI, "envoy-config", ...args], { env, encoding: "utf8" });
   return {
-    "envoy/envoy.yaml": execFileSync(process.execPath, [CLI, "envoy-config"], { env, encoding: "utf8" }),
+    "envoy/envoy.yaml": bootstrap(),
+    "envoy/replicas.yaml": bootstrap("--grpc-bind", "mcp-authz:9191", "--bind", "mcp-authz:8080"),
     "docs/configuration-keys.md": reference(schema),
     "docs/servers.schema.json": `${JSON.stringify(schema, null, 2)}\n`,
   };

@@ -68,8 +68,8 @@ export function start(command, args, { env = {}, onLine, ...options } = {}) {
 const ANY_PORT = ["--grpc-bind", "127.0.0.1:0", "--bind", "127.0.0.1:0", "--admin-bind", "127.0.0.1:0"];
 
 /** Runs `serve` until it is ready. The result has the addresses `grpc`, `http` and `admin`. */
-export async function startAuthz(configFile, { args = [], prefix = [], ...options } = {}) {
-  const [command, ...rest] = [...prefix, process.execPath, CLI, "serve", "--config", configFile, ...ANY_PORT, ...args];
+export async function startAuthz(configFile, { args = [], prefix = [], cli = CLI, ...options } = {}) {
+  const [command, ...rest] = [...prefix, process.execPath, cli, "serve", "--config", configFile, ...ANY_PORT, ...args];
   const authz = start(command, rest, options);
   const ready = await authz.until(() => authz.lines.find((line) => line.includes('"msg":"ready"')));
   const { grpc, http, admin } = JSON.parse(ready);
@@ -83,23 +83,22 @@ export function accepts(port) {
   });
 }
 
-/** Runs Envoy on what `envoy-config` prints, passed through `edit`. The result has its `url`. */
+/** Runs Envoy on what `envoy-config` prints, passed through `edit`. An address may be a list. The result has its `url`. */
 export async function startEnvoy(
   envoyBin,
   configFile,
-  { grpc, http },
-  { port, edit = (yaml) => yaml, ...options } = {},
+  { grpc, http, oauth = [] },
+  { port, cli = CLI, edit = (yaml) => yaml, ...options } = {},
 ) {
   port ??= await freePort();
+  const each = (flag, addresses) => [addresses].flat().flatMap((address) => [flag, address]);
   const binds = [
-    "--listen",
-    `127.0.0.1:${port}`,
-    "--grpc-bind",
-    grpc,
-    "--bind",
-    http ?? `127.0.0.1:${await freePort()}`,
+    ...each("--listen", `127.0.0.1:${port}`),
+    ...each("--grpc-bind", grpc),
+    ...each("--bind", http ?? `127.0.0.1:${await freePort()}`),
+    ...each("--oauth-bind", oauth),
   ];
-  const yaml = execFileSync(process.execPath, [CLI, "envoy-config", "--config", configFile, ...binds], {
+  const yaml = execFileSync(process.execPath, [cli, "envoy-config", "--config", configFile, ...binds], {
     env: { ...process.env, ...options.env },
     encoding: "utf8",
     stdio: "pipe",

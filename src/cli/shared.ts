@@ -22,8 +22,15 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-export function bindOption(flags: string, description: string, fallback: string, parse = parseBind): Option {
-  return new Option(flags, description).default(parse(fallback), formatBind(parse(fallback))).argParser((text) => {
+export function bindOption(
+  flags: string,
+  description: string,
+  fallback: string | undefined,
+  parse = parseBind,
+): Option {
+  const option = new Option(flags, description);
+  if (fallback) option.default(parse(fallback), formatBind(parse(fallback)));
+  return option.argParser((text) => {
     try {
       return parse(text);
     } catch (fault) {

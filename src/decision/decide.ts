@@ -43,7 +43,7 @@ class Inquiry {
     const stopped =
       this.#checkOrigin() ??
       answerPreflight(request) ??
-      (route.kind === "api" ? undefined : http.checkHttpMethod(request)) ??
+      (route.kind === "api" ? undefined : (http.checkHttpMethod(request) ?? http.checkBodySent(request))) ??
       http.checkSingleValues(request);
     if (stopped) return this.#deny(stopped);
 
@@ -70,13 +70,13 @@ class Inquiry {
       this.#readBody(route) ??
       (caller.server === undefined || (route.server ?? caller.server) === caller.server ? undefined : OTHER_SERVER) ??
       this.#authorizeAll(caller, route) ??
-      this.#checkScopes(caller, route) ??
-      checkOwnership(this.#snapshot.bindings, this.#request, route, caller, this.#operations);
+      this.#checkScopes(caller, route);
     if (denial) return this.#deny(denial);
+    const snapshot = this.#snapshot;
+    const owned = checkOwnership(snapshot.bindings, this.#request, route, caller, this.#operations);
     // Only what is otherwise allowed is counted.
-    return andThen(charge(this.#snapshot, caller, this.facts.asked), (over) =>
-      over ? this.#deny(over) : this.#allow(route, caller),
-    );
+    const charged = andThen(owned, (foreign) => foreign ?? charge(snapshot, caller, this.facts.asked));
+    return andThen(charged, (refused) => (refused ? this.#deny(refused) : this.#allow(route, caller)));
   }
 
   #checkOrigin(): Denial | undefined {

@@ -46,6 +46,17 @@ export function checkNoBody({ method, headers, body }: HttpRequest): Denial | un
   return { reason: "unexpected_body", message: `a ${method} request must have no body` };
 }
 
+const BODY_MISSING: Denial = {
+  reason: "body_missing",
+  message: "the POST has no body, or the proxy does not send bodies to be checked",
+};
+
+/** Behind a proxy that withholds bodies no login would help, so this is said before one is asked for. */
+export function checkBodySent({ method, headers, body }: HttpRequest): Denial | undefined {
+  const isWithheld = body.extent === "unstated" && body.bytes.length === 0 && Number(headers.get("content-length")) > 0;
+  return isWithheld && method === "POST" ? BODY_MISSING : undefined;
+}
+
 export function checkWholeBody({ headers, body }: HttpRequest, { maxBodyBytes }: Limits): Denial | undefined {
   const { length } = body.bytes;
   const declared = Number(headers.get("content-length") ?? length);
@@ -60,9 +71,7 @@ export function checkWholeBody({ headers, body }: HttpRequest, { maxBodyBytes }:
       message: `the body is larger than the ${length} bytes that the proxy sends to be checked`,
     };
   }
-  if (length === 0) {
-    return { reason: "body_missing", message: "the POST has no body, or the proxy does not send bodies to be checked" };
-  }
+  if (length === 0) return BODY_MISSING;
   if (body.extent === "unstated") {
     return { reason: "body_truncated", message: "the proxy did not state that the body is whole" };
   }

@@ -4,7 +4,7 @@ import type { Identity } from "../identity/provider.js";
 import type { Route } from "./routes.js";
 import type { Header } from "./types.js";
 
-const SUBJECT_HEADER = "x-mcp-subject";
+export const SUBJECT_HEADER = "x-mcp-subject";
 const ROLES_HEADER = "x-mcp-roles";
 
 /** What login proxies set, and so what a server behind Envoy may be used to believing. */

@@ -1,7 +1,8 @@
+import { andThen, attempt, type Eventually } from "../identity/eventually.js";
 import { type Identity, principalOf } from "../identity/provider.js";
 import type { Operation } from "../jsonrpc/messages.js";
-import type { Bindings } from "./bindings.js";
-import type { Denial } from "./reasons.js";
+import type { Bindings } from "../store/bindings.js";
+import { type Denial, SHARED_STATE_DOWN } from "./reasons.js";
 import type { McpRoute } from "./routes.js";
 import type { HttpRequest } from "./types.js";
 
@@ -26,16 +27,21 @@ export function checkOwnership(
   route: McpRoute,
   caller: Identity,
   operations: readonly Operation[],
-): Denial | undefined {
+): Eventually<Denial | undefined> {
   if (route.kind !== "direct") return undefined;
-  const claim = (foreign: Denial, ...name: unknown[]): Denial | undefined => {
-    const outcome = bindings.claim(JSON.stringify([route.server, foreign.reason, ...name]), principalOf(caller));
-    return outcome === "owned" ? undefined : outcome === "full" ? TOO_MANY_SESSIONS : foreign;
+  const claim = (foreign: Denial, name: string): Eventually<Denial | undefined> =>
+    andThen(bindings.claim(JSON.stringify([route.server, foreign.reason, name]), principalOf(caller)), (outcome) =>
+      outcome === "owned" ? undefined : outcome === "full" ? TOO_MANY_SESSIONS : foreign,
+    );
+  const claimAll = (): Eventually<Denial | undefined> => {
+    let denial: Eventually<Denial | undefined>;
+    const next = (foreign: Denial, name: string): void => {
+      denial = andThen(denial, (earlier) => earlier ?? claim(foreign, name));
+    };
+    for (const session of sessionsOf(request)) next(FOREIGN_SESSION, session);
+    for (const { targets } of operations)
+      for (const { kind, name } of targets) if (kind === "task") next(FOREIGN_TASK, name);
+    return denial;
   };
-  let denial: Denial | undefined;
-  for (const session of sessionsOf(request)) denial ??= claim(FOREIGN_SESSION, session);
-  for (const { targets } of operations) {
-    for (const { kind, name } of targets) if (kind === "task") denial ??= claim(FOREIGN_TASK, name);
-  }
-  return denial;
+  return attempt(claimAll, () => SHARED_STATE_DOWN);
 }

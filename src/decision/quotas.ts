@@ -1,6 +1,6 @@
 import type { Eventually } from "../identity/eventually.js";
 import { type Identity, principalOf } from "../identity/provider.js";
-import type { Denial } from "./reasons.js";
+import { type Denial, SHARED_STATE_DOWN } from "./reasons.js";
 import type { Snapshot } from "./snapshot.js";
 import type { Asked } from "./types.js";
 
@@ -21,7 +21,8 @@ export function charge(
   const charges = rateLimits.charges({ subject: caller.subject, roles: policy.acl.rolesOf(caller) }, targets);
   if (charges.length === 0) return undefined;
   const quotas = charges.map((each) => ({ ...each, key: `${principalOf(caller)} ${each.name}` }));
-  return counters
-    .take(...quotas)
-    .then((seconds) => (seconds > 0 ? tryLater("rate_limited", "the rate limit is reached", seconds) : undefined));
+  return counters.take(...quotas).then(
+    (seconds) => (seconds > 0 ? tryLater("rate_limited", "the rate limit is reached", seconds) : undefined),
+    () => SHARED_STATE_DOWN,
+  );
 }

@@ -86,3 +86,8 @@ export interface Denial {
   readonly answer?: Answer;
   readonly headers?: readonly (readonly [string, string])[];
 }
+
+export const SHARED_STATE_DOWN: Denial = {
+  reason: "store_unavailable",
+  message: "the shared limits and sessions cannot be reached; try again",
+};

@@ -76,4 +76,11 @@ export interface Deny {
 
 export type Decision = Allow | Deny;
 
-export type Decide = (request: HttpRequest) => Eventually<Decision>;
+/** The W3C headers of the span that asks for a decision. */
+export interface TraceContext {
+  readonly traceparent?: string | undefined;
+  readonly tracestate?: string | undefined;
+}
+
+/** `askedIn` is called only where spans are exported. */
+export type Decide = (request: HttpRequest, askedIn?: () => TraceContext) => Eventually<Decision>;

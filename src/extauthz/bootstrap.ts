@@ -1,22 +1,38 @@
-import { isIP } from "node:net";
 import { Document, isMap, isScalar, visit } from "yaml";
 import type { Bind, TcpBind } from "../config/bind.js";
 import type { Config } from "../config/schema/root.js";
 import { answer, REASON_HEADER } from "../decision/answers.js";
+import { SUBJECT_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import { directRoutes, type McpRoute } from "../decision/routes.js";
+import { checkCluster, httpCluster, isReplicated, socketAddress, typed, upstreamCluster } from "./clusters.js";
 
 export interface BootstrapOptions {
   readonly listen: TcpBind;
-  readonly grpcBind: Bind;
-  readonly bind: TcpBind;
+  /** These have an address for each replica. */
+  readonly grpcBind: readonly Bind[];
+  readonly bind: readonly TcpBind[];
+  readonly oauthBind?: readonly TcpBind[] | undefined;
 }
 
 const CHECK_CLUSTER = "mcp_authz_check";
 const HTTP_CLUSTER = "mcp_authz_http";
+const OAUTH_CLUSTER = "mcp_authz_oauth";
 
-/** Each open event stream holds a connection and a request, and Envoy's default allows 1,024 of each. */
-const circuit_breakers = { thresholds: [{ max_connections: 20_000, max_requests: 20_000 }] };
+const CHECK_TIMEOUT = "8s";
+const RETRY = {
+  retry_on: "connect-failure,refused-stream",
+  num_retries: 3,
+  // For a gRPC service, Envoy takes the longest interval as the timeout of each try too.
+  retry_back_off: { base_interval: "0.01s", max_interval: CHECK_TIMEOUT },
+  retry_host_predicate: [
+    {
+      name: "envoy.retry_host_predicates.previous_hosts",
+      typed_config: typed("retry.host.previous_hosts.v3.PreviousHostsPredicate"),
+    },
+  ],
+  host_selection_retry_max_attempts: 10,
+};
 
 const HEADING = ` Envoy in front of mcp-authz, as printed by \`mcp-authz envoy-config\`. Run it with \`envoy -c FILE\`.
  The listener is plaintext: add a TLS transport_socket, or end TLS in front of it, before it leaves the machine.`;
@@ -34,50 +50,11 @@ const COMMENTS: Readonly<Record<string, string>> = {
   grpc_service: "The timeout leaves room to fetch an issuer's new key.",
   failure_mode_allow: "Fail closed, with a status that does not make clients discard their tokens.",
   with_request_body: "The whole body, byte for byte. The size is serverAuth.limits.maxBodyBytes.",
+  hash_policy: "The aggregator's sessions are in one replica's memory. Check has set this header.",
+  retry_policy: "Only what never reached a replica is tried again.",
+  health_checks: "A replica that is down gets nothing, as long as another is up.",
   http_filters: "Add no filter after ext_authz that changes the route, the path or the body.",
 };
-
-const typed = (type: string, fields: object = {}): object => ({
-  "@type": `type.googleapis.com/envoy.extensions.${type}`,
-  ...fields,
-});
-
-const socketAddress = ({ host, port }: TcpBind): object => ({ socket_address: { address: host, port_value: port } });
-
-function cluster(name: string, target: Bind, fields: object = {}): object {
-  const wildcards: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
-  const address =
-    "path" in target ? { pipe: target } : socketAddress({ ...target, host: wildcards[target.host] ?? target.host });
-  const byName = "host" in target && !isIP(target.host);
-  return {
-    name,
-    ...(byName ? { type: "LOGICAL_DNS", dns_lookup_family: "V4_PREFERRED" } : { type: "STATIC" }),
-    connect_timeout: "5s",
-    load_assignment: { cluster_name: name, endpoints: [{ lb_endpoints: [{ endpoint: { address } }] }] },
-    ...fields,
-  };
-}
-
-function upstreamCluster(name: string, upstream: URL): object {
-  const host = upstream.hostname.replace(/^\[(.*)\]$/, "$1");
-  const secure = upstream.protocol === "https:";
-  const validation_context = {
-    trusted_ca: { filename: "/etc/ssl/certs/ca-certificates.crt" },
-    match_typed_subject_alt_names: [{ san_type: isIP(host) ? "IP_ADDRESS" : "DNS", matcher: { exact: host } }],
-  };
-  const transport_socket = {
-    name: "envoy.transport_sockets.tls",
-    typed_config: typed("transport_sockets.tls.v3.UpstreamTlsContext", {
-      ...(isIP(host) ? {} : { sni: host }),
-      common_tls_context: { tls_params: { tls_maximum_protocol_version: "TLSv1_3" }, validation_context },
-    }),
-  };
-  return cluster(
-    name,
-    { host, port: Number(upstream.port) || (secure ? 443 : 80) },
-    { circuit_breakers, ...(secure && { transport_socket }) },
-  );
-}
 
 /** The same reading of the host as the route table's: any case, and any port unless the route names one. */
 function routeMatch({ path, host }: McpRoute): object {
@@ -98,6 +75,11 @@ function directRoute(route: McpRoute, clusterName: string): object {
   };
 }
 
+function serviceRoute(match: object, cluster: string, replicas: readonly Bind[]): object {
+  const balancing = { hash_policy: [{ header: { header_name: SUBJECT_HEADER } }], retry_policy: RETRY };
+  return { match, route: { cluster, timeout: "0s", ...(isReplicated(replicas) && balancing) } };
+}
+
 function localReply(details: string, denial: Denial): object {
   const expression = `response.code_details == '${details}'`;
   const typed_config = typed("access_loggers.filters.cel.v3.ExpressionFilter", { expression });
@@ -112,7 +94,7 @@ function localReply(details: string, denial: Denial): object {
   };
 }
 
-function connectionManager(routes: object[], maxBodyBytes: number): object {
+function connectionManager(routes: object[], maxBodyBytes: number, replicas: readonly Bind[]): object {
   const json_format = {
     time: "%START_TIME%",
     peer: "%DOWNSTREAM_DIRECT_REMOTE_ADDRESS_WITHOUT_PORT%",
@@ -123,7 +105,11 @@ function connectionManager(routes: object[], maxBodyBytes: number): object {
   };
   const extAuthz = typed("filters.http.ext_authz.v3.ExtAuthz", {
     transport_api_version: "V3",
-    grpc_service: { envoy_grpc: { cluster_name: CHECK_CLUSTER }, timeout: "8s" },
+    grpc_service: {
+      envoy_grpc: { cluster_name: CHECK_CLUSTER },
+      timeout: CHECK_TIMEOUT,
+      ...(isReplicated(replicas) && { retry_policy: RETRY }),
+    },
     failure_mode_allow: false,
     status_on_error: { code: 503 },
     with_request_body: { max_request_bytes: maxBodyBytes, allow_partial_message: false, pack_as_bytes: true },
@@ -162,27 +148,26 @@ function connectionManager(routes: object[], maxBodyBytes: number): object {
   });
 }
 
-function bootstrap(config: Config, { listen, grpcBind, bind }: BootstrapOptions): object {
+function bootstrap(config: Config, { listen, grpcBind, bind, oauthBind }: BootstrapOptions): object {
   const direct = directRoutes(config).map((route, index) => ({ route, name: `route_${index}` }));
   const routes = [
     ...direct.map(({ route, name }) => directRoute(route, name)),
-    { match: { prefix: "/" }, route: { cluster: HTTP_CLUSTER, timeout: "0s" } },
+    ...(oauthBind
+      ? [serviceRoute({ safe_regex: { regex: "/mcp(/sse)?|/servers/[^/]+/mcp" } }, HTTP_CLUSTER, bind)]
+      : []),
+    serviceRoute({ prefix: "/" }, oauthBind ? OAUTH_CLUSTER : HTTP_CLUSTER, oauthBind ?? bind),
   ];
   const filter = {
     name: "envoy.filters.network.http_connection_manager",
-    typed_config: connectionManager(routes, config.serverAuth.limits.maxBodyBytes),
-  };
-  const http2 = {
-    "envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed("upstreams.http.v3.HttpProtocolOptions", {
-      explicit_http_config: { http2_protocol_options: {} },
-    }),
+    typed_config: connectionManager(routes, config.serverAuth.limits.maxBodyBytes, grpcBind),
   };
   return {
     static_resources: {
       listeners: [{ name: "mcp", address: socketAddress(listen), filter_chains: [{ filters: [filter] }] }],
       clusters: [
-        cluster(CHECK_CLUSTER, grpcBind, { typed_extension_protocol_options: http2 }),
-        cluster(HTTP_CLUSTER, bind, { circuit_breakers }),
+        checkCluster(CHECK_CLUSTER, grpcBind),
+        httpCluster(HTTP_CLUSTER, bind),
+        ...(oauthBind ? [httpCluster(OAUTH_CLUSTER, oauthBind)] : []),
         ...direct.flatMap(({ route, name }) =>
           route.upstream ? [upstreamCluster(name, new URL(route.upstream))] : [],
         ),

@@ -64,7 +64,11 @@ export async function startCheckService({ bind, tls, maxBodyBytes, decide }: Che
   });
   const check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
     const response = attempt(
-      () => andThen(decide(decodeCheckRequest(call.request)), encodeCheckResponse),
+      () =>
+        andThen(
+          decide(decodeCheckRequest(call.request), () => call.metadata.getMap()),
+          encodeCheckResponse,
+        ),
       // A failed call would be left to failure_mode_allow; a denial is not.
       (fault) => encodeCheckResponse(internalError(fault)),
     );

@@ -9,7 +9,14 @@ export interface Quota {
 }
 
 /** Counts against quotas. A count is known by its key and window, so it outlives a change of the limit. */
-export class Counters {
+export interface Counters {
+  /** Counts against all of the quotas, and resolves to 0; or against none, and resolves to the seconds to wait. */
+  take(...quotas: Quota[]): Promise<number>;
+}
+
+export const secondsToWait = (ms: number): number => Math.max(1, Math.ceil(ms / 1000));
+
+export class MemoryCounters implements Counters {
   readonly #limiters = new Map<number, RateLimiterAbstract>();
 
   #limiter(seconds: number): RateLimiterAbstract {
@@ -18,7 +25,6 @@ export class Counters {
     return limiter;
   }
 
-  /** Counts against all of the quotas, and resolves to 0; or against none, and resolves to the seconds to wait. */
   async take(...quotas: Quota[]): Promise<number> {
     const counts = await Promise.all(
       quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).penalty(key, uses)),
@@ -28,6 +34,6 @@ export class Counters {
       .map(({ msBeforeNext }) => msBeforeNext);
     if (waits.length === 0) return 0;
     await Promise.all(quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).reward(key, uses)));
-    return Math.max(1, Math.ceil(Math.max(...waits) / 1000));
+    return secondsToWait(Math.max(...waits));
   }
 }

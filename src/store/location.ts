@@ -10,7 +10,9 @@ export function parseLocation(url: string): StoreLocation {
   return url.startsWith("sqlite:") ? { file: url.slice("sqlite:".length) } : { postgres: url };
 }
 
+export const defaultFile = (env: Env): string => join(configFolder(env), "mcp-authz.db");
+
 export function storeLocation({ store }: Config, env: Env): StoreLocation {
   if (store.url !== undefined) return parseLocation(store.url);
-  return { file: env.MCP_AUTH_SERVER_CONFIG?.trim() ? undefined : join(configFolder(env), "mcp-authz.db") };
+  return { file: env.MCP_AUTH_SERVER_CONFIG?.trim() ? undefined : defaultFile(env) };
 }

@@ -35,7 +35,7 @@ export class Metrics {
     "grant_type",
     "result",
   ]);
-  #storeUp: Gauge | undefined;
+  readonly #databaseUp: Partial<Record<string, Gauge>> = {};
   readonly reloads = this.#counter("config_reloads_total", "Reloads of the configuration", ["result"]);
   readonly reloadOk = this.#gauge("config_last_reload_successful", "0 while an older configuration is kept in use", []);
   readonly #backendUp = this.#gauge("backend_up", "0 if a backend was lost or could not be reached, else 1", [
@@ -95,9 +95,10 @@ export class Metrics {
     else this.#backendUp.set({ server }, Number(up));
   }
 
-  storeHealth(up: boolean): void {
-    this.#storeUp ??= this.#gauge("store_up", "0 while the store does not answer, else 1", []);
-    this.#storeUp.set(Number(up));
+  /** A gauge exists only where its database is in use. */
+  databaseHealth(name: "store" | "redis", up: boolean): void {
+    this.#databaseUp[name] ??= this.#gauge(`${name}_up`, `0 while the ${name} connection fails, else 1`, []);
+    this.#databaseUp[name].set(Number(up));
   }
 
   tokenCacheLookup(hit: boolean): void {

@@ -1,10 +1,7 @@
-import { afterEach, expect, it, vi } from "vitest";
-import { Bindings } from "../../src/decision/bindings.js";
+import { expect, it } from "vitest";
 import { TEAM } from "../support/config.js";
 import { decider, services } from "../support/decide.js";
 import { bearer, call, request } from "../support/rpc.js";
-
-afterEach(() => void vi.useRealTimers());
 
 const tokens = { ...TEAM.bearer.tokens, refreshed: { subject: "reader", roles: ["reader"] } };
 const config = {
@@ -40,16 +37,4 @@ it("binds tasks in the same way", async () => {
   expect(await use("admin-token", request("subscriptions/listen", { notifications: { taskIds: ["t"] } }))).toBe(
     "foreign_task",
   );
-});
-
-it("is bounded without letting anyone push another's binding out", () => {
-  vi.useFakeTimers();
-  const bindings = new Bindings({ total: 3, perPrincipal: 2, idleMs: 100_000 });
-  bindings.claim("kept", "ana");
-  for (let n = 0; n < 50; n++) expect(bindings.claim(`flood${n}`, "eve")).toBe("owned");
-  expect([bindings.claim("kept", "eve"), bindings.claim("new", "ben")]).toEqual(["foreign", "full"]);
-  vi.advanceTimersByTime(70_000);
-  bindings.claim("kept", "ana");
-  vi.advanceTimersByTime(70_000);
-  expect([bindings.claim("kept", "eve"), bindings.claim("new", "ben")]).toEqual(["foreign", "owned"]);
 });

@@ -5,14 +5,13 @@ import { parse } from "jsonc-parser";
 import { beforeAll, describe, expect, it } from "vitest";
 import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
 import { freePort, start } from "../../scripts/lib/processes.mjs";
-import { ROOT } from "../../scripts/lib/setup.mjs";
+import { findPrometheus, ROOT } from "../../scripts/lib/setup.mjs";
 import { startHttpBackend } from "../support/backends.js";
 import { tempFolder, writeConfig } from "../support/config.js";
 import { startIssuer } from "../support/issuer.js";
 import { bearer, call, request } from "../support/rpc.js";
 import { atEnd, connect, send, startStack } from "../support/stack.js";
 import { configOf, documentsOf, LAYOUTS, read, secretsOf } from "./files.js";
-import { findPrometheus } from "./tools.mjs";
 
 const FOLDER = join(ROOT, "deploy/monitoring");
 const ALERTS = documentsOf("deploy/monitoring/alerts.yaml")[0].groups[0].rules.map(({ alert }) => alert);

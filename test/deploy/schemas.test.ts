@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { findComposeSchema, findGatewaySchemas, findIstioSchemas } from "../../scripts/lib/setup.mjs";
 import { applied, documentsOf, LAYOUTS, one } from "./files.js";
-import { findComposeSchema, findGatewaySchemas, findIstioSchemas } from "./tools.mjs";
 
 const [GATEWAY, ISTIO] = [findGatewaySchemas(), findIstioSchemas()];
 

@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { Bindings } from "../../src/decision/bindings.js";
 import { decide } from "../../src/decision/decide.js";
 import { Failures } from "../../src/decision/failures.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
-import { Counters } from "../../src/store/counters.js";
+import { MemoryBindings } from "../../src/store/bindings.js";
+import { MemoryCounters } from "../../src/store/counters.js";
 import { load } from "./config.js";
 import { bytesOf } from "./rpc.js";
 
@@ -14,17 +14,18 @@ export function services(overrides = {}) {
     keyRing: new KeyRing({ keysFetched() {} }),
     observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {} },
     catalog: EMPTY_CATALOG,
-    bindings: new Bindings(),
+    bindings: new MemoryBindings(),
     failures: new Failures(),
-    counters: new Counters(),
+    counters: new MemoryCounters(),
     processKey: randomBytes(32),
     ...overrides,
   };
 }
 
 /** A function that decides a request under this configuration. A header set to `undefined` is left out. */
-export function decider(config, shared = services()) {
-  const snapshot = compileSnapshot(load(config).config, shared);
+export const decider = (config, shared = services()) => deciderOn(compileSnapshot(load(config).config, shared));
+
+export function deciderOn(snapshot) {
   const ask = async (body?, { headers = {}, framing = {}, ...rest }: Record<string, unknown> = {}) => {
     const bytes = bytesOf(body);
     const all = Object.entries({ "content-type": "application/json", ...headers });

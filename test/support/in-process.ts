@@ -16,7 +16,7 @@ export async function inProcess(configFor) {
   const file = writeConfig({ audit: { output: "none" }, ...configFor(url) });
   vi.stubEnv("MCP_CONFIG_DIR", dirname(file));
   const log = createLogger("silent");
-  const runtime = new Runtime({ kind: "file", name: file }, undefined, log, new Metrics());
+  const runtime = new Runtime({ kind: "file", name: file }, ["oauth"], log, new Metrics());
   await runtime.load();
   await runtime.prepare();
   const options = { bind: { host: "127.0.0.1", port }, standalone: true, only: ["oauth"] };

@@ -1,8 +1,9 @@
+import type { RequestHandler } from "express";
 import { Aggregator } from "../../aggregator/aggregator.js";
 import type { Listener } from "../../config/bind.js";
 import { managementApi } from "../../console/api/handler.js";
 import { consolePages } from "../../console/pages/handler.js";
-import { createApp } from "../../http/app.js";
+import { admitted, createApp } from "../../http/app.js";
 import { behindEnvoy, standalone } from "../../http/gate.js";
 import { listen } from "../../http/listen.js";
 import { relay } from "../../http/relay.js";
@@ -14,12 +15,24 @@ import type { Runtime } from "./runtime.js";
 
 /** Starts the HTTP listener with the parts that the options ask for. */
 export async function startHttpService(options: ServeOptions, runtime: Runtime, log: Logger): Promise<Listener> {
-  const { current, decide, recorder, pool } = runtime;
-  const aggregator = pool && new Aggregator(pool, current, log, recorder);
+  const { current, decide, recorder, pool, tracing } = runtime;
+  const aggregator = pool && options.only.includes("mcp") ? new Aggregator(pool, current, log, recorder) : undefined;
   const oauth = options.only.includes("oauth")
     ? [authorizationServer(recorder.tokenEvent), managementApi(runtime), consolePages(runtime)]
     : [];
-  const handlers = [resourceMetadata, ...oauth, aggregator?.handler, options.standalone ? relay(log) : undefined];
+  const traced: RequestHandler | undefined =
+    tracing &&
+    ((request, response, next) => {
+      tracing.served(request, response, admitted(response).endpoint.path);
+      next();
+    });
+  const handlers = [
+    traced,
+    resourceMetadata,
+    ...oauth,
+    aggregator?.handler,
+    options.standalone ? relay(log) : undefined,
+  ];
   const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);
   const app = createApp(
     gate,

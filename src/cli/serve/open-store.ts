@@ -2,6 +2,7 @@ import type { Config } from "../../config/schema/root.js";
 import { storeLocation } from "../../store/location.js";
 import { importProxyState } from "../../store/proxy-state.js";
 import { Store } from "../../store/store.js";
+import { healthReporter } from "../../telemetry/health.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
 
@@ -20,12 +21,6 @@ export async function openStore(
     await store.close();
     throw fault;
   }
-  let down = false;
-  store.maintain((fault) => {
-    if (fault && !down) log.error({ cause: fault.message }, "store is down");
-    if (!fault && down) log.info("store is back");
-    down = fault !== undefined;
-    metrics.storeHealth(!down);
-  }, onServers);
+  store.maintain(healthReporter("store", log, metrics), onServers);
   return store;
 }

@@ -5,7 +5,7 @@ import { LOG_LEVELS } from "../../telemetry/log.js";
 import { bindOption, grpcBindOption, httpBindOption, sourceOf, UsageError } from "../shared.js";
 
 const PARTS = ["check", "oauth", "mcp"] as const;
-type Part = (typeof PARTS)[number];
+export type Part = (typeof PARTS)[number];
 
 export interface ServeOptions {
   readonly grpcBind: Bind;

@@ -4,7 +4,6 @@ import { loadConfig } from "../../config/load.js";
 import { ConfigError, formatProblem } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ConfigSource } from "../../config/source.js";
-import { Bindings } from "../../decision/bindings.js";
 import { decide } from "../../decision/decide.js";
 import { Failures } from "../../decision/failures.js";
 import { compileSnapshot, type Services, type Snapshot } from "../../decision/snapshot.js";
@@ -12,32 +11,39 @@ import type { Decide } from "../../decision/types.js";
 import { andThen } from "../../identity/eventually.js";
 import { KeyRing } from "../../identity/issuer-keys.js";
 import { OwnKeys } from "../../identity/own-keys.js";
-import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
-import { Counters } from "../../store/counters.js";
+import { MemoryBindings } from "../../store/bindings.js";
+import { MemoryCounters } from "../../store/counters.js";
+import type { RedisConnection } from "../../store/redis.js";
 import { identityObserver } from "../../telemetry/identity-observer.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Metrics } from "../../telemetry/metrics.js";
 import { Recorder } from "../../telemetry/recorder.js";
+import type { Tracing } from "../../telemetry/tracing.js";
+import { Backends } from "./backends.js";
+import type { Part } from "./options.js";
 
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
   readonly recorder: Recorder;
+  readonly tracing: Tracing | undefined;
   /** Hears of each other file that is part of the configuration. */
   onFile?: (file: string) => void;
   readonly #source: ConfigSource;
-  readonly pool: BackendPool | undefined;
+  readonly #backends: Backends;
   readonly #log: Logger;
   readonly #metrics: Metrics;
   #services: Services;
+  #redis: RedisConnection | undefined;
   #snapshot: Snapshot | undefined;
   /** The configuration as its file has it, without the stored servers. */
   #written!: Config;
   #serversVersion: number | undefined;
   #loading: Promise<unknown> = Promise.resolve();
 
-  constructor(source: ConfigSource, pool: BackendPool | undefined, log: Logger, metrics: Metrics) {
+  constructor(source: ConfigSource, parts: readonly Part[], log: Logger, metrics: Metrics, tracing?: Tracing) {
     this.#source = source;
-    this.pool = pool;
+    this.#backends = new Backends(parts, log, metrics);
+    this.tracing = tracing;
     this.#log = log;
     this.#metrics = metrics;
     this.recorder = new Recorder(log, metrics);
@@ -45,21 +51,26 @@ export class Runtime {
     this.#services = {
       keyRing: new KeyRing(observer),
       observer,
-      catalog: pool ?? EMPTY_CATALOG,
-      bindings: new Bindings(),
+      catalog: this.#backends,
+      bindings: new MemoryBindings(),
       failures: new Failures(),
-      counters: new Counters(),
+      counters: new MemoryCounters(),
       processKey: randomBytes(32),
     };
   }
 
+  get pool(): BackendPool | undefined {
+    return this.#backends.pool;
+  }
+
   readonly current = (): Snapshot => this.#snapshot as Snapshot;
 
-  readonly decide: Decide = (request) => {
+  readonly decide: Decide = (request, askedIn) => {
     const snapshot = this.current();
     const started = performance.now();
     return andThen(decide(snapshot, request), (decision) => {
       this.recorder.decided(snapshot, request, decision, (performance.now() - started) / 1000);
+      this.tracing?.decided(request, askedIn?.(), decision, started);
       return decision;
     });
   };
@@ -76,6 +87,15 @@ export class Runtime {
       const { config, warnings } = loadConfig(this.#source, process.env);
       if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
       for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
+      const { url, redisUrl } = (this.#snapshot?.config ?? config).store;
+      if (config.store.redisUrl !== redisUrl || (this.#services.store && config.store.url !== url)) {
+        this.#log.warn("a change of store.url or store.redisUrl takes effect at the next start");
+      }
+      if (config.store.redisUrl && !this.#snapshot) {
+        const { openRedis } = await import("./open-redis.js");
+        const { connection, ...shared } = await openRedis(config.store.redisUrl, this.#log, this.#metrics);
+        [this.#redis, this.#services] = [connection, { ...this.#services, ...shared }];
+      }
       if (config.serverAuth.oauthAs && !this.#services.store) {
         const { openStore } = await import("./open-store.js");
         const onServers = async (version: number): Promise<void> => {
@@ -108,6 +128,7 @@ export class Runtime {
       // A policy must be able to change while the store is down. Its servers come back when it does.
       version = undefined;
     }
+    await this.#backends.load(config);
     const snapshot = compileSnapshot(config, this.#services);
     this.recorder.follow(snapshot, this.#services.catalog);
     [this.#snapshot, this.#written, this.#serversVersion] = [snapshot, written, version];
@@ -115,12 +136,12 @@ export class Runtime {
 
   /** Fetches what the configuration in force needs from outside: issuers' keys and backends' tools. Never rejects. */
   async prepare(): Promise<void> {
-    const { serverAuth, mcpServers } = this.current().config;
+    const { config } = this.current();
+    const { serverAuth } = config;
     const issuers = serverAuth.providers.includes("jwt") ? (serverAuth.jwt?.issuers ?? []) : [];
-    this.pool?.follow(mcpServers);
     await Promise.all([
       this.#services.keyRing.follow([...issuers, ...(serverAuth.oauthAs?.enterpriseIssuers ?? [])]),
-      this.pool?.discover(),
+      this.#backends.follow(config),
     ]);
   }
 
@@ -144,9 +165,11 @@ export class Runtime {
     await this.#loading;
     await Promise.all([
       this.#services.keyRing.follow([]),
-      this.pool?.close(),
+      this.#backends.close(),
+      this.tracing?.close(),
       this.recorder.audit.flush(),
       this.#services.store?.close(),
     ]);
+    this.#redis?.close();
   }
 }

@@ -1,5 +1,4 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { BackendPool } from "../../aggregator/backend/pool.js";
 import { type Bind, formatBind, type Listener } from "../../config/bind.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ConfigSource } from "../../config/source.js";
@@ -8,15 +7,20 @@ import { adminHandler } from "../../http/admin.js";
 import { listen } from "../../http/listen.js";
 import { createLogger, type Logger } from "../../telemetry/log.js";
 import { Metrics } from "../../telemetry/metrics.js";
+import type { Tracing } from "../../telemetry/tracing.js";
 import { UsageError } from "../shared.js";
 import { runsGrpc, runsHttp, type ServeOptions } from "./options.js";
 import { Runtime } from "./runtime.js";
 
 // Parts are imported when they start, so that a process holds in memory only those that it runs.
 
-async function createPool(log: Logger, metrics: Metrics): Promise<BackendPool> {
-  const { BackendPool } = await import("../../aggregator/backend/pool.js");
-  return new BackendPool(log, metrics, process.env);
+async function startTracing(log: Logger): Promise<Tracing | undefined> {
+  const { env } = process;
+  const endpoint = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT || env.OTEL_EXPORTER_OTLP_ENDPOINT;
+  if (!endpoint || env.OTEL_SDK_DISABLED === "true" || env.OTEL_TRACES_EXPORTER === "none") return undefined;
+  if (!/^https?:\/\//.test(endpoint)) throw new UsageError("the OTLP endpoint must start with http:// or https://");
+  const { Tracing } = await import("../../telemetry/tracing.js");
+  return new Tracing(env, log);
 }
 
 async function startGrpc(options: ServeOptions, { current, decide }: Runtime): Promise<Listener> {
@@ -26,17 +30,9 @@ async function startGrpc(options: ServeOptions, { current, decide }: Runtime): P
   return startCheckService({ bind, tls, decide, maxBodyBytes: current().config.serverAuth.limits.maxBodyBytes });
 }
 
-function checkParts(options: ServeOptions, { serverAuth, mcpServers, lockedTools }: Config, log: Logger): void {
+function checkParts(options: ServeOptions, { serverAuth }: Config): void {
   if (!options.standalone && !runsGrpc(options) && serverAuth.assertionSecret === undefined) {
     throw new UsageError("without the check part, serverAuth.assertionSecret must be set, as it is where Check runs");
-  }
-  if (
-    options.only.includes("check") &&
-    !options.only.includes("mcp") &&
-    Object.keys(mcpServers).length > 0 &&
-    !lockedTools
-  ) {
-    log.warn("without the mcp part or a toolLock, tools of mcpServers that tool_acl does not pin are ambiguous");
   }
 }
 
@@ -52,14 +48,13 @@ async function bound(bind: Bind, starting: Promise<Listener>): Promise<Listener>
 export async function serve(source: ConfigSource, options: ServeOptions): Promise<void> {
   const log = createLogger(options.logLevel);
   const metrics = new Metrics();
-  const pool = options.only.includes("mcp") ? await createPool(log, metrics) : undefined;
-  const runtime = new Runtime(source, pool, log, metrics);
+  const runtime = new Runtime(source, options.only, log, metrics, await startTracing(log));
   // The watch begins before the first read, so that no change can fall between the two.
   const watch = new FileWatch(() => runtime.reload());
   if (source.kind === "file") watch.add(source.name);
   runtime.onFile = (file) => watch.add(file);
   await runtime.load();
-  checkParts(options, runtime.current().config, log);
+  checkParts(options, runtime.current().config);
 
   let ready = false;
   const listeners: Record<string, Listener> = {};

@@ -77,6 +77,11 @@ const store = z.strictObject({
     .regex(/^(postgres(ql)?:\/\/|sqlite:.|memory:$)/, "must be postgres://…, sqlite:FILE or memory:")
     .optional()
     .describe("`postgres://…`, `sqlite:FILE` or `memory:`. Absent: `mcp-authz.db` in the configuration folder"),
+  redisUrl: z
+    .string()
+    .refine((url) => /^rediss?:\/\/./.test(url) && URL.canParse(url), "must be redis://… or rediss://…")
+    .optional()
+    .describe("Where replicas share rate limits and session bindings. Absent: each process keeps its own"),
   maxStaleSeconds: count
     .min(2)
     .default(30)

@@ -1,4 +1,6 @@
-import { digest } from "../store/secrets.js";
+import { digest } from "./secrets.js";
+
+export type Claim = "owned" | "foreign" | "full";
 
 export interface BindingLimits {
   readonly total: number;
@@ -6,27 +8,32 @@ export interface BindingLimits {
   readonly idleMs: number;
 }
 
-const DEFAULT_LIMITS: BindingLimits = { total: 200_000, perPrincipal: 1000, idleMs: 24 * 3600_000 };
+export const BINDING_LIMITS: BindingLimits = { total: 200_000, perPrincipal: 1000, idleMs: 24 * 3600_000 };
 const SWEEP_INTERVAL_MS = 60_000;
 
 /**
  * Who owns each session and task of the direct routes: the first principal to use it.
  * Nobody can push another's binding out: a principal at its cap loses its own stalest, and a full table refuses.
  */
-export class Bindings {
+export interface Bindings {
+  /** Rejects if it cannot be told. */
+  claim(name: string, principal: string): Claim | Promise<Claim>;
+}
+
+export class MemoryBindings implements Bindings {
   readonly #limits: BindingLimits;
   readonly #owners = new Map<string, string>();
   /** When each principal last used each of its keys, the stalest first. */
   readonly #held = new Map<string, Map<string, number>>();
   #sweptAt = Date.now();
 
-  constructor(limits: BindingLimits = DEFAULT_LIMITS) {
+  constructor(limits = BINDING_LIMITS) {
     this.#limits = limits;
   }
 
-  claim(name: string, principal: string): "owned" | "foreign" | "full" {
+  claim(name: string, principal: string): Claim {
     const now = Date.now();
-    if (now - this.#sweptAt >= SWEEP_INTERVAL_MS) this.#sweep(now);
+    if (now - this.#sweptAt >= Math.min(SWEEP_INTERVAL_MS, this.#limits.idleMs / 10)) this.#sweep(now);
     const key = digest(name);
     const owner = this.#owners.get(key);
     if (owner !== undefined && owner !== principal) return "foreign";

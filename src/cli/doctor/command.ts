@@ -1,0 +1,35 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { canonicalResource } from "../../identity/resource.js";
+import { type Format, formatOption, printable, printJson } from "../report.js";
+import { EXIT_FAILED } from "../shared.js";
+
+function parseUrl(text: string): string {
+  if (!canonicalResource(text)) throw new InvalidArgumentError("Expected a URL such as https://mcp.example.com/mcp.");
+  const url = new URL(text);
+  if (url.pathname === "/") url.pathname = "/mcp";
+  return url.href;
+}
+
+function parseHeader(name: string, earlier: string[] = []): string[] {
+  if (!/^[\w-]+$/.test(name)) throw new InvalidArgumentError("Expected the name of a header.");
+  return [...earlier, name.toLowerCase()];
+}
+
+export function addDoctor(program: Command): void {
+  program
+    .command("doctor")
+    .description("examine a live deployment as a client with no credential would")
+    .argument("<url>", "an MCP endpoint; with no path, /mcp", parseUrl)
+    .option("--user-header <name>", "also try to forge this user header; repeatable", parseHeader)
+    .addOption(formatOption())
+    .action(async (url: string, { userHeader = [], format }: { userHeader?: string[]; format: Format }) => {
+      const checks = await (await import("./examine.js")).examine(url, userHeader);
+      const ok = checks.every(({ status }) => status !== "fail");
+      if (!ok) process.exitCode = EXIT_FAILED;
+      if (format === "json") return printJson({ url, ok, checks });
+      for (const finding of checks) {
+        console.log(`${finding.status.toUpperCase()}  ${finding.check.padEnd(9)}  ${printable(finding.detail)}`);
+        if ("fix" in finding) console.log(`      ${"fix:".padEnd(9)}  ${finding.fix}`);
+      }
+    });
+}

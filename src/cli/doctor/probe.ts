@@ -1,0 +1,46 @@
+import { REASON_HEADER } from "../../decision/answers.js";
+import { describeFetchFault, readJsonObject } from "../../identity/fetch-json.js";
+import type { Fields } from "../../jsonrpc/inspect.js";
+
+const TIMEOUT_MS = 15_000;
+const MAX_BYTES = 1024 * 1024;
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: Headers;
+  /** The reason code, where mcp-authz refused the request. */
+  readonly reason: string | undefined;
+  readonly json: Fields | undefined;
+}
+
+export type Outcome =
+  | { readonly status: "pass" | "skip"; readonly detail: string }
+  | { readonly status: "warn" | "fail"; readonly detail: string; readonly fix: string };
+
+export const pass = (detail: string): Outcome => ({ status: "pass", detail });
+export const skip = (detail: string): Outcome => ({ status: "skip", detail });
+export const fail = (detail: string, fix: string): Outcome => ({ status: "fail", detail, fix });
+
+export const describe = ({ status, reason }: Reply): string => (reason ? `${status} (${reason})` : String(status));
+
+/** One request, with no credential. Redirects are not followed, since most MCP clients do not. */
+export async function probe(url: string, init: RequestInit = {}): Promise<Reply> {
+  const response = await fetch(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(
+    (fault) => Promise.reject(describeFetchFault(url, fault)),
+  );
+  const { status, headers, body } = response;
+  const isJson = /^application\/json/i.test(headers.get("content-type") ?? "");
+  const json = isJson
+    ? await readJsonObject(body ?? [], MAX_BYTES).catch(() => undefined)
+    : void (await body?.cancel());
+  return { status, headers, reason: headers.get(REASON_HEADER) ?? undefined, json };
+}
+
+/** A `ping`, which does nothing wherever it gets to. */
+export function ping(url: string, headers: Record<string, string> = {}, method = "POST"): Promise<Reply> {
+  return probe(url, {
+    method,
+    headers: { "content-type": "application/json", accept: "application/json, text/event-stream", ...headers },
+    body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "ping" }),
+  });
+}

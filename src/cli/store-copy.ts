@@ -1,0 +1,41 @@
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import { defaultFile, storeLocation } from "../store/location.js";
+import { StoreError } from "../store/tables.js";
+import { type Format, formatOption, printJson, printTable } from "./report.js";
+import { configOf, UsageError } from "./shared.js";
+
+async function copy(file: string, postgres: string): Promise<Record<string, number>> {
+  const [{ Store }, { copyState }] = await Promise.all([import("../store/store.js"), import("../store/copy.js")]);
+  const [source, target] = [await Store.open({ file }), await Store.open({ postgres })];
+  try {
+    return await copyState(source.db, target.db);
+  } catch (fault) {
+    throw fault instanceof StoreError ? fault : new StoreError(`the copy failed: ${(fault as Error).message}`);
+  } finally {
+    await Promise.all([source.close(), target.close()]);
+  }
+}
+
+export function addStoreCopy(program: Command): void {
+  program
+    .command("store")
+    .description("manage the stored state")
+    .command("copy")
+    .description("copy the embedded state to the PostgreSQL of store.url; stop the server first")
+    .option("--from <file>", "the SQLite file (default: mcp-authz.db in the configuration folder)")
+    .addOption(formatOption())
+    .action(
+      async ({ from = defaultFile(process.env), format }: { from?: string; format: Format }, command: Command) => {
+        const target = storeLocation(configOf(command), process.env);
+        if (!("postgres" in target)) throw new UsageError("store.url must name the PostgreSQL database to copy to");
+        if (!existsSync(from)) throw new UsageError(`there is no ${from}; name the SQLite file with --from`);
+        const copied = await copy(from, target.postgres);
+        if (format === "json") return printJson({ copied });
+        printTable(
+          Object.entries(copied).map(([table, rows]) => ({ table, rows })),
+          ["table", "rows"],
+        );
+      },
+    );
+}

@@ -1,0 +1,109 @@
+import { resolve } from "node:path";
+import { Runtime } from "./cli/serve/runtime.js";
+import type { ConfigSource } from "./config/source.js";
+import type { Decision as Outcome } from "./decision/types.js";
+import { createLogger } from "./telemetry/log.js";
+import { Metrics } from "./telemetry/metrics.js";
+
+/** The configuration is a file, or the same content as an object. The log goes to standard error. */
+export type AuthorizerOptions = ({ readonly file: string } | { readonly config: object }) & {
+  readonly logLevel?: "debug" | "info" | "warn" | "error" | "silent";
+};
+
+export interface AuthorizerRequest {
+  readonly method: string;
+  /** The default is `https`. It shapes links, and never a decision. */
+  readonly scheme?: string;
+  readonly host: string;
+  /** As on the wire, with the query. */
+  readonly path: string;
+  /** Give a repeated header as a list, as Node's `headersDistinct` does. */
+  readonly headers: Readonly<Record<string, string | readonly string[] | undefined>>;
+  /** The whole body, exactly as the server will read it. */
+  readonly body?: Uint8Array | string;
+  /** The address that connected. */
+  readonly peer: string;
+}
+
+export interface Allowed {
+  readonly allowed: true;
+  readonly reason: string;
+  /** Absent on a path that needs no credential. */
+  readonly caller: { readonly issuer: string; readonly subject: string; readonly roles: readonly string[] } | undefined;
+  /** To overwrite in the request before it is passed on. */
+  readonly setHeaders: Readonly<Record<string, string>>;
+  readonly removeHeaders: readonly string[];
+  /** To add to the server's response. */
+  readonly responseHeaders: Readonly<Record<string, string>>;
+}
+
+/** The response to send in place of the server's. */
+export interface Denied {
+  readonly allowed: false;
+  readonly reason: string;
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+export type Decision = Allowed | Denied;
+
+export interface Authorizer {
+  /** The decision that Check would make, audited and counted in the same way. */
+  decide(request: AuthorizerRequest): Promise<Decision>;
+  /** Reads the file again. Resolves to its problems, if they kept it out. */
+  reload(): Promise<string[]>;
+  /** In Prometheus's text format. */
+  metrics(): Promise<string>;
+  close(): Promise<void>;
+}
+
+function joinHeaders(given: AuthorizerRequest["headers"]): Map<string, string> {
+  const headers = new Map<string, string>();
+  for (const [spelling, value] of Object.entries(given)) {
+    const name = spelling.toLowerCase();
+    if (value !== undefined) headers.set(name, [headers.get(name) ?? [], value].flat().join(","));
+  }
+  return headers;
+}
+
+function publish(outcome: Outcome): Decision {
+  if (!outcome.allowed) {
+    const { reason, status, headers, body } = outcome;
+    return { allowed: false, reason, status, headers: Object.fromEntries(headers), body };
+  }
+  const { identity } = outcome.facts;
+  return {
+    allowed: true,
+    reason: outcome.reason,
+    // The lists are copied, since the originals serve later decisions too.
+    caller: identity && { issuer: identity.issuer, subject: identity.subject, roles: [...identity.roles] },
+    setHeaders: Object.fromEntries(outcome.setHeaders),
+    removeHeaders: [...outcome.removeHeaders],
+    responseHeaders: Object.fromEntries(outcome.responseHeaders),
+  };
+}
+
+/** Loads a configuration, as `serve --only check` does. Rejects, naming every problem, if it is not valid. */
+export async function createAuthorizer(options: AuthorizerOptions): Promise<Authorizer> {
+  const source: ConfigSource =
+    "file" in options
+      ? { kind: "file", name: resolve(options.file) }
+      : { kind: "inline", name: "The configuration", text: JSON.stringify(options.config) };
+  const metrics = new Metrics();
+  const runtime = new Runtime(source, ["check"], createLogger(options.logLevel ?? "warn"), metrics);
+  await runtime.load().catch((fault) => runtime.close().then(() => Promise.reject(fault)));
+  await runtime.prepare();
+  return {
+    async decide({ method, scheme = "https", host, path, headers, body = "", peer }) {
+      const bytes = Buffer.from(body);
+      const whole = { bytes, extent: "whole", size: bytes.length, lossy: false } as const;
+      return publish(
+        await runtime.decide({ method, scheme, host, path, headers: joinHeaders(headers), body: whole, peer }),
+      );
+    },
+    reload: () => runtime.reload(),
+    metrics: () => metrics.registry.metrics(),
+    close: () => runtime.close(),
+  };
+}

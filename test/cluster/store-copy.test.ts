@@ -1,0 +1,49 @@
+import { dirname } from "node:path";
+import { expect, it } from "vitest";
+import { startPostgres } from "../../scripts/lib/databases.mjs";
+import { freePort } from "../../scripts/lib/processes.mjs";
+import { writeConfig } from "../support/config.js";
+import { CALLBACK, oauthAuth, register } from "../support/oauth.js";
+import { bearer, request } from "../support/rpc.js";
+import { atEnd, run, send, serve } from "../support/stack.js";
+
+const postgres = await startPostgres();
+atEnd(postgres.end);
+
+it("store copy takes clients, logins, tokens and revocations to PostgreSQL, once", async () => {
+  const address = `127.0.0.1:${await freePort()}`;
+  const url = `http://${address}`;
+  const config = { serverAuth: oauthAuth(url) };
+  const file = writeConfig(config);
+  const command = (...args) => run([...args, "--config", file, "--format", "json"], { MCP_CONFIG_DIR: dirname(file) });
+  const start = (env = {}) => serve(file, { args: ["--standalone", "--bind", address], env });
+  const many = Array.from({ length: 2500 }, (_, n) => [`c${n}`, { client_id: `c${n}`, redirect_uris: [CALLBACK] }]);
+  const state = writeConfig({ clients: Object.fromEntries(many), refresh_tokens: {} });
+  const embedded = await start({ MCP_AUTH_SERVER_PATH: state });
+  const app = await register(url);
+  const [kept, revoked] = [await app.login(), await app.login()];
+  await app.post("/revoke", { token: revoked.refresh_token });
+  const personal = JSON.parse((await command("token", "create", "--name", "ci", "--subject", "ci")).stdout);
+  await embedded.stop();
+
+  expect(await command("store", "copy")).toMatchObject({ code: 2, stderr: expect.stringContaining("store.url") });
+  writeConfig({ ...config, store: { url: postgres.url } }, file);
+  expect(await command("store", "copy", "--from", "none.db")).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("no none.db"),
+  });
+  const { copied } = JSON.parse((await command("store", "copy")).stdout);
+  expect(copied).toMatchObject({ clients: 2501, grants: 1, personal_tokens: 1, revocations: 1 });
+  expect(await command("store", "copy")).toMatchObject({ code: 2, stderr: expect.stringContaining("not empty") });
+
+  await start();
+  const reason = async (token) => (await send(`${url}/mcp`, request("ping"), { headers: bearer(token) })).reason;
+  expect(await Promise.all([kept.access_token, personal.token, revoked.access_token].map(reason))).toEqual([
+    undefined,
+    undefined,
+    "token_revoked",
+  ]);
+  expect((await app.refresh(kept.refresh_token)).status).toBe(200);
+  await app.post("/revoke", { token: kept.access_token });
+  expect(await reason(kept.access_token)).toBe("token_revoked");
+});

@@ -1,0 +1,62 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { describe, expect, it } from "vitest";
+import { startRedis } from "../../scripts/lib/databases.mjs";
+import { MemoryBindings } from "../../src/store/bindings.js";
+import { MemoryCounters } from "../../src/store/counters.js";
+import { RedisConnection } from "../../src/store/redis.js";
+import { RedisBindings } from "../../src/store/redis-bindings.js";
+import { RedisCounters } from "../../src/store/redis-counters.js";
+import { atEnd } from "../support/stack.js";
+
+const server = await startRedis({ password: "hidden-word" });
+atEnd(server.end);
+const redis = await RedisConnection.open(server.url);
+atEnd(() => redis.close());
+
+describe.each([
+  ["memory", new MemoryCounters(), (limits) => new MemoryBindings(limits)],
+  ["Redis", new RedisCounters(redis), (limits) => new RedisBindings(redis, limits)],
+])("in %s", (_name, counters, bindingsWith) => {
+  it("exactly as many as the limit pass, and the rest are told how long to wait", async () => {
+    const waits = await Promise.all(
+      Array.from({ length: 300 }, () => counters.take({ key: "a", limit: 100, seconds: 60 })),
+    );
+    expect(waits.filter((wait) => wait === 0)).toHaveLength(100);
+    expect(waits.filter((wait) => wait > 50 && wait <= 60)).toHaveLength(200);
+    expect(await counters.take({ key: "a", limit: 101, seconds: 60 })).toBe(0);
+  });
+
+  it("a refused request counts against none of its quotas", async () => {
+    const [wide, narrow] = [
+      { key: "wide", limit: 3, seconds: 60 },
+      { key: "narrow", limit: 1, seconds: 600 },
+    ];
+    expect(await counters.take(wide, { ...narrow, uses: 2 })).toBeGreaterThan(590);
+    expect([await counters.take(wide, narrow), await counters.take({ ...wide, uses: 2 })]).toEqual([0, 0]);
+    expect(await counters.take(wide)).toBeGreaterThan(0);
+  });
+
+  it("a window ends", async () => {
+    const take = () => counters.take({ key: "brief", limit: 1, seconds: 1 });
+    expect(await Promise.all([take(), take()])).toEqual([0, 1]);
+    await expect.poll(take).toBe(0);
+  });
+
+  it("bindings are bounded, nobody pushes another's out, and idle ones go", async () => {
+    const bindings = bindingsWith({ total: 3, perPrincipal: 2, idleMs: 2500 });
+    await bindings.claim("kept", "ana");
+    for (let n = 0; n < 20; n++) expect(await bindings.claim(`flood${n}`, "eve")).toBe("owned");
+    const probe = async () => [await bindings.claim("kept", "eve"), await bindings.claim("new", "ben")];
+    expect(await probe()).toEqual(["foreign", "full"]);
+    for (let n = 0; n < 6; n++) await delay(500).then(() => bindings.claim("kept", "ana"));
+    expect(await probe()).toEqual(["foreign", "owned"]);
+  });
+});
+
+it.each([
+  [server.url.replace("hidden-word", "wrong-word"), /WRONGPASS/],
+  [`${server.url}/99`, /out of range/],
+])("a Redis that cannot be used is an error that does not quote its URL (%#)", async (url, cause) => {
+  const fault = await RedisConnection.open(url).catch((each) => each);
+  expect([fault.message, fault.message.includes("-word")]).toEqual([expect.stringMatching(cause), false]);
+});
