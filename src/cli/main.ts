@@ -14,7 +14,7 @@ import { addEnvoyConfig } from "./envoy-config.js";
 import { addInit } from "./init.js";
 import { addLogin } from "./login/commands.js";
 import { addServe } from "./serve/options.js";
-import { holdTickShape } from "./serve/tick-shape.js";
+import { holdTickShape } from "./serve/tune-v8.js";
 import { EXIT_USAGE, UsageError } from "./shared.js";
 import { addStoreCopy } from "./store-copy.js";
 import { addToken } from "./token.js";

@@ -5,14 +5,35 @@ import { FieldReader } from "./wire.js";
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
+/** The request's own fields say the same. */
+const REDUNDANT = new Set([":authority", ":method", ":path", ":scheme"]);
+
+/** Headers that hold no secret, and have few values. */
+const RECURRING = new Set([
+  "accept",
+  "accept-encoding",
+  "content-length",
+  "content-type",
+  "mcp-method",
+  "mcp-protocol-version",
+  "user-agent",
+  "x-envoy-auth-partial-body",
+  "x-forwarded-proto",
+]);
+
 /** A map entry and a `HeaderValue` have the same first two fields. Repeats are joined, as Envoy joins them. */
 function addHeader(headers: Map<string, string>, entry: FieldReader): void {
   let name = "";
   let value = "";
   while (entry.next()) {
-    if (entry.field === 1) name = entry.text().toLowerCase();
-    else if (entry.field === 2 || entry.field === 3) value = entry.text() || value;
+    if (entry.field === 1) {
+      name = entry.word();
+      if (REDUNDANT.has(name)) return;
+    } else if (entry.field === 2 || entry.field === 3) {
+      value = (RECURRING.has(name) ? entry.word() : entry.text()) || value;
+    }
   }
+  if (!RECURRING.has(name)) name = name.toLowerCase();
   const earlier = headers.get(name);
   headers.set(name, earlier === undefined ? value : `${earlier},${value}`);
 }
@@ -22,10 +43,10 @@ function readHttp(http: FieldReader, peer: string): HttpRequest {
   let [method, path, host, scheme, size, body, rawBody] = ["", "", "", "http", 0, NO_BYTES, NO_BYTES];
   while (http.next()) {
     if (http.field === 3) addHeader(headers, http.message());
-    else if (http.field === 2) method = http.text();
+    else if (http.field === 2) method = http.word();
     else if (http.field === 4) path = http.text();
-    else if (http.field === 5) host = http.text();
-    else if (http.field === 6) scheme = http.text();
+    else if (http.field === 5) host = http.word();
+    else if (http.field === 6) scheme = http.word();
     else if (http.field === 9) size = http.integer();
     else if (http.field === 11) body = http.bytes();
     else if (http.field === 12) rawBody = http.bytes();
@@ -53,7 +74,7 @@ export function decodeCheckRequest(bytes: Buffer): HttpRequest {
   let http: FieldReader | undefined;
   while (attributes?.next()) {
     // source.address.socket_address.address
-    if (attributes.field === 1) peer = attributes.message().seek(1)?.message().seek(1)?.message().seek(2)?.text();
+    if (attributes.field === 1) peer = attributes.message().seek(1)?.message().seek(1)?.message().seek(2)?.word();
     // request.http
     else if (attributes.field === 4) http = attributes.message().seek(2)?.message();
   }

@@ -10,10 +10,39 @@ import { type Encoded, integer, message, text } from "./wire.js";
  */
 const OVERWRITE = message(2, integer(1, 0)) + integer(3, 2) + integer(4, 1);
 
-function headerOptions(field: number, headers: readonly Header[]): Encoded {
+const headerOption = (field: number, name: string, value: string): Encoded =>
+  message(field, message(1, text(1, name) + text(2, value)) + OVERWRITE);
+
+/** The round trip leaves one flat string in place of a tree of pieces. */
+const flat = (encoded: Encoded): Encoded => Buffer.from(encoded, "latin1").toString("latin1");
+
+const MAX_PAIRS = 2000;
+const MAX_VALUE = 300;
+
+/** The same few names and values make up most replies. Strangers choose some values, so the table is bounded. */
+function rememberingPairs(encode: (name: string, value: string) => Encoded): typeof encode {
+  const byName = new Map<string, Map<string, Encoded>>();
+  return (name, value) => {
+    const known = byName.get(name)?.get(value);
+    if (known !== undefined) return known;
+    const encoded = encode(name, value);
+    if (value.length > MAX_VALUE) return encoded;
+    const values = byName.get(name) ?? new Map<string, Encoded>();
+    if (values.size >= MAX_PAIRS) values.clear();
+    // A value may be a slice of a whole body, which a copy does not keep alive.
+    byName.set(name, values.set(structuredClone(value), flat(encoded)));
+    return encoded;
+  };
+}
+
+const denialHeader = rememberingPairs((name, value) => headerOption(2, name, value));
+const addedHeader = rememberingPairs((name, value) => headerOption(6, name, value));
+const structField = (name: string, value: string): Encoded => message(1, message(1, name) + message(2, text(3, value)));
+const metadataField = rememberingPairs(structField);
+
+function each(headers: readonly Header[], encode: (name: string, value: string) => Encoded): Encoded {
   let encoded = "";
-  for (const [name, value] of headers)
-    encoded += message(field, message(1, text(1, name) + text(2, value)) + OVERWRITE);
+  for (const header of headers) encoded += encode(header[0], header[1]);
   return encoded;
 }
 
@@ -23,24 +52,25 @@ function remembering<List extends object>(encode: (list: List) => Encoded): (lis
   return (list) => {
     let encoded = known.get(list);
     if (encoded === undefined) {
-      // The round trip leaves one flat string in place of a tree of pieces.
-      encoded = Buffer.from(encode(list), "latin1").toString("latin1");
+      encoded = flat(encode(list));
       known.set(list, encoded);
     }
     return encoded;
   };
 }
 
-const headersToSet = remembering((headers: readonly Header[]) => headerOptions(2, headers));
+const headersToSet = remembering((headers: readonly Header[]) =>
+  each(headers, (name, value) => headerOption(2, name, value)),
+);
 const headersToRemove = remembering((names: readonly string[]) => names.map((name) => text(5, name)).join(""));
 
 function allowed({ setHeaders, removeHeaders, responseHeaders }: Allow): Encoded {
-  const changes = headersToSet(setHeaders) + headersToRemove(removeHeaders) + headerOptions(6, responseHeaders);
+  const changes = headersToSet(setHeaders) + headersToRemove(removeHeaders) + each(responseHeaders, addedHeader);
   return message(1, "") + message(3, changes);
 }
 
 function denied({ grpcCode, reason, status, headers, body }: Deny): Encoded {
-  const response = message(1, integer(1, status)) + headerOptions(2, headers) + text(3, body);
+  const response = message(1, integer(1, status)) + each(headers, denialHeader) + text(3, body);
   return message(1, integer(1, grpcCode) + text(2, reason)) + message(2, response);
 }
 
@@ -49,7 +79,9 @@ function dynamicMetadata(decision: Decision): Encoded {
   let fields = "";
   for (const key in description) {
     const value = description[key];
-    if (value !== undefined) fields += message(1, message(1, key) + message(2, text(3, value)));
+    if (value === undefined) continue;
+    // These two have too many values to be worth keeping.
+    fields += (key === "subject" || key === "rule" ? structField : metadataField)(key, value);
   }
   return message(4, fields);
 }

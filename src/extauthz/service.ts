@@ -3,21 +3,12 @@ import { rmSync, statSync } from "node:fs";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import {
-  type handleUnaryCall,
-  type MethodDefinition,
-  Server,
-  ServerCredentials,
-  type ServiceDefinition,
-} from "@grpc/grpc-js";
+import { type MethodDefinition, Server, ServerCredentials, type ServiceDefinition } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { HealthImplementation } from "grpc-health-check";
 import { type Bind, formatBind, type Listener } from "../config/bind.js";
-import { internalError } from "../decision/answers.js";
 import type { Decide } from "../decision/types.js";
-import { andThen, attempt } from "../identity/eventually.js";
-import { decodeCheckRequest } from "./request.js";
-import { encodeCheckResponse } from "./response.js";
+import { checkHandler } from "./handler.js";
 
 export const SERVICE_NAME = "envoy.service.auth.v3.Authorization";
 const PROTO = fileURLToPath(new URL("../../proto/envoy/service/auth/v3/external_auth.proto", import.meta.url));
@@ -62,22 +53,10 @@ export async function startCheckService({ bind, tls, maxBodyBytes, decide }: Che
     "grpc.enable_channelz": 0,
     "grpc.max_receive_message_length": maxBodyBytes + ENVELOPE_BYTES,
   });
-  const check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
-    const response = attempt(
-      () =>
-        andThen(
-          decide(decodeCheckRequest(call.request), () => call.metadata.getMap()),
-          encodeCheckResponse,
-        ),
-      // A failed call would be left to failure_mode_allow; a denial is not.
-      (fault) => encodeCheckResponse(internalError(fault)),
-    );
-    void andThen(response, (bytes) => respond(null, bytes));
-  };
   // The handler gets the bytes, so that a request that cannot be decoded is denied like any other fault.
   const asIs = (bytes: Buffer): Buffer => bytes;
   const { path } = loadAuthorizationService().Check as MethodDefinition<Buffer, Buffer>;
-  server.register(path, check, asIs, asIs, "unary");
+  server.register(path, checkHandler(decide), asIs, asIs, "unary");
   const health = new HealthImplementation({ "": "SERVING", [SERVICE_NAME]: "SERVING" });
   health.addToServer(server);
   if ("path" in bind) await removeDeadSocket(bind.path);

@@ -5,6 +5,12 @@ const FIXED64 = 1;
 const DELIMITED = 2;
 const FIXED32 = 5;
 
+const NOT_ASCII = /[\x80-\uffff]/;
+const MAX_WORD = 64;
+const WORD_SLOTS = 512;
+/** The latest ASCII text for each slot. Finding it again is cheaper than decoding it, and its hash is known. */
+const words: string[] = Array(WORD_SLOTS).fill("");
+
 /** Steps through the fields of one message. Throws where the bytes are not a message. */
 export class FieldReader {
   /** The number of the current field. */
@@ -55,6 +61,23 @@ export class FieldReader {
     return this.#bytes.toString("utf8", this.#start, this.#end);
   }
 
+  /** As `text`, for what recurs from call to call. Never for a secret: the time tells how alike the last one was. */
+  word(): string {
+    const bytes = this.#bytes;
+    const start = this.#start;
+    const length = this.#end - start;
+    if (length === 0 || length > MAX_WORD) return this.text();
+    const mix = (bytes[start + (length >> 1)] as number) * 7 + (bytes[start + length - 1] as number) * 59;
+    const slot = (length * 31 + mix) % WORD_SLOTS;
+    const known = words[slot] as string;
+    let same = 0;
+    if (known.length === length) while (same < length && bytes[start + same] === known.charCodeAt(same)) same++;
+    if (same === length) return known;
+    const text = this.text();
+    if (!NOT_ASCII.test(text)) words[slot] = text;
+    return text;
+  }
+
   bytes(): Buffer {
     return this.#bytes.subarray(this.#start, this.#end);
   }
@@ -87,5 +110,5 @@ export function message(field: number, content: Encoded): Encoded {
 
 /** Half of a surrogate pair becomes U+FFFD: Envoy fails the whole call on a string that is not UTF-8. */
 export function text(field: number, value: string): Encoded {
-  return message(field, /[\x80-\uffff]/.test(value) ? Buffer.from(value).toString("latin1") : value);
+  return message(field, NOT_ASCII.test(value) ? Buffer.from(value).toString("latin1") : value);
 }

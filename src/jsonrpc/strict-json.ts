@@ -1,4 +1,4 @@
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import { visit } from "jsonc-parser";
 import { Malformed, quote } from "./malformed.js";
 
@@ -64,8 +64,9 @@ function refuseDuplicate(text: string): never {
 
 /** Reads a body that every ordinary JSON parser reads alike: strict UTF-8, one value, no repeated key. */
 export function readJson(body: Buffer, maxDepth: number): Json {
-  if (!isUtf8(body)) throw new Malformed("invalid_utf8", "the body is not valid UTF-8");
-  const text = body.toString();
+  const plain = isAscii(body);
+  if (!plain && !isUtf8(body)) throw new Malformed("invalid_utf8", "the body is not valid UTF-8");
+  const text = body.toString(plain ? "latin1" : "utf8");
   if (text.charCodeAt(0) === 0xfeff) throw new Malformed("invalid_utf8", "the body starts with a byte order mark");
   const written = countWrittenMembers(text, maxDepth);
   let value: unknown;

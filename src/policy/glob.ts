@@ -21,6 +21,7 @@ export const isLiteral = (pattern: string): boolean => !pattern.includes("*");
 
 /** Matches what any of the patterns does; with none, nothing. */
 export function compileGlobs(patterns: readonly string[]): Matcher {
+  if (patterns.length === 1) return compileGlob(patterns[0] as string);
   const literals = new Set(patterns.filter(isLiteral));
   const globs = patterns.filter((pattern) => !isLiteral(pattern)).map(compileGlob);
   return (text) => literals.has(text) || globs.some((matches) => matches(text));

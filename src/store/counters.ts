@@ -18,6 +18,7 @@ export const secondsToWait = (ms: number): number => Math.max(1, Math.ceil(ms / 
 
 export class MemoryCounters implements Counters {
   readonly #limiters = new Map<number, RateLimiterAbstract>();
+  #latest: Promise<unknown> = Promise.resolve();
 
   #limiter(seconds: number): RateLimiterAbstract {
     const limiter = this.#limiters.get(seconds) ?? new RateLimiterMemory({ points: 2 ** 31, duration: seconds });
@@ -25,7 +26,14 @@ export class MemoryCounters implements Counters {
     return limiter;
   }
 
-  async take(...quotas: Quota[]): Promise<number> {
+  /** In turn, since a refused request holds its place until it is given back. */
+  take(...quotas: Quota[]): Promise<number> {
+    const taken = this.#latest.then(() => this.#take(quotas));
+    this.#latest = taken.catch(() => undefined);
+    return taken;
+  }
+
+  async #take(quotas: Quota[]): Promise<number> {
     const counts = await Promise.all(
       quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).penalty(key, uses)),
     );

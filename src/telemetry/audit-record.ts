@@ -9,10 +9,15 @@ const MAX_ID = 128;
 const MAX_METHOD = 256;
 const MAX_ARGUMENT_CHARACTERS = 64 * 1024;
 
-/** `,"name":value`, or nothing. A line is put together from these, since much of it is the same as in the last. */
-function member(name: string, value: unknown): string {
-  return value === undefined ? "" : `,"${name}":${JSON.stringify(value)}`;
+const NEEDS_ESCAPE = /[^ !#-[\]-~]/;
+
+/** A member of an object, or nothing. A line is put together from these, since much of it is the same as in the last. */
+function member(key: string, value: unknown): string {
+  if (value === undefined) return "";
+  return typeof value === "string" && !NEEDS_ESCAPE.test(value) ? `${key}"${value}"` : key + JSON.stringify(value);
 }
+
+const TARGET_KEYS = { tool: ',"tool":', resource: ',"resource":', prompt: ',"prompt":' };
 
 let clock = { at: 0, text: "" };
 
@@ -34,14 +39,14 @@ function caller(identity: Identity): string {
 }
 
 function call({ method, server, target, toolClass, rule, shadow, args }: Asked, withArguments: boolean): string {
-  const given = withArguments && target ? member("args", args ?? {}) : "";
+  const given = withArguments && target ? member(',"args":', args ?? {}) : "";
   return (
-    member("method", method.slice(0, MAX_METHOD)) +
-    member("server", server) +
-    (target ? member(target.kind, target.name) : "") +
+    member(',"method":', method.slice(0, MAX_METHOD)) +
+    member(',"server":', server) +
+    (target ? member(TARGET_KEYS[target.kind], target.name) : "") +
     (toolClass ? `,"class":"${toolClass}"` : "") +
-    member("rule", rule) +
-    (shadow ? member("shadow", { decision: shadow.allowed ? "allow" : "deny", rule: shadow.rule }) : "") +
+    member(',"rule":', rule) +
+    (shadow ? member(',"shadow":', { decision: shadow.allowed ? "allow" : "deny", rule: shadow.rule }) : "") +
     (given.length > MAX_ARGUMENT_CHARACTERS ? ',"args_omitted":true' : given)
   );
 }
@@ -58,9 +63,9 @@ export function decisionLine(
   const each = (one: Asked): string => `{"decision":"${one.denied ? "deny" : "allow"}"${call(one, withArguments)}}`;
   return (
     opening("decision") +
-    member("request_id", request.headers.get("x-request-id")?.slice(0, MAX_ID) ?? crypto.randomUUID()) +
-    member("peer", request.peer) +
-    member("path", route?.path) +
+    member(',"request_id":', request.headers.get("x-request-id")?.slice(0, MAX_ID) ?? crypto.randomUUID()) +
+    member(',"peer":', request.peer) +
+    member(',"path":', route?.path) +
     `,"decision":"${outcomeOf(decision)}","reason":"${decision.reason}","policy":"${policy}"` +
     (provider ? `,"provider":"${provider}"` : "") +
     (identity ? caller(identity) : "") +

@@ -1,9 +1,10 @@
 import { expect, it } from "vitest";
+import { editBootstrap } from "../../scripts/lib/bootstrap.mjs";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { startHttpBackend } from "../support/backends.js";
 import { TEAM } from "../support/config.js";
 import { oauthAuth } from "../support/oauth.js";
-import { editBootstrap, run, startStack } from "../support/stack.js";
+import { run, startStack } from "../support/stack.js";
 
 const backend = await startHttpBackend();
 const OUTSIDE = { trustedSourceCidrs: ["10.0.0.0/8"] };

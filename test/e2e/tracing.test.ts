@@ -1,12 +1,13 @@
 import { buffer } from "node:stream/consumers";
 import { expect, it } from "vitest";
+import { editBootstrap } from "../../scripts/lib/bootstrap.mjs";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { FieldReader } from "../../src/extauthz/wire.js";
 import { stdioPuppet } from "../support/backends.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { bearer, call } from "../support/rpc.js";
-import { editBootstrap, run, send, startStack } from "../support/stack.js";
+import { run, send, startStack } from "../support/stack.js";
 
 /** Every message at a path of field numbers. */
 function* at(reader, [field, ...rest]) {

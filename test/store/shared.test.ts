@@ -36,6 +36,12 @@ describe.each([
     expect(await counters.take(wide)).toBeGreaterThan(0);
   });
 
+  it("nor does it take the place of one that comes at the same moment", async () => {
+    const wide = { key: "busy", limit: 1, seconds: 60 };
+    const waits = [counters.take(wide, { key: "none", limit: 1, uses: 2, seconds: 60 }), counters.take(wide)];
+    expect(await Promise.all(waits)).toEqual([60, 0]);
+  });
+
   it("a window ends", async () => {
     const take = () => counters.take({ key: "brief", limit: 1, seconds: 1 });
     expect(await Promise.all([take(), take()])).toEqual([0, 1]);

@@ -5,7 +5,6 @@ import { text as readText } from "node:stream/consumers";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import { afterAll } from "vitest";
-import { parse } from "yaml";
 import { CLI, freePort, startAuthz, startEnvoy } from "../../scripts/lib/processes.mjs";
 import { findEnvoy } from "../../scripts/lib/setup.mjs";
 import { tempFolder, writeConfig } from "./config.js";
@@ -51,13 +50,6 @@ export async function startStack(config, { standalone = false, args = [], env = 
   if (envoy) atEnd(envoy.stop);
   return { url, authz, envoy, file };
 }
-
-/** An `edit` for `startStack`, which lets `change` alter the connection manager and the whole bootstrap. */
-export const editBootstrap = (change) => (yaml) => {
-  const bootstrap = parse(yaml);
-  change(bootstrap.static_resources.listeners[0].filter_chains[0].filters[0].typed_config, bootstrap);
-  return JSON.stringify(bootstrap);
-};
 
 /** The SDK's client, connected. */
 export async function connect(url, token, { headers = {}, capabilities = {} } = {}) {

@@ -1,4 +1,5 @@
 import { createHook } from "node:async_hooks";
+import { setFlagsFromString } from "node:v8";
 
 const held: object[] = [];
 
@@ -10,4 +11,9 @@ export function holdTickShape(): void {
   const hook = createHook({ init: (_id, _type, _trigger, resource) => void held.push(resource) }).enable();
   process.nextTick(() => undefined);
   hook.disable();
+}
+
+/** Left alone, V8 lets the heap grow to four times what is live between full collections. An operator's flag wins. */
+export function limitHeapGrowth(): void {
+  if (!/heap.growing.percent/.test(process.execArgv.join())) setFlagsFromString("--heap-growing-percent=100");
 }

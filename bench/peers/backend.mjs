@@ -1,0 +1,21 @@
+// An MCP server that answers at once, so that what stands in front of it shows. Prints its address when it listens.
+import { createServer } from "node:http";
+import { json } from "node:stream/consumers";
+
+const RESULTS = {
+  initialize: { protocolVersion: "2025-11-25", capabilities: { tools: {} }, serverInfo: { name: "b", version: "1" } },
+  "tools/list": { tools: [{ name: "get_item0_details", inputSchema: { type: "object" } }] },
+  "tools/call": { content: [{ type: "text", text: "the item's details" }] },
+};
+
+const server = createServer(async (request, response) => {
+  if (request.method !== "POST") return response.writeHead(405).end();
+  const { id, method } = await json(request);
+  if (id === undefined) return response.writeHead(202).end();
+  const outcome = RESULTS[method]
+    ? { result: RESULTS[method] }
+    : { error: { code: -32601, message: "No such method" } };
+  response.setHeader("content-type", "application/json").end(JSON.stringify({ jsonrpc: "2.0", id, ...outcome }));
+});
+server.keepAliveTimeout = 0;
+server.listen(0, "127.0.0.1", () => console.log(`127.0.0.1:${server.address().port}`));
