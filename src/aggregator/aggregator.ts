@@ -8,6 +8,7 @@ import type { Logger } from "../telemetry/log.js";
 import type { Recorder } from "../telemetry/recorder.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
+import { parseBody } from "./exact-numbers.js";
 import type { Hub } from "./forward.js";
 import { serveLegacy } from "./front/legacy.js";
 import { isModern, serveModern } from "./front/modern.js";
@@ -57,7 +58,7 @@ export class Aggregator {
         requestId: request.get("x-request-id"),
         token: bearerToken(request.headers.authorization),
       },
-      body: request.method === "POST" ? JSON.parse(body.toString()) : undefined,
+      body: request.method === "POST" ? parseBody(body.toString()) : undefined,
       hub: this.#hub,
       sessions: this.#sessions,
       respond: (id, work) => respond(id, work, (fault) => this.#log.error({ err: fault }, "request failed")),

@@ -5,6 +5,7 @@ import type { Backend } from "./backend/backend.js";
 import { type Items, LISTS, type ListMethod } from "./backend/listing.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Access, Party } from "./exchange.js";
+import { flawsOf } from "./well-formed.js";
 
 /** The backends behind the caller's route, as far as its token reaches. */
 export function reachable(pool: BackendPool, { route, caller }: Access): Backend[] {
@@ -31,7 +32,9 @@ export async function list(pool: BackendPool, party: Party, method: ListMethod):
   const { access } = party;
   const parts = reachable(pool, access).map(async (backend) => {
     const items = visible(access, backend.name, method, await backend.linkFor(party).list(method));
-    return access.route.server === undefined ? items.map((item) => prefixed(backend.name, key, item)) : items;
+    if (access.route.server !== undefined) return items;
+    const sound = items.filter((item) => flawsOf(method, item, party.modern).length === 0);
+    return sound.map((item) => prefixed(backend.name, key, item));
   });
   // A backend that has no room for another connection is left out, like one that is down.
   return { [field]: (await Promise.all(parts.map((part) => part.catch(() => [])))).flat() };

@@ -24,13 +24,14 @@ export async function subscribe(hub: Hub, party: Party, session: Lasting, uri: s
       { kind: "resource", name: uri },
     );
     const server = link.backend.name;
-    end = await link.subscribe(name, (params: Fields) => {
+    const updated = (params: Fields): void => {
       const { access } = session;
       if (!hub.current().policy.decide(access.caller, { kind: "resource", server, name: String(params.uri) }).allowed)
         return;
       const update = { ...withoutMeta(params, META.subscription), uri: wireName(access, server, String(params.uri)) };
       session.notify("notifications/resources/updated", update);
-    });
+    };
+    end = await link.subscribe(name, { party: session, updated });
   } catch (fault) {
     unsubscribe(session, uri);
     throw fault;

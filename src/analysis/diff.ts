@@ -1,6 +1,6 @@
 import type { Config } from "../config/schema/root.js";
 import { serversOf } from "../config/schema/root.js";
-import { isLiteral } from "../policy/glob.js";
+import { isLiteral, overlap } from "../policy/glob.js";
 import { grantsOf, staticRoles } from "../policy/grants.js";
 import type { Policy } from "../policy/policy.js";
 import { type Caller, resolveTarget, type Target, type ToolClass } from "../policy/target.js";
@@ -40,22 +40,31 @@ const NOT_SERVED: Answer = { decision: "deny", rule: "no such server", condition
 
 const unique = <T>(items: readonly T[]): T[] => [...new Set(items)];
 
-/** Each known tool. For all else, each name and glob that a policy has stands for what it matches, as does `*`. */
+/** Patterns that stand for all names: each of these, `*`, and what each that denies has in common with another. */
+function standInsOf(written: readonly { deny: boolean; patterns: readonly string[] }[]): string[] {
+  const all = unique([...written.flatMap(({ patterns }) => patterns), "*"]).filter(Boolean);
+  const denied = unique(written.flatMap(({ deny, patterns }) => (deny ? patterns : [])));
+  const shared = denied.flatMap((a) => all.flatMap((b) => (a !== b && overlap(a, b)) || []));
+  return unique([...all, ...shared]);
+}
+
+/** Each known tool. For all else, a name or glob stands for what it matches. */
 function probesOf(sides: readonly Side[]): Probe[] {
   const acls = sides.map(({ config }) => config.serverAuth.acl);
   const grants = acls.flatMap(grantsOf).map(({ grant }) => grant);
   const ruled = acls
     .flatMap((acl) => acl?.rules ?? [])
-    .flatMap(({ tools }) =>
-      tools.map((glob) => resolveTarget("tool", glob, undefined) ?? { server: glob, name: glob }),
+    .flatMap(({ tools, policy }) =>
+      tools.map((glob) => {
+        const { server, name } = resolveTarget("tool", glob, undefined) ?? { server: glob, name: glob };
+        return { deny: policy === "deny", server: [server], tools: [name], resources: [], prompts: [] };
+      }),
     );
-  const configured = sides.flatMap(({ config }) => serversOf(config));
-  const servers = unique(
-    configured.length > 0 ? configured : [...[...grants, ...ruled].flatMap(({ server }) => server), "*"],
-  );
-  const written = (kind: "tools" | "resources" | "prompts"): string[] =>
-    unique([...grants.flatMap((grant) => grant[kind]), "*"]).filter(Boolean);
-  const standIns = unique([...written("tools"), ...ruled.map(({ name }) => name)]).filter(Boolean);
+  const written = (field: "server" | "tools" | "resources" | "prompts"): string[] =>
+    standInsOf([...grants, ...ruled].map((rule) => ({ deny: rule.deny, patterns: rule[field] })));
+  const configured = unique(sides.flatMap(({ config }) => serversOf(config)));
+  const servers = configured.length > 0 ? configured : written("server");
+  const [standIns, resources, prompts] = [written("tools"), written("resources"), written("prompts")];
   return servers.flatMap((server): Probe[] => {
     const known = sides.flatMap(({ tools }) => tools.get(server) ?? []);
     const isKnown = sides.some(({ tools }) => tools.has(server));
@@ -70,8 +79,8 @@ function probesOf(sides: readonly Side[]): Probe[] {
       ...(isKnown
         ? unique(known).map((name): Probe => ({ target: { kind: "tool", server, name } }))
         : standIns.flatMap(assumed)),
-      ...written("resources").map((name): Probe => ({ target: { kind: "resource", server, name } })),
-      ...written("prompts").map((name): Probe => ({ target: { kind: "prompt", server, name } })),
+      ...resources.map((name): Probe => ({ target: { kind: "resource", server, name } })),
+      ...prompts.map((name): Probe => ({ target: { kind: "prompt", server, name } })),
     ];
   });
 }

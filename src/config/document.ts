@@ -13,10 +13,24 @@ export interface Document {
 const VARIABLE = /\$\{([^}]+)\}/g;
 
 // Normalising would make one subject of two that an issuer keeps apart.
-const isDecomposed = (text: unknown): boolean => typeof text === "string" && text !== text.normalize();
+const isDecomposed = (text: unknown): boolean =>
+  typeof text === "string" && /[^ -~]/.test(text) && text !== text.normalize();
 const DECOMPOSED = "is not in Unicode form NFC; names are compared exactly, so it may not match what looks the same";
 
-const lineAt = (text: string, offset: number): number => text.slice(0, offset).split(/\r\n|\r|\n/).length;
+/** Gives the line of an offset. */
+function linesOf(text: string): (offset: number) => number {
+  let ends: number[] | undefined;
+  return (offset) => {
+    ends ??= Array.from(text.matchAll(/\r\n|\r|\n/g), ({ index }) => index);
+    let [low, high] = [0, ends.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((ends[middle] as number) < offset) low = middle + 1;
+      else high = middle;
+    }
+    return low + 1;
+  };
+}
 
 /** With no `env`, no variable is replaced. */
 export function parseDocument(
@@ -27,11 +41,12 @@ export function parseDocument(
 ): Document {
   const root = parseSyntax(name, text);
   const findings: Finding[] = [];
-  const offsets = new Map<string, number>();
+  /** The values of each object, under their keys as expanded. */
+  const members = new Map<Node, Map<unknown, Node>>();
 
   function expand(raw: string): { expanded: string; unset: string[] } {
     const unset: string[] = [];
-    if (!env) return { expanded: raw, unset };
+    if (!env || !raw.includes("$")) return { expanded: raw, unset };
     const expanded = raw.replace(VARIABLE, (_match, variable: string) => {
       const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
       if (!value) unset.push(variable);
@@ -49,6 +64,8 @@ export function parseDocument(
 
   function readObject(node: Node, path: Path): Record<string, unknown> {
     const object: Record<string, unknown> = {};
+    const values = new Map<unknown, Node>();
+    members.set(node, values);
     for (const property of node.children ?? []) {
       const [keyNode, valueNode] = property.children as [Node, Node];
       const { expanded, unset } = expand(keyNode.value);
@@ -62,6 +79,7 @@ export function parseDocument(
           isStrict(here) ? error(here, "this key is repeated") : warning(here, "repeated; the last is used"),
         );
       }
+      values.set(key, valueNode);
       const value = read(valueNode, here);
       if (key !== "__proto__") object[key] = value;
       else if (isStrict(here)) findings.push(error(here, "this name is reserved"));
@@ -70,12 +88,13 @@ export function parseDocument(
   }
 
   function read(node: Node, path: Path): unknown {
-    offsets.set(JSON.stringify(path), node.offset);
-    if (isStrict(path) && [path.at(-1), node.value].some(isDecomposed)) findings.push(warning(path, DECOMPOSED));
+    if ((isDecomposed(path.at(-1)) || isDecomposed(node.value)) && isStrict(path))
+      findings.push(warning(path, DECOMPOSED));
     if (node.type === "object") return readObject(node, path);
     if (node.type === "array") return (node.children ?? []).map((child, index) => read(child, [...path, index]));
     if (node.type !== "string") return node.value;
     const { expanded, unset } = expand(node.value);
+    if (unset.length === 0) return expanded;
     reportUnset(
       unset,
       path,
@@ -84,9 +103,16 @@ export function parseDocument(
     return expanded;
   }
 
+  const lineAt = linesOf(text);
+
   function lineOf(path: Path): number {
-    const offset = offsets.get(JSON.stringify(path));
-    return offset === undefined ? lineOf(path.slice(0, -1)) : lineAt(text, offset);
+    let node = root;
+    for (const key of path) {
+      const inner = node.type === "array" ? node.children?.[key as number] : members.get(node)?.get(key);
+      if (typeof inner !== "object") break;
+      node = inner;
+    }
+    return lineAt(node.offset);
   }
 
   return { value: read(root, []), findings, lineOf };
@@ -114,7 +140,7 @@ export function parseSyntax(name: string, text: string): Node {
   const [first] = errors;
   if (first) {
     const words = printParseErrorCode(first.error).replace(/(?<=[a-z])(?=[A-Z])/g, " ");
-    throw refuse(`not valid JSON: ${words.toLowerCase()}`, lineAt(text, first.offset));
+    throw refuse(`not valid JSON: ${words.toLowerCase()}`, linesOf(text)(first.offset));
   }
   if (!root || isTooDeep(root)) throw refuse(`it is nested more than ${MAX_DEPTH} levels deep`);
   return root;

@@ -48,6 +48,7 @@ export async function createToken(
     scopes,
     server: order.mcp_server_id ?? undefined,
     lifetimeMs: durationMs(order.expires_in),
+    madeBy: actor.provider === "bearer" ? actor.tokenId : undefined,
   };
   const { record, token } = await createPersonalToken(snapshot.config, tokens.keys, store, terms);
   desk.record("token_created", record.id);

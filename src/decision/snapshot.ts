@@ -76,7 +76,8 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     tool_acl ? [[name, tool_acl]] : [],
   );
   const lock = config.lockedTools && formatToolLock(config.lockedTools);
-  const ownTokens = serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store, users);
+  const ownTokens =
+    serverAuth.oauthAs && new OwnTokens(serverAuth.oauthAs, services.store as Store, users, serverAuth.bearer);
   const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,

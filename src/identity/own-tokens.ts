@@ -1,7 +1,9 @@
 import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";
+import type { BearerConfig } from "../config/schema/providers.js";
 import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
 import { PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
+import { staticTokenId } from "./bearer.js";
 import { readRoles, readScopes } from "./claims.js";
 import { OwnKeys } from "./own-keys.js";
 import { CLIENT_SUBJECT_PREFIX, type Refusal, type RefusalReason } from "./provider.js";
@@ -34,8 +36,10 @@ export class OwnTokens {
   readonly keys: OwnKeys;
   readonly store: Store;
   readonly #users: UserReader;
+  readonly #staticTokens: ReadonlySet<unknown>;
 
-  constructor(config: OauthAsConfig, store: Store, users: UserReader) {
+  constructor(config: OauthAsConfig, store: Store, users: UserReader, bearer?: BearerConfig) {
+    this.#staticTokens = new Set(Object.keys(bearer?.tokens ?? {}).map(staticTokenId));
     this.#users = users;
     this.config = config;
     this.keys = new OwnKeys(config);
@@ -49,7 +53,7 @@ export class OwnTokens {
     } catch (fault) {
       return refusalFor("oauth_as", fault);
     }
-    const { sub: subject, jti, sid, iat = 0, exp, client_id, mcp_server_id, owner_iss } = claims;
+    const { sub: subject, jti, sid, iat = 0, exp, client_id, mcp_server_id, owner_iss, made_by } = claims;
     const isPersonal = client_id === PERSONAL_CLIENT;
     if (typeof subject !== "string" || subject === "" || (exp === undefined && !isPersonal)) {
       return refuseOwn("invalid_token", "the token has no subject or no expiry");
@@ -62,6 +66,7 @@ export class OwnTokens {
       ids.every((id) => revocations.revokedAt(id) === undefined) &&
       (!bySubject || (revocations.revokedAt(bySubject) ?? -1) < iat * 1000);
     if (!isUnrevoked() || this.#isRemovedClient(subject)) return REVOKED;
+    if (made_by !== undefined && !this.#staticTokens.has(made_by)) return REVOKED;
     const record = isPersonal ? await this.#watchRecord(token) : undefined;
     if (typeof record === "object") return record;
     const text = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);

@@ -16,7 +16,7 @@ export interface Identity {
   readonly expiresAt?: number | undefined;
   /** The one server that a personal token reaches. */
   readonly server?: string | undefined;
-  /** A personal token's id. */
+  /** A personal or static token's id. */
   readonly tokenId?: string | undefined;
   /** The login at the built-in server that it comes from. */
   readonly grantId?: string | undefined;

@@ -14,6 +14,8 @@ const MAX_PER_OWNER = 100;
 export interface TokenOrder extends Omit<PersonalToken, "id" | "createdAt" | "expiresAt"> {
   /** Absent: the longest that is allowed. */
   readonly lifetimeMs?: number | undefined;
+  /** The id of the static token that asks for it. */
+  readonly madeBy?: string | undefined;
 }
 
 async function check(config: Config, store: Store, order: TokenOrder, maxMs: number | undefined): Promise<void> {
@@ -41,7 +43,7 @@ export async function createPersonalToken(
   const { publicUrl = "", oauthAs } = config.serverAuth;
   const maxMs = oauthAs?.personalTokenMaxTtlSeconds && oauthAs.personalTokenMaxTtlSeconds * 1000;
   await check(config, store, order, maxMs);
-  const { lifetimeMs = maxMs, ...terms } = order;
+  const { lifetimeMs = maxMs, madeBy, ...terms } = order;
   const iat = Math.floor(Date.now() / 1000);
   const exp = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
   const record = { ...terms, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
@@ -55,6 +57,7 @@ export async function createPersonalToken(
     scope: terms.scopes.join(" ") || undefined,
     groups: terms.roles,
     mcp_server_id: terms.server,
+    made_by: madeBy,
     owner_iss: terms.issuer === oauthAs?.issuerUrl ? undefined : terms.issuer,
   });
   await store.personalTokens.add(record, digest(token));

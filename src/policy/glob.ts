@@ -26,3 +26,14 @@ export function compileGlobs(patterns: readonly string[]): Matcher {
   const globs = patterns.filter((pattern) => !isLiteral(pattern)).map(compileGlob);
   return (text) => literals.has(text) || globs.some((matches) => matches(text));
 }
+
+/** A pattern whose every match is a match of both, if two patterns with a `*` have any in common. */
+export function overlap(a: string, b: string): string | undefined {
+  if (isLiteral(a) || isLiteral(b)) return undefined;
+  const parts = [a.split("*"), b.split("*")];
+  const longestFirst = (texts: (string | undefined)[]): string[] =>
+    (texts as string[]).sort((x, y) => y.length - x.length);
+  const [head = "", otherHead = ""] = longestFirst(parts.map((each) => each.shift()));
+  const [tail = "", otherTail = ""] = longestFirst(parts.map((each) => each.pop()));
+  return head.startsWith(otherHead) && tail.endsWith(otherTail) ? [head, ...parts.flat(), tail].join("*") : undefined;
+}

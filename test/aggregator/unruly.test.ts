@@ -1,4 +1,6 @@
 import { join } from "node:path";
+import { Readable } from "node:stream";
+import { setTimeout as delay } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { ROOT } from "../../scripts/lib/setup.mjs";
 import { startHttpBackend } from "../support/backends.js";
@@ -8,15 +10,22 @@ import { serveHttp } from "../support/http.js";
 import { oauthAuth } from "../support/oauth.js";
 import { puppet } from "../support/puppet.mjs";
 import { bearer, call, initialize, request } from "../support/rpc.js";
-import { run, send, serve, startStack, toolNames } from "../support/stack.js";
+import { connect, run, send, serve, startStack, toolNames } from "../support/stack.js";
 
 const unruly = { command: process.execPath, args: [join(ROOT, "test", "support", "unruly.mjs")] };
 const own = { ...unruly, connection: "user" };
 const web = await startHttpBackend({ build: puppet });
+const flood = await serveHttp((_request, response) => {
+  response.writeHead(200, { "content-type": "application/json" });
+  Readable.from(Array(80).fill(Buffer.alloc(2 ** 20, " "))).pipe(response, { end: false });
+});
 const unreached = await serveHttp((_request, response) => response.end());
 const { url, authz } = await startStack((url) => ({
   mcpServers: {
     shared: unruly,
+    logging: unruly,
+    tasking: unruly,
+    flood: { url: flood.url },
     own,
     web: { url: web.url },
     broken: { url: unreached.url, headers: { "X-Key": "hidden\nline" } },
@@ -103,4 +112,55 @@ it("one user's calls that wait for input leave room for another's", async () => 
     "too many calls are waiting for input",
     "input_required",
   ]);
+});
+
+it("numbers in arguments reach a backend as they were written", async () => {
+  const given = '{"word":"12345678901234567890","id":1234567890123456789,"deep":[-1e999]}';
+  const body = (name) =>
+    `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"${name}","arguments":${given}}}`;
+  expect((await post("/mcp", "admin-token", body("shared__echo"))).json.result.content[0].text).toContain(given);
+  await post("/mcp", "admin-token", body("web__say"));
+  expect(web.seen.at(-1).body).toContain(given);
+});
+
+it("a malformed item is left out of the shared list, and not out of its server's own", async () => {
+  const { resources } = await (await connect(`${url}/mcp`, "admin-token")).listResources();
+  expect(resources.map(({ uri }) => uri).filter((uri) => uri.startsWith("shared"))).toEqual(["shared__x://named"]);
+  expect(
+    (await post("/servers/shared/mcp", "admin-token", request("resources/list"))).json.result.resources,
+  ).toHaveLength(2);
+});
+
+it("a response that has no end is cut off", async () => {
+  await expect.poll(async () => (await post("/api/servers/flood", "admin-token")).json.cause).toContain("larger than");
+});
+
+it("a backend that announces a change after every list is followed at a pace", async () => {
+  const client = await talker(`${url}/mcp`, "admin-token");
+  const [before, startedAt] = [await client.say("own__lists"), Date.now()];
+  await client.say("own__storm");
+  await delay(1000);
+  const lists = (await client.say("own__lists")) - before;
+  expect(lists).toBeGreaterThan(1);
+  expect(lists).toBeLessThan(20 + (Date.now() - startedAt) / 50);
+});
+
+it("what a backend logs of one user's subscription does not go to another", async () => {
+  const [first, second] = [await talker(`${url}/mcp`, "admin-token"), await talker(`${url}/mcp`, "reader-token")];
+  await first.say("logging__emit", { method: "notifications/message", params: { level: "info", data: "own" } });
+  await second.subscribeResource({ uri: "logging__x://secret" });
+  await first.say("logging__shifty");
+  await delay(200);
+  expect(first.told("message").map(({ data }) => data)).toEqual(["own"]);
+});
+
+it("a question that may be from another user's task is not put to the one who is calling", async () => {
+  const client = await talker(`${url}/mcp`, "admin-token");
+  expect(await client.say("tasking__ask")).toBe("answered");
+  await post("/mcp", "reader-token", call("tasking__begin"));
+  const tagged = { _meta: { "io.modelcontextprotocol/related-task": { taskId: "1" } } };
+  const { content } = await client.callTool({ name: "tasking__ask", arguments: tagged, taskId: "1" });
+  expect([content[0].text, await client.say("tasking__ask")]).toEqual(["refused", "refused"]);
+  await post("/mcp", "reader-token", request("tasks/result", { taskId: "1" }));
+  expect(await client.say("tasking__ask")).toBe("answered");
 });

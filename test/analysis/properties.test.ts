@@ -132,3 +132,10 @@ it.each([
   const { roles, subjects } = suggestion.draft();
   expect([Object.keys(roles), Object.keys(subjects)]).toEqual([[], ["ana"]]);
 });
+
+it("diff sees a gain where an allow's glob and a removed deny's overlap", () => {
+  const grant = (resources, deny) => ({ server: "a", access: "*", tools: ["-"], prompts: ["-"], resources, deny });
+  const aclWith = (...more) => ({ default: "deny", roles: { dev: [grant(["file:///srv/*"], false), ...more] } });
+  const rows = diff(sideOf(aclWith(grant(["*.env"], true))), sideOf(aclWith()));
+  expect(rows.filter(({ kind }) => kind === "resource")).toMatchObject([{ change: "gain", name: "file:///srv/*.env" }]);
+});

@@ -1,9 +1,10 @@
+import { readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { Server } from "@modelcontextprotocol/sdk/server/index.js";
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
 import { startHttpBackend, stdioPuppet } from "../support/backends.js";
-import { TEAM } from "../support/config.js";
+import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";
 import { as, oauthAuth, register } from "../support/oauth.js";
@@ -33,7 +34,7 @@ const dev = [
   { server: "*", access: "*" },
   { server: "*", access: "*", deny: true, when: "has(claims.contractor)" },
 ];
-const { url } = await startStack((url) => ({
+const { url, file } = await startStack((url) => ({
   mcpServers: {
     s: stdioPuppet,
     personal: {
@@ -90,4 +91,15 @@ it("an ID-JAG is no access token", async () => {
   const statusOf = async (typ) =>
     (await post("/mcp", await sso.sign({}, { ...sso.keys[0], typ }), request("ping"))).status;
   expect([await statusOf("at+jwt"), await statusOf("oauth-id-jag+jwt")]).toEqual([200, 401]);
+});
+
+it("a personal token ends with the static token that made it", async () => {
+  const made = ["reader-token", "admin-token"].map(
+    async (token) => (await post("/api/tokens", token, { name: "t" })).json.token,
+  );
+  const reasons = () =>
+    Promise.all(made.map(async (token) => (await post("/mcp", await token, request("ping"))).reason));
+  expect(await reasons()).toEqual([undefined, undefined]);
+  writeConfig(readFileSync(file, "utf8").replace("reader-token", "rotated-token"), file);
+  await expect.poll(reasons).toEqual([expect.any(String), undefined]);
 });

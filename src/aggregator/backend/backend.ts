@@ -8,6 +8,7 @@ import type { SavedTokens } from "../credentials/saved-tokens.js";
 import type { Party } from "../exchange.js";
 import type { Changing } from "../protocol.js";
 import { failure } from "../rpc.js";
+import { flawsOf } from "../well-formed.js";
 import { Link } from "./link.js";
 import { type Items, LISTS, type ListMethod } from "./listing.js";
 
@@ -118,6 +119,9 @@ export class Backend {
 
   listed(link: Link, method: ListMethod, items: Items, isNews: boolean): void {
     if (isNews) this.context.events.listChanged?.(LISTS[method].capability, link);
+    const flawed = [...items].flatMap(([name, item]) => flawsOf(method, item).map((field) => `${name}: ${field}`));
+    if (flawed.length > 0)
+      this.log.warn({ method, flawed: flawed.slice(0, 20) }, "malformed items are left out of /mcp");
     if (method !== "tools/list") return;
     if (link !== this.shared) for (const [name, tool] of items) this.#seen.set(name, tool);
     const names = [...items.keys()]

@@ -1,5 +1,7 @@
 import type { Message } from "../rpc.js";
 
+export const MAX_MESSAGE_SIZE = 64 * 1024 * 1024;
+
 /** For a channel that gives each request a response of its own. Others ignore these. */
 export interface SendOptions {
   readonly signal?: AbortSignal;

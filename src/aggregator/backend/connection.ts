@@ -89,7 +89,10 @@ export class Connection {
         if (outcome instanceof Error) {
           response.abort();
           reject(outcome);
-        } else resolve(outcome);
+        } else {
+          this.#attribution.answered(pending, outcome);
+          resolve(outcome);
+        }
         this.#closeIfDone();
       };
       const abandon = (cause: Error): void => {
@@ -104,7 +107,7 @@ export class Connection {
         questions.size > 0 || abandon(new TimedOut(`no answer within ${Number(timeoutMs) / 1000} s`));
       const timer = timeoutMs === undefined ? undefined : setTimeout(onTimeout, timeoutMs);
       signal?.addEventListener("abort", onAbort);
-      const pending: Pending = { party, params, options, timer, questions, settle };
+      const pending: Pending = { party, method, params, options, timer, questions, settle };
       this.#pending.set(id, pending);
       if (party) this.#attribution.began(party);
       const sent =
@@ -115,6 +118,11 @@ export class Connection {
         .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage, onend })
         .catch(settle);
     });
+  }
+
+  /** Notes a client on whose behalf something is sent that is no call of its own. */
+  serves(party: Party): void {
+    this.#attribution.began(party);
   }
 
   post(message: Message): void {

@@ -4,11 +4,14 @@ import type { Access, Party } from "../exchange.js";
 import { CHANGING, type Changing } from "../protocol.js";
 import { failure, METHOD_NOT_FOUND, notification, RpcError } from "../rpc.js";
 import type { Backend } from "./backend.js";
+import { boundedFetch } from "./bounded-fetch.js";
 import { type About, type CallOptions, type Connection, TimedOut } from "./connection.js";
 import { Line } from "./line.js";
 import { fetchAll, type Items, LISTS, Listing, type ListMethod } from "./listing.js";
-import { IdleTime } from "./pacing.js";
+import { IdleTime, throttled } from "./pacing.js";
 import { type Subscriber, Subscriptions } from "./subscriptions.js";
+
+const ANNOUNCE_INTERVAL_MS = 200;
 
 /** One backend as some set of clients shares it: its lists, their subscriptions, and a line that is up while in use. */
 export class Link {
@@ -24,6 +27,7 @@ export class Link {
   readonly #line: Line;
   readonly #idle: IdleTime;
   readonly #subscriptions = new Subscriptions();
+  readonly #follow: Partial<Record<Changing, () => void>> = {};
   #calls = 0;
   /** Whether it was stopped for being idle, and has not been needed since. */
   #asleep = false;
@@ -32,7 +36,7 @@ export class Link {
     this.backend = backend;
     const { config, log, context } = backend;
     this.#idle = new IdleTime(config);
-    const fetch = credentialedFetch(backend.name, config, context.savedTokens, () => this.access);
+    const fetch = boundedFetch(credentialedFetch(backend.name, config, context.savedTokens, () => this.access));
     this.#line = new Line(
       { config, log, fetch, sole, connectMs: context.connectMs },
       {
@@ -71,11 +75,19 @@ export class Link {
     return true;
   }
 
+  #listingsOf(changed: Changing): Listing[] {
+    const methods = Object.keys(LISTS) as ListMethod[];
+    return methods.filter((method) => LISTS[method].capability === changed).map((method) => this.listings[method]);
+  }
+
+  /** A call is never decided on the old list, but a backend that announces without end is followed at a pace. */
   #listChanged(changed: Changing): void {
-    for (const [method, { capability }] of Object.entries(LISTS)) {
-      if (capability === changed) this.listings[method as ListMethod].announced();
-    }
-    this.backend.context.events.listChanged?.(changed, this);
+    for (const listing of this.#listingsOf(changed)) listing.outdate();
+    this.#follow[changed] ??= throttled(ANNOUNCE_INTERVAL_MS, () => {
+      for (const listing of this.#listingsOf(changed)) listing.announced();
+      this.backend.context.events.listChanged?.(changed, this);
+    });
+    this.#follow[changed]();
   }
 
   async #fetchList(method: ListMethod): Promise<Items> {

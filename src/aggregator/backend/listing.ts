@@ -89,13 +89,18 @@ export class Listing {
       this.#shown = false;
     }
     this.#last = "good";
-    this.#fetchedAt = Date.now();
+    this.#fetchedAt = this.#outdated ? 0 : Date.now();
   }
 
   /** Notes that the backend's list may have changed. A fetch under way may have missed that, and is repeated. */
-  invalidate(): void {
+  outdate(): void {
     this.#outdated = true;
     this.#fetchedAt = 0;
+  }
+
+  /** The same, and fetches it again if it is in use. */
+  invalidate(): void {
+    this.outdate();
     if (this.items) void this.refresh();
   }
 

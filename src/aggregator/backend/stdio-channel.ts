@@ -6,10 +6,10 @@ import { getDefaultEnvironment } from "@modelcontextprotocol/sdk/client/stdio.js
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import type { Logger } from "../../telemetry/log.js";
+import { unmark } from "../exact-numbers.js";
 import type { Message } from "../rpc.js";
-import type { Channel } from "./channel.js";
+import { type Channel, MAX_MESSAGE_SIZE } from "./channel.js";
 
-const MAX_MESSAGE_CHARS = 64 * 1024 * 1024;
 const MAX_LOG_CHARS = 8192;
 const EXIT_GRACE_MS = 1000;
 
@@ -72,7 +72,7 @@ export class StdioChannel implements Channel {
       this.onclose?.(new Error(`the process ended (${signal ?? `exit code ${code}`})`)),
     );
     child.stdin.on("error", (fault) => this.#log.debug({ err: fault }, "backend closed its input"));
-    readLines(child.stdout, MAX_MESSAGE_CHARS, (line) => this.#receive(line));
+    readLines(child.stdout, MAX_MESSAGE_SIZE, (line) => this.#receive(line));
     readLines(child.stderr, MAX_LOG_CHARS, (line) =>
       this.#log.info({ stderr: line.slice(0, MAX_LOG_CHARS) }, "backend output"),
     );
@@ -91,7 +91,7 @@ export class StdioChannel implements Channel {
 
   async send(message: Message): Promise<void> {
     if (!this.#child) throw new Error("the process has ended");
-    this.#child.stdin.write(`${JSON.stringify(message)}\n`);
+    this.#child.stdin.write(`${unmark(JSON.stringify(message))}\n`);
   }
 
   #signalGroup(signal: NodeJS.Signals): void {

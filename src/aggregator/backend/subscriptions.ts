@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Party } from "../exchange.js";
 import { CHANGING, fieldsOf } from "../protocol.js";
 import { RpcError } from "../rpc.js";
 import type { Connection } from "./connection.js";
@@ -8,7 +9,10 @@ import { inDialect } from "./handshake.js";
 const TIMEOUT_MS = 10_000;
 const RELISTEN_MS = 2000;
 
-export type Subscriber = (params: Fields) => void;
+export interface Subscriber {
+  readonly party: Party;
+  updated(params: Fields): void;
+}
 
 interface Subscription {
   readonly subscribers: Set<Subscriber>;
@@ -53,7 +57,12 @@ export class Subscriptions {
     return this.#byUri.size === 0;
   }
 
-  async #subscribe(connection: Connection, uri: string, { ended: { signal } }: Subscription): Promise<void> {
+  async #subscribe(
+    connection: Connection,
+    uri: string,
+    { subscribers, ended: { signal } }: Subscription,
+  ): Promise<void> {
+    for (const { party } of subscribers) connection.serves(party);
     if (connection.modern) return listen(connection, { resourceSubscriptions: [uri] }, signal);
     const send = (method: string): Promise<unknown> => connection.request(method, { uri }, { timeoutMs: TIMEOUT_MS });
     signal.addEventListener("abort", () => send("resources/unsubscribe").catch(() => undefined));
@@ -94,7 +103,7 @@ export class Subscriptions {
     if (typeof changed !== "string") return;
     for (const [uri, { subscribers }] of this.#byUri) {
       if (changed !== uri && !changed.startsWith(uri.endsWith("/") ? uri : `${uri}/`)) continue;
-      for (const subscriber of subscribers) subscriber(params);
+      for (const subscriber of subscribers) subscriber.updated(params);
     }
   }
 }
