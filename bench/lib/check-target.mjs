@@ -13,22 +13,23 @@ export const CLIENT_HEADERS = {
   "user-agent": "load/1.0",
 };
 
-export function checkAttributes({ token, tool }, bytes) {
+export function checkAttributes({ token, tool, path = "/mcp", peer = "10.1.2.3", headers: own }, bytes) {
   const rawBody = Buffer.from(bodyOf(tool, bytes));
-  const line = { method: "POST", scheme: "https", host: "mcp.example.com", path: "/mcp" };
+  const line = { method: "POST", scheme: "https", host: "mcp.example.com", path };
   const headers = {
     ":authority": line.host,
     ":method": line.method,
     ":path": line.path,
     ":scheme": line.scheme,
     ...CLIENT_HEADERS,
+    ...own,
     authorization: `Bearer ${token}`,
     "content-length": String(rawBody.length),
     "x-envoy-auth-partial-body": "false",
     "x-forwarded-proto": line.scheme,
     "x-request-id": crypto.randomUUID(),
   };
-  const source = { address: { socketAddress: { address: "10.1.2.3" } } };
+  const source = { address: { socketAddress: { address: peer } } };
   return { source, request: { http: { ...line, headers, rawBody, size: rawBody.length } } };
 }
 
@@ -44,23 +45,22 @@ function codeOf(reply) {
   return status && (status.message().seek(1)?.integer() ?? 0);
 }
 
-const frames = new WeakMap();
+/** The reply must have the call's code, or its `orCode`, and an allow must name its caller. */
+export function checkRequest(call, bytes) {
+  const isRight = (reply) => {
+    const code = codeOf(reply);
+    return (code === call.code || code === (call.orCode ?? call.code)) && (code !== 0 || reply.includes(call.subject));
+  };
+  return { body: framed(checkAttributes(call, bytes)), isRight };
+}
 
-/** A reply must have the call's code, and an allow must name its caller. The floor need only allow. */
+const isAllow = (reply) => codeOf(reply) === 0;
+
+/** The floor need only allow. */
 export function checkTarget(workload, name, addresses) {
   const { calls, bytes, title } = workload;
-  if (!frames.has(calls))
-    frames.set(
-      calls,
-      calls.map((call) => framed(checkAttributes(call, bytes))),
-    );
-  const requests = calls.map(({ code, subject }, n) => ({
-    body: frames.get(calls)[n],
-    isRight:
-      name === "floor"
-        ? (reply) => codeOf(reply) === 0
-        : (reply) => codeOf(reply) === code && (code !== 0 || reply.includes(subject)),
-  }));
+  workload.requests ??= calls.map((call) => checkRequest(call, bytes));
+  const requests = workload.requests.map((each) => (name === "floor" ? { ...each, isRight: isAllow } : each));
   const headers = {
     ":method": "POST",
     ":path": Check.path,
@@ -70,5 +70,5 @@ export function checkTarget(workload, name, addresses) {
     "grpc-timeout": "8000m",
     "content-type": "application/grpc",
   };
-  return { name: `${name} (${title})`, addresses, headers, requests };
+  return { name: `${name} (${title})`, addresses, headers, request: (n) => requests[n % requests.length] };
 }

@@ -5,9 +5,9 @@ import { promisify } from "node:util";
 import { scratchFolder } from "./common.mjs";
 
 /** As `saturate`, by h2load, which sends the target's first request over and over and does not read the replies. */
-export async function h2load({ addresses, headers, requests }, seconds) {
+export async function h2load({ addresses, headers, request }, seconds) {
   const file = join(scratchFolder(), "frame");
-  writeFileSync(file, requests[0].body);
+  writeFileSync(file, request(0).body);
   const named = Object.entries(headers).flatMap(([name, value]) =>
     name[0] === ":" ? [] : ["-H", `${name}: ${value}`],
   );

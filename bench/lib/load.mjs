@@ -1,5 +1,5 @@
-// The two kinds of load. A target has `addresses`, `headers`, and `requests`, each a `body` and a test `isRight` of
-// its reply. The requests are sent in turn, going on from where the last measurement stopped.
+// The two kinds of load. A target has `addresses`, `headers`, and a function `request` that gives its nth request: a
+// `body` and a test `isRight` of the reply. The count goes on from where the last measurement stopped.
 import { setTimeout as delay, setImmediate as turn } from "node:timers/promises";
 import { Connection } from "./http2.mjs";
 
@@ -14,7 +14,7 @@ async function withConnections(target, onReply, drive) {
   };
   const send = (connection, dueAt) => {
     target.sent = (target.sent ?? 0) + 1;
-    const request = target.requests[target.sent % target.requests.length];
+    const request = target.request(target.sent);
     waiting++;
     connection.send(request.body, { request, dueAt });
   };

@@ -48,7 +48,7 @@ export async function measureThroughEnvoy(options) {
       name: contender,
       addresses: [host],
       headers,
-      requests: [{ body, isRight: (reply) => reply.includes(ANSWER) }],
+      request: () => ({ body, isRight: (reply) => reply.includes(ANSWER) }),
     };
     const processes = [envoy, backend, ...(filters ? [] : [authz])];
     entries.push({ id: "envoy", title: "Through Envoy", contender, target, processes, pacedRate: PACED_RATE });

@@ -1,4 +1,5 @@
-// An MCP server that answers at once, so that what stands in front of it shows. Prints its address when it listens.
+// An MCP server that answers at once, so that what stands in front of it shows. Prints its address when it listens,
+// and a line for each call that is marked as one that should never reach it.
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 
@@ -10,7 +11,8 @@ const RESULTS = {
 
 const server = createServer(async (request, response) => {
   if (request.method !== "POST") return response.writeHead(405).end();
-  const { id, method } = await json(request);
+  const { id, method, params } = await json(request).catch(() => ({}));
+  if (params?.arguments?.forbidden) console.log(`forbidden: ${params.arguments.forbidden}`);
   if (id === undefined) return response.writeHead(202).end();
   const outcome = RESULTS[method]
     ? { result: RESULTS[method] }

@@ -1,0 +1,114 @@
+// `npm run bench:soak [-- MINUTES]`: mixed load in which no token, user, tool or session comes twice. It fails if
+// memory still grows in the second half, by when every bounded table is full.
+import { createHmac, randomBytes, randomUUID } from "node:crypto";
+import { setTimeout as delay } from "node:timers/promises";
+import { installAndBuild } from "../scripts/lib/setup.mjs";
+
+installAndBuild();
+const { checkRequest, checkTarget } = await import("./lib/check-target.mjs");
+const { logIn, refresh, register, rpc } = await import("./lib/client.mjs");
+const { median } = await import("./lib/common.mjs");
+const { startBackend } = await import("./lib/contenders.mjs");
+const { DIRECT_PATH, startFront, startGuard, toolAt } = await import("./lib/front.mjs");
+const { pace } = await import("./lib/load.mjs");
+const { LOAD_CORE, pin, residentMb } = await import("./lib/machine.mjs");
+const { printTable } = await import("./lib/report.mjs");
+const { generate, ORIGIN } = await import("./lib/workloads.mjs");
+
+const MINUTES = Number(process.argv[2] ?? 10);
+const CHECKS_PER_SECOND = 1400;
+const MAX_GROWTH = 1.1;
+
+const workload = await generate("hs256");
+const { serverAuth } = workload.config;
+serverAuth.rateLimits = [{ limit: 1000, window: "1m" }];
+Object.assign(workload.config, { console: { enabled: true }, aggregator: { sessionIdleSeconds: 60 } });
+const authz = await startGuard(workload, await startBackend());
+const { url } = await startFront(authz);
+pin(process.pid, LOAD_CORE);
+
+function newCall() {
+  const subject = randomUUID();
+  const claims = {
+    iss: ORIGIN,
+    aud: ORIGIN,
+    sub: subject,
+    groups: ["role-0"],
+    exp: Math.floor(Date.now() / 1000) + 3600,
+  };
+  const signed = [{ alg: "HS256", typ: "at+jwt" }, claims]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
+    .join(".");
+  const token = `${signed}.${createHmac("sha256", serverAuth.oauthAs.jwtSecret).update(signed).digest("base64url")}`;
+  return { token, subject, tool: `server-0__get_item0_${randomUUID()}`, code: 0 };
+}
+
+/** Once the table of sessions is full, a new one is rightly refused with 14. */
+const inSession = (call) => ({
+  ...call,
+  tool: call.tool.split("__")[1],
+  path: DIRECT_PATH,
+  headers: { "mcp-session-id": randomUUID() },
+  orCode: 14,
+});
+const KINDS = [
+  inSession,
+  inSession,
+  inSession,
+  inSession,
+  (call) => call,
+  (call) => ({ ...call, tool: `${randomUUID()}__${randomUUID()}`, code: 7 }),
+  (call) => ({ ...call, token: randomUUID(), code: 16, peer: `10.${randomBytes(3).join(".")}` }),
+];
+const target = checkTarget(workload, "mcp-authz", [authz.grpc]);
+target.request = (n) => checkRequest(KINDS[n % KINDS.length](newCall()), workload.bytes);
+
+/** A new client logs a new user in, who opens a session at the aggregator, calls a tool, and leaves it open. */
+async function visit() {
+  const tokens = await logIn(url, await register(url), randomUUID(), "role-0");
+  const token = (await refresh(url, tokens)).json.access_token;
+  const hello = { protocolVersion: "2025-11-25", capabilities: {}, clientInfo: { name: randomUUID(), version: "1" } };
+  const session = {
+    "mcp-session-id": (await rpc(`${url}/mcp`, token, "initialize", hello)).headers.get("mcp-session-id"),
+  };
+  const { json } = await rpc(`${url}/mcp`, token, "tools/call", { name: toolAt("/mcp") + randomUUID() }, session);
+  if (!json.result) throw new Error(`A visit failed: ${JSON.stringify(json)}`);
+}
+
+const endsAt = Date.now() + MINUTES * 60_000;
+async function repeat(step) {
+  let count = 0;
+  for (; Date.now() < endsAt; count++) await step();
+  return count;
+}
+
+const samples = Array.from({ length: Math.ceil(MINUTES) }, () => []);
+async function sample() {
+  const minute = samples[Math.floor(MINUTES - (endsAt - Date.now()) / 60_000)];
+  const metrics = await (await fetch(`http://${authz.admin}/metrics`)).text();
+  const heap = /^nodejs_heap_size_used_bytes (\d+)/m.exec(metrics)[1] / 1e6;
+  minute?.push({ resident: residentMb(authz.child.pid), heap, series: metrics.split("\n").length });
+  await delay(500);
+}
+
+const [, visits] = await Promise.all([
+  repeat(() => pace(target, 10, CHECKS_PER_SECOND)),
+  repeat(() => Promise.all([visit(), delay(200)])),
+  repeat(sample),
+]);
+
+// The heap's lowest point is just after a full collection, and so is what is live.
+const figures = samples.map((minute) => [
+  median(minute.map(({ resident }) => resident)),
+  Math.min(...minute.map(({ heap }) => heap)),
+  minute.at(-1).series,
+]);
+printTable(
+  ["Minute", "Resident MB", "Lowest heap MB", "Lines of metrics"],
+  figures.map((row, n) => [n + 1, ...row.map(Math.round)]),
+);
+const growth = [0, 1].map((column) => figures.at(-1)[column] / figures[Math.floor((figures.length - 1) / 2)][column]);
+console.log(
+  `${target.sent} decisions and ${visits} logins. The last minute, of the middle one: resident ${growth[0].toFixed(2)}, heap ${growth[1].toFixed(2)}`,
+);
+process.exit(Number(Math.max(...growth) > MAX_GROWTH));
