@@ -3,7 +3,6 @@
 import { setTimeout as delay, setImmediate as turn } from "node:timers/promises";
 import { Connection } from "./http2.mjs";
 
-const CONNECTIONS = 2;
 const PATIENCE_MS = 30_000;
 
 /** Runs `drive`, then waits for the replies. Rejects on the first one that is wrong, or if one does not come. */
@@ -23,7 +22,7 @@ async function withConnections(target, onReply, drive) {
     if (request.isRight(reply)) onReply(() => send(connection), dueAt);
     else fail(new Error(`a wrong answer: ${JSON.stringify(reply.toString("latin1"))}`));
   };
-  const addresses = target.addresses.flatMap((address) => Array(CONNECTIONS).fill(address));
+  const addresses = target.addresses.flatMap((address) => Array(target.connections ?? 2).fill(address));
   const connections = await Promise.all(
     addresses.map((address) => Connection.open(address, target.headers, received, fail)),
   );

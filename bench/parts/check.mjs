@@ -32,11 +32,12 @@ export async function measureGroup(names, withOpa, options) {
   const entries = [];
   for (const name of names) {
     const workload = await generate(name);
-    const inFlight = Math.max(2, Math.min(32, 2 ** 19 / workload.bytes));
+    // HTTP/2's window of 64 KiB would leave a server idle on two connections.
+    const [connections, inFlight] = workload.bytes > 10_000 ? [16, 1] : [2, 32];
     for (const [contender, start] of Object.entries(CONTENDERS)) {
       if (contender === "OPA" && !withOpa) continue;
       const server = await start(workload);
-      const target = checkTarget(workload, contender, [server.address]);
+      const target = { ...checkTarget(workload, contender, [server.address]), connections };
       entries.push({ id: name, title: workload.title, workload, contender, target, inFlight, processes: [server] });
     }
   }

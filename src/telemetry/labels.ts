@@ -14,6 +14,9 @@ export function outcomeOf({ allowed, reason }: Decision): string {
   return allowed ? "allow" : reason === "cors_preflight" ? "preflight" : "deny";
 }
 
+const bounded = (name: string | undefined, known: ReadonlySet<string>): string =>
+  name === undefined ? "" : known.has(name) ? name : "other";
+
 /** Labels a decision. A name that neither the configuration nor a backend knows becomes `other`. */
 export class Labeller {
   readonly #methods: ReadonlySet<string>;
@@ -48,8 +51,6 @@ export class Labeller {
   label(decision: Decision): DecisionLabels {
     const { provider = "", asked, route } = decision.facts;
     const { method, server = serverOf(route), target } = asked.at(-1) ?? {};
-    const bounded = (name: string | undefined, known: ReadonlySet<string>): string =>
-      name === undefined ? "" : known.has(name) ? name : "other";
     const tool = target?.kind === "tool" ? target : undefined;
     return {
       decision: outcomeOf(decision),

@@ -15,5 +15,5 @@ export function holdTickShape(): void {
 
 /** Left alone, V8 lets the heap grow to four times what is live between full collections. An operator's flag wins. */
 export function limitHeapGrowth(): void {
-  if (!/heap.growing.percent/.test(process.execArgv.join())) setFlagsFromString("--heap-growing-percent=100");
+  if (!/heap.growing.percent/.test(process.execArgv.join())) setFlagsFromString("--heap-growing-percent=140");
 }
