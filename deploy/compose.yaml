@@ -1,4 +1,4 @@
-# One mcp-authz behind Envoy, at http://127.0.0.1:10000/mcp. See docs/deployment.md.
+# One mcp-authz behind Envoy, with PostgreSQL and Redis, at http://127.0.0.1:10000/mcp. See docs/deployment.md.
 name: mcp-authz
 
 x-confined: &confined
@@ -12,6 +12,8 @@ x-mcp-authz: &mcp-authz
   environment:
     ADMIN_TOKEN: ${ADMIN_TOKEN:?set it to a long random string}
     READER_TOKEN: ${READER_TOKEN:?set it to a long random string}
+    POSTGRES_URL: postgres://mcp:${POSTGRES_PASSWORD:?set it to a long hexadecimal string}@postgres:5432/mcp
+    REDIS_URL: redis://:${REDIS_PASSWORD:?set it to a long hexadecimal string}@redis:6379
     HOME: /tmp
 
 services:
@@ -55,9 +57,50 @@ services:
       test: [CMD, node, -e, "fetch('http://127.0.0.1:9464/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
       interval: 10s
       start_period: 60s
+    depends_on:
+      postgres: { condition: service_healthy }
+      redis: { condition: service_healthy }
     stop_grace_period: 20s
+    restart: unless-stopped
+
+  postgres:
+    <<: *confined
+    image: postgres:17
+    # The image's own user. Started as root, it would need capabilities to become that user.
+    user: "999:999"
+    environment:
+      POSTGRES_USER: mcp
+      POSTGRES_DB: mcp
+      # Read only when the volume is first made.
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
+    tmpfs: [/tmp, "/var/run/postgresql:mode=1777"]
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, since the server that sets a new volume up listens on the socket alone.
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, mcp]
+      interval: 5s
+      start_period: 60s
+    restart: unless-stopped
+
+  redis:
+    <<: *confined
+    image: redis:7
+    user: "999:999"
+    # A key that is lost or evicted is a rate limit reset, or a session with no owner.
+    command: [redis-server, --appendonly, "yes", --maxmemory-policy, noeviction, --requirepass, "${REDIS_PASSWORD}"]
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD}
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      start_period: 30s
     restart: unless-stopped
 
 volumes:
   bootstrap: {}
   state: {}
+  postgres: {}
+  redis: {}

@@ -11,6 +11,8 @@ data:
         "providers": ["oauth_as"],
         // One replica's Check vouches for a request that another serves, so all need the same key.
         "assertionSecret": "${ASSERTION_SECRET}",
+        // Every replica then gives a tool the same class. A tool that the lock does not have is denied.
+        "toolLock": "tools.lock.json",
         "oauthAs": {
           "issuerUrl": "https://mcp.example.com",
           "jwtSecret": "${JWT_SECRET}",
@@ -35,3 +37,6 @@ data:
       },
       "store": { "url": "${POSTGRES_URL}", "redisUrl": "${REDIS_URL}" }
     }
+  # Replace this with what `mcp-authz tools lock` writes: see docs/deployment.md.
+  tools.lock.json: |
+    { "version": 1, "servers": {} }

@@ -1,3 +1,9 @@
+# Needs a Secret named mcp-authz, which docs/deployment.md creates, with these keys:
+#   assertion-secret  32 or more random bytes, with which one replica's Check vouches for a request to another
+#   jwt-secret        32 or more random bytes, which sign access tokens
+#   sso-secret        the client secret at your identity provider
+#   postgres-url      postgres://USER:PASSWORD@HOST/DATABASE
+#   redis-url         redis://:PASSWORD@HOST
 apiVersion: apps/v1
 kind: Deployment
 metadata: { name: mcp-authz, namespace: mcp }

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { parseAllDocuments } from "yaml";
 import { ROOT } from "../../scripts/lib/setup.mjs";
+import { tempFolder, writeConfig } from "../support/config.js";
+import { run } from "../support/stack.js";
 
 export const read = (path) => readFileSync(join(ROOT, path), "utf8");
 
@@ -34,6 +36,21 @@ export function one(layout, kind, name = undefined) {
 export const podOf = (layout) => one(layout, "Deployment").spec.template;
 export const containerOf = (layout) => podOf(layout).spec.containers.find(({ name }) => name === "mcp-authz");
 export const configOf = (layout) => one(layout, "ConfigMap").data["servers.json"];
+
+/** Lays the ConfigMap out as its volume would, and returns the path of servers.json. */
+export function mounted(layout) {
+  const folder = tempFolder();
+  for (const [name, text] of Object.entries(one(layout, "ConfigMap").data)) writeConfig(text, join(folder, name));
+  return join(folder, "servers.json");
+}
+
+/** Locks the tools of a configuration's servers, and returns the path of the lock. */
+export async function lockOf(config, env) {
+  const file = writeConfig(config);
+  const { code, stderr } = await run(["tools", "lock", "--config", file], env);
+  if (code !== 0) throw new Error(stderr);
+  return join(dirname(file), config.serverAuth.toolLock);
+}
 
 export const providerOf = (layout) =>
   MESH.extensionProviders.find(({ name }) => name === one(layout, "AuthorizationPolicy").spec.provider.name)

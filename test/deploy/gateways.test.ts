@@ -10,7 +10,7 @@ import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
 import { atEnd, connect, send, serve } from "../support/stack.js";
-import { configOf, containerOf, flagsOf, LAYOUTS, secretsOf } from "./files.js";
+import { configOf, containerOf, flagsOf, LAYOUTS, lockOf, secretsOf } from "./files.js";
 import { bootstrapOf, envoyGateway, istioGateway, istioSidecar } from "./translate.js";
 
 async function startProxy(settings, upstreams) {
@@ -26,6 +26,9 @@ async function startProxy(settings, upstreams) {
 const post = (url, body, token, headers = {}) =>
   send(url, body, { headers: { accept: "application/json, text/event-stream", ...bearer(token), ...headers } });
 
+const upgrade = (url, token) =>
+  send(url, undefined, { headers: { connection: "upgrade", upgrade: "websocket", ...bearer(token) } });
+
 const READERS = Array.from({ length: 24 }, (_, index) => `reader-${index}`);
 let issuer;
 let replicas;
@@ -40,6 +43,7 @@ beforeAll(async () => {
   config.mcpServers.e = { url: (await startHttpBackend()).url, tool_acl: { read: ["echo"], write: ["get-sum"] } };
   config.store = { url: "memory:" };
   const options = { args: flagsOf(LAYOUTS.istio), env: secretsOf(LAYOUTS.istio) };
+  config.serverAuth.toolLock = await lockOf(config, options.env);
   replicas = await Promise.all([1, 2].map(() => serve(writeConfig(config), options)));
 });
 
@@ -82,6 +86,10 @@ describe.each([
     expect((await post(`${url}/mcp`, large, READERS[0])).status).toBe(413);
   });
 
+  it("refuses a WebSocket, whose messages Check would never see", async () => {
+    expect(await upgrade(`${url}/mcp`, READERS[0])).toMatchObject({ status: 400, reason: "upgrade_refused" });
+  });
+
   it("keeps each caller on the replica that has its session, whatever subject it claims", async () => {
     for (const token of READERS) {
       const session = await open(url, token);
@@ -115,6 +123,7 @@ describe.each([
 describe("Check in the server's own pod", () => {
   const seen = [];
   let url;
+  let unmerged;
   let authz;
   let token;
   beforeAll(async () => {
@@ -124,7 +133,9 @@ describe("Check in the server's own pod", () => {
     });
     const config = configOf(LAYOUTS.samePod).replace("https://sso.example.com", issuer.url);
     authz = await serve(writeConfig(config), { args: flagsOf(LAYOUTS.samePod) });
-    url = await startProxy(istioSidecar(LAYOUTS.samePod), { grpc: [authz.grpc], http: [`127.0.0.1:${server.port}`] });
+    const upstreams = { grpc: [authz.grpc], http: [`127.0.0.1:${server.port}`] };
+    url = await startProxy(istioSidecar(LAYOUTS.samePod), upstreams);
+    unmerged = await startProxy(istioSidecar(LAYOUTS.samePod, {}), upstreams);
     token = await issuer.sign({ aud: "https://mcp.example.com/mcp", groups: ["mcp-readers"] });
   });
 
@@ -145,6 +156,20 @@ describe("Check in the server's own pod", () => {
     expect((await send(`${url}/mcp`, call("list_issues"))).status).toBe(401);
     for (const path of ["/mcp%2F", "/admin", "/token"]) await post(url + path, call("list_issues"), token);
     expect(seen.splice(0)).toEqual([]);
+  });
+
+  it("lets no WebSocket reach the server", async () => {
+    expect(await upgrade(`${url}/mcp`, token)).toMatchObject({ status: 400, reason: "upgrade_refused" });
+    expect(seen.splice(0)).toEqual([]);
+  });
+
+  it("refuses doubled slashes in a mesh that keeps Istio's default of not merging them", async () => {
+    for (const path of ["//mcp", "/mcp//", "/.well-known/oauth-protected-resource//mcp"]) {
+      expect((await post(unmerged + path, call("list_issues"), token)).reason).toBe("ambiguous_path");
+    }
+    expect(seen.splice(0)).toEqual([]);
+    await post(`${unmerged}/mcp`, call("list_issues"), token);
+    expect(seen.splice(0)).toMatchObject([{ path: "/mcp" }]);
   });
 
   it("leaves discovery to the server", async () => {

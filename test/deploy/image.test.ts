@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
 import { start, startEnvoy } from "../../scripts/lib/processes.mjs";
 import { findEnvoy, ROOT } from "../../scripts/lib/setup.mjs";
 import { tempFolder, writeConfig } from "../support/config.js";
@@ -11,11 +12,27 @@ import { documentsOf, read } from "./files.js";
 
 const copies = (stage) => [...stage.matchAll(/^COPY (--from=\S+ )?(.+) \S+$/gm)];
 const { services } = documentsOf("deploy/compose.yaml")[0];
+const interpolated = (text) => text.replace(/\$\{(\w+)[^}]*\}/g, "the-$1");
 const env = Object.fromEntries(
   Object.entries(services["mcp-authz"].environment)
-    .filter(([, value]) => value.startsWith("$"))
-    .map(([name]) => [name, `the-${name}`]),
+    .filter(([, value]) => value.includes("$"))
+    .map(([name, value]) => [name, interpolated(value)]),
 );
+
+it("has a servers.json that validates with no warning", async () => {
+  const args = ["validate", "--offline", "--format", "json", "--config", join(ROOT, "deploy/compose/servers.json")];
+  expect(JSON.parse((await run(args, env)).stdout)).toEqual({ valid: true, problems: [] });
+});
+
+it("points the store at the compose file's own databases, and publishes neither", () => {
+  const { POSTGRES_USER, POSTGRES_PASSWORD, POSTGRES_DB } = services.postgres.environment;
+  const { command } = services.redis;
+  expect([env.POSTGRES_URL, env.REDIS_URL]).toEqual([
+    interpolated(`postgres://${POSTGRES_USER}:${POSTGRES_PASSWORD}@postgres:5432/${POSTGRES_DB}`),
+    interpolated(`redis://:${command[command.indexOf("--requirepass") + 1]}@redis:6379`),
+  ]);
+  expect(Object.keys(services).filter((name) => services[name].ports)).toEqual(["envoy"]);
+});
 
 it("sends the builder what the Dockerfile copies, and nothing else", () => {
   const copied = copies(read("Dockerfile")).flatMap(([, from, sources]) => (from ? [] : sources.split(" ")));
@@ -52,8 +69,12 @@ it("serves the compose file's configuration from only what the image holds", asy
   const main = join(app, /ln -s \/app\/(\S+)/.exec(read("Dockerfile"))[1]);
   const file = writeConfig(read("deploy/compose/servers.json"));
   const binds = ["--grpc-bind", "--bind", "--admin-bind"].map((name) => `${name}=127.0.0.1:0`);
+  const [postgres, redis] = await Promise.all([startPostgres(), startRedis({ password: "the-password" })]);
+  atEnd(postgres.end);
+  atEnd(redis.end);
+  const store = { POSTGRES_URL: postgres.url, REDIS_URL: redis.url };
   const authz = start(main, [...services["mcp-authz"].command, ...binds], {
-    env: { ...env, MCP_CONFIG_PATH: file, MCP_CONFIG_DIR: tempFolder() },
+    env: { ...env, ...store, MCP_CONFIG_PATH: file, MCP_CONFIG_DIR: tempFolder() },
   });
   atEnd(authz.stop);
   const ready = JSON.parse(await authz.until(() => authz.lines.find((line) => line.includes('"msg":"ready"'))));

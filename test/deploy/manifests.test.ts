@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
-import { load } from "../support/config.js";
-import { all, configOf, containerOf, documentsOf, LAYOUTS, one, podOf, providerOf, read, secretsOf } from "./files.js";
+import { loadConfig } from "../../src/config/load.js";
+import { run } from "../support/stack.js";
+import { all, containerOf, documentsOf, LAYOUTS, mounted, one, podOf, providerOf, read, secretsOf } from "./files.js";
 
 const { istio, envoyGateway, samePod } = LAYOUTS;
 
@@ -18,13 +19,14 @@ function bindBehind(layout, { name, port }) {
 }
 
 const serviceAt = (host, port) => ({ name: host.replace(/\.mcp\.svc\.cluster\.local$/, ""), port });
-const loaded = (layout) => load(configOf(layout), secretsOf(layout));
+const loaded = (layout) => loadConfig({ kind: "file", name: mounted(layout) }, secretsOf(layout));
 
 describe.each(Object.entries(LAYOUTS))("%s", (_name, layout) => {
   const [pod, container] = [podOf(layout), containerOf(layout)];
 
-  it("has a servers.json that loads with no warning, from where the image looks for it", () => {
-    expect(loaded(layout).warnings).toEqual([]);
+  it("has a servers.json that validates with no warning, from where the image looks for it", async () => {
+    const args = ["validate", "--offline", "--format", "json", "--config", mounted(layout)];
+    expect(JSON.parse((await run(args, secretsOf(layout))).stdout)).toEqual({ valid: true, problems: [] });
     const volume = pod.spec.volumes.find(({ configMap }) => configMap?.name === one(layout, "ConfigMap").metadata.name);
     const { mountPath } = container.volumeMounts.find(({ name }) => name === volume.name);
     expect(read("Dockerfile")).toContain(`MCP_CONFIG_PATH=${mountPath}/servers.json`);
@@ -98,7 +100,8 @@ it("points Prometheus at the admin listener", () => {
   expect(bindBehind(istio, serviceAt(names[0], port))).toBe(flag(istio, "--admin-bind"));
 });
 
-it("has the manual create every key of the Secret", () => {
+it("has the manifest describe, and the manual create, every key of the Secret", () => {
   const keys = containerOf(istio).env.flatMap(({ valueFrom }) => valueFrom?.secretKeyRef.key ?? []);
+  expect(read("deploy/kubernetes/deployment.yaml").match(/(?<=^# {3})[\w-]+/gm)).toEqual(keys);
   expect([...read("docs/deployment.md").matchAll(/--from-literal ([\w-]+)=/g)].map(([, key]) => key)).toEqual(keys);
 });

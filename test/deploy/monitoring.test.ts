@@ -11,7 +11,7 @@ import { tempFolder, writeConfig } from "../support/config.js";
 import { startIssuer } from "../support/issuer.js";
 import { bearer, call, request } from "../support/rpc.js";
 import { atEnd, connect, send, startStack } from "../support/stack.js";
-import { configOf, documentsOf, LAYOUTS, read, secretsOf } from "./files.js";
+import { configOf, documentsOf, LAYOUTS, lockOf, read, secretsOf } from "./files.js";
 
 const FOLDER = join(ROOT, "deploy/monitoring");
 const ALERTS = documentsOf("deploy/monitoring/alerts.yaml")[0].groups[0].rules.map(({ alert }) => alert);
@@ -76,6 +76,7 @@ describe("a real Prometheus, scraping a replica on the manifests' configuration"
       rateLimits: [{ subjects: ["spender"], limit: 0, window: "1h" }],
     });
     const env = secretsOf(LAYOUTS.istio, { "postgres-url": postgres.url, "redis-url": redis.url });
+    config.serverAuth.toolLock = await lockOf(config, env);
     stack = await startStack(config, { env });
     query = await startPrometheus(stack.authz.admin);
     reader = await connect(`${stack.url}/mcp`, await issuer.sign({ groups: ["mcp-readers"] }));

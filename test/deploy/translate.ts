@@ -34,16 +34,16 @@ function istioFilters(layout) {
   ];
 }
 
-const istioManager = (use_remote_address) => ({
+const istioManager = (use_remote_address, mesh = MESH) => ({
   use_remote_address,
   normalize_path: true,
-  merge_slashes: MESH.pathNormalization?.normalization === "MERGE_SLASHES",
+  merge_slashes: mesh.pathNormalization?.normalization === "MERGE_SLASHES",
   path_with_escaped_slashes_action: "KEEP_UNCHANGED",
   stream_idle_timeout: "0s",
 });
 
-export const istioSidecar = (layout) => ({
-  manager: istioManager(false),
+export const istioSidecar = (layout, mesh = MESH) => ({
+  manager: istioManager(false, mesh),
   filters: istioFilters(layout),
   route: { match: { prefix: "/" }, route: { cluster: "http", timeout: "0s" } },
 });
@@ -115,6 +115,8 @@ export function bootstrapOf({ listener, manager, filters, route, cluster }, { li
   const typed_config = typed("filters.network.http_connection_manager.v3.HttpConnectionManager", {
     ...manager,
     stat_prefix: "mcp",
+    // Both products turn WebSocket on unasked.
+    upgrade_configs: [{ upgrade_type: "websocket" }],
     route_config: { virtual_hosts: [{ name: "mcp", domains: ["*"], routes: [route] }] },
     http_filters: [...filters, filter("router", "filters.http.router.v3.Router")],
   });
