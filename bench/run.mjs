@@ -15,7 +15,7 @@ const { measureReplicas } = await import("./parts/replicas.mjs");
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "9" }, seconds: { type: "string", default: "0.6" } },
+  options: { rounds: { type: "string", default: "7" }, seconds: { type: "string", default: "1.5" } },
 });
 const options = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 const NAMES = [...GROUPS.flat(), "envoy", "replicas", "reload"];

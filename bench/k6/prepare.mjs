@@ -39,4 +39,3 @@ writeFileSync(join(import.meta.dirname, "workload.json"), JSON.stringify({ grpc:
 
 console.log(`${workload.title} is ready. Until Ctrl-C, run any of:`);
 for (const script of ["check", "envoy", ...(login ? ["token"] : [])]) console.log(`  k6 run bench/k6/${script}.ts`);
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit());

@@ -11,6 +11,9 @@ import { AUDIENCE } from "./workloads.mjs";
 const PEERS = join(ROOT, "bench", "peers");
 const OPA = join(TOOLS, "opa-peer");
 
+// A signal's default action would skip the exit handlers, and leave the servers running.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+
 /** A program that prints its address when it listens. */
 async function startPeer(...command) {
   const [program, ...args] = [...onCore(SERVER_CORE), ...command];

@@ -35,15 +35,16 @@ export async function measureRates(entries, { rounds, seconds }) {
   }
 }
 
-/** Gives each entry its `p50` and `p99` at its `pacedRate`, over all rounds. */
+/** Gives each entry, at its `pacedRate`, the `p50` and `p99` of its median round, and the `slowest` of any round. */
 export async function measureLatencies(entries, { rounds, seconds }) {
   const results = await interleave(entries, rounds, async ({ target, pacedRate }) => {
     await pace(target, LEAD_IN_SECONDS, pacedRate);
     return pace(target, seconds, pacedRate);
   });
   for (const [entry, samples] of results) {
-    entry.p50 = median(samples.flat());
-    entry.p99 = percentile(samples.flat(), 0.99);
+    entry.p50 = median(samples.map(median));
+    entry.p99 = median(samples.map((latencies) => percentile(latencies, 0.99)));
+    entry.slowest = samples.flat().reduce((a, b) => Math.max(a, b));
   }
 }
 

@@ -12,7 +12,7 @@ export function printTable(heading, rows) {
 export function printMeasurements(entries) {
   const rows = entries.map((entry) => {
     const first = entries.find(({ id }) => id === entry.id);
-    const { title, contender, rate, cpu, pacedRate, p50, p99, memory } = entry;
+    const { title, contender, rate, cpu, pacedRate, p50, p99, slowest, memory } = entry;
     const figures = [
       [rate, 0],
       [rateRatio(entry, first), 2],
@@ -20,12 +20,13 @@ export function printMeasurements(entries) {
       [pacedRate, 0],
       [p50, 2],
       [p99, 1],
+      [slowest, 0],
       [memory, 0],
     ];
     return [entry === first ? title : "", contender, ...figures.map((figure) => digits(...figure))];
   });
   printTable(
-    ["Workload", "Service", "Per second", "Of the first", "CPU µs", "Paced at", "p50 ms", "p99 ms", "MB"],
+    ["Workload", "Service", "Per second", "Of the first", "CPU µs", "Paced at", "p50 ms", "p99 ms", "Max ms", "MB"],
     rows,
   );
 }

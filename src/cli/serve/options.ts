@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Bind, formatBind, isLocal, parseTcpBind, type TcpBind } from "../../config/bind.js";
 import { LOG_LEVELS } from "../../telemetry/log.js";
 import { bindOption, grpcBindOption, httpBindOption, sourceOf, UsageError } from "../shared.js";
-import { limitHeapGrowth } from "./tune-v8.js";
+import { tuneCollector } from "./tune-v8.js";
 
 const PARTS = ["check", "oauth", "mcp"] as const;
 export type Part = (typeof PARTS)[number];
@@ -77,7 +77,7 @@ export function addServe(program: Command): void {
     .addOption(new Option("--log-level <level>", "debug logs every decision").choices(LOG_LEVELS).default("info"))
     .action(async (options: ServeOptions, command: Command) => {
       checkExposure(options);
-      limitHeapGrowth();
+      tuneCollector();
       const { serve } = await import("./serve.js");
       await serve(sourceOf(command), options);
       // The audit has had its time, and whoever reads the output may never take the rest.

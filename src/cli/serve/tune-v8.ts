@@ -13,7 +13,15 @@ export function holdTickShape(): void {
   hook.disable();
 }
 
-/** Left alone, V8 lets the heap grow to four times what is live between full collections. An operator's flag wins. */
-export function limitHeapGrowth(): void {
-  if (!/heap.growing.percent/.test(process.execArgv.join())) setFlagsFromString("--heap-growing-percent=140");
+const COLLECTOR_FLAGS: readonly (readonly [given: RegExp, flag: string])[] = [
+  // Left alone, V8 lets the heap grow to four times what is live between full collections.
+  [/heap.growing.percent/, "--heap-growing-percent=140"],
+  // One burst teaches V8 that a call's objects live long. From then on it makes them in the old generation, and stops
+  // for a full collection every few thousand calls, however slowly they come.
+  [/allocation.site.pretenuring/, "--no-allocation-site-pretenuring"],
+];
+
+/** An operator's own flag wins. */
+export function tuneCollector(): void {
+  for (const [given, flag] of COLLECTOR_FLAGS) if (!given.test(process.execArgv.join())) setFlagsFromString(flag);
 }
