@@ -4,7 +4,8 @@ import { pace, saturate } from "./load.mjs";
 import { cpuTime, residentMb } from "./machine.mjs";
 
 const WARM_UP_SECONDS = 3;
-const LEAD_IN_SECONDS = 0.2;
+/** While the others are measured a service is idle, and V8 then gives up its young generation and compiled code. */
+const LEAD_IN_SECONDS = 1;
 
 const total = (read, { processes }) => processes.reduce((sum, { child }) => sum + read(child.pid), 0);
 

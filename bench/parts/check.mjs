@@ -49,11 +49,11 @@ export async function measureGroup(names, withOpa, options) {
     drive: h2load,
   }));
   await measureRates([...entries, ...crossChecks], options);
-  for (const entry of entries) {
-    const rates = entries.filter(({ id }) => id === entry.id).map(({ rate }) => rate);
-    entry.pacedRate = Math.round(Math.min(...rates) / 2);
+  for (const name of names) {
+    const rivals = entries.filter(({ id }) => id === name);
+    for (const entry of rivals) entry.pacedRate = Math.round(Math.min(...rivals.map(({ rate }) => rate)) / 2);
+    await measureLatencies(rivals, options);
   }
-  await measureLatencies(entries, options);
   for (const entry of entries) if (entry.contender === "mcp-authz") await checkMetrics(entry);
   await stopAll(entries);
   return [...entries, ...crossChecks];
