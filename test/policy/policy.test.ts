@@ -108,6 +108,20 @@ it("holds a deny on a resource for other spellings of its URI", () => {
   expect(allows("file:///public/a%20b")).toBe(true);
 });
 
+it("widens a pattern for a deny and not for an allow, whichever of the two comes first", () => {
+  const allow = { server: "s", access: "read", resources: ["https://HOST/*"] };
+  const deny = { ...allow, deny: true };
+  for (const roles of [
+    { in: [allow], out: [deny] },
+    { out: [deny], in: [allow] },
+  ]) {
+    const policy = policyOf({ roles });
+    const ruleFor = (role) =>
+      policy.decide({ subject: "a", roles: [role] }, { kind: "resource", server: "s", name: "https://host/a" }).rule;
+    expect([ruleFor("in"), ruleFor("out")]).toEqual(["default", "out[0]"]);
+  }
+});
+
 it("splits a full name at the first separator", () => {
   expect(resolveTarget("tool", "my-db__a__b", undefined)).toEqual({ kind: "tool", server: "my-db", name: "a__b" });
   expect(resolveTarget("tool", "a__b", "s")).toEqual({ kind: "tool", server: "s", name: "a__b" });
