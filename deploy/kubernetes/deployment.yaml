@@ -79,10 +79,10 @@ spec:
             # The gateway goes on sending requests until it hears that the pod is leaving.
             preStop:
               exec: { command: [sleep, "5"] }
-          # Stdio backends run in this container, and count against these.
+          # The limit has room for every table to be full (docs/performance.md). Stdio backends count against it too.
           resources:
-            requests: { cpu: 250m, memory: 256Mi }
-            limits: { cpu: "2", memory: 1Gi }
+            requests: { cpu: 250m, memory: 384Mi }
+            limits: { cpu: "2", memory: 1536Mi }
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
