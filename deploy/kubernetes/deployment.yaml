@@ -79,7 +79,7 @@ spec:
             # The gateway goes on sending requests until it hears that the pod is leaving.
             preStop:
               exec: { command: [sleep, "5"] }
-          # The limit has room for every table to be full (docs/performance.md). Stdio backends count against it too.
+          # The limit has room above the soak run's peak (docs/performance.md). Stdio backends count against it too.
           resources:
             requests: { cpu: 250m, memory: 384Mi }
             limits: { cpu: "2", memory: 1536Mi }
