@@ -7,7 +7,7 @@ import { installAndBuild } from "../scripts/lib/setup.mjs";
 import { scratchFolder } from "./lib/common.mjs";
 
 installAndBuild();
-const { decisionLine } = await import("../dist/telemetry/audit-record.js");
+const { decisionLine } = await import("../dist/telemetry/audit/lines.js");
 const folder = scratchFolder();
 const [audit, config, probe] = ["audit.jsonl", "servers.json", "peak.cjs"].map((name) => join(folder, name));
 writeFileSync(probe, 'process.on("exit", () => console.error(process.resourceUsage().maxRSS));');

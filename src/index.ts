@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
-import { Runtime } from "./cli/serve/runtime.js";
 import type { ConfigSource } from "./config/source.js";
 import type { Decision as Outcome } from "./decision/types.js";
 import { headersAsEnvoySendsThem, UPGRADE_HEADERS } from "./http/node-headers.js";
+import { Runtime } from "./service/runtime.js";
 import { createLogger } from "./telemetry/log.js";
 import { Metrics } from "./telemetry/metrics.js";
 

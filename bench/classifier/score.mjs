@@ -1,4 +1,4 @@
-import { classify } from "../../dist/policy/classifier.js";
+import { classify } from "../../dist/policy/classifier/classify.js";
 
 /** The publisher's word on a tool, or nothing if it gave none. */
 function labelOf({ annotations }) {

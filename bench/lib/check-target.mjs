@@ -1,6 +1,6 @@
 // A workload's calls as the Check requests that Envoy would make of them.
-import { loadAuthorizationService } from "../../dist/extauthz/service.js";
-import { FieldReader } from "../../dist/extauthz/wire.js";
+import { loadAuthorizationService } from "../../dist/envoy/check/service.js";
+import { FieldReader } from "../../dist/envoy/protobuf.js";
 import { bodyOf } from "./workloads.mjs";
 
 const { Check } = loadAuthorizationService();

@@ -1,4 +1,4 @@
-import type { Fields } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
 import { fieldsOf } from "./protocol.js";
 import { INVALID_PARAMS, METHOD_NOT_FOUND, MISSING_CAPABILITY, RpcError } from "./rpc.js";
 

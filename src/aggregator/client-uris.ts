@@ -1,4 +1,5 @@
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import { FLAT_PAGE_KEYS } from "../jsonrpc/methods.js";
 import { fullName } from "../policy/target.js";
 import { readWireUri, wireUri } from "../policy/wire-uri.js";

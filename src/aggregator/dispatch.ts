@@ -1,4 +1,4 @@
-import type { Fields } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
 import { METHODS, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { LISTS, type ListMethod } from "./backend/listing.js";
 import { ClientUris } from "./client-uris.js";

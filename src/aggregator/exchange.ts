@@ -1,8 +1,8 @@
+import type { Fields } from "../base/json.js";
 import type { McpRoute } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Identity } from "../identity/provider.js";
-import type { Fields } from "../jsonrpc/inspect.js";
-import type { AuditedRequest } from "../telemetry/audit-record.js";
+import type { AuditedRequest } from "../telemetry/audit/lines.js";
 
 /** Who is asking, where, and under which configuration. */
 export interface Access {

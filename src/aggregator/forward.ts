@@ -1,7 +1,7 @@
+import type { Fields } from "../base/json.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { Recorder } from "../telemetry/recorder.js";
+import type { Recorder } from "../telemetry/reporter.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import { ClientUris, type RequestedUri } from "./client-uris.js";

@@ -1,5 +1,5 @@
-import { PRODUCT } from "../config/version.js";
-import type { Fields } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
+import { PRODUCT } from "../base/product.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Party } from "./exchange.js";

@@ -1,5 +1,5 @@
-import type { Fields } from "../jsonrpc/inspect.js";
-import type { ToolDescription } from "../policy/classifier.js";
+import type { Fields } from "../base/json.js";
+import type { ToolDescription } from "../policy/classifier/classify.js";
 import { fullName, judgedAs } from "../policy/target.js";
 import { wireTemplate, wireUri } from "../policy/wire-uri.js";
 import type { Backend } from "./backend/backend.js";

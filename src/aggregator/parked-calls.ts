@@ -1,7 +1,8 @@
+import type { Fields } from "../base/json.js";
+import { randomSecret } from "../base/secrets.js";
 import { principalOf } from "../identity/provider.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
-import { randomSecret } from "../store/secrets.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import { checkAskable, checkInputRequests } from "./askable.js";
 import type { Link } from "./backend/link.js";
 import type { Exchange, Party } from "./exchange.js";

@@ -1,8 +1,8 @@
+import type { Fields } from "../base/json.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { CallResult } from "../telemetry/audit-record.js";
-import type { Recorder } from "../telemetry/recorder.js";
+import type { CallResult } from "../telemetry/audit/lines.js";
+import type { Recorder } from "../telemetry/reporter.js";
 import type { Exchange } from "./exchange.js";
 import { RpcError } from "./rpc.js";
 

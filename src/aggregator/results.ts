@@ -1,4 +1,5 @@
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import type { ClientUris } from "./client-uris.js";
 import type { Access } from "./exchange.js";
 

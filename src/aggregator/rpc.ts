@@ -1,5 +1,5 @@
+import type { Fields } from "../base/json.js";
 import { stringifyExact, WrittenNumber } from "../jsonrpc/exact-numbers.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 
 export type RequestId = string | number | WrittenNumber;
 

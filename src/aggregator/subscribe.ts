@@ -1,4 +1,4 @@
-import type { Fields } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
 import { fullName, resolveTarget } from "../policy/target.js";
 import { ClientUris } from "./client-uris.js";
 import type { Lasting, Party } from "./exchange.js";

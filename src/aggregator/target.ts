@@ -1,10 +1,10 @@
+import type { Fields } from "../base/json.js";
 import { answer, rpcError } from "../decision/answers.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
 import { Authorization } from "../decision/authorize.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import { quote } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { ToolDescription } from "../policy/classifier.js";
+import type { ToolDescription } from "../policy/classifier/classify.js";
 import type { Link } from "./backend/link.js";
 import type { Party } from "./exchange.js";
 import type { Hub } from "./forward.js";

@@ -1,6 +1,6 @@
+import type { Fields } from "../base/json.js";
 import { principalOf } from "../identity/provider.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { Link } from "./backend/link.js";
 import type { Party } from "./exchange.js";
 import { FairTable, oldestOf } from "./fair-table.js";

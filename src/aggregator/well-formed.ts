@@ -1,6 +1,6 @@
 import { PromptSchema, ResourceSchema, ResourceTemplateSchema, ToolSchema } from "@modelcontextprotocol/sdk/types.js";
+import type { Fields } from "../base/json.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { ListMethod } from "./backend/listing.js";
 
 const SCHEMAS = {

@@ -1,5 +1,5 @@
 import type { Config } from "../config/schema/root.js";
-import { Condition } from "../policy/condition.js";
+import { Condition } from "../policy/conditions/condition.js";
 import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import type { Target } from "../policy/target.js";

@@ -1,6 +1,6 @@
 import type { Variable } from "../config/cel.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { type StaticHolder, tokenHolders } from "../identity/bearer.js";
+import { type StaticHolder, tokenHolders } from "../identity/providers/bearer.js";
 import type { Caller } from "../policy/target.js";
 
 export const ANONYMOUS: StaticHolder = { subject: "anonymous", roles: [] };

@@ -1,8 +1,8 @@
+import type { Fields } from "../base/json.js";
 import type { Variable } from "../config/cel.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { Condition } from "../policy/condition.js";
+import type { Condition } from "../policy/conditions/condition.js";
 import type { Policy } from "../policy/policy.js";
 import type { Caller, Target, ToolClass } from "../policy/target.js";
 

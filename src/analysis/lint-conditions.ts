@@ -2,7 +2,7 @@ import { type Finding, warning } from "../config/problems.js";
 import type { GrantConfig } from "../config/schema/acl.js";
 import { type Config, serversOf } from "../config/schema/root.js";
 import { Budget } from "../policy/budget.js";
-import { Condition, TRUE } from "../policy/condition.js";
+import { Condition, TRUE } from "../policy/conditions/condition.js";
 import { compileGlobs } from "../policy/glob.js";
 import { fullName } from "../policy/target.js";
 import type { ToolClasses } from "../policy/tool-classes.js";

@@ -1,8 +1,9 @@
+import type { Fields } from "../base/json.js";
 import { REASONS } from "../decision/reasons.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import type { Caller, ToolClass } from "../policy/target.js";
-import { AUDIT_VERSION } from "../telemetry/audit-record.js";
+import { AUDIT_VERSION } from "../telemetry/audit/lines.js";
 import { TOOL_CLASSES } from "./class-source.js";
 import type { Question } from "./judge.js";
 

@@ -1,6 +1,6 @@
+import type { Fields } from "../base/json.js";
 import type { Config } from "../config/schema/root.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { readPayload } from "../jsonrpc/messages.js";
 import type { Policy } from "../policy/policy.js";

@@ -1,8 +1,9 @@
 import type { Command, Option } from "commander";
-import { type Bind, parseTcpBind } from "../config/bind.js";
-import type { BootstrapOptions } from "../extauthz/bootstrap.js";
-import { isNamed } from "../extauthz/clusters.js";
-import { bindOption, configOf, grpcBindOption, httpBindOption, UsageError } from "./shared.js";
+import { type Bind, parseTcpBind } from "../base/bind.js";
+import { UsageError } from "../base/usage-error.js";
+import type { BootstrapOptions } from "../envoy/bootstrap/bootstrap.js";
+import { isNamed } from "../envoy/bootstrap/clusters.js";
+import { bindOption, configOf, grpcBindOption, httpBindOption } from "./shared.js";
 
 /** Makes a bind's option take one address for each replica. */
 function repeatable(option: Option): Option {
@@ -40,7 +41,7 @@ export function addEnvoyConfig(program: Command): void {
     )
     .action(async (options: BootstrapOptions, command: Command) => {
       const config = configOf(command);
-      const { renderBootstrap } = await import("../extauthz/bootstrap.js");
+      const { renderBootstrap } = await import("../envoy/bootstrap/bootstrap.js");
       const { listen, grpcBind, bind, oauthBind } = options;
       if (grpcBind.some(isNamed) && grpcBind.some((each) => "path" in each)) {
         throw new UsageError("--grpc-bind cannot have both a host name and a unix socket");

@@ -2,9 +2,10 @@ import { generateKeyPairSync } from "node:crypto";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { UsageError } from "../base/usage-error.js";
 import { loadConfig } from "../config/load.js";
 import { PRESET_NAMES, type PresetName } from "../config/presets.js";
-import { collect, sourceOf, UsageError } from "./shared.js";
+import { collect, sourceOf } from "./shared.js";
 
 const KEY_FILE = "signing-key.pem";
 const DEFAULT_CLIENT_ID = "mcp-authz";

@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
+import { PRODUCT } from "../base/product.js";
+import { UsageError } from "../base/usage-error.js";
 import { ConfigError } from "../config/problems.js";
-import { PRODUCT } from "../config/version.js";
+import { holdTickShape } from "../service/tune-v8.js";
 import { StoreError } from "../store/tables.js";
 import { addAclCheck } from "./acl/check.js";
 import { addAclClassify } from "./acl/classify.js";
@@ -14,9 +16,8 @@ import { addEnvoyConfig } from "./envoy-config.js";
 import { addInit } from "./init.js";
 import { addLogin } from "./login/commands.js";
 import { addRevoke } from "./revoke.js";
-import { addServe } from "./serve/options.js";
-import { holdTickShape } from "./serve/tune-v8.js";
-import { EXIT_USAGE, UsageError } from "./shared.js";
+import { addServe } from "./serve.js";
+import { EXIT_USAGE } from "./shared.js";
 import { addStoreCopy } from "./store-copy.js";
 import { addToken } from "./token.js";
 import { addToolsLock } from "./tools-lock.js";

@@ -1,9 +1,10 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { type Command, Option } from "commander";
+import { UsageError } from "../base/usage-error.js";
 import type { Config } from "../config/schema/root.js";
-import { tokenHolders } from "../identity/bearer.js";
+import { tokenHolders } from "../identity/providers/bearer.js";
 import { type Format, formatOption, printable, printJson } from "./report.js";
-import { configOf, UsageError } from "./shared.js";
+import { configOf } from "./shared.js";
 
 interface Options {
   readonly subject?: string;

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { formatBind, parseBind, parseTcpBind } from "../base/bind.js";
 import { configureOutbound } from "../base/outbound.js";
-import { formatBind, parseBind, parseTcpBind } from "../config/bind.js";
 import { loadConfig } from "../config/load.js";
 import { unusedProxy } from "../config/outbound.js";
 import type { Config } from "../config/schema/root.js";
@@ -8,9 +8,6 @@ import { type ConfigSource, findSource } from "../config/source.js";
 
 export const EXIT_FAILED = 1;
 export const EXIT_USAGE = 2;
-
-/** A mistake of the user's, which is reported with no stack trace. */
-export class UsageError extends Error {}
 
 export function sourceOf(command: Command): ConfigSource {
   return findSource(command.optsWithGlobals().config, process.env);

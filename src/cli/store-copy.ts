@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { UsageError } from "../base/usage-error.js";
 import { defaultFile, storeLocation } from "../store/location.js";
 import { StoreError } from "../store/tables.js";
 import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { configOf, UsageError } from "./shared.js";
+import { configOf } from "./shared.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {
   const [{ Store }, { copyState }] = await Promise.all([import("../store/store.js"), import("../store/copy.js")]);

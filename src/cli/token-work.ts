@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { UsageError } from "../base/usage-error.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import { scopes as scopeList } from "../config/schema/values.js";
@@ -10,7 +11,7 @@ import { createPersonalToken, describeToken } from "../oauth/personal-tokens.js"
 import { type Store, SYNC_INTERVAL_MS } from "../store/store.js";
 import { createLogger } from "../telemetry/log.js";
 import { type Format, printable, printJson, printTable } from "./report.js";
-import { EXIT_FAILED, UsageError } from "./shared.js";
+import { EXIT_FAILED } from "./shared.js";
 import { withStore } from "./with-store.js";
 
 export interface Options {

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { durationMs } from "../config/duration.js";
+import { durationMs } from "../base/duration.js";
 import { formatOption } from "./report.js";
 import { collect, configOf } from "./shared.js";
 import type { Options } from "./token-work.js";

@@ -2,16 +2,17 @@ import { renameSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Command } from "commander";
+import { UsageError } from "../base/usage-error.js";
 import { serversOf } from "../config/schema/root.js";
 import { folderOf } from "../config/source.js";
 import { formatToolLock, type LockedServers, type LockedTool, readToolLock } from "../config/tool-lock.js";
-import type { ToolDescription } from "../policy/classifier.js";
+import type { ToolDescription } from "../policy/classifier/classify.js";
 import { toolHash } from "../policy/fingerprint.js";
 import { ToolClasses } from "../policy/tool-classes.js";
 import { warnOfConflicts } from "./acl/classify.js";
 import { askableServers, type Discovery, discoverTools } from "./discover-tools.js";
 import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { collect, configOf, EXIT_FAILED, sourceOf, UsageError } from "./shared.js";
+import { collect, configOf, EXIT_FAILED, sourceOf } from "./shared.js";
 
 interface Options {
   readonly check?: boolean;

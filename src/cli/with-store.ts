@@ -1,10 +1,10 @@
+import { UsageError } from "../base/usage-error.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import { adoptAccounts } from "../identity/accounts.js";
 import { OauthError } from "../oauth/errors.js";
 import { storeLocation } from "../store/location.js";
 import { Store } from "../store/store.js";
-import { UsageError } from "./shared.js";
 
 /** Does a command's work on the store of the authorization server. */
 export async function withStore<T>(

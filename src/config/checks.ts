@@ -1,10 +1,11 @@
+import { durationMs } from "../base/duration.js";
+import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { disabledNames } from "./disabled-servers.js";
-import { durationMs } from "./duration.js";
 import { issuerBase, oauthPaths } from "./oauth-paths.js";
 import { error, type Finding, warning } from "./problems.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
-import { httpUrl, isPlaintextOffLoopback } from "./schema/values.js";
+import { httpUrl } from "./schema/values.js";
 import { checkUserSources } from "./user-sources.js";
 
 const BLOCKS = {

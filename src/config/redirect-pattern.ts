@@ -1,4 +1,4 @@
-import { isLoopbackHost } from "./schema/values.js";
+import { isLoopbackHost } from "../base/hosts.js";
 
 const RUNS_CODE = ["javascript:", "data:", "vbscript:", "blob:", "file:", "about:"];
 const MAX_LENGTH = 2000;

@@ -1,7 +1,7 @@
+import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { error, type Finding, type Path, warning } from "./problems.js";
 import type { UserSource } from "./schema/issuers.js";
 import type { Config, ServerAuthConfig } from "./schema/root.js";
-import { isPlaintextOffLoopback } from "./schema/values.js";
 
 /** Every outside party that names users, with its place in the configuration. */
 export function userSources({ jwt, introspection, oauthAs }: ServerAuthConfig): [UserSource, Path][] {

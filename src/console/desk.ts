@@ -3,7 +3,7 @@ import type { Snapshot } from "../decision/snapshot.js";
 import type { ManagementScope } from "../identity/management-scopes.js";
 import type { Identity } from "../identity/provider.js";
 import type { Issuer } from "../oauth/call.js";
-import type { Recorder } from "../telemetry/recorder.js";
+import type { Recorder } from "../telemetry/reporter.js";
 
 /** What the console and the API need of the process that they run in. */
 export interface Host {

@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import { z } from "zod";
 import { LISTS, type ListMethod } from "../aggregator/backend/listing.js";
+import type { Fields } from "../base/json.js";
 import { serversOf } from "../config/schema/root.js";
 import type { ServerConfig } from "../config/schema/servers.js";
 import { headerName, httpUrl } from "../config/schema/values.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { StoredServer } from "../store/servers.js";
 import { type Desk, notFound, Refused } from "./desk.js";
 import { hasName, isAllowedUrl, sealHeaders, unsealHeaders } from "./stored-servers.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { durationMs } from "../config/duration.js";
+import { durationMs } from "../base/duration.js";
 import { PERSONAL_CLIENT } from "../config/schema/oauth.js";
 import { name, scopes } from "../config/schema/values.js";
 import { audienceFilter } from "../decision/audiences.js";

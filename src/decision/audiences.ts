@@ -1,5 +1,5 @@
+import { canonicalResource } from "../base/canonical-resource.js";
 import type { AudienceFilter } from "../identity/provider.js";
-import { canonicalResource } from "../identity/resource.js";
 import { type McpRoute, type RouteTable, SSE_PATH } from "./routes.js";
 
 /** `/mcp/sse` is the same endpoint as `/mcp`. */

@@ -1,5 +1,6 @@
+import type { Fields } from "../base/json.js";
 import type { Identity } from "../identity/provider.js";
-import { type Fields, Inspector, isObject } from "../jsonrpc/inspect.js";
+import { Inspector, isObject } from "../jsonrpc/inspect.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import { METHODS, type TargetKind } from "../jsonrpc/methods.js";

@@ -1,5 +1,5 @@
+import { isLoopbackHost } from "../base/hosts.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { isLoopbackHost } from "../config/schema/values.js";
 import { REASON_HEADER } from "./answers.js";
 import type { Denial } from "./reasons.js";
 import type { Header, HttpRequest } from "./types.js";

@@ -1,4 +1,4 @@
-import { andThen, attempt, type Eventually } from "../identity/eventually.js";
+import { andThen, attempt, type Eventually } from "../base/maybe-promise.js";
 import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { type Operation, readPayload } from "../jsonrpc/messages.js";

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
+import { compileCidrs } from "../base/cidrs.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { forwarded } from "../config/schema/providers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { holdersByTokenId } from "../identity/bearer.js";
-import { compileCidrs } from "../identity/cidrs.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity } from "../identity/provider.js";
+import { holdersByTokenId } from "../identity/providers/bearer.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** An identity, with the address from which it was accepted and the configuration under which it was. */

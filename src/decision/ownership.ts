@@ -1,4 +1,4 @@
-import { andThen, attempt, type Eventually } from "../identity/eventually.js";
+import { andThen, attempt, type Eventually } from "../base/maybe-promise.js";
 import { type Identity, principalOf } from "../identity/provider.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import type { Bindings } from "../store/bindings.js";

@@ -1,4 +1,4 @@
-import type { Eventually } from "../identity/eventually.js";
+import type { Eventually } from "../base/maybe-promise.js";
 import { type Identity, principalOf } from "../identity/provider.js";
 import type { Charge } from "../policy/rate-limits.js";
 import { judgedAs } from "../policy/target.js";

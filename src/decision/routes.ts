@@ -1,8 +1,8 @@
+import { canonicalResource } from "../base/canonical-resource.js";
 import { CONSOLE_PAGES, discoveryPaths, issuerPath, type OauthEndpoint, oauthPaths } from "../config/oauth-paths.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
-import { canonicalResource } from "../identity/resource.js";
 
 /** An endpoint that needs a credential: an MCP one, or the management API. */
 export interface McpRoute extends Omit<RouteConfig, "server" | "askUpstream"> {

@@ -1,3 +1,4 @@
+import { digest } from "../base/secrets.js";
 import type { Config } from "../config/schema/root.js";
 import { formatToolLock } from "../config/tool-lock.js";
 import { Assertions } from "../identity/assertion.js";
@@ -14,7 +15,6 @@ import { RateLimits } from "../policy/rate-limits.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Bindings } from "../store/bindings.js";
 import type { Counters } from "../store/counters.js";
-import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
 import { compileOrigins } from "./cors.js";
 import type { Failures } from "./failures.js";

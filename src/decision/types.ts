@@ -1,4 +1,4 @@
-import type { Eventually } from "../identity/eventually.js";
+import type { Eventually } from "../base/maybe-promise.js";
 import type { Identity } from "../identity/provider.js";
 import type { Target, ToolClass, Verdict } from "../policy/target.js";
 import type { DenialReason } from "./reasons.js";

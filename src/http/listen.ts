@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
-import { formatBind, type Listener, type TcpBind } from "../config/bind.js";
+import { formatBind, type Listener, type TcpBind } from "../base/bind.js";
 
 export async function listen(bind: TcpBind, handler: RequestListener): Promise<Listener> {
   // A user with hundreds of groups outgrows Node's 16 KiB of headers. Idle connections outlive Envoy's hour,

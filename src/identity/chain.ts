@@ -1,19 +1,19 @@
+import { andThen } from "../base/maybe-promise.js";
+import { digest } from "../base/secrets.js";
 import type { IntrospectionConfig } from "../config/schema/issuers.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import { type ForwardedConfig, forwarded } from "../config/schema/providers.js";
 import type { Config, ServerAuthConfig } from "../config/schema/root.js";
-import { digest } from "../store/secrets.js";
-import { bearerProvider } from "./bearer.js";
 import { claimedIssuer } from "./claims.js";
-import { andThen } from "./eventually.js";
-import { forwardedProvider } from "./forwarded.js";
-import { type IntrospectionObserver, IntrospectionProvider } from "./introspection.js";
 import type { KeyRing } from "./issuer-keys.js";
-import { jwtProvider, spellingsOf } from "./jwt.js";
-import { noneProvider } from "./none.js";
-import { oauthAsProvider } from "./oauth-as.js";
 import type { OwnTokens } from "./own-tokens.js";
 import { firstOf, isRefusal, type Provider } from "./provider.js";
+import { bearerProvider } from "./providers/bearer.js";
+import { forwardedProvider } from "./providers/forwarded.js";
+import { type IntrospectionObserver, IntrospectionProvider } from "./providers/introspection.js";
+import { jwtProvider, spellingsOf } from "./providers/jwt.js";
+import { noneProvider } from "./providers/none.js";
+import { oauthAsProvider } from "./providers/oauth-as.js";
 import type { ClaimObserver, UserReader } from "./user-reader.js";
 
 export type RecheckResult = "ok" | "refused" | "client_refused" | "unavailable";

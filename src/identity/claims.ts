@@ -1,8 +1,9 @@
+import type { Fields } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
-import { splitGroups } from "./forwarded.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import { isManagementScope } from "./management-scopes.js";
 import type { Identity, Presented, Refusal } from "./provider.js";
+import { splitGroups } from "./providers/forwarded.js";
 import type { UserReader } from "./user-reader.js";
 
 /** The claims of what may be a JWT, unverified. */

@@ -1,4 +1,4 @@
-import type { Fields } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
 import { readClaim } from "./claims.js";
 
 /** Entra ID sends `xms_edov`, "email domain owner verified", and never `email_verified`. */

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
+import { compileCidrs } from "../base/cidrs.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { compileCidrs } from "./cidrs.js";
 
 /** Where a request comes from, for throttles and the audit. It never decides whose user header is believed. */
 export interface Source {

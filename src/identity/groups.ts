@@ -1,7 +1,8 @@
+import type { Fields } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/inspect.js";
 import { readClaim } from "./claims.js";
-import { splitGroups } from "./forwarded.js";
+import { splitGroups } from "./providers/forwarded.js";
 import type { RoleNames } from "./role-names.js";
 
 /** The provider's own names for a user's roles, before any mapping. */

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey, type JWTVerifyOptions } from "jose";
-import { discover, fetchJson } from "./fetch-json.js";
+import { discover, fetchJson } from "../base/fetch-json.js";
 import { type Claims, PUBLIC_KEY_ALGORITHMS, verifyJwt } from "./verify-jwt.js";
 
 export const KEY_LIFETIME_MS = 5 * 60_000;

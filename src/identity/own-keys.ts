@@ -1,8 +1,8 @@
 import { createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from "node:crypto";
 import { decodeProtectedHeader, errors, type JWTPayload, SignJWT } from "jose";
+import { deriveKey, seal, unseal } from "../base/secrets.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import { algorithmOf } from "../config/signing-keys.js";
-import { deriveKey, seal, unseal } from "../store/secrets.js";
 import { type Claims, verifyJwt } from "./verify-jwt.js";
 
 interface Key {

@@ -1,6 +1,7 @@
 import { decodeProtectedHeader } from "jose";
+import { canonicalResource } from "../base/canonical-resource.js";
+import { digest } from "../base/secrets.js";
 import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";
-import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
 import { clientKey, ownerKey, PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
 import { readRoles, readScopes } from "./claims.js";
@@ -9,7 +10,6 @@ import { isManagementScope } from "./management-scopes.js";
 import { OwnKeys } from "./own-keys.js";
 import type { Loss, PersonalRights, PersonalTerms, Rights } from "./personal-rights.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity, type Refusal, type RefusalReason } from "./provider.js";
-import { canonicalResource } from "./resource.js";
 import type { Verified } from "./token-cache.js";
 import type { UserReader } from "./user-reader.js";
 import { type Claims, refusalFor } from "./verify-jwt.js";

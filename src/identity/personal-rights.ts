@@ -3,9 +3,9 @@ import type { Config } from "../config/schema/root.js";
 import type { Store } from "../store/store.js";
 import type { Principal } from "../store/users.js";
 import { currentSubject } from "./accounts.js";
-import { holdersByTokenId } from "./bearer.js";
 import { isManagementScope, managementScopes } from "./management-scopes.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity } from "./provider.js";
+import { holdersByTokenId } from "./providers/bearer.js";
 
 /** What a personal token says of itself. */
 export interface PersonalTerms extends Principal {

@@ -1,4 +1,4 @@
-import { andThen, type Eventually } from "./eventually.js";
+import { andThen, type Eventually } from "../base/maybe-promise.js";
 
 /** An authenticated caller. The principal is `issuer` and `subject` together. */
 export interface Identity {

@@ -1,8 +1,8 @@
+import type { Fields } from "../base/json.js";
 import { presetOf } from "../config/presets.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { userSources } from "../config/user-sources.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import { readClaim } from "./claims.js";
 import { holdsEmail, isEmailVerified } from "./email.js";
 import { GroupReader, type Groups } from "./groups.js";

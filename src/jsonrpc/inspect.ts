@@ -1,7 +1,6 @@
+import type { Fields } from "../base/json.js";
 import { WrittenNumber } from "./exact-numbers.js";
 import { Malformed, quote } from "./malformed.js";
-
-export type Fields = Readonly<Record<string, unknown>>;
 
 export function isObject(value: unknown): value is Fields {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof WrittenNumber);

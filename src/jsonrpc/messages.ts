@@ -1,6 +1,7 @@
 import { visit } from "jsonc-parser";
+import type { Fields } from "../base/json.js";
 import { parseExact } from "./exact-numbers.js";
-import { type Fields, Inspector, isObject, KnownKeys } from "./inspect.js";
+import { Inspector, isObject, KnownKeys } from "./inspect.js";
 import { Malformed } from "./malformed.js";
 import { METHODS, type WireTarget } from "./methods.js";
 import { readJson } from "./strict-json.js";

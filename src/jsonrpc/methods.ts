@@ -1,4 +1,5 @@
-import { type Fields, type Inspector, KnownKeys } from "./inspect.js";
+import type { Fields } from "../base/json.js";
+import { type Inspector, KnownKeys } from "./inspect.js";
 import { Malformed } from "./malformed.js";
 
 export type TargetKind = "tool" | "resource" | "prompt";

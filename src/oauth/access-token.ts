@@ -1,5 +1,5 @@
+import { randomSecret } from "../base/secrets.js";
 import { entitlement, isManagementScope } from "../identity/management-scopes.js";
-import { randomSecret } from "../store/secrets.js";
 import type { Issuer } from "./call.js";
 
 /** What a token says. */

@@ -4,7 +4,7 @@ import type { Snapshot } from "../decision/snapshot.js";
 import type { OwnTokens } from "../identity/own-tokens.js";
 import type { Identity } from "../identity/provider.js";
 import type { Store } from "../store/store.js";
-import type { TokenEvent } from "../telemetry/record.js";
+import type { TokenEvent } from "../telemetry/log-fields.js";
 import type { RemoteDocuments } from "./clients/remote-documents.js";
 import { OauthError } from "./errors.js";
 import type { Params } from "./params.js";

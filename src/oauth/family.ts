@@ -1,8 +1,9 @@
 // A refresh token is `FAMILY~LINK`. The digest of FAMILY is its grant's id, so a spent token leads to its grant for as
 // long as that lives, with no row kept for it. An imported token has no `~`, and is a FAMILY by itself.
+
+import { deriveKey, digest } from "../base/secrets.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { RefreshToken } from "../store/grants.js";
-import { deriveKey, digest } from "../store/secrets.js";
 
 const MIN_DEFAULT_FAMILY_SECONDS = 90 * 86_400;
 

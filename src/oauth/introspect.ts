@@ -1,4 +1,4 @@
-import { digest } from "../store/secrets.js";
+import { digest } from "../base/secrets.js";
 import type { Call } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
 import type { Client } from "./clients/client.js";

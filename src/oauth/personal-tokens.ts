@@ -1,11 +1,11 @@
+import { canonicalResource } from "../base/canonical-resource.js";
+import { digest } from "../base/secrets.js";
 import { PERSONAL_CLIENT } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import { serversOf } from "../config/schema/root.js";
 import { entitlement, isManagementScope } from "../identity/management-scopes.js";
 import type { OwnKeys } from "../identity/own-keys.js";
-import { canonicalResource } from "../identity/resource.js";
 import type { PersonalToken } from "../store/personal-tokens.js";
-import { digest } from "../store/secrets.js";
 import type { Store } from "../store/store.js";
 import { OauthError } from "./errors.js";
 import { nextAskAt } from "./upstream/kept-login.js";

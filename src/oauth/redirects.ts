@@ -1,6 +1,6 @@
+import { mayBeLocalHost } from "../base/hosts.js";
 import { compileRedirectPattern, parseRedirect, redirectKey } from "../config/redirect-pattern.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
-import { mayBeLocalHost } from "../config/schema/values.js";
 import type { Client } from "./clients/client.js";
 import { OauthError } from "./errors.js";
 

@@ -1,4 +1,4 @@
-import { digest, randomSecret } from "../store/secrets.js";
+import { digest, randomSecret } from "../base/secrets.js";
 import { type Call, throttle } from "./call.js";
 import { AUTH_METHODS } from "./clients/authenticate.js";
 import { acceptMetadata, parseMetadata } from "./clients/metadata.js";

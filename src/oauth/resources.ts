@@ -1,4 +1,4 @@
-import { canonicalResource } from "../identity/resource.js";
+import { canonicalResource } from "../base/canonical-resource.js";
 import type { Issuer } from "./call.js";
 import { OauthError } from "./errors.js";
 

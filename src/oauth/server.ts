@@ -3,7 +3,7 @@ import type { OauthEndpoint } from "../config/oauth-paths.js";
 import { admitted } from "../http/app.js";
 import { html } from "../http/html.js";
 import { sendDialog } from "../http/page.js";
-import type { TokenEvent } from "../telemetry/record.js";
+import type { TokenEvent } from "../telemetry/log-fields.js";
 import { authorize } from "./authorize/authorize.js";
 import { type Call, issuerOf } from "./call.js";
 import { RemoteDocuments } from "./clients/remote-documents.js";

@@ -1,4 +1,5 @@
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
+import type { Fields } from "../base/json.js";
+import { isObject } from "../jsonrpc/inspect.js";
 
 /** Keywords whose subschemas describe the same object as the schema that holds them. */
 const IN_PLACE = ["allOf", "anyOf", "oneOf", "then", "else"];

@@ -1,7 +1,8 @@
 import { hash } from "node:crypto";
+import type { Fields } from "../base/json.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
-import { type Fields, isObject } from "../jsonrpc/inspect.js";
-import type { ToolDescription } from "./classifier.js";
+import { isObject } from "../jsonrpc/inspect.js";
+import type { ToolDescription } from "./classifier/classify.js";
 
 /** A digest of JSON data that does not depend on the order of its keys. */
 export function fingerprint(value: unknown): string {

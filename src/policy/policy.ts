@@ -1,11 +1,11 @@
+import type { Fields } from "../base/json.js";
 import { disabledNames } from "../config/disabled-servers.js";
 import type { AclConfig } from "../config/schema/acl.js";
 import { type Config, serversOf } from "../config/schema/root.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import { Budget } from "./budget.js";
-import { type ConditionInput, FALSE, TRUE } from "./condition.js";
 import { Arguments } from "./conditions/arguments.js";
+import { type ConditionInput, FALSE, TRUE } from "./conditions/condition.js";
 import type { Variables } from "./conditions/scope.js";
 import { withMaps } from "./conditions/values.js";
 import type { Matcher } from "./glob.js";

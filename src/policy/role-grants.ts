@@ -1,7 +1,7 @@
 import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import { Budget } from "./budget.js";
-import { Condition } from "./condition.js";
+import { Condition } from "./conditions/condition.js";
 import { isLiteral } from "./glob.js";
 import { Globs, NamePatterns } from "./name-patterns.js";
 import type { Acl, Caller, Query, Verdict } from "./target.js";

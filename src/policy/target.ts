@@ -1,9 +1,9 @@
+import type { Fields } from "../base/json.js";
 import type { Variable } from "../config/cel.js";
-import type { Fields } from "../jsonrpc/inspect.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { Budget } from "./budget.js";
-import type { ToolDescription } from "./classifier.js";
-import type { Condition } from "./condition.js";
+import type { ToolDescription } from "./classifier/classify.js";
+import type { Condition } from "./conditions/condition.js";
 import { readWireUri } from "./wire-uri.js";
 
 export type ToolClass = "read" | "write" | "ambiguous";

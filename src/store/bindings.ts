@@ -1,4 +1,4 @@
-import { digest } from "./secrets.js";
+import { digest } from "../base/secrets.js";
 
 export type Claim = "owned" | "foreign" | "full";
 

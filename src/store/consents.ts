@@ -1,5 +1,5 @@
+import { digest } from "../base/secrets.js";
 import { matching } from "./queries.js";
-import { digest } from "./secrets.js";
 import type { Database } from "./tables.js";
 
 /** What a user is asked to approve. */

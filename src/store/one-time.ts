@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { digest } from "./secrets.js";
+import { digest } from "../base/secrets.js";
 import type { Database } from "./tables.js";
 
 /** The longest that a process which has died keeps others from their turn. */

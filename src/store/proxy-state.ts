@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { z } from "zod";
+import { digest } from "../base/secrets.js";
 import type { Env } from "../config/source.js";
 import { readJsonState, stateSource } from "../config/state-file.js";
 import { USED_CLIENT_MS } from "./clients.js";
 import { grantRow, tokenRow } from "./grants.js";
-import { digest } from "./secrets.js";
 import type { Database } from "./tables.js";
 
 const strings = z.array(z.string());

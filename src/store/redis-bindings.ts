@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
+import { digest } from "../base/secrets.js";
 import { BINDING_LIMITS, type BindingLimits, type Bindings, type Claim } from "./bindings.js";
 import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
-import { digest } from "./secrets.js";
 
 /** The keys are the binding, and two sets of bindings by time of use: the principal's and everyone's. */
 const CLAIM = `

@@ -1,6 +1,6 @@
+import { digest } from "../base/secrets.js";
 import { type Counters, type Quota, secondsToWait } from "./counters.js";
 import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
-import { digest } from "./secrets.js";
 
 /** Each key has three arguments: the limit, the uses and the window. Returns the milliseconds to wait, or -1. */
 const TAKE = `

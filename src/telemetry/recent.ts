@@ -1,5 +1,5 @@
 import type { Decision } from "../decision/types.js";
-import { describeDecision } from "./record.js";
+import { describeDecision } from "./log-fields.js";
 
 const KEPT = 200;
 const MINUTES = 60;

@@ -16,12 +16,12 @@ import {
   TraceIdRatioBasedSampler,
   TracerProvider,
 } from "@opentelemetry/sdk-trace";
+import { PRODUCT } from "../base/product.js";
 import type { Env } from "../config/source.js";
-import { PRODUCT } from "../config/version.js";
 import type { Decision, HttpRequest, TraceContext } from "../decision/types.js";
 import { collectorAgent } from "./collector-agent.js";
 import { type Logger, oncePerMinute } from "./log.js";
-import { describeDecision } from "./record.js";
+import { describeDecision } from "./log-fields.js";
 
 const EXPORT_WAIT_MS = 3000;
 

@@ -7,7 +7,7 @@ import { Replay } from "../../src/analysis/replay.js";
 import { Suggestion } from "../../src/analysis/suggest.js";
 import { compileGlob, compileGlobs } from "../../src/policy/glob.js";
 import { Policy } from "../../src/policy/policy.js";
-import { decisionLine } from "../../src/telemetry/audit-record.js";
+import { decisionLine } from "../../src/telemetry/audit/lines.js";
 import { load } from "../support/config.js";
 import { decider } from "../support/decide.js";
 import { acls, callers, targets } from "../support/policies.js";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { ROOT } from "../../scripts/lib/setup.mjs";
-import { Runtime } from "../../src/cli/serve/runtime.js";
+import { Runtime } from "../../src/service/runtime.js";
 import { createLogger } from "../../src/telemetry/log.js";
 import { Metrics } from "../../src/telemetry/metrics.js";
 import { TEAM, tempFolder, writeConfig } from "../support/config.js";

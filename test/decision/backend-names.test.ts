@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { readDecision } from "../../src/analysis/past-calls.js";
 import { wireUri } from "../../src/policy/wire-uri.js";
-import { AUDIT_VERSION } from "../../src/telemetry/audit-record.js";
+import { AUDIT_VERSION } from "../../src/telemetry/audit/lines.js";
 import { TEAM } from "../support/config.js";
 import { decider, services } from "../support/decide.js";
 import { bearer, call, request } from "../support/rpc.js";

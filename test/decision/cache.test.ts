@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { afterEach, expect, it, vi } from "vitest";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
-import { encodeCheckResponse } from "../../src/extauthz/response.js";
+import { encodeCheckResponse } from "../../src/envoy/check/response.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { Store } from "../../src/store/store.js";
 import { subjectKey } from "../../src/store/tables.js";

@@ -2,7 +2,7 @@ import { afterEach, describe, expect, it, vi } from "vitest";
 import { revokeSubject } from "../../src/console/logins.js";
 import { lapseOf } from "../../src/decision/lapse.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
-import { staticTokenId } from "../../src/identity/bearer.js";
+import { staticTokenId } from "../../src/identity/providers/bearer.js";
 import { issueAccessToken } from "../../src/oauth/access-token.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
 import { load } from "../support/config.js";

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { classify } from "../../src/policy/classifier.js";
+import { classify } from "../../src/policy/classifier/classify.js";
 import { TEAM } from "../support/config.js";
 import { decider } from "../support/decide.js";
 import { bearer, request } from "../support/rpc.js";

@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
 import { vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { startHttpService } from "../../src/cli/serve/http-service.js";
-import { Runtime } from "../../src/cli/serve/runtime.js";
+import { startHttpService } from "../../src/service/http-service.js";
+import { Runtime } from "../../src/service/runtime.js";
 import { createLogger } from "../../src/telemetry/log.js";
 import { Metrics } from "../../src/telemetry/metrics.js";
 import { writeConfig } from "./config.js";

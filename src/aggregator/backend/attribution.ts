@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
+import type { Fields } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { Party } from "../exchange.js";
 import { fieldsOf, META } from "../protocol.js";
 

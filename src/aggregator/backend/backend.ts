@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
+import type { Fields } from "../../base/json.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";

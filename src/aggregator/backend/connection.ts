@@ -1,5 +1,5 @@
+import type { Fields } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { Party } from "../exchange.js";
 import { fieldsOf, META, withMeta } from "../protocol.js";
 import { failure, METHOD_NOT_FOUND, type Message, notification, type RequestId, RpcError, respond } from "../rpc.js";

@@ -1,5 +1,5 @@
-import { PRODUCT } from "../../config/version.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
+import { PRODUCT } from "../../base/product.js";
 import { MODERN_VERSION } from "../../jsonrpc/methods.js";
 import type { Party } from "../exchange.js";
 import { fieldsOf, LEGACY_VERSIONS, META, withMeta } from "../protocol.js";

@@ -2,7 +2,7 @@ import { pipeline, type Readable } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
 import { CookieJar } from "tough-cookie";
 import { outboundRequest } from "../../base/outbound.js";
-import { PRODUCT } from "../../config/version.js";
+import { PRODUCT } from "../../base/product.js";
 import type { BackendCredential, NoCredential } from "../credentials/credential.js";
 import { BackendFault, NetworkFault } from "./faults.js";
 

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
 import { NoCredential } from "../credentials/credential.js";
 import { RpcError } from "../rpc.js";
 import type { CallOptions, Connection, ConnectionEvents } from "./connection.js";

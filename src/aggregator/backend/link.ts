@@ -1,4 +1,4 @@
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
 import { type BackendCredential, NoCredential } from "../credentials/credential.js";
 import type { Access, Lasting } from "../exchange.js";
 import { CHANGING, type Changing } from "../protocol.js";

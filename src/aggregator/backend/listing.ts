@@ -1,9 +1,10 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
-import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
+import { isObject } from "../../jsonrpc/inspect.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
-import { stricter } from "../../policy/announced.js";
-import type { ToolDescription } from "../../policy/classifier.js";
+import { stricter } from "../../policy/classifier/announced.js";
+import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { Changing } from "../protocol.js";
 
 export interface ListKind {

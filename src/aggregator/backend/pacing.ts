@@ -1,4 +1,4 @@
-import { durationMs } from "../../config/duration.js";
+import { durationMs } from "../../base/duration.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { TimedOut } from "./faults.js";
 

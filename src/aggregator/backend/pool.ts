@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { durationMs } from "../../config/duration.js";
+import { durationMs } from "../../base/duration.js";
 import { ConfigError } from "../../config/problems.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Env } from "../../config/source.js";
-import type { ToolDescription } from "../../policy/classifier.js";
+import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { ToolCatalog } from "../../policy/tool-classes.js";
 import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
 import type { Party } from "../exchange.js";
 import { CHANGING, fieldsOf } from "../protocol.js";
 import { METHOD_NOT_FOUND, RpcError } from "../rpc.js";

@@ -1,5 +1,5 @@
+import type { Fields } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { Logger } from "../../telemetry/log.js";
 import { BackendCredential } from "../credentials/credential.js";
 import type { SavedTokens } from "../credentials/saved-tokens.js";

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { ServerConfig } from "../../config/schema/servers.js";
-import type { ToolDescription } from "../../policy/classifier.js";
+import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { SavedTokens } from "../credentials/saved-tokens.js";
 import { describeFault } from "./faults.js";

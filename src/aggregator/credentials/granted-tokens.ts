@@ -1,15 +1,15 @@
+import type { Fields } from "../../base/json.js";
+import { randomSecret } from "../../base/secrets.js";
+import { requestToken, type TokenAnswer } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
 import { JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { endOf } from "../../decision/lapse.js";
 import { sourceOf, subjectId } from "../../identity/exchanged.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
-import { requestToken, type TokenAnswer } from "../../identity/token-request.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { type Issuer, issuerOf } from "../../oauth/call.js";
 import { configuredClient } from "../../oauth/clients/client.js";
 import { ACCESS_TOKEN_TYPE, exchange } from "../../oauth/grants/token-exchange.js";
 import { providerTokenAt } from "../../oauth/upstream/provider-token.js";
-import { randomSecret } from "../../store/secrets.js";
 import type { Access } from "../exchange.js";
 
 const DEFAULT_SECONDS = 300;

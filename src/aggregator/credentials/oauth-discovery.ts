@@ -1,7 +1,7 @@
+import { describeFetchFault, readText } from "../../base/fetch-json.js";
+import type { Fields } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
-import { describeFetchFault, readText } from "../../identity/fetch-json.js";
-import { parseJsonObject, withoutBlanks } from "../../identity/token-request.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import { parseJsonObject, withoutBlanks } from "../../base/token-request.js";
 
 const TIMEOUT_MS = 5000;
 const MAX_BYTES = 1024 * 1024;

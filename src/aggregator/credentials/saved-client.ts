@@ -1,4 +1,4 @@
-import { requestToken, type TokenAnswer, TokenRefused } from "../../identity/token-request.js";
+import { requestToken, type TokenAnswer, TokenRefused } from "../../base/token-request.js";
 import type { SavedClient } from "./auth-file.js";
 import { type AuthorizationServer, textsOf } from "./oauth-discovery.js";
 

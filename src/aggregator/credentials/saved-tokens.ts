@@ -1,5 +1,5 @@
+import { type TokenAnswer, TokenRefused } from "../../base/token-request.js";
 import type { Env } from "../../config/source.js";
-import { type TokenAnswer, TokenRefused } from "../../identity/token-request.js";
 import type { Logger } from "../../telemetry/log.js";
 import { type AuthContent, AuthFile, keyOf, type SavedToken } from "./auth-file.js";
 import { discoverResource, discoverServer, rediscoverServer } from "./oauth-discovery.js";

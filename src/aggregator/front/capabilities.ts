@@ -1,5 +1,6 @@
+import type { Fields } from "../../base/json.js";
 import { parseVerbatim, stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/inspect.js";
 import { fieldsOf } from "../protocol.js";
 
 const KEPT = ["sampling", "elicitation", "roots", "extensions"];

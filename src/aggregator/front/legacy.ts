@@ -1,7 +1,7 @@
+import type { Fields } from "../../base/json.js";
 import { FOREIGN_SESSION, TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { principalOf } from "../../identity/provider.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { dispatch } from "../dispatch.js";
 import type { Party } from "../exchange.js";
 import { reachable } from "../lists.js";

@@ -1,6 +1,7 @@
+import type { Fields } from "../../base/json.js";
 import { TOO_MANY_SESSIONS } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
-import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/inspect.js";
 import { reachable } from "../lists.js";
 import { CHANGING, META, withMeta } from "../protocol.js";
 import { invalidParams, type Message, notification, type RequestId, type RpcError } from "../rpc.js";

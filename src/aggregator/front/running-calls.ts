@@ -1,6 +1,6 @@
+import type { Fields } from "../../base/json.js";
 import { lapseOf } from "../../decision/lapse.js";
 import type { Snapshot } from "../../decision/snapshot.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { Access } from "../exchange.js";
 import { RpcError } from "../rpc.js";
 import { LAPSED } from "./endings.js";

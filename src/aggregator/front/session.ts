@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
+import type { Fields } from "../../base/json.js";
 import { type Lapse, lapseOf } from "../../decision/lapse.js";
 import { SESSION_PREFIX } from "../../decision/ownership.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import { principalOf } from "../../identity/provider.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { checkAskable, takesUrlQuestions } from "../askable.js";
 import type { Access, Lasting, Party } from "../exchange.js";
 import { fieldsOf, LOG_LEVELS } from "../protocol.js";

@@ -1,5 +1,5 @@
 import type { Request, Response } from "express";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
 import type { Access } from "../exchange.js";
 import type { Hub } from "../forward.js";
 import type { Message, RequestId } from "../rpc.js";

@@ -1,6 +1,6 @@
 import type { Variable } from "../../config/cel.js";
 import { Budget } from "../../policy/budget.js";
-import type { Condition } from "../../policy/condition.js";
+import type { Condition } from "../../policy/conditions/condition.js";
 import { isLiteral } from "../../policy/glob.js";
 import type { Caller } from "../../policy/target.js";
 import { type Answer, judge, reads } from "../judge.js";

@@ -1,5 +1,5 @@
-import type { StaticHolder } from "../../identity/bearer.js";
 import { managementScopes } from "../../identity/management-scopes.js";
+import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { staticHolders } from "../callers.js";
 import { hasConditionOn } from "../judge.js";
 import { type Change, isSameSet, type Sides, settingChange, without } from "./change.js";

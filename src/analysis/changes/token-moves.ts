@@ -1,4 +1,4 @@
-import type { StaticHolder } from "../../identity/bearer.js";
+import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { ANONYMOUS, admitsAnonymous, staticHolders } from "../callers.js";
 import { isSameSet, type Sides } from "./change.js";
 

@@ -3,11 +3,13 @@ import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/argument-doubts.js";
 import { callersOf } from "../../analysis/callers.js";
 import { isAsked } from "../../analysis/class-source.js";
 import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
+import type { Fields } from "../../base/json.js";
+import { UsageError } from "../../base/usage-error.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
-import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/inspect.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../report.js";
-import { collect, configOf, EXIT_FAILED, UsageError } from "../shared.js";
+import { collect, configOf, EXIT_FAILED } from "../shared.js";
 import { informedPolicy, serversToAsk } from "./informed-policy.js";
 
 interface Options {

@@ -1,10 +1,11 @@
 import type { Command } from "commander";
 import type { KnownTools } from "../../analysis/lint.js";
 import { conflictsOf } from "../../analysis/lint-classes.js";
+import { UsageError } from "../../base/usage-error.js";
 import { ToolClasses } from "../../policy/tool-classes.js";
 import { askableServers, discoverTools } from "../discover-tools.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../report.js";
-import { configOf, EXIT_FAILED, UsageError } from "../shared.js";
+import { configOf, EXIT_FAILED } from "../shared.js";
 
 export function warnOfConflicts(classes: ToolClasses, known: KnownTools): void {
   for (const { message } of conflictsOf(classes, known)) console.error(printable(`warning: ${message}`));

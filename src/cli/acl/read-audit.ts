@@ -2,7 +2,7 @@ import { createReadStream, statSync } from "node:fs";
 import { createGunzip } from "node:zlib";
 import { Overrulings } from "../../analysis/overrulings.js";
 import { type PastDecision, readDecision } from "../../analysis/past-calls.js";
-import { UsageError } from "../shared.js";
+import { UsageError } from "../../base/usage-error.js";
 
 /** Beyond what a full batch with its arguments takes. */
 const MAX_LINE = 16 * 1024 * 1024;

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { canonicalResource } from "../../identity/resource.js";
+import { canonicalResource } from "../../base/canonical-resource.js";
 import { type Format, formatOption, printable, printJson } from "../report.js";
 import { EXIT_FAILED } from "../shared.js";
 import { useConfiguredOutbound } from "./outbound.js";

@@ -1,5 +1,5 @@
-import { canonicalResource } from "../../identity/resource.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import { canonicalResource } from "../../base/canonical-resource.js";
+import type { Fields } from "../../base/json.js";
 import { describe, fail, type Outcome, pass, probe, type Reply, skip } from "./probe.js";
 
 const ROUTE_IT = "Route /.well-known/ to the HTTP service of mcp-authz, with no login in front of it.";

@@ -1,5 +1,5 @@
+import type { Fields } from "../../base/json.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { describe, probe, type Reply } from "./probe.js";
 
 export const MADE_UP_USER = "mcp-authz-doctor";

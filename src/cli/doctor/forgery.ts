@@ -1,4 +1,4 @@
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
 import { builtInBase, loginUrls, MADE_UP_USER, probeLogin } from "./forged-login.js";
 import { describe, fail, type Outcome, pass, ping, type Reply, skip } from "./probe.js";
 

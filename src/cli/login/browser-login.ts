@@ -13,11 +13,11 @@ import {
 } from "../../aggregator/credentials/oauth-discovery.js";
 import { requestAsSavedClient } from "../../aggregator/credentials/saved-client.js";
 import { toSaved } from "../../aggregator/credentials/saved-tokens.js";
+import { isPlaintextOffLoopback } from "../../base/hosts.js";
 import { outboundFetch } from "../../base/outbound.js";
+import { PRODUCT } from "../../base/product.js";
+import { randomSecret } from "../../base/secrets.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
-import { isPlaintextOffLoopback } from "../../config/schema/values.js";
-import { PRODUCT } from "../../config/version.js";
-import { randomSecret } from "../../store/secrets.js";
 import { printable } from "../report.js";
 import { awaitCallback, callbackPorts } from "./callback.js";
 import { register } from "./register.js";

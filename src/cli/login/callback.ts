@@ -1,9 +1,9 @@
 import express from "express";
-import type { Listener } from "../../config/bind.js";
+import type { Listener } from "../../base/bind.js";
+import { UsageError } from "../../base/usage-error.js";
 import { html } from "../../http/html.js";
 import { listen } from "../../http/listen.js";
 import { sendDialog } from "../../http/page.js";
-import { UsageError } from "../shared.js";
 
 const WAIT_MS = 5 * 60_000;
 

@@ -1,10 +1,11 @@
 import { AuthFile, keyOf } from "../../aggregator/credentials/auth-file.js";
 import { hasAuthorization } from "../../aggregator/credentials/credential.js";
+import { UsageError } from "../../base/usage-error.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { httpUrl } from "../../config/schema/values.js";
 import { printable } from "../report.js";
-import { EXIT_FAILED, UsageError, warnOfUnusedProxy } from "../shared.js";
+import { EXIT_FAILED, warnOfUnusedProxy } from "../shared.js";
 import { browserLogin } from "./browser-login.js";
 import { readSecret, tokenHint } from "./token-prompt.js";
 

@@ -1,8 +1,8 @@
 import type { SavedClient } from "../../aggregator/credentials/auth-file.js";
 import { textsOf } from "../../aggregator/credentials/oauth-discovery.js";
-import { PRODUCT } from "../../config/version.js";
-import { parseJsonObject, post, TokenRefused } from "../../identity/token-request.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
+import { PRODUCT } from "../../base/product.js";
+import { parseJsonObject, post, TokenRefused } from "../../base/token-request.js";
 
 /** A public client where the server takes one, or does not say. */
 function authMethod(metadata: Fields): string {

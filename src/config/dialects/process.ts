@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { parseEnvFile } from "../env-file.js";
+import { parseEnvFile } from "../../base/env-file.js";
 import { absolutePath, readTextFile, type Surroundings } from "../variables.js";
 import type { Draft } from "./draft.js";
 import { isAbsent, isFields } from "./values.js";

@@ -1,4 +1,4 @@
-import { durationMs } from "../duration.js";
+import { durationMs } from "../../base/duration.js";
 import type { Draft } from "./draft.js";
 import { type Fields, isAbsent } from "./values.js";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { durationMs } from "../duration.js";
+import { durationMs } from "../../base/duration.js";
 import { globs, names, scopes } from "./values.js";
 
 /** The counters expire on timers, which cannot be set further ahead. */

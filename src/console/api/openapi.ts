@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { PRODUCT } from "../../config/version.js";
+import { PRODUCT } from "../../base/product.js";
 import { OPERATIONS, type Operation } from "./operations.js";
 import { problem } from "./shapes.js";
 

@@ -1,4 +1,4 @@
-import { compileCidrs } from "../../identity/cidrs.js";
+import { compileCidrs } from "../../base/cidrs.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
 import type { Call } from "../call.js";
 import { findClient } from "../clients/client.js";

@@ -1,5 +1,5 @@
+import { mayBeLocalHost } from "../../base/hosts.js";
 import { issuerBase } from "../../config/oauth-paths.js";
-import { mayBeLocalHost } from "../../config/schema/values.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
 import type { Call } from "../call.js";

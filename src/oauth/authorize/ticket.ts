@@ -1,5 +1,5 @@
+import { digest, randomSecret } from "../../base/secrets.js";
 import { Cookies } from "../../http/cookies.js";
-import { digest, randomSecret } from "../../store/secrets.js";
 import type { Call } from "../call.js";
 import { OauthError } from "../errors.js";
 

@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from "node:querystring";
+import { digest } from "../../base/secrets.js";
 import { claimedIssuer } from "../../identity/claims.js";
-import { digest } from "../../store/secrets.js";
 import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import { ASSERTION_TYPE, checkAssertion } from "./assertion.js";

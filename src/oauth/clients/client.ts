@@ -1,6 +1,6 @@
+import { digest } from "../../base/secrets.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import type { Registration } from "../../store/clients.js";
-import { digest } from "../../store/secrets.js";
 import type { Call } from "../call.js";
 import { OauthError } from "../errors.js";
 import { documentClient } from "./document.js";

@@ -1,10 +1,10 @@
 import { lookup as systemLookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
+import { readJsonObject } from "../../base/fetch-json.js";
+import type { Fields } from "../../base/json.js";
 import { isResolvedAtProxy, type OutboundResponse, outboundRequest, pinnedRequest } from "../../base/outbound.js";
 import { untilAborted } from "../../base/until-aborted.js";
-import { readJsonObject } from "../../identity/fetch-json.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 
 const TIMEOUT_MS = 5000;
 const MAX_BYTES = 16 * 1024;

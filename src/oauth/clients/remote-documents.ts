@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import { isLoopbackHost } from "../../config/schema/values.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
+import { isLoopbackHost } from "../../base/hosts.js";
+import type { Fields } from "../../base/json.js";
 import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import { type Fetched, ForbiddenAddress, guardedFetch } from "./guarded-fetch.js";

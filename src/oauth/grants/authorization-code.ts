@@ -1,6 +1,6 @@
+import { deriveKey, digest, randomSecret, seal, unseal } from "../../base/secrets.js";
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Email, Grant } from "../../store/grants.js";
-import { deriveKey, digest, randomSecret, seal, unseal } from "../../store/secrets.js";
 import type { TokenResponse } from "../access-token.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
 import type { Call, Issuer } from "../call.js";

@@ -1,6 +1,6 @@
+import { digest, randomSecret } from "../../base/secrets.js";
 import { REUSE_TOLERANCE_SECONDS } from "../../config/schema/oauth.js";
 import type { Grant, StoredRefreshToken } from "../../store/grants.js";
-import { digest, randomSecret } from "../../store/secrets.js";
 import type { TokenResponse } from "../access-token.js";
 import type { Call } from "../call.js";
 import type { Client } from "../clients/client.js";

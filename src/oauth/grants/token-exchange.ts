@@ -1,9 +1,9 @@
+import { canonicalResource } from "../../base/canonical-resource.js";
 import { TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { endOf } from "../../decision/lapse.js";
 import { sealGrounds, sourceOf, subjectId } from "../../identity/exchanged.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import { type Identity, isRefusal, Presented } from "../../identity/provider.js";
-import { canonicalResource } from "../../identity/resource.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
 import type { Call, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";

@@ -1,5 +1,5 @@
+import type { Fields } from "../../base/json.js";
 import { isEmailVerified } from "../../identity/email.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { Email } from "../../store/grants.js";
 
 const MAX_LENGTH = 254;

@@ -1,6 +1,7 @@
 // Each user's latest login at a provider is kept, so that the server can ask about them when no client refreshes.
+
+import { seal } from "../../base/secrets.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
-import { seal } from "../../store/secrets.js";
 import type { UserRecord } from "../../store/users.js";
 import type { Issuer } from "../call.js";
 import type { UpstreamLogin } from "./provider.js";

@@ -1,10 +1,10 @@
 import * as oidc from "openid-client";
+import type { Fields } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
 import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { peekClaims } from "../../identity/claims.js";
 import { isEmailVerified } from "../../identity/email.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import type { ProviderToken } from "./provider-token.js";
 import { type SignatureCheck, signatureCheck } from "./signature.js";
 import {

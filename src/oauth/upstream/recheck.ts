@@ -1,6 +1,6 @@
+import { deriveKey, seal, unseal } from "../../base/secrets.js";
 import { accountAt } from "../../identity/accounts.js";
 import type { Grant, RefreshToken } from "../../store/grants.js";
-import { deriveKey, seal, unseal } from "../../store/secrets.js";
 import { type Account, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
 import type { Call } from "../call.js";
 import { OauthError } from "../errors.js";

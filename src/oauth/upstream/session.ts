@@ -1,7 +1,7 @@
+import { randomSecret } from "../../base/secrets.js";
 import type { Cookies } from "../../http/cookies.js";
 import { currentSubject } from "../../identity/accounts.js";
 import type { NamedUser } from "../../identity/user-reader.js";
-import { randomSecret } from "../../store/secrets.js";
 import type { Store } from "../../store/store.js";
 import { subjectKey } from "../../store/tables.js";
 import type { Issuer } from "../call.js";

@@ -1,7 +1,7 @@
+import { randomSecret } from "../../base/secrets.js";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
-import { randomSecret } from "../../store/secrets.js";
 import { type Attempt, refuseIfRevoked } from "../authorize/attempt.js";
 import { cookiesOf, readTicket, TICKET_SECONDS, ticketFor } from "../authorize/ticket.js";
 import type { Call, Issuer } from "../call.js";

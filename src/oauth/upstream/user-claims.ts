@@ -1,9 +1,10 @@
+import type { Fields } from "../../base/json.js";
 import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { readClaim } from "../../identity/claims.js";
 import { holdsEmail, isEmailVerified, isSameEmail, mergeClaims } from "../../identity/email.js";
 import { isElsewhere } from "../../identity/groups.js";
-import { type Fields, isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/inspect.js";
 
 const PLACES = ["idToken", "userinfo", "accessToken"] as const;
 export type ClaimPlace = (typeof PLACES)[number];

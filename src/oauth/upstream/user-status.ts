@@ -1,9 +1,9 @@
 // What a provider says of a user, at any login or refresh, holds for that user's personal tokens and console sessions.
 
+import type { Fields } from "../../base/json.js";
 import type { UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
 import { accountAt, currentSubject } from "../../identity/accounts.js";
 import type { NamedUser } from "../../identity/user-reader.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { type Account, type ProviderId, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
 import type { Issuer } from "../call.js";
 import { endHoldings } from "../end-access.js";

@@ -1,6 +1,6 @@
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { UserRecord } from "../../store/users.js";
-import type { TokenEvent } from "../../telemetry/record.js";
+import type { TokenEvent } from "../../telemetry/log-fields.js";
 import { type Issuer, issuerOf } from "../call.js";
 import { askAbout } from "./ask-user.js";
 import { keptLoginOf, nextAskAt } from "./kept-login.js";

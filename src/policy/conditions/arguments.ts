@@ -1,4 +1,5 @@
-import { type Fields, fold } from "../../jsonrpc/inspect.js";
+import type { Fields } from "../../base/json.js";
+import { fold } from "../../jsonrpc/inspect.js";
 import type { Budget } from "../budget.js";
 import { OVER_BUDGET, UNDECIDABLE } from "./errors.js";
 

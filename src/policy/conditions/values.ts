@@ -1,5 +1,5 @@
+import type { Fields } from "../../base/json.js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
-import type { Fields } from "../../jsonrpc/inspect.js";
 import { UNDECIDABLE } from "./errors.js";
 import type { Scope } from "./scope.js";
 

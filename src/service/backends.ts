@@ -1,0 +1,92 @@
+import type { BackendPool } from "../aggregator/backend/pool.js";
+import type { Upstreams } from "../aggregator/backend/upstreams.js";
+import type { Config } from "../config/schema/root.js";
+import { askedUrl } from "../config/schema/servers.js";
+import { stricter } from "../policy/classifier/announced.js";
+import type { ToolDescription } from "../policy/classifier/classify.js";
+import type { ToolCatalog } from "../policy/tool-classes.js";
+import type { Logger } from "../telemetry/log.js";
+import type { Metrics } from "../telemetry/metrics.js";
+import type { Part } from "./options.js";
+
+const REFRESH_INTERVAL_MS = 10_000;
+
+/** The backends and upstreams of a process, and the catalog of their tools. Each kind is loaded only if it has a use. */
+export class Backends implements ToolCatalog {
+  pool: BackendPool | undefined;
+  readonly #parts: readonly Part[];
+  readonly #log: Logger;
+  readonly #metrics: Metrics;
+  #upstreams: Upstreams | undefined;
+  #config: Config | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(parts: readonly Part[], log: Logger, metrics: Metrics) {
+    this.#parts = parts;
+    this.#log = log;
+    this.#metrics = metrics;
+  }
+
+  tool(server: string, name: string): ToolDescription | undefined {
+    let tool = this.pool?.tool(server, name);
+    for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream.tools?.get(name));
+    return tool;
+  }
+
+  cannotBeAsked(server: string): boolean {
+    return this.#upstreams?.cannotBeAsked(server) ?? false;
+  }
+
+  outageOf(server: string): string | undefined {
+    return this.pool?.get(server)?.outage;
+  }
+
+  withholdsTools(server: string): boolean {
+    return this.#upstreams?.of(server).some(({ withholdsTools }) => withholdsTools) ?? false;
+  }
+
+  learn(server: string, name: string): Promise<unknown> | undefined {
+    const waits = this.#upstreams?.of(server).flatMap((upstream) => upstream.learn(name) ?? []);
+    return waits?.length ? Promise.all(waits) : undefined;
+  }
+
+  /** Check needs the tools' classes, unless a lock has them, and the console shows the tools. */
+  #isNeeded({ mcpServers, lockedTools, serverAuth, console }: Config): boolean {
+    if (this.#parts.includes("mcp")) return true;
+    const unlocked = Object.keys(mcpServers).some((name) => !lockedTools || serverAuth.toolLock?.except.includes(name));
+    return (this.#parts.includes("check") && unlocked) || (this.#parts.includes("oauth") && console.enabled);
+  }
+
+  async load(config: Config): Promise<void> {
+    if (!this.#upstreams && config.routes.some(askedUrl)) {
+      const { Upstreams } = await import("../aggregator/backend/upstreams.js");
+      this.#upstreams = new Upstreams(this.#log, process.env);
+    }
+    if (this.pool || !this.#isNeeded(config)) return;
+    const { BackendPool } = await import("../aggregator/backend/pool.js");
+    this.pool = new BackendPool(this.#log, this.#metrics, process.env);
+  }
+
+  /** Never rejects. */
+  async follow(config: Config): Promise<void> {
+    this.#config = config;
+    this.pool?.follow(config.mcpServers);
+    this.#upstreams?.follow(config);
+    this.#timer ??= setInterval(() => this.#refresh(), REFRESH_INTERVAL_MS).unref();
+    await Promise.all([this.pool?.discover(), this.#upstreams?.discover()]);
+  }
+
+  /** A call through this process's aggregator wakes a backend. Calls on a direct route, or to other replicas, do not. */
+  #refresh(): void {
+    const { routes, serverAuth } = this.#config as Config;
+    const isReplicated = serverAuth.assertionSecret !== undefined;
+    this.pool?.refresh(
+      ({ name, config }) => routes.some(({ server }) => server === name) || (isReplicated && !config.command),
+    );
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    await Promise.all([this.pool?.close(), this.#upstreams?.close()]);
+  }
+}

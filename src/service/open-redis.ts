@@ -1,0 +1,18 @@
+import type { Services } from "../decision/snapshot.js";
+import { RedisConnection } from "../store/redis.js";
+import { RedisBindings } from "../store/redis-bindings.js";
+import { RedisCounters } from "../store/redis-counters.js";
+import { healthReporter } from "../telemetry/health.js";
+import type { Logger } from "../telemetry/log.js";
+import type { Metrics } from "../telemetry/metrics.js";
+
+/** Connects to Redis for a server, and keeps watch on it. */
+export async function openRedis(
+  url: string,
+  log: Logger,
+  metrics: Metrics,
+): Promise<Pick<Services, "counters" | "bindings"> & { connection: RedisConnection }> {
+  const connection = await RedisConnection.open(url);
+  connection.watch(healthReporter("redis", log, metrics));
+  return { connection, counters: new RedisCounters(connection), bindings: new RedisBindings(connection) };
+}

@@ -1,0 +1,26 @@
+import type { Config } from "../config/schema/root.js";
+import { storeLocation } from "../store/location.js";
+import { importProxyState } from "../store/proxy-state.js";
+import { Store } from "../store/store.js";
+import { healthReporter } from "../telemetry/health.js";
+import type { Logger } from "../telemetry/log.js";
+import type { Metrics } from "../telemetry/metrics.js";
+
+/** Opens the store for a server: imports the `mcp` proxy's state, and keeps it maintained. */
+export async function openStore(
+  config: Config,
+  log: Logger,
+  metrics: Metrics,
+  onServers: (version: number) => Promise<void>,
+): Promise<Store> {
+  const store = await Store.open(storeLocation(config, process.env));
+  try {
+    const count = await importProxyState(store.db, process.env);
+    if (count > 0) log.info({ count }, "imported clients and refresh tokens from auth_server.json");
+  } catch (fault) {
+    await store.close();
+    throw fault;
+  }
+  store.maintain(healthReporter("store", log, metrics), onServers);
+  return store;
+}

@@ -1,0 +1,81 @@
+import type { Snapshot } from "../decision/snapshot.js";
+import type { Decision } from "../decision/types.js";
+import type { Identity } from "../identity/provider.js";
+import type { ToolCatalog } from "../policy/tool-classes.js";
+import { type AuditedRequest, type CallResult, decisionLine, resultLine, tokenEventLine } from "./audit/lines.js";
+import { AuditLog } from "./audit/log.js";
+import { Labeller } from "./labels.js";
+import { type Logger, oncePerMinute } from "./log.js";
+import { describeDecision, describeTokenEvent, type TokenEvent } from "./log-fields.js";
+import type { Metrics } from "./metrics.js";
+import { Recent } from "./recent.js";
+
+/** All who have no credential have one share of the audit's backlog, since they can come from any address. */
+const STRANGERS = "";
+
+const ownerOf = (caller: Identity | undefined): string => (caller ? `${caller.issuer}\n${caller.subject}` : STRANGERS);
+
+/** Takes each decision and token event to the metrics, the audit and the log. `follow` comes before all else. */
+export class Recorder {
+  readonly audit: AuditLog;
+  readonly recent = new Recent();
+  readonly #log: Logger;
+  readonly #metrics: Metrics;
+  readonly #logsDecisions: boolean;
+  #labeller!: Labeller;
+  #issuer: string | undefined;
+
+  constructor(log: Logger, metrics: Metrics) {
+    this.#log = log;
+    this.#metrics = metrics;
+    this.#logsDecisions = log.isLevelEnabled("debug");
+    const warn = oncePerMinute(log);
+    this.audit = new AuditLog((records, cause) => {
+      metrics.auditLost.inc(records);
+      warn("audit records are being lost", { cause });
+    });
+  }
+
+  /** Takes up a new configuration. Throws, and stays as it was, if its audit file cannot be opened. */
+  follow({ config }: Snapshot, catalog: ToolCatalog): void {
+    this.audit.configure(config.audit);
+    this.#labeller = new Labeller(config, catalog);
+    this.#issuer = config.serverAuth.oauthAs?.issuerUrl;
+  }
+
+  decided(snapshot: Snapshot, request: AuditedRequest, decision: Decision, seconds: number): void {
+    const { fault, asked } = decision.facts;
+    this.#metrics.decided(this.#labeller.label(decision), seconds);
+    for (const { shadow } of asked)
+      if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });
+    if (this.audit.isOn) {
+      const owner = ownerOf(decision.facts.identity);
+      const { version, config } = snapshot;
+      const { headers, path, via } = request;
+      const audited = { headers, path, via, ...snapshot.sourceOf(request.peer, headers.get("x-forwarded-for")) };
+      const line = decisionLine(audited, decision, version, config.audit.log_arguments, this.audit.wantsBrief(owner));
+      this.audit.write(line, owner, decision.reason === "allowed" || decision.facts.overrules !== undefined);
+    }
+    if (snapshot.config.console.enabled) this.recent.add(decision);
+    if (fault) this.#log.error({ err: fault }, "decision failed");
+    if (this.#logsDecisions) this.#log.debug(describeDecision(decision), "decision");
+  }
+
+  finished(request: AuditedRequest, result: CallResult): void {
+    if (this.audit.isOn) this.audit.write(resultLine(request, result), ownerOf(result.caller), true);
+  }
+
+  hasBacklog(caller: Identity): boolean {
+    return this.audit.hasBacklog(ownerOf(caller));
+  }
+
+  readonly tokenEvent = (event: TokenEvent): void => {
+    const { endpoint, grantType = "", result, fault } = event;
+    this.#metrics.oauthRequests.inc({ endpoint, grant_type: grantType, result });
+    const issuer = event.issuer ?? this.#issuer;
+    const owner = event.subject === undefined ? STRANGERS : `token ${issuer}\n${event.subject}`;
+    if (this.audit.isOn) this.audit.write(tokenEventLine(event, issuer), owner);
+    const level = fault ? "error" : event.cause ? "info" : "debug";
+    this.#log[level]({ ...describeTokenEvent(event), err: fault }, "oauth");
+  };
+}
