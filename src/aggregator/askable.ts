@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { fieldsOf } from "./protocol.js";
 import { INVALID_PARAMS, METHOD_NOT_FOUND, MISSING_CAPABILITY, RpcError } from "./rpc.js";
 
@@ -8,7 +8,7 @@ interface Need {
   readonly part?: string | undefined;
 }
 
-function needOf(method: unknown, { mode, tools, toolChoice }: Fields): Need | undefined {
+function needOf(method: unknown, { mode, tools, toolChoice }: JsonObject): Need | undefined {
   switch (method) {
     case "elicitation/create":
       return { capability: "elicitation", part: typeof mode === "string" ? mode : "form" };
@@ -21,7 +21,7 @@ function needOf(method: unknown, { mode, tools, toolChoice }: Fields): Need | un
   }
 }
 
-function isMet(capabilities: Fields, { capability, part }: Need): boolean {
+function isMet(capabilities: JsonObject, { capability, part }: Need): boolean {
   if (!capabilities[capability]) return false;
   if (part === undefined) return true;
   const declared = fieldsOf(capabilities[capability]);
@@ -30,12 +30,12 @@ function isMet(capabilities: Fields, { capability, part }: Need): boolean {
   return Object.hasOwn(declared, part) && Boolean(declared[part]);
 }
 
-export function takesUrlQuestions(capabilities: Fields): boolean {
+export function takesUrlQuestions(capabilities: JsonObject): boolean {
   return isMet(capabilities, { capability: "elicitation", part: "url" });
 }
 
 /** Throws, as such a client would itself, unless a client with these capabilities takes this request. */
-export function checkAskable(capabilities: Fields, method: string, params: Fields): void {
+export function checkAskable(capabilities: JsonObject, method: string, params: JsonObject): void {
   const need = needOf(method, params);
   if (!need || !capabilities[need.capability]) {
     throw new RpcError({ code: METHOD_NOT_FOUND, message: `the client does not support ${method}` });
@@ -49,9 +49,9 @@ export function checkAskable(capabilities: Fields, method: string, params: Field
 }
 
 /** Throws if a backend's result asks a client of revision 2026-07-28 for input that it has not said it can give. */
-export function checkInputRequests(capabilities: Fields, { resultType, inputRequests }: Fields): void {
+export function checkInputRequests(capabilities: JsonObject, { resultType, inputRequests }: JsonObject): void {
   if (resultType !== "input_required") return;
-  const required: Record<string, Fields> = {};
+  const required: Record<string, JsonObject> = {};
   for (const request of Object.values(fieldsOf(inputRequests))) {
     const { method, params } = fieldsOf(request);
     const need = needOf(method, fieldsOf(params));

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { isObject } from "../jsonrpc/inspect.js";
 import { FLAT_PAGE_KEYS } from "../jsonrpc/methods.js";
 import { fullName } from "../policy/target.js";
@@ -40,7 +40,7 @@ export class ClientUris {
   }
 
   /** An item, with the page of an MCP App that its `_meta` names. */
-  withPage(item: Fields): Fields {
+  withPage(item: JsonObject): JsonObject {
     if (!this.#isPrefixed || !isObject(item._meta)) return item;
     const meta: Record<string, unknown> = { ...item._meta };
     for (const key of FLAT_PAGE_KEYS) {

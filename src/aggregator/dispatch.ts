@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { METHODS, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { LISTS, type ListMethod } from "./backend/listing.js";
 import { ClientUris } from "./client-uris.js";
@@ -11,7 +11,7 @@ import { forCaller } from "./results.js";
 import { invalidParams, methodNotFound } from "./rpc.js";
 import { subscribe, unsubscribe } from "./subscribe.js";
 
-type Handler = (hub: Hub, exchange: Exchange) => Promise<Fields> | Fields;
+type Handler = (hub: Hub, exchange: Exchange) => Promise<JsonObject> | JsonObject;
 
 const serversOf = ({ pool }: Hub, { access }: Party): string[] => reachable(pool, access).map(({ name }) => name);
 
@@ -82,7 +82,7 @@ const MODERN: Record<string, Handler> = {
 };
 
 /** The result of a client's request. Throws an `RpcError` in its place. */
-export async function dispatch(hub: Hub, exchange: Exchange): Promise<Fields> {
+export async function dispatch(hub: Hub, exchange: Exchange): Promise<JsonObject> {
   const { method, party } = exchange;
   const handlers = party.modern ? MODERN : LEGACY;
   if (Object.hasOwn(handlers, method)) return (handlers[method] as Handler)(hub, exchange);

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { McpRoute } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Identity } from "../identity/provider.js";
@@ -24,12 +24,12 @@ export interface Party {
   /** The session that outlasts the request, if there is one. */
   readonly session: Lasting | undefined;
   readonly modern: boolean;
-  readonly capabilities: Fields;
+  readonly capabilities: JsonObject;
   /** The least level of the log messages that it has asked for. */
   readonly logLevel: string | undefined;
-  notify(method: string, params: Fields): void;
+  notify(method: string, params: JsonObject): void;
   /** Passes it a backend's request. Rejects with an `RpcError`. */
-  ask(method: string, params: Fields, signal: AbortSignal): Promise<Fields>;
+  ask(method: string, params: JsonObject, signal: AbortSignal): Promise<JsonObject>;
 }
 
 /** A session, or a stream of subscriptions. */
@@ -45,7 +45,7 @@ export interface Exchange {
   readonly party: Party;
   readonly method: string;
   /** Less the `_meta` keys that belong to the revision. */
-  readonly params: Fields;
+  readonly params: JsonObject;
   /** The `Mcp-Param-*` headers of a modern client. */
   readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly signal: AbortSignal;

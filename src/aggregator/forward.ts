@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { Recorder } from "../telemetry/reporter.js";
@@ -30,21 +30,21 @@ export interface Hub {
 interface Address {
   readonly kind: TargetKind;
   readonly name: string;
-  rename(name: string): Fields;
+  rename(name: string): JsonObject;
 }
 
-function field(kind: TargetKind, key: string): (params: Fields) => Address {
+function field(kind: TargetKind, key: string): (params: JsonObject) => Address {
   return (params) => ({ kind, name: String(params[key]), rename: (name) => ({ ...params, [key]: name }) });
 }
 
-function reference(params: Fields): Address {
-  const ref = params.ref as Fields;
+function reference(params: JsonObject): Address {
+  const ref = params.ref as JsonObject;
   const inner = (ref.type === "ref/prompt" ? field("prompt", "name") : field("resource", "uri"))(ref);
   return { ...inner, rename: (name) => ({ ...params, ref: inner.rename(name) }) };
 }
 
 /** The methods that go to the one backend that their target names. */
-export const ADDRESSED: ReadonlyMap<string, (params: Fields) => Address> = new Map([
+export const ADDRESSED: ReadonlyMap<string, (params: JsonObject) => Address> = new Map([
   ["tools/call", field("tool", "name")],
   ["prompts/get", field("prompt", "name")],
   ["resources/read", field("resource", "uri")],
@@ -52,8 +52,8 @@ export const ADDRESSED: ReadonlyMap<string, (params: Fields) => Address> = new M
 ]);
 
 /** A modern backend asks for input in its result, and expects the request again. A legacy client is asked in its place. */
-async function withRounds(link: Link, { method, params, party, signal, headers }: Exchange): Promise<Fields> {
-  let answers: Fields = {};
+async function withRounds(link: Link, { method, params, party, signal, headers }: Exchange): Promise<JsonObject> {
+  let answers: JsonObject = {};
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const result = await link.request(method, { ...params, ...answers }, { party, signal, headers });
     if (result.resultType !== "input_required") return result;
@@ -72,10 +72,10 @@ export async function relay(
   link: Link,
   exchange: Exchange,
   requested?: RequestedUri,
-): Promise<Fields> {
+): Promise<JsonObject> {
   const { party } = exchange;
   const uris = new ClientUris(party.access, link.backend.name, requested);
-  let result: Fields;
+  let result: JsonObject;
   try {
     result = await (party.modern ? parked.run(link, exchange) : withRounds(link, exchange));
   } catch (fault) {
@@ -85,14 +85,14 @@ export async function relay(
   return forCaller(party.access, uris, result);
 }
 
-export function forward(hub: Hub, exchange: Exchange, address: Address): Promise<Fields> {
+export function forward(hub: Hub, exchange: Exchange, address: Address): Promise<JsonObject> {
   const work = locateAndRelay(hub, exchange, address);
   const isRecorded =
     exchange.party.access.snapshot.config.audit.log_results && exchange.method !== "completion/complete";
   return isRecorded ? withResultRecorded(hub.recorder, exchange, address, work) : work;
 }
 
-async function locateAndRelay(hub: Hub, exchange: Exchange, address: Address): Promise<Fields> {
+async function locateAndRelay(hub: Hub, exchange: Exchange, address: Address): Promise<JsonObject> {
   const { party, params } = exchange;
   const { link, name } = await locate(hub, party, exchange, address);
   const schema = address.kind === "tool" ? link.backend.tool(name)?.inputSchema : undefined;

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { PRODUCT } from "../base/product.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
@@ -12,9 +12,9 @@ const APPS_EXTENSION = "io.modelcontextprotocol/ui";
 const UNSERVED_EXTENSIONS = /\/(skills|events)$/;
 
 /** Tasks differ between the eras, so they are offered only where both sides are of the same one. */
-function capabilitiesOf(links: readonly Link[], { modern, access }: Party): Fields {
+function capabilitiesOf(links: readonly Link[], { modern, access }: Party): JsonObject {
   const known = links.flatMap(({ about }) => about ?? []);
-  const base: Fields = (access.route.server !== undefined && known[0]?.capabilities) || EVERYTHING;
+  const base: JsonObject = (access.route.server !== undefined && known[0]?.capabilities) || EVERYTHING;
   const extensions = known.flatMap((about) => Object.entries(fieldsOf(about.capabilities.extensions)));
   const served = extensions.filter(([name]) => {
     if (name === TASKS_EXTENSION) return modern;
@@ -48,7 +48,7 @@ function instructionsOf(links: readonly Link[], { access }: Party): string | und
 export async function introduce(
   pool: BackendPool,
   party: Party,
-): Promise<{ capabilities: Fields; serverInfo: unknown; instructions?: string }> {
+): Promise<{ capabilities: JsonObject; serverInfo: unknown; instructions?: string }> {
   const isSingle = party.access.route.server !== undefined;
   const backends = reachable(pool, party.access);
   // Check cannot allow a reader's call until the tools are known, and some backends show them only to a user.

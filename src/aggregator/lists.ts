@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
 import { fullName, judgedAs } from "../policy/target.js";
 import { wireTemplate, wireUri } from "../policy/wire-uri.js";
@@ -24,14 +24,14 @@ const WIRE_NAMES: Readonly<Record<ListMethod, (server: string, name: string) => 
   "resources/templates/list": wireTemplate,
 };
 
-function prefixed(uris: ClientUris, method: ListMethod, item: Fields): Fields {
+function prefixed(uris: ClientUris, method: ListMethod, item: JsonObject): JsonObject {
   const { server } = uris;
   const { key } = LISTS[method];
   const described = typeof item.description === "string" ? { description: `[${server}] ${item.description}` } : {};
   return { ...uris.withPage(item), [key]: WIRE_NAMES[method](server, item[key] as string), ...described };
 }
 
-export function visible({ snapshot, caller }: Access, server: string, method: ListMethod, items: Items): Fields[] {
+export function visible({ snapshot, caller }: Access, server: string, method: ListMethod, items: Items): JsonObject[] {
   const { kind } = LISTS[method];
   return [...items]
     .filter(([name, item]) =>
@@ -41,7 +41,7 @@ export function visible({ snapshot, caller }: Access, server: string, method: Li
 }
 
 /** What the backends offer and the caller may see, in one page: some clients never ask for a second. */
-export async function list(pool: BackendPool, party: Party, method: ListMethod): Promise<Fields> {
+export async function list(pool: BackendPool, party: Party, method: ListMethod): Promise<JsonObject> {
   const { field } = LISTS[method];
   const { access } = party;
   const parts = reachable(pool, access).map(async (backend) => {

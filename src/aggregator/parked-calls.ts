@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { randomSecret } from "../base/secrets.js";
 import { principalOf } from "../identity/provider.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
@@ -19,14 +19,14 @@ const INTERRUPTIBLE = ["tools/call", "prompts/get", "resources/read"];
 
 interface Question {
   readonly method: string;
-  readonly params: Fields;
+  readonly params: JsonObject;
   /** Aborts when the backend withdraws it. */
   readonly signal: AbortSignal;
-  answer(result: Fields): void;
+  answer(result: JsonObject): void;
   refuse(cause: unknown): void;
 }
 
-type Outcome = { result: Fields } | { inputRequests: Fields };
+type Outcome = { result: JsonObject } | { inputRequests: JsonObject };
 
 /** Who makes a call, and of what. */
 function identify(link: Link, { party, method, params }: Exchange): string {
@@ -46,7 +46,7 @@ class Call {
   readonly link: Link;
   readonly #ended = new AbortController();
   readonly #questions = new Map<string, Question>();
-  readonly #result: Promise<Fields>;
+  readonly #result: Promise<JsonObject>;
   readonly #others: () => Call[];
   #exchange: Exchange;
   #asked = 0;
@@ -70,13 +70,13 @@ class Call {
     this.#result = link.request(method, params, { party, headers, signal: this.#ended.signal });
   }
 
-  #notify(method: string, params: Fields): void {
+  #notify(method: string, params: JsonObject): void {
     const { progressToken } = fieldsOf(this.#exchange.params._meta);
     if (method !== "notifications/progress") this.#exchange.party.notify(method, params);
     else if (progressToken !== undefined) this.#exchange.party.notify(method, { ...params, progressToken });
   }
 
-  #ask(method: string, params: Fields, signal: AbortSignal): Promise<Fields> {
+  #ask(method: string, params: JsonObject, signal: AbortSignal): Promise<JsonObject> {
     return new Promise((answer, refuse) => {
       signal.addEventListener("abort", () => refuse(failure("the request was withdrawn")));
       this.#place({ method, params, signal, answer, refuse });
@@ -171,7 +171,7 @@ export class ParkedCalls {
     this.#capacity = capacity;
   }
 
-  async run(link: Link, exchange: Exchange): Promise<Fields> {
+  async run(link: Link, exchange: Exchange): Promise<JsonObject> {
     const { party, params } = exchange;
     const state = params.requestState;
     const isOurs = typeof state === "string" && state.startsWith(STATE_PREFIX);

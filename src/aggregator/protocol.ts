@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { isObject } from "../jsonrpc/inspect.js";
 
 export const LEGACY_VERSIONS = ["2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05"];
@@ -24,19 +24,19 @@ export const LOG_LEVELS = ["debug", "info", "notice", "warning", "error", "criti
 export const CHANGING = ["tools", "prompts", "resources"] as const;
 export type Changing = (typeof CHANGING)[number];
 
-export const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
+export const fieldsOf = (value: unknown): JsonObject => (isObject(value) ? value : {});
 
-export function withMeta(fields: Fields, meta: Fields): Fields {
+export function withMeta(fields: JsonObject, meta: JsonObject): JsonObject {
   return { ...fields, _meta: { ...fieldsOf(fields._meta), ...meta } };
 }
 
-export function withoutMeta(fields: Fields, ...keys: string[]): Fields {
+export function withoutMeta(fields: JsonObject, ...keys: string[]): JsonObject {
   if (!isObject(fields._meta)) return fields;
   const kept = Object.entries(fields._meta).filter(([name]) => !keys.includes(name));
   return { ...fields, _meta: kept.length > 0 ? Object.fromEntries(kept) : undefined };
 }
 
 /** A request's parameters, less what they say of the client's own hop. */
-export function bareParams({ params }: { params?: unknown }): Fields {
+export function bareParams({ params }: { params?: unknown }): JsonObject {
   return withoutMeta(fieldsOf(params), META.version, META.capabilities, META.clientInfo, META.logLevel);
 }

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { CallResult } from "../telemetry/audit/lines.js";
@@ -6,7 +6,7 @@ import type { Recorder } from "../telemetry/reporter.js";
 import type { Exchange } from "./exchange.js";
 import { RpcError } from "./rpc.js";
 
-function outcomeOf(result: Fields): CallResult["outcome"] {
+function outcomeOf(result: JsonObject): CallResult["outcome"] {
   if (result.resultType === "input_required") return "input_required";
   return result.isError === true ? "tool_error" : "ok";
 }
@@ -16,8 +16,8 @@ export async function withResultRecorded(
   recorder: Recorder,
   { method, party: { access }, signal }: Exchange,
   wire: { kind: TargetKind; name: string },
-  work: Promise<Fields>,
-): Promise<Fields> {
+  work: Promise<JsonObject>,
+): Promise<JsonObject> {
   const startedAt = performance.now();
   const record = (outcome: CallResult["outcome"], errorCode?: unknown): void => {
     const { snapshot, audited, decisionId, caller, route } = access;

@@ -1,10 +1,10 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { isObject } from "../jsonrpc/inspect.js";
 import type { ClientUris } from "./client-uris.js";
 import type { Access } from "./exchange.js";
 
 /** A result with the URIs in it as the client knows them, less the links and resources that it may not have. */
-export function forCaller(access: Access, uris: ClientUris, result: Fields): Fields {
+export function forCaller(access: Access, uris: ClientUris, result: JsonObject): JsonObject {
   const { snapshot, caller } = access;
   const targetOf = (name: string) => ({ kind: "resource", server: uris.server, name }) as const;
 

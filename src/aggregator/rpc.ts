@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { stringifyExact, WrittenNumber } from "../jsonrpc/exact-numbers.js";
 
 export type RequestId = string | number | WrittenNumber;
@@ -15,8 +15,8 @@ export interface Message {
   readonly jsonrpc: "2.0";
   readonly id?: RequestId;
   readonly method?: string;
-  readonly params?: Fields;
-  readonly result?: Fields;
+  readonly params?: JsonObject;
+  readonly result?: JsonObject;
   readonly error?: ErrorBody;
 }
 
@@ -49,7 +49,7 @@ export function methodNotFound(): RpcError {
 /** The response to a request, once `work` has settled. Any exception but an `RpcError` is hidden from the requester. */
 export async function respond(
   id: RequestId,
-  work: Promise<Fields>,
+  work: Promise<JsonObject>,
   onFault: (fault: unknown) => void,
 ): Promise<Message> {
   try {
@@ -69,6 +69,6 @@ export function failure(message: string, reason?: string): RpcError {
   return new RpcError({ code: INTERNAL_ERROR, message, data: reason && { reason } });
 }
 
-export function notification(method: string, params?: Fields): Message {
+export function notification(method: string, params?: JsonObject): Message {
   return { jsonrpc: "2.0", method, params };
 }

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { fullName, resolveTarget } from "../policy/target.js";
 import { ClientUris } from "./client-uris.js";
 import type { Lasting, Party } from "./exchange.js";
@@ -32,7 +32,7 @@ async function subscribeAtBackend(
   const { link, name } = await locate(hub, party, request, { kind: "resource", name: wire });
   const server = link.backend.name;
   const uris = new ClientUris(party.access, server, { wire, uri: name });
-  const updated = (params: Fields): void => {
+  const updated = (params: JsonObject): void => {
     const uri = String(params.uri);
     if (!hub.current().policy.review(session.access.caller, { kind: "resource", server, name: uri }).allowed) return;
     const update = { ...withoutMeta(params, META.subscription), uri: uris.resource(uri) };

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { answer, rpcError } from "../decision/answers.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
 import { Authorization } from "../decision/authorize.js";
@@ -14,7 +14,7 @@ import { invalidParams, RpcError } from "./rpc.js";
 export async function locate(
   { pool, recorder }: Hub,
   party: Party,
-  request: { method: string; params: Fields },
+  request: { method: string; params: JsonObject },
   wire: { kind: TargetKind; name: string },
 ): Promise<{ link: Link; name: string }> {
   const { snapshot, route, caller, audited, decisionId, bodyBytes } = party.access;

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { principalOf } from "../identity/provider.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
 import type { Link } from "./backend/link.js";
@@ -60,7 +60,7 @@ export class Tasks {
   }
 
   /** Takes note of the task that a result creates, if it does. */
-  note(link: Link, party: Party, result: Fields): void {
+  note(link: Link, party: Party, result: JsonObject): void {
     const { taskId: id, ttl, ttlMs = ttl } = result.resultType === "task" ? result : fieldsOf(result.task);
     if (typeof id !== "string") return;
     link.heldUntil = Math.max(link.heldUntil, Date.now() + Math.min(Number(rounded(ttlMs)) || HOLD_MS, HOLD_MS));
@@ -89,7 +89,7 @@ export class Tasks {
     return [...this.#byUser.of(userOf(party))].reverse().filter(({ link }) => servers.includes(link.backend.name));
   }
 
-  changed(link: Link, method: string, params: Fields): void {
+  changed(link: Link, method: string, params: JsonObject): void {
     const task = this.#tasks.get(keyOn(link, params.taskId));
     if (task?.link === link) task.session?.notify(method, params);
   }

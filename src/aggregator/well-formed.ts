@@ -1,5 +1,5 @@
 import { PromptSchema, ResourceSchema, ResourceTemplateSchema, ToolSchema } from "@modelcontextprotocol/sdk/types.js";
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
 import type { ListMethod } from "./backend/listing.js";
 
@@ -10,10 +10,10 @@ const SCHEMAS = {
   "resources/templates/list": ResourceTemplateSchema,
 };
 
-const flaws = new WeakMap<Fields, string[]>();
+const flaws = new WeakMap<JsonObject, string[]>();
 
 /** The fields for which the SDK's client would refuse an item, and with it the whole list that it is in. */
-export function flawsOf(method: ListMethod, item: Fields, modern = false): string[] {
+export function flawsOf(method: ListMethod, item: JsonObject, modern = false): string[] {
   const found =
     flaws.get(item) ?? SCHEMAS[method].safeParse(rounded(item)).error?.issues.map(({ path }) => String(path[0])) ?? [];
   flaws.set(item, found);

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { Variable } from "../config/cel.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
@@ -19,7 +19,7 @@ export interface Question {
   readonly toolClass?: ToolClass | undefined;
   readonly method?: string | undefined;
   /** Absent: not known. */
-  readonly args?: Fields | undefined;
+  readonly args?: JsonObject | undefined;
 }
 
 export interface Answer {

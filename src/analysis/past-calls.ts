@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { REASONS } from "../decision/reasons.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
 import { isObject } from "../jsonrpc/inspect.js";
@@ -49,7 +49,7 @@ const isTexts = (value: unknown): value is string[] =>
 const textOf = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
 
 /** Nothing for a line that is no decision: a token event, a result, or other JSON such as a log line. */
-function readRecord(line: string): Fields | undefined {
+function readRecord(line: string): JsonObject | undefined {
   let record: unknown;
   try {
     record = parseExact(line);
@@ -66,7 +66,7 @@ function readRecord(line: string): Fields | undefined {
   return record;
 }
 
-function callerOf({ subject, roles, scopes, client }: Fields): Caller {
+function callerOf({ subject, roles, scopes, client }: JsonObject): Caller {
   if (typeof subject !== "string" || !isTexts(roles) || !isTexts(scopes ?? []))
     throw new Error("its subject, roles or scopes are missing or not text");
   return {
@@ -79,7 +79,7 @@ function callerOf({ subject, roles, scopes, client }: Fields): Caller {
 }
 
 /** Each thing that a line asked about, with the reason for its own outcome. */
-function membersOf(record: Fields): { member: Fields; reason: unknown }[] {
+function membersOf(record: JsonObject): { member: JsonObject; reason: unknown }[] {
   const { calls, reason, id } = record;
   if (calls === undefined) return [{ member: record, reason }];
   if (!Array.isArray(calls) || !calls.every(isObject)) throw new Error("its calls are not a list of objects");
@@ -91,7 +91,7 @@ function membersOf(record: Fields): { member: Fields; reason: unknown }[] {
   });
 }
 
-function callOf(member: Fields, kind: (typeof KINDS)[number]): Omit<PastCall, "caller" | "allowed" | "ran"> {
+function callOf(member: JsonObject, kind: (typeof KINDS)[number]): Omit<PastCall, "caller" | "allowed" | "ran"> {
   const { server, [kind]: name, method, args, class: toolClass, rule } = member;
   if (typeof server !== "string" || typeof name !== "string" || !TOOL_CLASSES.includes(toolClass as ToolClass))
     throw new Error(`its ${kind} has no server, name or class`);

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { Config } from "../config/schema/root.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
 import { Malformed } from "../jsonrpc/malformed.js";
@@ -42,7 +42,7 @@ export function refusalOf(
 }
 
 function questionOf(call: TrialCall): Question {
-  return { ...call, args: call.args === undefined ? undefined : (parseExact(call.args) as Fields) };
+  return { ...call, args: call.args === undefined ? undefined : (parseExact(call.args) as JsonObject) };
 }
 
 /** What Check would answer to a call, rate limits aside. */

@@ -1,4 +1,4 @@
-import { type Fields, isJsonObject } from "./json.js";
+import { isJsonObject, type JsonObject } from "./json.js";
 import { outboundFetch } from "./outbound.js";
 
 const TIMEOUT_MS = 3000;
@@ -26,7 +26,7 @@ export async function readText(body: Body, maxBytes: number): Promise<string> {
   return new TextDecoder().decode(Buffer.concat(chunks));
 }
 
-export async function readJsonObject(body: Body, maxBytes: number): Promise<Fields> {
+export async function readJsonObject(body: Body, maxBytes: number): Promise<JsonObject> {
   const value: unknown = JSON.parse(await readText(body, maxBytes));
   if (!isJsonObject(value)) throw new Error("not a JSON object");
   return value;
@@ -37,7 +37,11 @@ export function describeFetchFault(url: string, { message, cause, code }: NodeJS
 }
 
 /** Fetches a JSON object from a configured party, bounded in time and size. Redirects are not followed. */
-export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOUT_MS), headers = {}): Promise<Fields> {
+export async function fetchJson(
+  url: string,
+  signal = AbortSignal.timeout(TIMEOUT_MS),
+  headers = {},
+): Promise<JsonObject> {
   try {
     const response = await outboundFetch(url, {
       headers: { accept: "application/json", ...headers },
@@ -55,7 +59,7 @@ export async function fetchJson(url: string, signal = AbortSignal.timeout(TIMEOU
 }
 
 /** An issuer's metadata, from its OpenID or its RFC 8414 location. */
-export async function discover(issuer: string): Promise<Fields> {
+export async function discover(issuer: string): Promise<JsonObject> {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, "");
   const signal = AbortSignal.timeout(TIMEOUT_MS);

@@ -1,6 +1,6 @@
-export type Fields = Readonly<Record<string, unknown>>;
+export type JsonObject = Readonly<Record<string, unknown>>;
 
 /** For what `JSON.parse` returns. A JSON-RPC body may hold exact numbers, and has `isObject` of jsonrpc/inspect.ts. */
-export function isJsonObject(value: unknown): value is Fields {
+export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }

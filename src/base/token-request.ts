@@ -1,5 +1,5 @@
 import { describeFetchFault, readText } from "./fetch-json.js";
-import { type Fields, isJsonObject } from "./json.js";
+import { isJsonObject, type JsonObject } from "./json.js";
 import { type OutboundOptions, type OutboundResponse, outboundRequest } from "./outbound.js";
 
 const TIMEOUT_MS = 5000;
@@ -30,14 +30,14 @@ export class TokenRefused extends Error {
   /** Whether it is the client that was refused, and the grant may be untouched. */
   readonly isAboutClient: boolean;
 
-  constructor(url: string, status: number, { error, error_description }: Fields) {
+  constructor(url: string, status: number, { error, error_description }: JsonObject) {
     super(`${url}: status ${status} ${[error, error_description].filter(Boolean).join(": ")}`.slice(0, 500).trim());
     this.isFinal = status < 500 && FINAL_ERRORS.includes(error);
     this.isAboutClient = error === "invalid_client" || (status === 401 && !this.isFinal);
   }
 }
 
-export function parseJsonObject(text: string): Fields | undefined {
+export function parseJsonObject(text: string): JsonObject | undefined {
   try {
     const value: unknown = JSON.parse(text);
     return isJsonObject(value) ? value : undefined;
@@ -47,7 +47,7 @@ export function parseJsonObject(text: string): Fields | undefined {
 }
 
 /** Some providers write every field that they know of, and give those that they do not use a null or an empty text. */
-export function withoutBlanks(fields: Fields): Fields {
+export function withoutBlanks(fields: JsonObject): JsonObject {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null && value !== ""));
 }
 
@@ -97,7 +97,7 @@ function postForm(url: string, client: ClientSecret, fields: Form): ReturnType<t
 }
 
 /** Posts a form to an OAuth endpoint, as a client. The answer must be JSON. */
-export async function postAsClient(url: string, client: ClientSecret, fields: Form): Promise<Fields> {
+export async function postAsClient(url: string, client: ClientSecret, fields: Form): Promise<JsonObject> {
   const { status, text } = await postForm(url, client, fields);
   const answer = parseJsonObject(text);
   if (status !== 200 || !answer) throw new TokenRefused(url, status, answer ?? {});

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { z } from "zod";
 import { LISTS, type ListMethod } from "../aggregator/backend/listing.js";
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { serversOf } from "../config/schema/root.js";
 import type { ServerConfig } from "../config/schema/servers.js";
 import { headerName, httpUrl } from "../config/schema/values.js";
@@ -59,7 +59,7 @@ function shownUrl({ url = "", stored }: Partial<ServerConfig>): string | undefin
  * A server's tools as they were last heard of, or else as the lock has them, less those that its entry filters out.
  * See `Backend.tools` for `user`.
  */
-export function toolsOf({ host, snapshot }: Desk, server: string, user?: string): Fields[] {
+export function toolsOf({ host, snapshot }: Desk, server: string, user?: string): JsonObject[] {
   const known = host.pool?.get(server)?.tools(user) ?? [];
   const locked = [...(snapshot.config.lockedTools?.get(server)?.keys() ?? [])].map((name) => ({ name }));
   return (known.length > 0 ? known : locked).filter(({ name }) => !snapshot.policy.filtersOut(server, String(name)));
@@ -88,7 +88,7 @@ export const listServers = (desk: Desk): ServerView[] =>
   serversOf(desk.snapshot.config).map((name) => describeServer(desk, name));
 
 /** One of a server's lists, whatever the ACL says. */
-export async function listOffer(desk: Desk, name: string, method: ListMethod): Promise<Fields[]> {
+export async function listOffer(desk: Desk, name: string, method: ListMethod): Promise<JsonObject[]> {
   describeServer(desk, name);
   // The server's status says why it has no list.
   const listed = await desk.host.pool

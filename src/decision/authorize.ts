@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { Identity } from "../identity/provider.js";
 import { Inspector, isObject } from "../jsonrpc/inspect.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
@@ -15,7 +15,7 @@ import type { Asked } from "./types.js";
 
 export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
 
-const NO_ARGUMENTS: Fields = {};
+const NO_ARGUMENTS: JsonObject = {};
 const INSPECTOR = new Inspector(false);
 
 /** As the aggregator answers a call to a server that is down. Clients take any other status for a broken transport. */
@@ -25,7 +25,7 @@ const KNOWN_CLASSES: readonly ToolClass[] = ["read", "write"];
 type Message = Omit<Operation, "id"> & Partial<Pick<Operation, "id">>;
 
 /** Arguments that are no object are something that a server might still read, and that a condition cannot. */
-function argumentsOf(policy: Policy, { arguments: given }: Fields): Fields {
+function argumentsOf(policy: Policy, { arguments: given }: JsonObject): JsonObject {
   if (isObject(given)) return given;
   if (given == null || policy.acl.conditions.length === 0) return NO_ARGUMENTS;
   throw new Malformed("invalid_params", "params.arguments must be an object");

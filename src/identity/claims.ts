@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { isObject } from "../jsonrpc/inspect.js";
 import { isManagementScope } from "./management-scopes.js";
@@ -7,7 +7,7 @@ import { splitGroups } from "./providers/forwarded.js";
 import type { UserReader } from "./user-reader.js";
 
 /** The claims of what may be a JWT, unverified. */
-export function peekClaims(token: string): Fields | undefined {
+export function peekClaims(token: string): JsonObject | undefined {
   // An exception costs more than a whole decision, and most junk is stopped before the parser.
   const [header, payload, signature] = token.startsWith("e") ? token.split(".", 3) : [];
   if (!header || !payload?.startsWith("e") || signature === undefined) return undefined;
@@ -22,7 +22,7 @@ export function peekClaims(token: string): Fields | undefined {
 export const claimedIssuer = (token: string): unknown => peekClaims(token)?.iss;
 
 /** A claim by its literal name, else by a dotted path whose steps may hold dots themselves. */
-export function readClaim(claims: Fields, path: string): unknown {
+export function readClaim(claims: JsonObject, path: string): unknown {
   if (Object.hasOwn(claims, path)) return claims[path];
   for (let dot = path.lastIndexOf("."); dot > 0; dot = path.lastIndexOf(".", dot - 1)) {
     const inner = Object.hasOwn(claims, path.slice(0, dot)) ? claims[path.slice(0, dot)] : undefined;
@@ -37,20 +37,20 @@ function strings(value: unknown): string[] {
 }
 
 /** The roles in a token of the built-in server. Those of an outside party go through `GroupReader`. */
-export function readRoles(claims: Fields, path: string): string[] {
+export function readRoles(claims: JsonObject, path: string): string[] {
   const value = readClaim(claims, path);
   return typeof value === "string" ? splitGroups(value) : strings(value);
 }
 
-export function readScopes(claims: Fields): string[] {
+export function readScopes(claims: JsonObject): string[] {
   const value = claims.scope ?? claims.scp;
   return strings(typeof value === "string" ? value.split(" ") : value);
 }
 
 /** A token that is bound to a key (RFC 7800) needs a proof of possession, which is not checked here. */
-export const isKeyBound = ({ cnf }: Fields): boolean => cnf !== undefined && cnf !== null;
+export const isKeyBound = ({ cnf }: JsonObject): boolean => cnf !== undefined && cnf !== null;
 
-export const audiencesOf = ({ aud }: Fields): string[] => strings([aud].flat());
+export const audiencesOf = ({ aud }: JsonObject): string[] => strings([aud].flat());
 
 /** Whether a token that has one of its issuer's `listed` audiences has one that is good for this request. */
 export function isGoodHere(
@@ -66,7 +66,7 @@ export function isGoodHere(
 export function outsideIdentity(
   provider: string,
   source: UserSource & { clientIds?: readonly string[] | undefined; header?: string | undefined },
-  claims: Fields,
+  claims: JsonObject,
   users: UserReader,
 ): Identity | Refusal {
   const [client] = strings([claims.client_id, claims.azp, claims.appid, claims.cid]);

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { isObject } from "../jsonrpc/inspect.js";
 import { readClaim } from "./claims.js";
@@ -45,7 +45,7 @@ function lists(text: string, name: string): boolean {
 const parentsOf = (path: string): string[] => [...path.matchAll(/\./g)].map(({ index }) => path.slice(0, index));
 
 /** A distributed claim (OpenID Connect Core, section 5.6.2), as Entra ID sends past some number of groups. */
-export function isElsewhere({ _claim_names: elsewhere, hasgroups }: Fields, path: string): boolean {
+export function isElsewhere({ _claim_names: elsewhere, hasgroups }: JsonObject, path: string): boolean {
   if (path === "groups" && hasgroups) return true;
   return isObject(elsewhere) && [path, ...parentsOf(path)].some((name) => Object.hasOwn(elsewhere, name));
 }
@@ -70,7 +70,7 @@ export class GroupReader {
     this.#denying = [...unmapped(denying), ...mapped.map(([group]) => group)];
   }
 
-  read(claims: Fields): Groups {
+  read(claims: JsonObject): Groups {
     const paths = this.#source.rolesClaim;
     const { names, isComplete } = joined(paths.map((path) => this.#claim(claims, path)));
     if (paths.some((path) => isElsewhere(claims, path))) return { names, problem: "overflow" };
@@ -79,7 +79,7 @@ export class GroupReader {
     return { names, problem: isMissing ? "missing" : undefined };
   }
 
-  #claim(claims: Fields, path: string): Reading {
+  #claim(claims: JsonObject, path: string): Reading {
     const value = readClaim(claims, path);
     if (value === undefined) {
       const isBlocked = parentsOf(path).some((parent) => !isObject(readClaim(claims, parent) ?? {}));

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { presetOf } from "../config/presets.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
@@ -24,7 +24,7 @@ const UNKNOWN_ROLES = {
   unreadable: "the user's roles are in a form that cannot be read, and some roles deny access",
 };
 
-function domainOf(source: UserSource, claims: Fields): unknown {
+function domainOf(source: UserSource, claims: JsonObject): unknown {
   const { domainClaim } = presetOf(source);
   if (domainClaim) return claims[domainClaim];
   return isEmailVerified(claims) ? /@([^@]+)$/.exec(String(claims.email))?.[1] : undefined;
@@ -55,7 +55,7 @@ export class UserReader {
   }
 
   /** The claims that the policy's conditions read. */
-  keep(claims: Fields): Fields | undefined {
+  keep(claims: JsonObject): JsonObject | undefined {
     const names = this.#keptClaims;
     if (names?.length === 0) return undefined;
     return names ? Object.fromEntries(Object.entries(claims).filter(([name]) => names.includes(name))) : claims;
@@ -67,14 +67,14 @@ export class UserReader {
     return taken && `a user's name cannot start with "${taken}"`;
   }
 
-  #groupsOf(source: UserSource, claims: Fields): Groups {
+  #groupsOf(source: UserSource, claims: JsonObject): Groups {
     const reader = this.#groupReaders.get(source) ?? new GroupReader(source, this.#roleNames);
     this.#groupReaders.set(source, reader);
     return reader.read(claims);
   }
 
   /** The user, or why there is none, in words for that user. */
-  read(source: UserSource, claims: Fields): NamedUser | string {
+  read(source: UserSource, claims: JsonObject): NamedUser | string {
     const { subjectClaim, rolesClaim, subjectPrefix = "", allowedDomains, allowedGroups, roleMap, rolePrefix } = source;
     const named = subjectClaim
       .map((path) => ({ path, value: readClaim(claims, path) }))

@@ -1,8 +1,8 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { WrittenNumber } from "./exact-numbers.js";
 import { Malformed, quote } from "./malformed.js";
 
-export function isObject(value: unknown): value is Fields {
+export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof WrittenNumber);
 }
 
@@ -74,7 +74,7 @@ export class Inspector {
     return undefined;
   }
 
-  object(value: unknown, where: string, known: KnownKeys): Fields {
+  object(value: unknown, where: string, known: KnownKeys): JsonObject {
     if (!isObject(value)) throw new Malformed("invalid_params", `${where} must be an object`);
     let others: Set<string> | undefined;
     const keys = Object.keys(value);

@@ -1,5 +1,5 @@
 import { visit } from "jsonc-parser";
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { parseExact } from "./exact-numbers.js";
 import { Inspector, isObject, KnownKeys } from "./inspect.js";
 import { Malformed } from "./malformed.js";
@@ -12,7 +12,7 @@ export interface Operation {
   readonly method: string | undefined;
   /** A request's id as JSON text, to be echoed. Absent in notifications and responses. */
   readonly id: string | undefined;
-  readonly params: Fields;
+  readonly params: JsonObject;
   readonly targets: readonly WireTarget[];
 }
 
@@ -90,7 +90,7 @@ export function restoreExactArguments(text: string, parsed: unknown): void {
   const written = [exact].flat().map(paramsOf);
   for (const [index, params] of [parsed].flat().map(paramsOf).entries()) {
     if (!isObject(params) || !isObject(params.arguments)) continue;
-    Object.assign(params, { arguments: (written[index] as Fields).arguments });
+    Object.assign(params, { arguments: (written[index] as JsonObject).arguments });
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { type Inspector, KnownKeys } from "./inspect.js";
 import { Malformed } from "./malformed.js";
 
@@ -11,7 +11,7 @@ export interface WireTarget {
 }
 
 export interface MethodReader {
-  targets(params: Fields, inspect: Inspector): WireTarget[];
+  targets(params: JsonObject, inspect: Inspector): WireTarget[];
   /** Whether the `Mcp-Name` header mirrors the one target. */
   readonly named: boolean;
 }

@@ -1,11 +1,11 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { isObject } from "../jsonrpc/inspect.js";
 
 /** Keywords whose subschemas describe the same object as the schema that holds them. */
 const IN_PLACE = ["allOf", "anyOf", "oneOf", "then", "else"];
 
 /** What a `$ref` such as `#/$defs/Input` points to (RFC 6901). A reference to another document is not followed. */
-function resolveLocal(root: Fields, reference: unknown): unknown {
+function resolveLocal(root: JsonObject, reference: unknown): unknown {
   if (typeof reference !== "string" || !reference.startsWith("#/")) return undefined;
   let pointer: string;
   try {
@@ -17,13 +17,13 @@ function resolveLocal(root: Fields, reference: unknown): unknown {
   for (const token of pointer.split("/")) {
     const key = token.replaceAll("~1", "/").replaceAll("~0", "~");
     if (typeof found !== "object" || found === null || !Object.hasOwn(found, key)) return undefined;
-    found = (found as Fields)[key];
+    found = (found as JsonObject)[key];
   }
   return found;
 }
 
 /** An input schema, and each subschema that describes the arguments as a whole. Each is given once, so cycles end. */
-export function topLevelSchemas(root: unknown): Fields[] {
+export function topLevelSchemas(root: unknown): JsonObject[] {
   if (!isObject(root)) return [];
   const schemas = new Set([root]);
   for (const schema of schemas) {
@@ -33,7 +33,7 @@ export function topLevelSchemas(root: unknown): Fields[] {
   return [...schemas];
 }
 
-function takesOthers({ additionalProperties, unevaluatedProperties, patternProperties }: Fields): boolean {
+function takesOthers({ additionalProperties, unevaluatedProperties, patternProperties }: JsonObject): boolean {
   if (isObject(patternProperties) && Object.keys(patternProperties).length > 0) return true;
   return [additionalProperties, unevaluatedProperties].some((others) => others === true || isObject(others));
 }

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
 import { isObject } from "../jsonrpc/inspect.js";
 import type { ToolDescription } from "./classifier/classify.js";
@@ -15,7 +15,7 @@ const hashes = new WeakMap<ToolDescription, string>();
 
 /** Covers all that a model is told of a tool. */
 export function toolHash(tool: ToolDescription): string {
-  const { title, description, inputSchema, outputSchema, annotations } = tool as unknown as Fields;
+  const { title, description, inputSchema, outputSchema, annotations } = tool as unknown as JsonObject;
   const known =
     hashes.get(tool) ?? `sha256:${fingerprint({ title, description, inputSchema, outputSchema, annotations })}`;
   hashes.set(tool, known);

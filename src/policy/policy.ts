@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import { disabledNames } from "../config/disabled-servers.js";
 import type { AclConfig } from "../config/schema/acl.js";
 import { type Config, serversOf } from "../config/schema/root.js";
@@ -57,9 +57,9 @@ const strictest = (verdicts: readonly Verdict[]): Verdict =>
   verdicts.reduce((first, next) => (first.allowed ? next : first));
 
 const NO_CLAIMS = {};
-const claimMaps = new WeakMap<Fields, unknown>();
+const claimMaps = new WeakMap<JsonObject, unknown>();
 
-function asMap(claims: Fields): unknown {
+function asMap(claims: JsonObject): unknown {
   if (!claimMaps.has(claims)) claimMaps.set(claims, withMaps(claims));
   return claimMaps.get(claims);
 }
@@ -102,7 +102,7 @@ export class Policy {
     return kind === "tool" ? this.classes.of(server, name, described).class : "read";
   }
 
-  #inputFor(caller: Caller, target: Target, given: Fields | undefined, budget: Budget): ConditionInput {
+  #inputFor(caller: Caller, target: Target, given: JsonObject | undefined, budget: Budget): ConditionInput {
     const { kind, server, name, described } = target;
     const variables: Variables = {
       claims: caller.claims === null ? undefined : asMap(caller.claims ?? NO_CLAIMS),
@@ -137,7 +137,7 @@ export class Policy {
     caller: Caller,
     target: Target,
     toolClass: ToolClass = this.classOf(target),
-    args: Fields = {},
+    args: JsonObject = {},
     budget: Budget = new Budget(target.name.length),
   ): Verdict {
     if (caller.heldTo)
@@ -161,7 +161,7 @@ export class Policy {
     caller: Caller,
     target: Target,
     toolClass: ToolClass = this.classOf(target),
-    args?: Fields,
+    args?: JsonObject,
     budget: Budget = new Budget(target.name.length),
   ): Outlook {
     if (caller.heldTo) {

@@ -1,4 +1,4 @@
-import type { Fields } from "../base/json.js";
+import type { JsonObject } from "../base/json.js";
 import type { Variable } from "../config/cel.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { Budget } from "./budget.js";
@@ -26,7 +26,7 @@ export interface Caller {
   readonly scopes?: readonly string[] | undefined;
   readonly client?: string | undefined;
   /** Those of the token's claims that conditions read. `null`: it has some, but they are not known. */
-  readonly claims?: Fields | null | undefined;
+  readonly claims?: JsonObject | null | undefined;
   /** Where it stands for many calls, the variables that differ between them. */
   readonly unknown?: readonly Variable[] | undefined;
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Party } from "../exchange.js";
 import { fieldsOf, META } from "../protocol.js";
@@ -13,7 +13,7 @@ const ENDED: readonly unknown[] = ["completed", "failed", "cancelled"];
 export interface Call {
   readonly party?: Party | undefined;
   readonly method?: string;
-  readonly params: Fields;
+  readonly params: JsonObject;
 }
 
 const userOf = ({ access }: Party): string => principalOf(access.caller);
@@ -41,7 +41,7 @@ export class Attribution {
   }
 
   /** Follows tasks, which run on when their call has been answered. */
-  answered({ party, method, params }: Call, result: Fields): void {
+  answered({ party, method, params }: Call, result: JsonObject): void {
     const { taskId, status } = result.taskId === undefined ? fieldsOf(result.task) : result;
     if (method === "tasks/result" || ENDED.includes(status)) this.#tasks?.delete((taskId ?? params.taskId) as string);
     else if (party && typeof taskId === "string") {
@@ -70,7 +70,7 @@ export class Attribution {
    * The calls that a request may belong to, the latest last, or none. A server asks only in the course of a call, so a
    * request is one client's if all the calls under way are.
    */
-  ofRequest<C extends Call>(params: Fields, running: readonly C[]): readonly (C | Call)[] {
+  ofRequest<C extends Call>(params: JsonObject, running: readonly C[]): readonly (C | Call)[] {
     const { taskId } = fieldsOf(fieldsOf(params._meta)[META.relatedTask]);
     // Only in these methods has it been checked that the task is the caller's.
     const isAbout = (call: Call): unknown => call.method?.startsWith("tasks/") && call.params.taskId === taskId;

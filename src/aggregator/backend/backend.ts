@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
 import { fingerprint } from "../../policy/fingerprint.js";
@@ -27,7 +27,7 @@ export interface BackendObserver {
 export interface BackendEvents {
   /** With no link, the configuration has changed. */
   listChanged?: (list: Changing, link?: Link) => void;
-  taskChanged?: (link: Link, method: string, params: Fields) => void;
+  taskChanged?: (link: Link, method: string, params: JsonObject) => void;
 }
 
 /** What all backends share. */
@@ -69,7 +69,7 @@ export class Backend {
   #sharedModern: Link | undefined;
   readonly #private = new PrivateLinks();
   /** Tools that only private links have listed. */
-  readonly #seen = new LRUCache<string, Fields>({ max: 10_000 });
+  readonly #seen = new LRUCache<string, JsonObject>({ max: 10_000 });
   /** By user, or under the empty text where all have the same. Links share them, so a token is fetched once. */
   readonly #credentials = new LRUCache<string, BackendCredential>({
     max: MAX_HTTP_SESSIONS,
@@ -169,12 +169,12 @@ export class Backend {
   }
 
   /** With `user`, a principal, it leaves out what only other users' connections have listed. */
-  tools(user?: string): Fields[] {
+  tools(user?: string): JsonObject[] {
     const own = user === undefined ? this.#seen : this.#private.latestOf(user)?.listings["tools/list"].items;
     return [...((this.shared?.listings["tools/list"].items ?? own)?.values() ?? [])];
   }
 
-  tool(name: string): Fields | undefined {
+  tool(name: string): JsonObject | undefined {
     return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
   }
 

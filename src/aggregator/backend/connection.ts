@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
 import type { Party } from "../exchange.js";
 import { fieldsOf, META, withMeta } from "../protocol.js";
@@ -21,7 +21,7 @@ export interface CallOptions {
 
 export interface ConnectionEvents {
   /** Takes a notification that is about the server and not about a call. False if it is no such thing. */
-  announced(method: string, params: Fields): boolean;
+  announced(method: string, params: JsonObject): boolean;
   /** Some of the backend's notifications may have been missed. */
   reopened(): void;
   unreadable(cause: Error): void;
@@ -33,11 +33,11 @@ interface Pending extends Call {
   readonly timer: CallTimer | undefined;
   /** The backend's requests that wait for the client, during which the call does not time out. */
   readonly questions: Set<AbortController>;
-  settle(outcome: Fields | Error): void;
+  settle(outcome: JsonObject | Error): void;
 }
 
 export interface About {
-  readonly capabilities: Fields;
+  readonly capabilities: JsonObject;
   readonly serverInfo?: unknown;
   readonly instructions?: unknown;
 }
@@ -97,7 +97,7 @@ export class Connection {
     return this.#state === "open";
   }
 
-  request(method: string, params: Fields, options: CallOptions): Promise<Fields> {
+  request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
     const { timeoutMs, signal, party, headers } = options;
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
@@ -105,7 +105,7 @@ export class Connection {
       const id = this.#nextId++;
       const response = new AbortController();
       const questions = new Set<AbortController>();
-      const settle = (outcome: Fields | Error): void => {
+      const settle = (outcome: JsonObject | Error): void => {
         if (!this.#pending.delete(id)) return;
         timer?.stop();
         signal?.removeEventListener("abort", onAbort);
@@ -205,7 +205,7 @@ export class Connection {
     return [...this.#pending.values()].some(({ questions }) => questions.has(question));
   }
 
-  #notified(method: string, params: Fields, during: Pending | undefined): void {
+  #notified(method: string, params: JsonObject, during: Pending | undefined): void {
     if (method === "notifications/cancelled") {
       this.#questions.get(JSON.stringify(params.requestId))?.abort();
     } else if (method === "notifications/progress") {
@@ -221,7 +221,7 @@ export class Connection {
     }
   }
 
-  async #ask(id: RequestId, method: string, params: Fields, during: Pending | undefined): Promise<Fields> {
+  async #ask(id: RequestId, method: string, params: JsonObject, during: Pending | undefined): Promise<JsonObject> {
     if (method === "ping") return {};
     const calls: readonly Partial<Pending>[] = during
       ? [during]

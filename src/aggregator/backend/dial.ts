@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { BackendCredential } from "../credentials/credential.js";
@@ -22,7 +22,7 @@ export interface Destination {
   /** The session that will have the connection to itself. */
   readonly sole?: Party | undefined;
   /** What all its clients can do, where that is known. */
-  readonly capabilities?: Fields | undefined;
+  readonly capabilities?: JsonObject | undefined;
   /** Whether it is for stateless clients of a server that is known to take both eras. */
   readonly isModern?: boolean | undefined;
   /** Whether a server that opens a session is asked if it takes the stateless revision too. */

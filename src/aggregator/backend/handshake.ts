@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { MODERN_VERSION } from "../../jsonrpc/methods.js";
 import type { Party } from "../exchange.js";
@@ -17,16 +17,16 @@ const SHARED_CAPABILITIES = {
 };
 
 /** What a server is told in a session that a user's clients share. Roots differ between them, and are left out. */
-export function capabilitiesOfUser({ capabilities: { sampling, elicitation, extensions } }: Party): Fields {
+export function capabilitiesOfUser({ capabilities: { sampling, elicitation, extensions } }: Party): JsonObject {
   return { sampling, elicitation, extensions };
 }
 
 /** A client's capabilities. A local server takes roots as leave to read them, so it is never offered any. */
-function offered({ channel }: Connection, { capabilities }: Party): Fields {
+function offered({ channel }: Connection, { capabilities }: Party): JsonObject {
   return channel.perRequest ? capabilities : { ...capabilities, roots: undefined };
 }
 
-function withEnvelope(connection: Connection, params: Fields, party?: Party): Fields {
+function withEnvelope(connection: Connection, params: JsonObject, party?: Party): JsonObject {
   const envelope = {
     [META.version]: MODERN_VERSION,
     [META.capabilities]: party ? offered(connection, party) : { extensions: SHARED_CAPABILITIES.extensions },
@@ -37,13 +37,17 @@ function withEnvelope(connection: Connection, params: Fields, party?: Party): Fi
 }
 
 /** A request's parameters as this connection's revision has them. */
-export function inDialect(connection: Connection, params: Fields, party?: Party): Fields {
+export function inDialect(connection: Connection, params: JsonObject, party?: Party): JsonObject {
   if (connection.modern) return withEnvelope(connection, params, party);
   return { ...params, inputResponses: undefined, requestState: undefined };
 }
 
-export async function initialize(connection: Connection, sole: Party | undefined, promised?: Fields): Promise<void> {
-  const capabilities: Fields = sole
+export async function initialize(
+  connection: Connection,
+  sole: Party | undefined,
+  promised?: JsonObject,
+): Promise<void> {
+  const capabilities: JsonObject = sole
     ? { ...offered(connection, sole), tasks: undefined }
     : (promised ?? SHARED_CAPABILITIES);
   const hello = { protocolVersion: LEGACY_VERSIONS[0], capabilities, clientInfo: PRODUCT };

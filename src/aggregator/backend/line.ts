@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { NoCredential } from "../credentials/credential.js";
 import { RpcError } from "../rpc.js";
 import type { CallOptions, Connection, ConnectionEvents } from "./connection.js";
@@ -136,7 +136,7 @@ export class Line {
     }
   }
 
-  request(method: string, params: Fields, options: CallOptions): Promise<Fields> {
+  request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
     return this.use(method, options, (connection) => {
       const headers = connection.modern ? options.headers : undefined;
       return connection.request(method, inDialect(connection, params, options.party), { ...options, headers });

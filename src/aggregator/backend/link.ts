@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { type BackendCredential, NoCredential } from "../credentials/credential.js";
 import type { Access, Lasting } from "../exchange.js";
 import { CHANGING, type Changing } from "../protocol.js";
@@ -91,7 +91,7 @@ export class Link {
     this.#recheckLists();
   }
 
-  #announced(method: string, params: Fields): boolean {
+  #announced(method: string, params: JsonObject): boolean {
     const changed = CHANGING.find((name) => method === `notifications/${name}/list_changed`);
     if (changed) this.#listChanged(changed);
     else if (method === "notifications/resources/updated") this.#subscriptions.updated(params);
@@ -166,7 +166,7 @@ export class Link {
   }
 
   /** Sends a client's request. Rejects with an `RpcError`. */
-  request(method: string, params: Fields, options: CallOptions): Promise<Fields> {
+  request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
     this.#idle.used();
     const timeoutMs = this.#timeoutMs;
     return this.#during(method, options.signal, () => this.#line.request(method, params, { ...options, timeoutMs }));

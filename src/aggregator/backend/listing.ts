@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import { stricter } from "../../policy/classifier/announced.js";
@@ -29,7 +29,7 @@ export const LISTS = {
 } as const satisfies Record<string, ListKind>;
 
 export type ListMethod = keyof typeof LISTS;
-export type Items = ReadonlyMap<string, Fields>;
+export type Items = ReadonlyMap<string, JsonObject>;
 
 /** How long after a fetch began a client is still kept waiting for it, by how the one before it went. */
 const PATIENCE_MS = { first: 5000, good: 1500, failed: 300 };
@@ -37,16 +37,16 @@ const STALE_MS = 30_000;
 const MAX_PAGES = 1000;
 
 /** Of a tool that is listed twice, it is not known which would run. */
-function stricterTool(...twins: [Fields, Fields]): Fields {
-  return stricter(...(twins as unknown as [ToolDescription, ToolDescription])) as unknown as Fields;
+function stricterTool(...twins: [JsonObject, JsonObject]): JsonObject {
+  return stricter(...(twins as unknown as [ToolDescription, ToolDescription])) as unknown as JsonObject;
 }
 
 /** Every item of a paginated list, by name. */
 export async function fetchAll(
   { field, key, kind }: ListKind,
-  page: (params: Fields) => Promise<Fields>,
+  page: (params: JsonObject) => Promise<JsonObject>,
 ): Promise<Items> {
-  const items = new Map<string, Fields>();
+  const items = new Map<string, JsonObject>();
   const seen = new Set<unknown>();
   let cursor: unknown;
   do {

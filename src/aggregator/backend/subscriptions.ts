@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { Party } from "../exchange.js";
 import { CHANGING, fieldsOf } from "../protocol.js";
 import { METHOD_NOT_FOUND, RpcError } from "../rpc.js";
@@ -12,7 +12,7 @@ const LONGEST_RETRY_MS = 30_000;
 
 export interface Subscriber {
   readonly party: Party;
-  updated(params: Fields): void;
+  updated(params: JsonObject): void;
   /** A reload has put another backend in this one's place. */
   moved?(): void;
 }
@@ -30,7 +30,7 @@ interface Subscription {
 /** Keeps a stream of a modern backend's notifications open. Resolves once the backend has acknowledged it. */
 function listen(
   connection: Connection,
-  notifications: Fields,
+  notifications: JsonObject,
   signal: AbortSignal,
   reopened?: () => void,
 ): Promise<void> {
@@ -150,7 +150,7 @@ export class Subscriptions {
   }
 
   /** An update may be of a part of what was subscribed to. */
-  updated(params: Fields): void {
+  updated(params: JsonObject): void {
     const changed = params.uri;
     if (typeof changed !== "string") return;
     for (const [uri, { subscribers }] of this.#byUri) {

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Logger } from "../../telemetry/log.js";
 import { BackendCredential } from "../credentials/credential.js";
@@ -40,7 +40,7 @@ export class UpstreamSession {
     return connection;
   }
 
-  async #page(connection: Connection, params: Fields): Promise<Fields> {
+  async #page(connection: Connection, params: JsonObject): Promise<JsonObject> {
     const page = await connection.request("tools/list", inDialect(connection, params), { timeoutMs: TIMEOUT_MS });
     if (!Array.isArray(page.tools)) throw new NotMcp("its reply to tools/list has no tools");
     return page;

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { randomSecret } from "../../base/secrets.js";
 import { requestToken, type TokenAnswer } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
@@ -27,7 +27,7 @@ function ownIssuer({ snapshot }: Access): Issuer {
 }
 
 /** A short-lived statement of who the caller is, signed by the built-in server for another one. */
-function vouch(access: Access, claims: Fields, typ?: string): Promise<string> {
+function vouch(access: Access, claims: JsonObject, typ?: string): Promise<string> {
   const { subject: sub, roles: groups, scopes } = access.caller;
   const iat = Math.floor(Date.now() / 1000);
   const exp = Math.min(iat + VOUCHER_SECONDS, Math.floor(endOf(access.caller) / 1000));

@@ -1,5 +1,5 @@
 import { describeFetchFault, readText } from "../../base/fetch-json.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
 import { parseJsonObject, withoutBlanks } from "../../base/token-request.js";
 
@@ -22,7 +22,7 @@ export interface AuthorizationServer {
   /** What it calls itself in its answers. It may hold a tenant template. */
   readonly issuer: string;
   readonly tokenEndpoint: string;
-  readonly metadata: Fields;
+  readonly metadata: JsonObject;
 }
 
 /** A server answered one of the well-known locations with an error of its own. */
@@ -36,7 +36,7 @@ const withoutSlash = (url: string): string => url.replace(/\/$/, "");
 const originOf = (url: string): string | undefined => (URL.canParse(url) ? new URL(url).origin : undefined);
 
 /** Nothing where there is no such document. Many sites answer every unknown path with a page, and status 200. */
-async function fetchDocument(url: string): Promise<Fields | undefined> {
+async function fetchDocument(url: string): Promise<JsonObject | undefined> {
   const init = { headers: { accept: "application/json" }, signal: AbortSignal.timeout(TIMEOUT_MS) };
   const response = await outboundFetch(url, init).catch((fault) => Promise.reject(describeFetchFault(url, fault)));
   const text = await readText(response.body ?? [], MAX_BYTES).catch(() => "");
@@ -47,7 +47,7 @@ async function fetchDocument(url: string): Promise<Fields | undefined> {
 }
 
 /** The first document that has this field. A server's error counts only if no other location has one. */
-async function firstDocument(urls: readonly string[], field: string): Promise<Fields | undefined> {
+async function firstDocument(urls: readonly string[], field: string): Promise<JsonObject | undefined> {
   let broken: BrokenLocation | undefined;
   for (const url of new Set(urls)) {
     try {
@@ -83,7 +83,7 @@ export async function discoverResource(serverUrl: string, metadataUrl?: string):
   return { resource, authorizationServer, scopes: textsOf(document?.scopes_supported) };
 }
 
-function fetchMetadata(issuer: string): Promise<Fields | undefined> {
+function fetchMetadata(issuer: string): Promise<JsonObject | undefined> {
   const { origin, pathname } = new URL(issuer);
   const path = withoutSlash(pathname);
   const urls = [
@@ -98,7 +98,7 @@ function fetchMetadata(issuer: string): Promise<Fields | undefined> {
  * RFC 8414, section 3.3, keeps a server from taking another's name while the code goes to a token endpoint of its own.
  * That cannot happen where the name and the endpoint are both on the origin that served the metadata.
  */
-function accept(address: string, metadata: Fields): AuthorizationServer | undefined {
+function accept(address: string, metadata: JsonObject): AuthorizationServer | undefined {
   const [issuer = address] = textsOf(metadata.issuer);
   const tokenEndpoint = String(metadata.token_endpoint);
   if (withoutSlash(issuer) === withoutSlash(address)) return { address: issuer, issuer, tokenEndpoint, metadata };
@@ -108,7 +108,7 @@ function accept(address: string, metadata: Fields): AuthorizationServer | undefi
   return TENANT_TEMPLATE.test(issuer) ? { address, issuer: address, tokenEndpoint, metadata } : undefined;
 }
 
-function mismatch(address: string, { issuer }: Fields): Error {
+function mismatch(address: string, { issuer }: JsonObject): Error {
   return new Error(`the metadata of ${address} names the issuer ${JSON.stringify(issuer)}, which does not confirm it`);
 }
 

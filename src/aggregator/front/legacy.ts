@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { FOREIGN_SESSION, TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { principalOf } from "../../identity/provider.js";
@@ -23,7 +23,7 @@ const BAD_VERSION: Denial = {
   message: `MCP-Protocol-Version must be one of ${LEGACY_VERSIONS.join(", ")}`,
 };
 
-function legacyResult({ resultType: _type, ...result }: Fields): Fields {
+function legacyResult({ resultType: _type, ...result }: JsonObject): JsonObject {
   return withoutMeta(result, META.serverInfo);
 }
 

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { TOO_MANY_SESSIONS } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/inspect.js";
@@ -14,7 +14,7 @@ import type { Visit } from "./visit.js";
 class Listener extends Session {
   override readonly modern = true;
   readonly #requestId: RequestId;
-  readonly #tag: Fields;
+  readonly #tag: JsonObject;
   readonly #wanted = new Set(["notifications/resources/updated"]);
 
   constructor({ access, hub }: Visit, id: RequestId, lists: readonly string[]) {
@@ -24,11 +24,11 @@ class Listener extends Session {
     for (const name of lists) this.#wanted.add(`notifications/${name}/list_changed`);
   }
 
-  tagged(method: string, params: Fields): Message {
+  tagged(method: string, params: JsonObject): Message {
     return notification(method, withMeta(params, this.#tag));
   }
 
-  override notify(method: string, params: Fields): void {
+  override notify(method: string, params: JsonObject): void {
     if (this.#wanted.has(method)) this.announce(this.tagged(method, params));
   }
 
@@ -43,7 +43,7 @@ class Listener extends Session {
 export async function listen(
   visit: Visit,
   id: RequestId,
-  { notifications: filter }: Fields,
+  { notifications: filter }: JsonObject,
 ): Promise<Denial | undefined> {
   const { hub, access, reply } = visit;
   if (!isObject(filter))

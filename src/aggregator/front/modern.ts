@@ -1,5 +1,5 @@
 import type { Request } from "express";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import { LEGACY_ONLY, METHODS, MODERN_VERSION } from "../../jsonrpc/methods.js";
@@ -30,7 +30,7 @@ const STATUS: Readonly<Record<number, number>> = {
 };
 const CACHEABLE = ["server/discover", "resources/read", ...Object.keys(LISTS)];
 
-const metaOf = ({ params }: Message): Fields => fieldsOf(fieldsOf(params)._meta);
+const metaOf = ({ params }: Message): JsonObject => fieldsOf(fieldsOf(params)._meta);
 
 export function isModern({ request, body }: Visit): boolean {
   if (!body || Array.isArray(body)) return false;
@@ -62,7 +62,7 @@ function checkEnvelope(request: Request, message: Message): ErrorBody | undefine
 }
 
 /** Every result depends on who asked, so none may be shared between callers. */
-function modernResult(method: string, result: Fields): Fields {
+function modernResult(method: string, result: JsonObject): JsonObject {
   const { resultType = "complete", ttlMs = 0 } = result;
   return {
     ...result,
@@ -71,9 +71,9 @@ function modernResult(method: string, result: Fields): Fields {
   };
 }
 
-function partyOf({ access, reply }: Visit, meta: Fields): Party {
+function partyOf({ access, reply }: Visit, meta: JsonObject): Party {
   const logLevel = LOG_LEVELS.find((level) => level === meta[META.logLevel]);
-  const capabilities = meta[META.capabilities] as Fields;
+  const capabilities = meta[META.capabilities] as JsonObject;
   return {
     access,
     session: undefined,

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { lapseOf } from "../../decision/lapse.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Access } from "../exchange.js";
@@ -16,7 +16,7 @@ export class RunningCalls {
   #stopped: RpcError | undefined;
 
   /** Settles as `work` does, unless the controller is first aborted with an `RpcError`: then it rejects with that. */
-  async run(access: Access, controller: AbortController, work: () => Promise<Fields>): Promise<Fields> {
+  async run(access: Access, controller: AbortController, work: () => Promise<JsonObject>): Promise<JsonObject> {
     if (this.#stopped) throw this.#stopped;
     const { signal } = controller;
     this.#calls.set(controller, access);

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { type Lapse, lapseOf } from "../../decision/lapse.js";
 import { SESSION_PREFIX } from "../../decision/ownership.js";
 import type { Snapshot } from "../../decision/snapshot.js";
@@ -16,7 +16,12 @@ const ANSWER_WAIT_MS = 10 * 60_000;
 const CHANGE = /\/list_changed$|^notifications\/resources\/updated$/;
 
 /** Whether a notification is for a client with these capabilities, which asked for this level of log messages. */
-export function isWanted(method: string, params: Fields, level: string | undefined, capabilities: Fields): boolean {
+export function isWanted(
+  method: string,
+  params: JsonObject,
+  level: string | undefined,
+  capabilities: JsonObject,
+): boolean {
   if (method === "notifications/elicitation/complete") return takesUrlQuestions(capabilities);
   if (method !== "notifications/message") return true;
   return level !== undefined && LOG_LEVELS.indexOf(params.level as string) >= LOG_LEVELS.indexOf(level);
@@ -54,7 +59,7 @@ export class Session implements Lasting {
   readonly principal: string;
   readonly session = this;
   readonly modern: boolean = false;
-  capabilities: Fields = {};
+  capabilities: JsonObject = {};
   readonly holds = new Holds();
   readonly running = new Set<RunningRequest>();
   logLevel: string | undefined;
@@ -166,15 +171,15 @@ export class Session implements Lasting {
     return this.sendDuring(message, reply) || [...this.running].some((request) => request.reply?.send(message));
   }
 
-  #wants(method: string, params: Fields): boolean {
+  #wants(method: string, params: JsonObject): boolean {
     return isWanted(method, params, this.logLevel ?? "info", this.capabilities);
   }
 
-  notify(method: string, params: Fields): void {
+  notify(method: string, params: JsonObject): void {
     if (this.#wants(method, params)) this.announce(notification(method, params));
   }
 
-  ask(method: string, params: Fields, signal: AbortSignal, reply?: Reply): Promise<Fields> {
+  ask(method: string, params: JsonObject, signal: AbortSignal, reply?: Reply): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
       checkAskable(this.capabilities, method, params);
       if (this.#endedBy) throw SESSION_ENDED;

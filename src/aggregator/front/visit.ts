@@ -1,5 +1,5 @@
 import type { Request, Response } from "express";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { Access } from "../exchange.js";
 import type { Hub } from "../forward.js";
 import type { Message, RequestId } from "../rpc.js";
@@ -19,5 +19,5 @@ export interface Visit {
   readonly sessions: Sessions;
   readonly calls: RunningCalls;
   /** The response to a request, once `work` has settled. */
-  respond(id: RequestId, work: Promise<Fields>): Promise<Message>;
+  respond(id: RequestId, work: Promise<JsonObject>): Promise<Message>;
 }

@@ -3,7 +3,7 @@ import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/argument-doubts.js";
 import { callersOf } from "../../analysis/callers.js";
 import { isAsked } from "../../analysis/class-source.js";
 import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { UsageError } from "../../base/usage-error.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { isObject } from "../../jsonrpc/inspect.js";
@@ -17,7 +17,7 @@ interface Options {
   readonly role?: string[];
   readonly scope?: string[];
   readonly client?: string;
-  readonly claims?: Fields;
+  readonly claims?: JsonObject;
   readonly server?: string;
   readonly tool?: string;
   readonly resource?: string;
@@ -30,7 +30,7 @@ interface Options {
   readonly format: Format;
 }
 
-function parseObject(text: string): Fields {
+function parseObject(text: string): JsonObject {
   try {
     const value: unknown = JSON.parse(text);
     if (isObject(value)) return value;

@@ -1,12 +1,12 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { describe, fail, type Outcome, pass, probe, type Reply, skip } from "./probe.js";
 
 const ROUTE_IT = "Route /.well-known/ to the HTTP service of mcp-authz, with no login in front of it.";
 const SET_URL = "Set serverAuth.publicUrl and oauthAs.issuerUrl to the address that clients use.";
 
 /** The first JSON document at these URLs, or what went wrong. A client tries the next only after a 4xx. */
-async function fetchDocument(...urls: string[]): Promise<Fields | string> {
+async function fetchDocument(...urls: string[]): Promise<JsonObject | string> {
   let first: string | undefined;
   for (const url of urls) {
     const reply = await probe(url, { headers: { accept: "application/json" } }).catch((fault: Error) => fault);
@@ -28,7 +28,7 @@ function metadataUrls(issuer: string): string[] {
   return path ? [...inserted, `${origin}${path}/.well-known/openid-configuration`] : inserted;
 }
 
-function examineServer(issuer: string, server: Fields): Outcome {
+function examineServer(issuer: string, server: JsonObject): Outcome {
   const methods = [server.code_challenge_methods_supported].flat();
   if (server.issuer !== issuer) {
     const detail = `the metadata of ${issuer} names the issuer ${JSON.stringify(server.issuer)}`;
@@ -45,7 +45,7 @@ function examineServer(issuer: string, server: Fields): Outcome {
 }
 
 /** Follows a 401 to the authorization server, as a client does. */
-export async function examineDiscovery(url: string, refusal: Reply): Promise<Outcome & { server?: Fields }> {
+export async function examineDiscovery(url: string, refusal: Reply): Promise<Outcome & { server?: JsonObject }> {
   if (refusal.status !== 401) return skip("needs a 401 to follow");
   const named = /resource_metadata="([^"]+)"/.exec(refusal.headers.get("www-authenticate") ?? "")?.[1];
   if (!named) return skip("no authorization server is advertised, so clients need a token of their own");

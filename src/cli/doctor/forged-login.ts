@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
 import { describe, probe, type Reply } from "./probe.js";
 
@@ -14,7 +14,7 @@ export interface LoginProbe {
 }
 
 /** The built-in server's metadata has these endpoints straight under its issuer. Another party's is not ours to test. */
-export function builtInBase(server: Fields | undefined): string | undefined {
+export function builtInBase(server: JsonObject | undefined): string | undefined {
   const base = String(server?.issuer).replace(/\/+$/, "");
   const endpoints = { authorization: "authorize", token: "token", revocation: "revoke", introspection: "introspect" };
   const isBuiltIn = Object.entries(endpoints).every(

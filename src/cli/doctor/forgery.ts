@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { builtInBase, loginUrls, MADE_UP_USER, probeLogin } from "./forged-login.js";
 import { describe, fail, type Outcome, pass, ping, type Reply, skip } from "./probe.js";
 
@@ -11,7 +11,7 @@ const narrow = (key: string): string =>
 async function examineLogins(
   url: string,
   plain: Reply,
-  server: Fields | undefined,
+  server: JsonObject | undefined,
   headers: Record<string, string>,
 ): Promise<Outcome> {
   const base = builtInBase(server);
@@ -36,7 +36,7 @@ async function examineLogins(
 export async function examineForgery(
   url: string,
   plain: Reply,
-  server: Fields | undefined,
+  server: JsonObject | undefined,
   userHeaders: readonly string[],
 ): Promise<Outcome> {
   const headers = Object.fromEntries([...USUAL_HEADERS, ...userHeaders].map((name) => [name, MADE_UP_USER]));

@@ -1,5 +1,5 @@
 import { describeFetchFault, readJsonObject } from "../../base/fetch-json.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
 import { REASON_HEADER } from "../../decision/answers.js";
 
@@ -11,7 +11,7 @@ export interface Reply {
   readonly headers: Headers;
   /** The reason code, where mcp-authz refused the request. */
   readonly reason: string | undefined;
-  readonly json: Fields | undefined;
+  readonly json: JsonObject | undefined;
 }
 
 export type Outcome =

@@ -1,17 +1,21 @@
 import type { SavedClient } from "../../aggregator/credentials/auth-file.js";
 import { textsOf } from "../../aggregator/credentials/oauth-discovery.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { parseJsonObject, post, TokenRefused } from "../../base/token-request.js";
 
 /** A public client where the server takes one, or does not say. */
-function authMethod(metadata: Fields): string {
+function authMethod(metadata: JsonObject): string {
   const supported = textsOf(metadata.token_endpoint_auth_methods_supported);
   return ["none", "client_secret_basic", "client_secret_post"].find((method) => supported.includes(method)) ?? "none";
 }
 
 /** Registers a client (RFC 7591). Of the answer only the credentials are read, since providers echo the rest freely. */
-export async function register(metadata: Fields, redirectUri: string, scope: string | undefined): Promise<SavedClient> {
+export async function register(
+  metadata: JsonObject,
+  redirectUri: string,
+  scope: string | undefined,
+): Promise<SavedClient> {
   const url = String(metadata.registration_endpoint);
   const grants = textsOf(metadata.grant_types_supported);
   const canRefresh = grants.length === 0 || grants.includes("refresh_token");

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { BadStatus, discover, fetchJson } from "../../base/fetch-json.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { andThen, type Eventually } from "../../base/maybe-promise.js";
 import { digest } from "../../base/secrets.js";
 import { postAsClient } from "../../base/token-request.js";
@@ -92,7 +92,7 @@ export class IntrospectionProvider implements Provider {
   async #lookUp(key: string, token: string): Promise<Judgement> {
     const { issuer, cacheSeconds } = this.#config;
     const until = Date.now() + cacheSeconds * 1000;
-    let claims: Fields;
+    let claims: JsonObject;
     try {
       claims = await this.#ask(token);
       this.#observer.introspected(issuer);
@@ -108,7 +108,7 @@ export class IntrospectionProvider implements Provider {
     return { outcome, audiences };
   }
 
-  async #ask(token: string): Promise<Fields> {
+  async #ask(token: string): Promise<JsonObject> {
     const { issuer, userinfoWithoutAudienceCheck: userinfo, clientId = "" } = this.#config;
     const name = userinfo ? "userinfo_endpoint" : "introspection_endpoint";
     const url = this.#url ?? (await discover(issuer))[name];
@@ -123,7 +123,7 @@ export class IntrospectionProvider implements Provider {
     }
   }
 
-  #judge(claims: Fields): Identity | Refusal {
+  #judge(claims: JsonObject): Identity | Refusal {
     const { active, iss, aud, exp, nbf, token_type = "bearer" } = claims;
     const { issuer, audience } = this.#config;
     // A refresh token is active too.

@@ -2,7 +2,7 @@ import { lookup as systemLookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { readJsonObject } from "../../base/fetch-json.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { isResolvedAtProxy, type OutboundResponse, outboundRequest, pinnedRequest } from "../../base/outbound.js";
 import { untilAborted } from "../../base/until-aborted.js";
 
@@ -26,7 +26,7 @@ function checkAddress(text: string, allowLoopback: boolean): void {
 }
 
 export interface Fetched {
-  readonly document: Fields;
+  readonly document: JsonObject;
   readonly cacheControl: string;
 }
 

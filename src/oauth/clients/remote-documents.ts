@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { isLoopbackHost } from "../../base/hosts.js";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import { type Fetched, ForbiddenAddress, guardedFetch } from "./guarded-fetch.js";
@@ -17,11 +17,16 @@ function lifetimeMs(cacheControl: string): number {
 
 /** Clients' metadata documents and keys, fetched once under concurrency and cached as their headers say. */
 export class RemoteDocuments {
-  readonly #cache = new LRUCache<string, { document: Fields; at: number; until: number }>({ max: MAX_DOCUMENTS });
+  readonly #cache = new LRUCache<string, { document: JsonObject; at: number; until: number }>({ max: MAX_DOCUMENTS });
   readonly #fetching = new Map<string, Promise<Fetched>>();
 
   /** What `accept` makes of the document, which is no older than `maxAgeMs`. One that it throws for is not cached. */
-  async read<T>(call: Call, url: string, accept: (document: Fields) => T, maxAgeMs = MAX_SECONDS * 1000): Promise<T> {
+  async read<T>(
+    call: Call,
+    url: string,
+    accept: (document: JsonObject) => T,
+    maxAgeMs = MAX_SECONDS * 1000,
+  ): Promise<T> {
     const known = this.#cache.get(url);
     if (known && Date.now() < Math.min(known.until, known.at + maxAgeMs)) return accept(known.document);
     const allowLoopback = isLoopbackHost(new URL(call.config.issuerUrl).hostname);

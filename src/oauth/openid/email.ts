@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { isEmailVerified } from "../../identity/email.js";
 import type { Email } from "../../store/grants.js";
 
@@ -7,7 +7,7 @@ const MAX_LENGTH = 254;
 const ADDRESS = /^[^\s\p{Cc}@,]+@[^\s\p{Cc}@,]+$/u;
 
 /** The address in a provider's claims. */
-export function emailOf(claims: Fields): Email | undefined {
+export function emailOf(claims: JsonObject): Email | undefined {
   const { email } = claims;
   if (typeof email !== "string" || email.length > MAX_LENGTH || !ADDRESS.test(email)) return undefined;
   return { address: email, verified: isEmailVerified(claims) };

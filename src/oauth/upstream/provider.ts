@@ -1,5 +1,5 @@
 import * as oidc from "openid-client";
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
 import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
@@ -50,7 +50,7 @@ export interface UpstreamLogin {
 
 /** The outcome of a login. */
 interface Finished {
-  readonly claims: Fields;
+  readonly claims: JsonObject;
   readonly login: UpstreamLogin;
   readonly access: ProviderToken;
 }
@@ -58,7 +58,7 @@ interface Finished {
 /** The outcome of a refresh that the provider has granted. */
 export interface Rechecked {
   /** Absent: what was known of the user stands. */
-  readonly claims: Fields | undefined;
+  readonly claims: JsonObject | undefined;
   /** Must be stored in any case, since it may hold a new refresh token. */
   readonly login: UpstreamLogin;
   /** Why the claims could not be had. The login's `confirmedAt` has then not moved. */
@@ -105,7 +105,7 @@ function confirmed(
   login: UpstreamLogin,
   config: UpstreamConfig,
   said: Statements,
-): { claims: Fields; login: UpstreamLogin } {
+): { claims: JsonObject; login: UpstreamLogin } {
   return {
     claims: combine(config, said),
     login: { ...login, confirmedAt: Date.now(), rolesIn: placesOfRoles(config, said) },

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { readClaim } from "../../identity/claims.js";
@@ -10,19 +10,20 @@ const PLACES = ["idToken", "userinfo", "accessToken"] as const;
 export type ClaimPlace = (typeof PLACES)[number];
 
 /** What a provider has said of a user, in each of the places where providers say it. Absent: it was silent there. */
-export type Statements = { readonly [Place in ClaimPlace]?: Fields | undefined };
+export type Statements = { readonly [Place in ClaimPlace]?: JsonObject | undefined };
 
-const has = (claims: Fields | undefined, path: string): boolean =>
+const has = (claims: JsonObject | undefined, path: string): boolean =>
   claims !== undefined && readClaim(claims, path) !== undefined;
 
 /** A `null` in one place says nothing of what another holds. */
-const holds = (claims: Fields | undefined, path: string): boolean => (readClaim(claims ?? {}, path) ?? null) !== null;
+const holds = (claims: JsonObject | undefined, path: string): boolean =>
+  (readClaim(claims ?? {}, path) ?? null) !== null;
 
 const placeOf = (said: Statements, path: string): ClaimPlace | undefined =>
   PLACES.find((place) => holds(said[place], path));
 
 /** Whether the claims are enough to name the user, and to hold them against `allowedDomains`. */
-export function identifies(config: UpstreamConfig, claims: Fields): boolean {
+export function identifies(config: UpstreamConfig, claims: JsonObject): boolean {
   const { domainClaim } = presetOf(config);
   const hasDomain = domainClaim
     ? has(claims, domainClaim)
@@ -30,25 +31,25 @@ export function identifies(config: UpstreamConfig, claims: Fields): boolean {
   return config.subjectClaim.some((path) => has(claims, path)) && (hasDomain || !config.allowedDomains);
 }
 
-function mayHoldMoreRoles(config: UpstreamConfig, idToken: Fields): boolean {
+function mayHoldMoreRoles(config: UpstreamConfig, idToken: JsonObject): boolean {
   return !presetOf(config).hasBareUserinfo && !config.rolesClaim.every((path) => holds(idToken, path));
 }
 
 /** Whether the subject may be an email address on which only userinfo has a verdict. */
-function mayHoldVerdict(config: UpstreamConfig, idToken: Fields): boolean {
+function mayHoldVerdict(config: UpstreamConfig, idToken: JsonObject): boolean {
   const [first = "sub"] = config.subjectClaim;
   const subject = readClaim(idToken, first);
   const mayBeEmail = holdsEmail(first, subject, idToken) || (first !== "sub" && String(subject).includes("@"));
   return mayBeEmail && !presetOf(config).hasBareUserinfo && isEmailVerified(idToken, first) === undefined;
 }
 
-function mayChangeUser(config: UpstreamConfig, idToken: Fields): boolean {
+function mayChangeUser(config: UpstreamConfig, idToken: JsonObject): boolean {
   const [first = "sub"] = config.subjectClaim;
   return !identifies(config, idToken) || !readClaim(idToken, first) || mayHoldVerdict(config, idToken);
 }
 
 /** Whether userinfo could add anything that decides who the user is, or what they may do. */
-export function needsUserinfo(config: UpstreamConfig, idToken: Fields | undefined): boolean {
+export function needsUserinfo(config: UpstreamConfig, idToken: JsonObject | undefined): boolean {
   return !idToken || mayChangeUser(config, idToken) || mayHoldMoreRoles(config, idToken);
 }
 
@@ -71,7 +72,7 @@ export function survivesRefusal(
 }
 
 /** The ID token's claims, then those of userinfo. The access token adds roles, and stands in where both are silent. */
-export function combine({ rolesClaim }: UpstreamConfig, said: Statements): Fields {
+export function combine({ rolesClaim }: UpstreamConfig, said: Statements): JsonObject {
   const { idToken, userinfo, accessToken = {} } = said;
   if (!idToken && !userinfo) return accessToken;
   const claims: Record<string, unknown> = { ...mergeClaims(idToken ?? {}, userinfo ?? {}) };

@@ -1,6 +1,6 @@
 // What a provider says of a user, at any login or refresh, holds for that user's personal tokens and console sessions.
 
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import type { UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
 import { accountAt, currentSubject } from "../../identity/accounts.js";
 import type { NamedUser } from "../../identity/user-reader.js";
@@ -62,7 +62,7 @@ export function noteLogin(
 }
 
 /** Records that a known user has come back from the provider outside the groups or domains that may log in. */
-export async function noteRefusedLogin(issuer: Issuer, source: UserSource, claims: Fields): Promise<void> {
+export async function noteRefusedLogin(issuer: Issuer, source: UserSource, claims: JsonObject): Promise<void> {
   const { config, snapshot, store } = issuer;
   const user = snapshot.users.read({ ...source, allowedGroups: undefined, allowedDomains: undefined }, claims);
   if (typeof user === "string") return;

@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import type { ToolClass } from "../target.js";
 import { type Clue, mayWrite, split } from "./clues.js";
@@ -102,7 +102,7 @@ function annotated(toolClass: ToolClass, ...reasons: string[]): Classification {
 
 /** Classes a tool by its annotations, held against its words. With no annotations, the words decide. */
 export function classify(tool: ToolDescription): Classification {
-  const { readOnlyHint, destructiveHint } = isObject(tool.annotations) ? tool.annotations : ({} as Fields);
+  const { readOnlyHint, destructiveHint } = isObject(tool.annotations) ? tool.annotations : ({} as JsonObject);
   if (readOnlyHint === true && destructiveHint === true) {
     // One SDK sets destructiveHint by default, so together the two say nothing for or against.
     const { class: byWords, reasons } = fromWords(tool);

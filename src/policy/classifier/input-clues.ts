@@ -1,19 +1,19 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import { topLevelSchemas } from "../argument-names.js";
 import { type Clue, MAX_DESCRIPTION, split } from "./clues.js";
 import { OPEN_ENDED_INPUTS, PATHS, READ_VERBS, WRITE_INPUTS, WRITE_VERBS } from "./vocabulary.js";
 
-const descriptionOf = ({ description }: Fields): string =>
+const descriptionOf = ({ description }: JsonObject): string =>
   typeof description === "string" ? description.slice(0, MAX_DESCRIPTION) : "";
 
 /** Whether an input lets the caller choose something other than a read. */
-function isOpenEnded(shape: Fields, description: string): boolean {
+function isOpenEnded(shape: JsonObject, description: string): boolean {
   if (!Array.isArray(shape.enum) || shape.enum.length === 0) return !/^filters? (?:\w+ )?by\b/i.test(description);
   return !shape.enum.every((value) => typeof value === "string" && READ_VERBS.has(split(value)[0] ?? ""));
 }
 
-function mayChangeSomething(property: string, shape: Fields): boolean {
+function mayChangeSomething(property: string, shape: JsonObject): boolean {
   const words = split(property);
   const key = words.join("");
   const first = words[0] ?? "";
@@ -29,7 +29,7 @@ function mayChangeSomething(property: string, shape: Fields): boolean {
 const propertiesOf = (schema: unknown): [string, unknown][] =>
   topLevelSchemas(schema).flatMap(({ properties }) => (isObject(properties) ? Object.entries(properties) : []));
 
-function inputsOf(schema: unknown): [string, Fields][] {
+function inputsOf(schema: unknown): [string, JsonObject][] {
   const inputs = propertiesOf(schema);
   // Some servers wrap all their inputs in one object.
   const wrapped = inputs.length === 1 ? propertiesOf(inputs[0]?.[1]) : [];

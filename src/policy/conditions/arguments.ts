@@ -1,4 +1,4 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { fold } from "../../jsonrpc/inspect.js";
 import type { Budget } from "../budget.js";
 import { OVER_BUDGET, UNDECIDABLE } from "./errors.js";
@@ -22,22 +22,22 @@ interface KeyIndex {
 
 /** One call's arguments. It lets a condition read only what the server is sure to read in the same way. */
 export class Arguments {
-  readonly values: Fields;
+  readonly values: JsonObject;
   /** A key that was found to differ only by case from one that a condition reads. */
   ambiguousKey: string | undefined;
   readonly #listed: ReadonlySet<string> | undefined;
   readonly #budget: Budget;
   /** Nothing for an object that is too large to be indexed. */
-  readonly #indexes = new Map<Fields, KeyIndex | undefined>();
+  readonly #indexes = new Map<JsonObject, KeyIndex | undefined>();
 
   /** `listed`: the arguments that the tool has, where its schema lists them. */
-  constructor(values: Fields, listed: ReadonlySet<string> | undefined, budget: Budget) {
+  constructor(values: JsonObject, listed: ReadonlySet<string> | undefined, budget: Budget) {
     this.values = values;
     this.#listed = listed;
     this.#budget = budget;
   }
 
-  #buildIndex(object: Fields): KeyIndex | undefined {
+  #buildIndex(object: JsonObject): KeyIndex | undefined {
     const keys = Object.keys(object);
     if (!this.#budget.affords(STEPS_PER_OBJECT + STEPS_PER_KEY * keys.length)) return undefined;
     const variants = new Map<string, string[]>();
@@ -52,14 +52,14 @@ export class Arguments {
     return { keys, variants };
   }
 
-  #index(object: Fields): KeyIndex {
+  #index(object: JsonObject): KeyIndex {
     if (!this.#indexes.has(object)) this.#indexes.set(object, this.#buildIndex(object));
     const index = this.#indexes.get(object);
     if (!index) throw OVER_BUDGET;
     return index;
   }
 
-  #checkSpelling(object: Fields, key: string, named: ReadonlySet<string>): void {
+  #checkSpelling(object: JsonObject, key: string, named: ReadonlySet<string>): void {
     const { variants } = this.#index(object);
     const loose = looseSpelling(key);
     const isOther = (other: string): boolean => other !== key && !named.has(other);
@@ -70,7 +70,7 @@ export class Arguments {
   }
 
   /** A member of the arguments, or of an object in them. `named` are the texts that the condition itself spells out. */
-  member(object: Fields, key: string, named: ReadonlySet<string>): unknown {
+  member(object: JsonObject, key: string, named: ReadonlySet<string>): unknown {
     this.#checkSpelling(object, key, named);
     if (!Object.hasOwn(object, key)) return undefined;
     // The server drops an argument that the tool does not have, so its value says nothing of what will run.
@@ -79,7 +79,7 @@ export class Arguments {
   }
 
   /** The keys of an object, which the condition may go on to compare with any of its texts. */
-  keys(object: Fields, named: ReadonlySet<string>): readonly string[] {
+  keys(object: JsonObject, named: ReadonlySet<string>): readonly string[] {
     const { keys } = this.#index(object);
     const checked = object === this.values ? [...named, ...keys] : [...named];
     if (!this.#budget.affords(STEPS_PER_KEY * checked.length)) throw OVER_BUDGET;

@@ -1,16 +1,16 @@
-import type { Fields } from "../../base/json.js";
+import type { JsonObject } from "../../base/json.js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
 import { UNDECIDABLE } from "./errors.js";
 import type { Scope } from "./scope.js";
 
 /** An object of the arguments. Maps that the caller cannot spell as it likes, such as claims, are a `Map`. */
-export function isPlainObject(value: unknown): value is Fields {
+export function isPlainObject(value: unknown): value is JsonObject {
   if (typeof value !== "object" || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === Object.prototype || prototype === null;
 }
 
-export type CelMap = Fields | ReadonlyMap<unknown, unknown>;
+export type CelMap = JsonObject | ReadonlyMap<unknown, unknown>;
 
 export const isMap = (value: unknown): value is CelMap => value instanceof Map || isPlainObject(value);
 
