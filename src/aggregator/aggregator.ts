@@ -4,14 +4,14 @@ import { answer } from "../decision/answers.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import { admitted } from "../http/app.js";
-import { sendDenial } from "../http/gate.js";
+import { allowedRequest } from "../http/app.js";
+import { sendDenial } from "../http/guard.js";
 import type { Source } from "../identity/forwarded-for.js";
 import { bearerToken } from "../identity/provider.js";
 import { parseVerbatim } from "../jsonrpc/exact-numbers.js";
 import type { AuditedRequest } from "../telemetry/audit/lines.js";
 import type { Logger } from "../telemetry/log.js";
-import type { Recorder } from "../telemetry/reporter.js";
+import type { Reporter } from "../telemetry/reporter.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import type { Hub } from "./forward.js";
@@ -56,8 +56,8 @@ export class Aggregator {
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
   #closed: Promise<void> | undefined;
 
-  constructor(pool: BackendPool, current: () => Snapshot, log: Logger, recorder: Recorder) {
-    this.#hub = { pool, current, recorder, parked: new ParkedCalls(), tasks: new Tasks() };
+  constructor(pool: BackendPool, current: () => Snapshot, log: Logger, reporter: Reporter) {
+    this.#hub = { pool, current, reporter, parked: new ParkedCalls(), tasks: new Tasks() };
     this.#sessions = new Sessions(() => current().config.aggregator);
     this.#log = log;
     pool.events.listChanged = (list, link) => this.#announce(list, link);
@@ -65,7 +65,7 @@ export class Aggregator {
   }
 
   readonly handler: RequestHandler = async (request, response, next) => {
-    const { snapshot, endpoint: route, caller, peer, body } = admitted(response);
+    const { snapshot, endpoint: route, caller, peer, body } = allowedRequest(response);
     if (route.kind !== "aggregator" || !caller) return next();
     const visit: Visit = {
       request,

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../base/json.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { Recorder } from "../telemetry/reporter.js";
+import type { Reporter } from "../telemetry/reporter.js";
 import type { Link } from "./backend/link.js";
 import type { BackendPool } from "./backend/pool.js";
 import { ClientUris, type RequestedUri } from "./client-uris.js";
@@ -21,7 +21,7 @@ const MAX_ROUNDS = 20;
 export interface Hub {
   readonly pool: BackendPool;
   readonly current: () => Snapshot;
-  readonly recorder: Recorder;
+  readonly reporter: Reporter;
   readonly parked: ParkedCalls;
   readonly tasks: Tasks;
 }
@@ -89,7 +89,7 @@ export function forward(hub: Hub, exchange: Exchange, address: Address): Promise
   const work = locateAndRelay(hub, exchange, address);
   const isRecorded =
     exchange.party.access.snapshot.config.audit.log_results && exchange.method !== "completion/complete";
-  return isRecorded ? withResultRecorded(hub.recorder, exchange, address, work) : work;
+  return isRecorded ? withResultRecorded(hub.reporter, exchange, address, work) : work;
 }
 
 async function locateAndRelay(hub: Hub, exchange: Exchange, address: Address): Promise<JsonObject> {

@@ -2,7 +2,7 @@ import type { JsonObject } from "../base/json.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { CallResult } from "../telemetry/audit/lines.js";
-import type { Recorder } from "../telemetry/reporter.js";
+import type { Reporter } from "../telemetry/reporter.js";
 import type { Exchange } from "./exchange.js";
 import { RpcError } from "./rpc.js";
 
@@ -13,7 +13,7 @@ function outcomeOf(result: JsonObject): CallResult["outcome"] {
 
 /** Passes on what comes of a call, and puts its outcome in the audit. Nothing of the result's content is recorded. */
 export async function withResultRecorded(
-  recorder: Recorder,
+  reporter: Reporter,
   { method, party: { access }, signal }: Exchange,
   wire: { kind: TargetKind; name: string },
   work: Promise<JsonObject>,
@@ -24,7 +24,7 @@ export async function withResultRecorded(
     const target = resolveOnRoute(snapshot, route, wire.kind, wire.name);
     const asked = { method, server: target?.server, target };
     const durationMs = performance.now() - startedAt;
-    recorder.finished(audited, { decisionId, caller, asked, outcome, errorCode, durationMs });
+    reporter.finished(audited, { decisionId, caller, asked, outcome, errorCode, durationMs });
   };
   try {
     const result = await work;

@@ -12,7 +12,7 @@ import { invalidParams, RpcError } from "./rpc.js";
 
 /** The link to the backend that a name on the wire means, and its name there. Throws unless the policy allows it. */
 export async function locate(
-  { pool, recorder }: Hub,
+  { pool, reporter }: Hub,
   party: Party,
   request: { method: string; params: JsonObject },
   wire: { kind: TargetKind; name: string },
@@ -30,7 +30,7 @@ export async function locate(
   if (denial) {
     const { asked } = authorization;
     const facts = { overrules: decisionId, route, identity: caller, provider: caller.provider, asked };
-    recorder.decided(snapshot, audited, answer(denial, { facts }), 0);
+    reporter.decided(snapshot, audited, answer(denial, { facts }), 0);
     throw new RpcError(rpcError(denial));
   }
   return { link, name: target.name };

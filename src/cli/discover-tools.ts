@@ -7,7 +7,7 @@ import { stricter } from "../policy/classifier/announced.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import { createLogger } from "../telemetry/log.js";
-import { printable } from "./report.js";
+import { printable } from "./output.js";
 
 export interface Discovery extends ToolCatalog {
   readonly tools: KnownTools;
@@ -19,7 +19,7 @@ export interface Discovery extends ToolCatalog {
 type Tools = ReadonlyMap<string, ToolDescription>;
 
 /** What one backend or upstream said. */
-interface Reply {
+interface ToolListing {
   readonly server: string;
   readonly tools: Tools | undefined;
   readonly cause?: string | undefined;
@@ -33,7 +33,7 @@ export function askableServers({ mcpServers, routes }: Config): Set<string> {
 }
 
 /** A server that sees each user as that user is asked with its saved login. */
-async function askBackends({ mcpServers }: Config, servers: readonly string[], env: Env): Promise<Reply[]> {
+async function askBackends({ mcpServers }: Config, servers: readonly string[], env: Env): Promise<ToolListing[]> {
   const entries = Object.entries(mcpServers)
     .filter(([name]) => servers.includes(name))
     .map(([name, entry]) => [name, actsAsUser(entry) ? { ...entry, auth: undefined } : entry] as const);
@@ -41,18 +41,18 @@ async function askBackends({ mcpServers }: Config, servers: readonly string[], e
   const { BackendPool } = await import("../aggregator/backend/pool.js");
   const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined }, env);
   pool.follow(Object.fromEntries(entries));
-  const replies = await Promise.all(
-    pool.all().map(async ({ name, shared }): Promise<Reply> => {
+  const listings = await Promise.all(
+    pool.all().map(async ({ name, shared }): Promise<ToolListing> => {
       const listing = shared?.listings["tools/list"];
       const fault = await listing?.refresh().catch((cause: Error) => cause);
       return { server: name, tools: listing?.items as Tools | undefined, cause: fault?.message };
     }),
   );
   await pool.close();
-  return replies;
+  return listings;
 }
 
-async function askUpstreams(config: Config, servers: readonly string[], env: Env): Promise<Reply[]> {
+async function askUpstreams(config: Config, servers: readonly string[], env: Env): Promise<ToolListing[]> {
   const { mcpServers } = config;
   const routes = config.routes.filter(
     (route) => servers.includes(route.server) && askedUrl(route) && route.upstream !== mcpServers[route.server]?.url,
@@ -61,20 +61,20 @@ async function askUpstreams(config: Config, servers: readonly string[], env: Env
   const { Upstreams } = await import("../aggregator/backend/upstreams.js");
   const upstreams = new Upstreams(createLogger("silent"), env);
   upstreams.follow({ mcpServers, routes });
-  const replies = await Promise.all(
-    upstreams.all().map(async (upstream): Promise<Reply> => {
+  const listings = await Promise.all(
+    upstreams.all().map(async (upstream): Promise<ToolListing> => {
       await upstream.ask();
       const { server, tools, failure, cannotBeAsked } = upstream;
       return { server, tools, cause: failure?.cause, cannotBeAsked };
     }),
   );
   await upstreams.close();
-  return replies;
+  return listings;
 }
 
-function toolsByServer(replies: readonly Reply[]): Map<string, Tools> {
+function toolsByServer(listings: readonly ToolListing[]): Map<string, Tools> {
   const found = new Map<string, Tools>();
-  for (const { server, tools } of replies) {
+  for (const { server, tools } of listings) {
     if (!tools) continue;
     const merged = new Map(found.get(server));
     for (const [name, tool] of tools) merged.set(name, stricter(merged.get(name), tool) ?? tool);
@@ -86,19 +86,19 @@ function toolsByServer(replies: readonly Reply[]): Map<string, Tools> {
 /** Connects to the named servers once, for their tools. Each that fails is reported on standard error. */
 export async function discoverTools(config: Config, servers: readonly string[], env = process.env): Promise<Discovery> {
   configureOutbound(config.outbound ?? {});
-  const replies = (await Promise.all([askBackends(config, servers, env), askUpstreams(config, servers, env)])).flat();
-  const found = toolsByServer(replies);
-  for (const { server, cause } of replies.filter(({ tools }) => !tools)) {
+  const listings = (await Promise.all([askBackends(config, servers, env), askUpstreams(config, servers, env)])).flat();
+  const found = toolsByServer(listings);
+  for (const { server, cause } of listings.filter(({ tools }) => !tools)) {
     const whose = found.has(server) ? `one endpoint of ${server}` : server;
     console.error(printable(`warning: the tools of ${whose} are not known: ${cause}`));
   }
   const cannotBeAsked = (server: string): boolean => {
-    const own = replies.filter((reply) => reply.server === server);
-    return own.length > 0 && own.every((reply) => reply.cannotBeAsked);
+    const own = listings.filter((listing) => listing.server === server);
+    return own.length > 0 && own.every((listing) => listing.cannotBeAsked);
   };
   return {
     tools: new Map([...found].map(([server, tools]) => [server, [...tools.keys()]])),
-    complete: replies.every(({ server }) => found.has(server)),
+    complete: listings.every(({ server }) => found.has(server)),
     tool: (server, name) => found.get(server)?.get(name),
     cannotBeAsked,
   };

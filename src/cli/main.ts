@@ -14,12 +14,12 @@ import { addAclTest } from "./acl/test.js";
 import { addDoctor } from "./doctor/command.js";
 import { addEnvoyConfig } from "./envoy-config.js";
 import { addInit } from "./init.js";
-import { addLogin } from "./login/commands.js";
+import { addLogin } from "./login/command.js";
+import { EXIT_USAGE } from "./options.js";
 import { addRevoke } from "./revoke.js";
 import { addServe } from "./serve.js";
-import { EXIT_USAGE } from "./shared.js";
 import { addStoreCopy } from "./store-copy.js";
-import { addToken } from "./token.js";
+import { addToken } from "./token/command.js";
 import { addToolsLock } from "./tools-lock.js";
 import { addValidate } from "./validate.js";
 

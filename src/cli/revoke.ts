@@ -3,8 +3,8 @@ import { type Command, Option } from "commander";
 import { UsageError } from "../base/usage-error.js";
 import type { Config } from "../config/schema/root.js";
 import { tokenHolders } from "../identity/providers/bearer.js";
-import { type Format, formatOption, printable, printJson } from "./report.js";
-import { configOf } from "./shared.js";
+import { configOf } from "./options.js";
+import { type Format, formatOption, printable, printJson } from "./output.js";
 
 interface Options {
   readonly subject?: string;

@@ -3,8 +3,8 @@ import type { Command } from "commander";
 import { UsageError } from "../base/usage-error.js";
 import { defaultFile, storeLocation } from "../store/location.js";
 import { StoreError } from "../store/tables.js";
-import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { configOf } from "./shared.js";
+import { configOf } from "./options.js";
+import { type Format, formatOption, printJson, printTable } from "./output.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {
   const [{ Store }, { copyState }] = await Promise.all([import("../store/store.js"), import("../store/copy.js")]);

@@ -11,8 +11,8 @@ import { toolHash } from "../policy/fingerprint.js";
 import { ToolClasses } from "../policy/tool-classes.js";
 import { warnOfConflicts } from "./acl/classify.js";
 import { askableServers, type Discovery, discoverTools } from "./discover-tools.js";
-import { type Format, formatOption, printJson, printTable } from "./report.js";
-import { collect, configOf, EXIT_FAILED, sourceOf } from "./shared.js";
+import { collect, configOf, EXIT_FAILED, sourceOf } from "./options.js";
+import { type Format, formatOption, printJson, printTable } from "./output.js";
 
 interface Options {
   readonly check?: boolean;

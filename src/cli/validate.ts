@@ -14,8 +14,8 @@ import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import { ToolClasses } from "../policy/tool-classes.js";
 import { askableServers, learnTools } from "./discover-tools.js";
-import { type Format, formatOption, printable, printJson } from "./report.js";
-import { EXIT_FAILED, EXIT_USAGE, sourceOf } from "./shared.js";
+import { EXIT_FAILED, EXIT_USAGE, sourceOf } from "./options.js";
+import { type Format, formatOption, printable, printJson } from "./output.js";
 
 interface Options {
   readonly format: Format;

@@ -6,14 +6,14 @@ import { serversOf } from "../config/schema/root.js";
 import type { ServerConfig } from "../config/schema/servers.js";
 import { headerName, httpUrl } from "../config/schema/values.js";
 import type { StoredServer } from "../store/servers.js";
-import { type Desk, notFound, Refused } from "./desk.js";
+import { type ConsoleContext, ConsoleError, notFound } from "./context.js";
 import { hasName, isAllowedUrl, sealHeaders, unsealHeaders } from "./stored-servers.js";
 
 const MASK = "***";
 const MAX_SERVERS = 500;
 const RESERVED_HEADERS = /^(host|connection|content-.*|transfer-encoding|upgrade|expect|keep-alive|te|(x-)?mcp-.*)$/;
 
-export const serverChange = z.strictObject({
+export const updateServerInput = z.strictObject({
   url: httpUrl.optional().describe("Within `console.serverUrlAllowlist`. A new one drops the stored headers"),
   headers: z
     .record(
@@ -24,7 +24,7 @@ export const serverChange = z.strictObject({
     .describe("Replace the stored ones, and are sent as they are. A value of `***` keeps the stored one"),
 });
 
-export const serverOrder = serverChange.required({ url: true }).extend({
+export const createServerInput = updateServerInput.required({ url: true }).extend({
   name: z
     .string()
     .regex(
@@ -33,7 +33,7 @@ export const serverOrder = serverChange.required({ url: true }).extend({
     ),
 });
 
-export interface ServerView {
+export interface ServerSummary {
   readonly name: string;
   readonly source: "file" | "api" | "route";
   readonly url?: string | undefined;
@@ -59,17 +59,17 @@ function shownUrl({ url = "", stored }: Partial<ServerConfig>): string | undefin
  * A server's tools as they were last heard of, or else as the lock has them, less those that its entry filters out.
  * See `Backend.tools` for `user`.
  */
-export function toolsOf({ host, snapshot }: Desk, server: string, user?: string): JsonObject[] {
-  const known = host.pool?.get(server)?.tools(user) ?? [];
+export function toolsOf({ runtime, snapshot }: ConsoleContext, server: string, user?: string): JsonObject[] {
+  const known = runtime.pool?.get(server)?.tools(user) ?? [];
   const locked = [...(snapshot.config.lockedTools?.get(server)?.keys() ?? [])].map((name) => ({ name }));
   return (known.length > 0 ? known : locked).filter(({ name }) => !snapshot.policy.filtersOut(server, String(name)));
 }
 
-export function describeServer(desk: Desk, name: string): ServerView {
-  const { config } = desk.host.current();
+export function describeServer(context: ConsoleContext, name: string): ServerSummary {
+  const { config } = context.runtime.current();
   if (!serversOf(config).includes(name)) throw notFound("server");
   const entry = Object.hasOwn(config.mcpServers, name) ? config.mcpServers[name] : undefined;
-  const backend = desk.host.pool?.get(name);
+  const backend = context.runtime.pool?.get(name);
   const fault = entry?.unstartable?.cause ?? backend?.fault;
   return {
     name,
@@ -80,25 +80,29 @@ export function describeServer(desk: Desk, name: string): ServerView {
     env: masked(entry?.env),
     status: fault ? "down" : backend?.knowsTools ? "up" : "unknown",
     cause: fault?.replace(/(https?:\/\/[^/\s]+)\S*/g, `$1/${MASK}`),
-    tools: toolsOf(desk, name).length,
+    tools: toolsOf(context, name).length,
   };
 }
 
-export const listServers = (desk: Desk): ServerView[] =>
-  serversOf(desk.snapshot.config).map((name) => describeServer(desk, name));
+export const listServers = (context: ConsoleContext): ServerSummary[] =>
+  serversOf(context.snapshot.config).map((name) => describeServer(context, name));
 
 /** One of a server's lists, whatever the ACL says. */
-export async function listOffer(desk: Desk, name: string, method: ListMethod): Promise<JsonObject[]> {
-  describeServer(desk, name);
+export async function listServerItems(
+  context: ConsoleContext,
+  name: string,
+  method: ListMethod,
+): Promise<JsonObject[]> {
+  describeServer(context, name);
   // The server's status says why it has no list.
-  const listed = await desk.host.pool
+  const listed = await context.runtime.pool
     ?.get(name)
     ?.shared?.list(method)
     .catch(() => undefined);
   const items = [...(listed?.values() ?? [])];
   if (LISTS[method].kind !== "tool") return items;
-  const { classes } = desk.snapshot.policy;
-  return toolsOf(desk, name).map((tool) => ({
+  const { classes } = context.snapshot.policy;
+  return toolsOf(context, name).map((tool) => ({
     ...tool,
     class: classes.of(name, String(tool.name)).class,
     quarantined: classes.isQuarantined(name, String(tool.name)),
@@ -106,27 +110,27 @@ export async function listOffer(desk: Desk, name: string, method: ListMethod): P
 }
 
 async function change(
-  desk: Desk,
+  context: ConsoleContext,
   action: string,
   name: string,
   make: (present: StoredServer | undefined, count: number) => StoredServer | undefined,
 ): Promise<void> {
-  const { config } = desk.snapshot;
+  const { config } = context.snapshot;
   if (hasName(config, name) && !config.mcpServers[name]?.stored)
-    throw new Refused(409, "this server is in the configuration file, and is changed there");
-  await desk.store.servers.change(name, make);
-  desk.record(action, name);
-  await desk.host.followServers();
+    throw new ConsoleError(409, "this server is in the configuration file, and is changed there");
+  await context.store.servers.change(name, make);
+  context.audit(action, name);
+  await context.runtime.followServers();
 }
 
 function toStored(
-  { snapshot, tokens }: Desk,
+  { snapshot, tokens }: ConsoleContext,
   id: string,
   url: string,
   given: Record<string, string>,
   kept: Record<string, string>,
 ): StoredServer {
-  if (!isAllowedUrl(snapshot.config, url)) throw new Refused(403, "the URL is not in console.serverUrlAllowlist");
+  if (!isAllowedUrl(snapshot.config, url)) throw new ConsoleError(403, "the URL is not in console.serverUrlAllowlist");
   const headers = Object.entries(given).flatMap(([name, value]) =>
     value !== MASK ? [[name, value]] : Object.hasOwn(kept, name) ? [[name, kept[name]]] : [],
   );
@@ -134,33 +138,33 @@ function toStored(
 }
 
 export async function createServer(
-  desk: Desk,
-  { name, url, headers = {} }: z.output<typeof serverOrder>,
-): Promise<ServerView> {
-  await change(desk, "server_created", name, (present, count) => {
-    if (present) throw new Refused(409, "a server has this name already");
-    if (count >= MAX_SERVERS) throw new Refused(409, `at most ${MAX_SERVERS} servers can be added`);
-    return toStored(desk, name, url, headers, {});
+  context: ConsoleContext,
+  { name, url, headers = {} }: z.output<typeof createServerInput>,
+): Promise<ServerSummary> {
+  await change(context, "server_created", name, (present, count) => {
+    if (present) throw new ConsoleError(409, "a server has this name already");
+    if (count >= MAX_SERVERS) throw new ConsoleError(409, `at most ${MAX_SERVERS} servers can be added`);
+    return toStored(context, name, url, headers, {});
   });
-  return describeServer(desk, name);
+  return describeServer(context, name);
 }
 
 export async function updateServer(
-  desk: Desk,
+  context: ConsoleContext,
   name: string,
-  changes: z.output<typeof serverChange>,
-): Promise<ServerView> {
-  await change(desk, "server_updated", name, (present) => {
+  changes: z.output<typeof updateServerInput>,
+): Promise<ServerSummary> {
+  await change(context, "server_updated", name, (present) => {
     if (!present) throw notFound("server");
     const url = changes.url ?? present.url;
-    const kept = (url === present.url && unsealHeaders(desk.tokens.keys, present)) || {};
-    return toStored(desk, name, url, changes.headers ?? kept, kept);
+    const kept = (url === present.url && unsealHeaders(context.tokens.keys, present)) || {};
+    return toStored(context, name, url, changes.headers ?? kept, kept);
   });
-  return describeServer(desk, name);
+  return describeServer(context, name);
 }
 
-export function deleteServer(desk: Desk, name: string): Promise<void> {
-  return change(desk, "server_deleted", name, (present) => {
+export function deleteServer(context: ConsoleContext, name: string): Promise<void> {
+  return change(context, "server_deleted", name, (present) => {
     if (!present) throw notFound("server");
     return undefined;
   });

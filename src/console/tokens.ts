@@ -12,11 +12,11 @@ import { knownScopes } from "../oauth/scopes.js";
 import { askAbout } from "../oauth/upstream/ask-user.js";
 import type { TokenFilter } from "../store/personal-tokens.js";
 import type { Page } from "../store/queries.js";
-import { type Desk, notFound, Refused } from "./desk.js";
+import { type ConsoleContext, ConsoleError, notFound } from "./context.js";
 
-export type TokenView = ReturnType<typeof describeToken>;
+export type TokenSummary = ReturnType<typeof describeToken>;
 
-export const tokenOrder = z.strictObject({
+export const createTokenInput = z.strictObject({
   name,
   mcp_server_id: name.nullish().describe("The one server that it reaches. Absent: all that its owner may"),
   scopes: scopes.optional().describe("Absent: all of the creator's but the management ones"),
@@ -31,87 +31,95 @@ export const tokenOrder = z.strictObject({
 });
 
 /** The scopes that the caller can put in a token. */
-export function ownScopes(desk: Desk): string[] {
-  const held = desk.actor.scopes ? desk.snapshot.policy.scopes.expand(desk.actor.scopes) : knownScopes(desk);
-  return [...held.filter((scope) => !isManagementScope(scope)), ...desk.may];
+export function ownScopes(context: ConsoleContext): string[] {
+  const held = context.caller.scopes
+    ? context.snapshot.policy.scopes.expand(context.caller.scopes)
+    : knownScopes(context);
+  return [...held.filter((scope) => !isManagementScope(scope)), ...context.managementScopes];
 }
 
 /** The routes at which an outside issuer's token is good, as audiences of ours. Nothing: it is good at all. */
-function routesOfOutsideToken({ actor, snapshot: { config, routes } }: Desk): string[] | undefined {
+function routesOfOutsideToken({ caller, snapshot: { config, routes } }: ConsoleContext): string[] | undefined {
   const { jwt, introspection, publicUrl } = config.serverAuth;
-  const entries = actor.provider === "jwt" ? jwt?.issuers : introspection && [introspection];
-  const listed = entries?.find(({ issuer }) => issuer === actor.issuer)?.audience;
+  const entries = caller.provider === "jwt" ? jwt?.issuers : introspection && [introspection];
+  const listed = entries?.find(({ issuer }) => issuer === caller.issuer)?.audience;
   const good = routes.mcp.filter((route) =>
-    isGoodHere(actor.audiences ?? [], listed, { serving: audienceFilter(route, routes, publicUrl) }),
+    isGoodHere(caller.audiences ?? [], listed, { serving: audienceFilter(route, routes, publicUrl) }),
   );
   return good.length === routes.mcp.length ? undefined : good.flatMap(({ resources }) => resources.slice(0, 1));
 }
 
 /** What a personal token inherits from the credential that makes it. */
-function limitsOf(desk: Desk): Partial<TokenOrder> {
-  const { provider, subject, grantId, tokenId, client, audiences, expiresAt } = desk.actor;
+function limitsOf(context: ConsoleContext): Partial<TokenOrder> {
+  const { provider, subject, grantId, tokenId, client, audiences, expiresAt } = context.caller;
   if (provider === "bearer") return { madeBy: tokenId };
   // A login and a configured client can be followed. Of any other token, all that is known is when it expires.
   if (provider === "jwt" || provider === "introspection")
-    return { madeByClient: client, audiences: routesOfOutsideToken(desk), notAfter: expiresAt };
+    return { madeByClient: client, audiences: routesOfOutsideToken(context), notAfter: expiresAt };
   const isFollowed = grantId !== undefined || subject.startsWith(CLIENT_SUBJECT_PREFIX);
   return { grantId, clientId: client, madeByClient: client, audiences, notAfter: isFollowed ? undefined : expiresAt };
 }
 
 /** Asks the owner's provider where it can, so that a session cannot make a token for someone who has just left. */
-async function checkOwner(desk: Desk): Promise<void> {
-  const { actor, config, store } = desk;
-  if (actor.issuer !== config.issuerUrl) return;
-  await askAbout(desk, actor.subject);
-  const { status = "active" } = (await store.users.find(actor)) ?? {};
-  if (status === "turned_away") throw new Refused(403, "your login at the identity provider has ended; log in again");
-  if (status === "unconfirmed") throw new Refused(503, "your identity provider cannot be asked; try again later");
+async function checkOwner(context: ConsoleContext): Promise<void> {
+  const { caller, config, store } = context;
+  if (caller.issuer !== config.issuerUrl) return;
+  await askAbout(context, caller.subject);
+  const { status = "active" } = (await store.users.find(caller)) ?? {};
+  if (status === "turned_away")
+    throw new ConsoleError(403, "your login at the identity provider has ended; log in again");
+  if (status === "unconfirmed") throw new ConsoleError(503, "your identity provider cannot be asked; try again later");
 }
 
 export async function createToken(
-  desk: Desk,
-  order: z.output<typeof tokenOrder>,
-): Promise<TokenView & { token: string }> {
-  const { actor, snapshot, tokens, store } = desk;
-  const since = actor.grantId === undefined ? (actor.issued?.at ?? Date.now()) : Date.now();
-  if (actor.client === PERSONAL_CLIENT) throw new Refused(403, "a personal token cannot make another");
-  const held = ownScopes(desk);
-  const { scopes = held.filter((scope) => !isManagementScope(scope)) } = order;
+  context: ConsoleContext,
+  input: z.output<typeof createTokenInput>,
+): Promise<TokenSummary & { token: string }> {
+  const { caller, snapshot, tokens, store } = context;
+  const since = caller.grantId === undefined ? (caller.issued?.at ?? Date.now()) : Date.now();
+  if (caller.client === PERSONAL_CLIENT) throw new ConsoleError(403, "a personal token cannot make another");
+  const held = ownScopes(context);
+  const { scopes = held.filter((scope) => !isManagementScope(scope)) } = input;
   const beyond = scopes.find((scope) => !held.includes(scope));
-  if (beyond !== undefined) throw new Refused(403, `a token cannot have a scope that its creator lacks: ${beyond}`);
-  await checkOwner(desk);
+  if (beyond !== undefined)
+    throw new ConsoleError(403, `a token cannot have a scope that its creator lacks: ${beyond}`);
+  await checkOwner(context);
   // It has all of the creator's roles, since one that is left out may be one that denies or limits.
-  const owner = { issuer: actor.issuer, subject: actor.subject, roles: actor.roles };
+  const owner = { issuer: caller.issuer, subject: caller.subject, roles: caller.roles };
   const terms = {
-    name: order.name,
+    name: input.name,
     ...owner,
     scopes,
-    server: order.mcp_server_id ?? undefined,
-    lifetimeMs: durationMs(order.expires_in),
-    ...limitsOf(desk),
+    server: input.mcp_server_id ?? undefined,
+    lifetimeMs: durationMs(input.expires_in),
+    ...limitsOf(context),
   };
   const { record, token } = await createPersonalToken(snapshot.config, tokens.keys, store, terms);
   // A revocation is recorded before it deletes, so it either finds this token or is found here.
-  if (await isRevokedSince(desk, since, { subject: actor.subject, clientId: record.clientId })) {
+  if (await isRevokedSince(context, since, { subject: caller.subject, clientId: record.clientId })) {
     await store.personalTokens.revoke({ id: record.id });
-    throw new Refused(403, "your access has just been revoked");
+    throw new ConsoleError(403, "your access has just been revoked");
   }
-  desk.record("token_created", record.id);
+  context.audit("token_created", record.id);
   return { ...describeToken(record), token };
 }
 
-async function ownerOf({ actor, store }: Desk): Promise<TokenFilter> {
-  const known = await store.users.find(actor);
-  return { issuer: actor.issuer, subject: known ? await store.users.subjectsOf(known) : actor.subject };
+async function ownerOf({ caller, store }: ConsoleContext): Promise<TokenFilter> {
+  const known = await store.users.find(caller);
+  return { issuer: caller.issuer, subject: known ? await store.users.subjectsOf(known) : caller.subject };
 }
 
 /** With `of`, which is for an admin, those of that subject or of everyone. */
-export async function listTokens(desk: Desk, of?: { subject?: string | undefined }, page?: Page): Promise<TokenView[]> {
-  return (await desk.store.personalTokens.list(of ?? (await ownerOf(desk)), page)).map(describeToken);
+export async function listTokens(
+  context: ConsoleContext,
+  of?: { subject?: string | undefined },
+  page?: Page,
+): Promise<TokenSummary[]> {
+  return (await context.store.personalTokens.list(of ?? (await ownerOf(context)), page)).map(describeToken);
 }
 
-export async function revokeToken(desk: Desk, id: string): Promise<void> {
-  const whose = desk.may.includes("mgmt.admin") ? {} : await ownerOf(desk);
-  if ((await desk.store.personalTokens.revoke({ id, ...whose })) === 0) throw notFound("token");
-  desk.record("token_revoked", id);
+export async function revokeToken(context: ConsoleContext, id: string): Promise<void> {
+  const whose = context.managementScopes.includes("mgmt.admin") ? {} : await ownerOf(context);
+  if ((await context.store.personalTokens.revoke({ id, ...whose })) === 0) throw notFound("token");
+  context.audit("token_revoked", id);
 }

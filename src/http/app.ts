@@ -1,22 +1,22 @@
 import express, { type Express, type NextFunction, type Request, type RequestHandler, type Response } from "express";
 import { answer, internalError } from "../decision/answers.js";
 import type { Logger } from "../telemetry/log.js";
-import { type Admitted, type Gate, sendDenial } from "./gate.js";
+import { type AllowedRequest, type RequestGuard, sendDenial } from "./guard.js";
 
 const NOT_SERVED = answer({ reason: "unknown_route", message: "this process does not serve this path" });
 
-/** What the gate established about the request that a handler is answering. */
-export function admitted(response: Response): Admitted {
-  return response.locals.admitted;
+/** What the guard established about the request that a handler is answering. */
+export function allowedRequest(response: Response): AllowedRequest {
+  return response.locals.allowedRequest;
 }
 
-/** The HTTP service: the gate, and behind it the handlers of the parts that run. */
-export function createApp(gate: Gate, handlers: readonly RequestHandler[], log: Logger): Express {
+/** The HTTP service: the guard, and behind it the handlers of the parts that run. */
+export function createApp(guard: RequestGuard, handlers: readonly RequestHandler[], log: Logger): Express {
   const app = express();
   app.disable("x-powered-by").disable("etag");
   app.use(async (request, response, next) => {
-    response.locals.admitted = await gate(request, response);
-    if (response.locals.admitted) next();
+    response.locals.allowedRequest = await guard(request, response);
+    if (response.locals.allowedRequest) next();
   });
   for (const handler of handlers) app.use(handler);
   app.use((_request, response) => sendDenial(response, NOT_SERVED));

@@ -1,13 +1,13 @@
 import type { RequestHandler } from "express";
 import { authorizationServers, requestOrigin } from "../decision/challenge.js";
-import { admitted } from "../http/app.js";
-import { originOf } from "../http/gate.js";
+import { allowedRequest } from "../http/app.js";
+import { originOf } from "../http/guard.js";
 import { advertisedScopes } from "./advertised-scopes.js";
 import { answersPreflight } from "./open-cors.js";
 
 /** RFC 9728 metadata, for the origin and for each route. */
 export const resourceMetadata: RequestHandler = async (request, response, next) => {
-  const { snapshot, endpoint } = admitted(response);
+  const { snapshot, endpoint } = allowedRequest(response);
   if (endpoint.kind !== "public" || endpoint.name !== "resource-metadata") return next();
   if (answersPreflight(request, response)) return;
   const { serverAuth } = snapshot.config;

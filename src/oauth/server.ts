@@ -1,6 +1,6 @@
 import type { Request, RequestHandler, Response } from "express";
 import type { OauthEndpoint } from "../config/oauth-paths.js";
-import { admitted } from "../http/app.js";
+import { allowedRequest } from "../http/app.js";
 import { html } from "../http/html.js";
 import { sendDialog } from "../http/page.js";
 import type { TokenEvent } from "../telemetry/log-fields.js";
@@ -69,7 +69,7 @@ function sendError(request: Request, response: Response, { caller }: Endpoint, e
 export function authorizationServer(record: (event: TokenEvent) => void): RequestHandler {
   const documents = new RemoteDocuments();
   return async (request, response, next) => {
-    const { snapshot, endpoint: route, peer, caller: proxied, body } = admitted(response);
+    const { snapshot, endpoint: route, peer, caller: proxied, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
     if (!issuer || route.kind !== "public" || !(route.name in ENDPOINTS)) return next();
     const endpoint = ENDPOINTS[route.name as OauthEndpoint];

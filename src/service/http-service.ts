@@ -3,10 +3,10 @@ import { Aggregator } from "../aggregator/aggregator.js";
 import type { Listener } from "../base/bind.js";
 import { managementApi } from "../console/api/handler.js";
 import { consolePages } from "../console/pages/handler.js";
-import { admitted, createApp } from "../http/app.js";
-import { behindEnvoy, standalone } from "../http/gate.js";
+import { allowedRequest, createApp } from "../http/app.js";
+import { assertionGuard, standaloneGuard } from "../http/guard.js";
 import { listen } from "../http/listen.js";
-import { relay } from "../http/relay.js";
+import { reverseProxy } from "../http/reverse-proxy.js";
 import { resourceMetadata } from "../oauth/resource-metadata.js";
 import { authorizationServer } from "../oauth/server.js";
 import { UserWatch } from "../oauth/upstream/watch-users.js";
@@ -21,15 +21,15 @@ export interface HttpService extends Listener {
 
 /** Starts the HTTP listener with the parts that the options ask for. */
 export async function startHttpService(options: ServeOptions, runtime: Runtime, log: Logger): Promise<HttpService> {
-  const { current, decide, recorder, pool, tracing } = runtime;
-  const aggregator = pool && options.only.includes("mcp") ? new Aggregator(pool, current, log, recorder) : undefined;
+  const { current, decide, reporter, pool, tracing } = runtime;
+  const aggregator = pool && options.only.includes("mcp") ? new Aggregator(pool, current, log, reporter) : undefined;
   const oauth = options.only.includes("oauth")
-    ? [authorizationServer(recorder.tokenEvent), managementApi(runtime), consolePages(runtime)]
+    ? [authorizationServer(reporter.tokenEvent), managementApi(runtime), consolePages(runtime)]
     : [];
   const traced: RequestHandler | undefined =
     tracing &&
     ((request, response, next) => {
-      tracing.served(request, response, admitted(response).endpoint.path);
+      tracing.served(request, response, allowedRequest(response).endpoint.path);
       next();
     });
   const handlers = [
@@ -37,16 +37,16 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
     resourceMetadata,
     ...oauth,
     aggregator?.handler,
-    options.standalone ? relay(log) : undefined,
+    options.standalone ? reverseProxy(log) : undefined,
   ];
-  const gate = options.standalone ? standalone(current, decide) : behindEnvoy(current);
+  const guard = options.standalone ? standaloneGuard(current, decide) : assertionGuard(current);
   const app = createApp(
-    gate,
+    guard,
     handlers.filter((handler) => handler !== undefined),
     log,
   );
   const listener = await listen(options.bind, app);
-  const userWatch = options.only.includes("oauth") ? new UserWatch(current, recorder.tokenEvent) : undefined;
+  const userWatch = options.only.includes("oauth") ? new UserWatch(current, reporter.tokenEvent) : undefined;
   return {
     ...listener,
     async drain() {

@@ -2,7 +2,7 @@ import type { Services } from "../decision/snapshot.js";
 import { RedisConnection } from "../store/redis.js";
 import { RedisBindings } from "../store/redis-bindings.js";
 import { RedisCounters } from "../store/redis-counters.js";
-import { healthReporter } from "../telemetry/health.js";
+import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 
@@ -13,6 +13,6 @@ export async function openRedis(
   metrics: Metrics,
 ): Promise<Pick<Services, "counters" | "bindings"> & { connection: RedisConnection }> {
   const connection = await RedisConnection.open(url);
-  connection.watch(healthReporter("redis", log, metrics));
+  connection.watch(databaseHealthObserver("redis", log, metrics));
   return { connection, counters: new RedisCounters(connection), bindings: new RedisBindings(connection) };
 }

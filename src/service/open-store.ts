@@ -2,7 +2,7 @@ import type { Config } from "../config/schema/root.js";
 import { storeLocation } from "../store/location.js";
 import { importProxyState } from "../store/proxy-state.js";
 import { Store } from "../store/store.js";
-import { healthReporter } from "../telemetry/health.js";
+import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 
@@ -21,6 +21,6 @@ export async function openStore(
     await store.close();
     throw fault;
   }
-  store.maintain(healthReporter("store", log, metrics), onServers);
+  store.maintain(databaseHealthObserver("store", log, metrics), onServers);
   return store;
 }

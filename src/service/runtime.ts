@@ -19,14 +19,14 @@ import type { RedisConnection } from "../store/redis.js";
 import { identityObserver } from "../telemetry/identity-observer.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
-import { Recorder } from "../telemetry/reporter.js";
+import { Reporter } from "../telemetry/reporter.js";
 import type { Tracing } from "../telemetry/tracing.js";
 import { Backends } from "./backends.js";
 import type { Part } from "./options.js";
 
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
-  readonly recorder: Recorder;
+  readonly reporter: Reporter;
   readonly tracing: Tracing | undefined;
   /** Hears of each other file that is part of the configuration. */
   onFile?: (file: string) => void;
@@ -48,7 +48,7 @@ export class Runtime {
     this.tracing = tracing;
     this.#log = log;
     this.#metrics = metrics;
-    this.recorder = new Recorder(log, metrics);
+    this.reporter = new Reporter(log, metrics);
     const observer = identityObserver(log, metrics);
     this.#services = {
       keyRing: new KeyRing(observer),
@@ -59,7 +59,7 @@ export class Runtime {
       counters: new MemoryCounters(),
       processKey: randomBytes(32),
       isCheckAlone: parts.every((part) => part === "check"),
-      hasAuditBacklog: (caller) => this.recorder.hasBacklog(caller),
+      hasAuditBacklog: (caller) => this.reporter.hasBacklog(caller),
     };
   }
 
@@ -73,7 +73,7 @@ export class Runtime {
     const snapshot = this.current();
     const started = performance.now();
     return andThen(decide(snapshot, request), (decision) => {
-      this.recorder.decided(snapshot, request, decision, (performance.now() - started) / 1000);
+      this.reporter.decided(snapshot, request, decision, (performance.now() - started) / 1000);
       this.tracing?.decided(request, askedIn?.(), decision, started);
       return decision;
     });
@@ -141,7 +141,7 @@ export class Runtime {
     const snapshot = compileSnapshot(config, this.#services);
     // The settings are the process's. A configuration that never had any leaves those of another authorizer alone.
     if (config.outbound || this.#snapshot?.config.outbound) configureOutbound(config.outbound ?? {});
-    this.recorder.follow(snapshot, this.#services.catalog);
+    this.reporter.follow(snapshot, this.#services.catalog);
     [this.#snapshot, this.#written, this.#serversVersion] = [snapshot, written, version];
   }
 
@@ -178,7 +178,7 @@ export class Runtime {
       this.#services.keyRing.follow([]),
       this.#backends.close(),
       this.tracing?.close(),
-      this.recorder.audit.flush(),
+      this.reporter.audit.flush(),
       this.#services.store?.close(),
     ]);
     this.#redis?.close();

@@ -1,7 +1,7 @@
 import { serverOf } from "../decision/routes.js";
 import { type Decision, decisive } from "../decision/types.js";
 import type { Source } from "../identity/forwarded-for.js";
-import { outcomeOf } from "./labels.js";
+import { outcomeOf } from "./metric-labels.js";
 
 const MAX_TEXT = 256;
 

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import { PlainHistogram } from "./histogram.js";
-import { DECISION_LABELS, type DecisionLabels } from "./labels.js";
+import { DECISION_LABELS, type DecisionLabels } from "./metric-labels.js";
 
 /** Known names can still be combined in very many ways. Past this many series, new ones lose their names. */
 const MAX_DECISION_SERIES = 10_000;

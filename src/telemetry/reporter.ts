@@ -4,11 +4,11 @@ import type { Identity } from "../identity/provider.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import { type AuditedRequest, type CallResult, decisionLine, resultLine, tokenEventLine } from "./audit/lines.js";
 import { AuditLog } from "./audit/log.js";
-import { Labeller } from "./labels.js";
 import { type Logger, oncePerMinute } from "./log.js";
 import { describeDecision, describeTokenEvent, type TokenEvent } from "./log-fields.js";
+import { Labeller } from "./metric-labels.js";
 import type { Metrics } from "./metrics.js";
-import { Recent } from "./recent.js";
+import { RecentDecisions } from "./recent-decisions.js";
 
 /** All who have no credential have one share of the audit's backlog, since they can come from any address. */
 const STRANGERS = "";
@@ -16,9 +16,9 @@ const STRANGERS = "";
 const ownerOf = (caller: Identity | undefined): string => (caller ? `${caller.issuer}\n${caller.subject}` : STRANGERS);
 
 /** Takes each decision and token event to the metrics, the audit and the log. `follow` comes before all else. */
-export class Recorder {
+export class Reporter {
   readonly audit: AuditLog;
-  readonly recent = new Recent();
+  readonly recentDecisions = new RecentDecisions();
   readonly #log: Logger;
   readonly #metrics: Metrics;
   readonly #logsDecisions: boolean;
@@ -56,7 +56,7 @@ export class Recorder {
       const line = decisionLine(audited, decision, version, config.audit.log_arguments, this.audit.wantsBrief(owner));
       this.audit.write(line, owner, decision.reason === "allowed" || decision.facts.overrules !== undefined);
     }
-    if (snapshot.config.console.enabled) this.recent.add(decision);
+    if (snapshot.config.console.enabled) this.recentDecisions.add(decision);
     if (fault) this.#log.error({ err: fault }, "decision failed");
     if (this.#logsDecisions) this.#log.debug(describeDecision(decision), "decision");
   }

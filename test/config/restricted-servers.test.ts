@@ -63,7 +63,7 @@ describe("a tool filter", () => {
 
   it("hides the tool from the console", () => {
     const pool = new Map([["s", { tools: () => [tool("get"), tool("drop")] }]]);
-    expect(toolsOf({ host: { pool }, snapshot: side({ excludeTools: ["drop"] }) }, "s")).toEqual([tool("get")]);
+    expect(toolsOf({ runtime: { pool }, snapshot: side({ excludeTools: ["drop"] }) }, "s")).toEqual([tool("get")]);
   });
 
   it("is reported where it names no tool", () => {

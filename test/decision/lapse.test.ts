@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { revokeSubject } from "../../src/console/logins.js";
+import { revokeSubject } from "../../src/console/grants.js";
 import { lapseOf } from "../../src/decision/lapse.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { staticTokenId } from "../../src/identity/providers/bearer.js";
@@ -89,7 +89,7 @@ describe("a token of the built-in server", async () => {
 
   it("that has no login, as from an ID-JAG, ends with its subject or by itself", async () => {
     const [ana, bo, other] = [await access("ana"), await access("bo"), await access("bo")];
-    await revokeSubject({ store: server.store, config: current().ownTokens.config, record() {} }, "ana");
+    await revokeSubject({ store: server.store, config: current().ownTokens.config, audit() {} }, "ana");
     await server.store.revocations.revoke(async () => [{ id: bo.identity.issued.id, expiresAt: Date.now() }]);
     expect([ana(), bo(), other()]).toEqual(["withdrawn", "outdated", undefined]);
   });

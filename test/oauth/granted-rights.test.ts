@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { decodeJwt, SignJWT } from "jose";
 import { describe, expect, it, vi } from "vitest";
-import { examineForgery } from "../../src/cli/doctor/forgery.js";
+import { checkForgery } from "../../src/cli/doctor/forgery.js";
 import { ping } from "../../src/cli/doctor/probe.js";
 import { loadConfig } from "../../src/config/load.js";
 import { JWT_BEARER, TOKEN_EXCHANGE } from "../../src/config/schema/oauth.js";
@@ -213,7 +213,7 @@ describe("trustedSourceCidrs beside upstreams", () => {
       .warnings.map(({ message }) => message)
       .join();
   const forgery = async (origin = url) =>
-    (await examineForgery(`${origin}/mcp`, await ping(`${origin}/mcp`), undefined, [])).status;
+    (await checkForgery(`${origin}/mcp`, await ping(`${origin}/mcp`), undefined, [])).status;
 
   it("is warned of and fails doctor, and neither happens without it", async () => {
     await configure({ upstreams: [corp] });

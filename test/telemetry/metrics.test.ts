@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
-import { Labeller } from "../../src/telemetry/labels.js";
+import { Labeller } from "../../src/telemetry/metric-labels.js";
 import { Metrics } from "../../src/telemetry/metrics.js";
 import { decider } from "../support/decide.js";
 import { call, request } from "../support/rpc.js";

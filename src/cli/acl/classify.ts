@@ -4,8 +4,8 @@ import { conflictsOf } from "../../analysis/lint-classes.js";
 import { UsageError } from "../../base/usage-error.js";
 import { ToolClasses } from "../../policy/tool-classes.js";
 import { askableServers, discoverTools } from "../discover-tools.js";
-import { type Format, formatOption, printable, printJson, printTable } from "../report.js";
-import { configOf, EXIT_FAILED } from "../shared.js";
+import { configOf, EXIT_FAILED } from "../options.js";
+import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
 
 export function warnOfConflicts(classes: ToolClasses, known: KnownTools): void {
   for (const { message } of conflictsOf(classes, known)) console.error(printable(`warning: ${message}`));

@@ -5,8 +5,8 @@ import type { Answer } from "../../analysis/judge.js";
 import { loadConfig } from "../../config/load.js";
 import { serversOf } from "../../config/schema/root.js";
 import { findSource, folderOf } from "../../config/source.js";
-import { type Format, formatOption, printJson, printTable } from "../report.js";
-import { EXIT_FAILED } from "../shared.js";
+import { EXIT_FAILED } from "../options.js";
+import { type Format, formatOption, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./informed-policy.js";
 
 async function sideOf(file: string): Promise<Side> {

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { Replay } from "../../analysis/replay.js";
 import { serversOf } from "../../config/schema/root.js";
-import { type Format, formatOption, printJson, printTable } from "../report.js";
-import { configOf, EXIT_FAILED } from "../shared.js";
+import { configOf, EXIT_FAILED } from "../options.js";
+import { type Format, formatOption, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./informed-policy.js";
 import { type AuditSummary, readAudit } from "./read-audit.js";
 

@@ -2,8 +2,8 @@ import { type Command, Option } from "commander";
 import { Suggestion } from "../../analysis/suggest.js";
 import { Policy } from "../../policy/policy.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
-import { type Format, formatOption, printable, printJson } from "../report.js";
-import { configOf } from "../shared.js";
+import { configOf } from "../options.js";
+import { type Format, formatOption, printable, printJson } from "../output.js";
 import { readAudit } from "./read-audit.js";
 
 export function addAclSuggest(acl: Command): void {

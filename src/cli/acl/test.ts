@@ -7,8 +7,8 @@ import { readDataFile } from "../../config/data-file.js";
 import { name, names } from "../../config/schema/values.js";
 import { rulesOf } from "../../policy/grants.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
-import { type Format, formatOption, printable, printJson, printTable } from "../report.js";
-import { configOf, EXIT_FAILED } from "../shared.js";
+import { configOf, EXIT_FAILED } from "../options.js";
+import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
 import { informedPolicy, serversToAsk } from "./informed-policy.js";
 import { writtenArguments } from "./written-arguments.js";
 

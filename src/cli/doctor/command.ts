@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { canonicalResource } from "../../base/canonical-resource.js";
-import { type Format, formatOption, printable, printJson } from "../report.js";
-import { EXIT_FAILED } from "../shared.js";
+import { EXIT_FAILED } from "../options.js";
+import { type Format, formatOption, printable, printJson } from "../output.js";
 import { useConfiguredOutbound } from "./outbound.js";
 
 function parseUrl(text: string): string {
@@ -27,13 +27,13 @@ export function addDoctor(program: Command): void {
       async (url: string, { userHeader = [], format }: { userHeader?: string[]; format: Format }, command: Command) => {
         const { forwarded, oauthAs } = useConfiguredOutbound(command)?.serverAuth ?? {};
         const configured = [forwarded?.header, oauthAs?.trustedUserHeader].flatMap((name) => name ?? []);
-        const checks = await (await import("./examine.js")).examine(url, [...userHeader, ...configured]);
+        const checks = await (await import("./run-checks.js")).runChecks(url, [...userHeader, ...configured]);
         const ok = checks.every(({ status }) => status !== "fail");
         if (!ok) process.exitCode = EXIT_FAILED;
         if (format === "json") return printJson({ url, ok, checks });
-        for (const finding of checks) {
-          console.log(`${finding.status.toUpperCase()}  ${finding.check.padEnd(9)}  ${printable(finding.detail)}`);
-          if ("fix" in finding) console.log(`      ${"fix:".padEnd(9)}  ${finding.fix}`);
+        for (const result of checks) {
+          console.log(`${result.status.toUpperCase()}  ${result.check.padEnd(9)}  ${printable(result.detail)}`);
+          if ("fix" in result) console.log(`      ${"fix:".padEnd(9)}  ${result.fix}`);
         }
       },
     );

@@ -1,6 +1,6 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import type { JsonObject } from "../../base/json.js";
-import { describe, fail, type Outcome, pass, probe, type Reply, skip } from "./probe.js";
+import { type DoctorResult, describe, fail, type ProbeResponse, pass, probe, skip } from "./probe.js";
 
 const ROUTE_IT = "Route /.well-known/ to the HTTP service of mcp-authz, with no login in front of it.";
 const SET_URL = "Set serverAuth.publicUrl and oauthAs.issuerUrl to the address that clients use.";
@@ -9,11 +9,11 @@ const SET_URL = "Set serverAuth.publicUrl and oauthAs.issuerUrl to the address t
 async function fetchDocument(...urls: string[]): Promise<JsonObject | string> {
   let first: string | undefined;
   for (const url of urls) {
-    const reply = await probe(url, { headers: { accept: "application/json" } }).catch((fault: Error) => fault);
-    if (reply instanceof Error) return reply.message;
-    if (reply.status === 200) return reply.json ?? `${url} gave no JSON`;
-    first ??= `${url} gave ${describe(reply)}`;
-    if (reply.status < 400 || reply.status >= 500) break;
+    const response = await probe(url, { headers: { accept: "application/json" } }).catch((fault: Error) => fault);
+    if (response instanceof Error) return response.message;
+    if (response.status === 200) return response.json ?? `${url} gave no JSON`;
+    first ??= `${url} gave ${describe(response)}`;
+    if (response.status < 400 || response.status >= 500) break;
   }
   return first as string;
 }
@@ -28,7 +28,7 @@ function metadataUrls(issuer: string): string[] {
   return path ? [...inserted, `${origin}${path}/.well-known/openid-configuration`] : inserted;
 }
 
-function examineServer(issuer: string, server: JsonObject): Outcome {
+function checkAuthorizationServer(issuer: string, server: JsonObject): DoctorResult {
   const methods = [server.code_challenge_methods_supported].flat();
   if (server.issuer !== issuer) {
     const detail = `the metadata of ${issuer} names the issuer ${JSON.stringify(server.issuer)}`;
@@ -45,7 +45,10 @@ function examineServer(issuer: string, server: JsonObject): Outcome {
 }
 
 /** Follows a 401 to the authorization server, as a client does. */
-export async function examineDiscovery(url: string, refusal: Reply): Promise<Outcome & { server?: JsonObject }> {
+export async function checkDiscovery(
+  url: string,
+  refusal: ProbeResponse,
+): Promise<DoctorResult & { server?: JsonObject }> {
   if (refusal.status !== 401) return skip("needs a 401 to follow");
   const named = /resource_metadata="([^"]+)"/.exec(refusal.headers.get("www-authenticate") ?? "")?.[1];
   if (!named) return skip("no authorization server is advertised, so clients need a token of their own");
@@ -62,6 +65,6 @@ export async function examineDiscovery(url: string, refusal: Reply): Promise<Out
     return fail(`the metadata is of ${JSON.stringify(metadata.resource)}, which clients will refuse`, SET_URL);
   }
   const server = await fetchDocument(...metadataUrls(issuer));
-  if (typeof server !== "string") return { ...examineServer(issuer, server), server };
+  if (typeof server !== "string") return { ...checkAuthorizationServer(issuer, server), server };
   return fail(server, new URL(issuer).origin === new URL(url).origin ? ROUTE_IT : "Check the issuer's address.");
 }

@@ -1,10 +1,10 @@
-import { describe, fail, type Outcome, pass, ping, type Reply, skip } from "./probe.js";
+import { type DoctorResult, describe, fail, type ProbeResponse, pass, ping, skip } from "./probe.js";
 
 /** Check refuses a PUT before it asks who is calling, so the answer is known under every configuration. */
-export async function examineFilter(url: string): Promise<Outcome> {
-  const reply = await ping(url, {}, "PUT");
-  const { status, reason, headers } = reply;
-  const got = `a request that Check always refuses got ${describe(reply)}`;
+export async function checkFilter(url: string): Promise<DoctorResult> {
+  const response = await ping(url, {}, "PUT");
+  const { status, reason, headers } = response;
+  const got = `a request that Check always refuses got ${describe(response)}`;
   if (reason === "method_not_allowed") return pass("Check decides the requests to this URL");
   if (reason === "unknown_route" || reason === "ambiguous_path") {
     return fail(
@@ -25,7 +25,7 @@ export async function examineFilter(url: string): Promise<Outcome> {
   );
 }
 
-export function examineBody({ reason }: Reply): Outcome {
+export function checkBody({ reason }: ProbeResponse): DoctorResult {
   if (reason !== "body_missing" && reason !== "body_truncated") return pass("Check is sent the body");
   return fail(
     "Check is not sent the body, so it refuses every call",
@@ -34,16 +34,16 @@ export function examineBody({ reason }: Reply): Outcome {
   );
 }
 
-export function examineChallenge(reply: Reply): Outcome {
-  if (reply.status === 401 && reply.reason) {
-    return reply.headers.has("www-authenticate")
+export function checkChallenge(response: ProbeResponse): DoctorResult {
+  if (response.status === 401 && response.reason) {
+    return response.headers.has("www-authenticate")
       ? pass("a request with no credential gets 401")
       : fail("the 401 has no WWW-Authenticate header", "Stop the proxy in front from removing or renaming it.");
   }
-  if (reply.reason?.startsWith("body_")) return skip("needs the body");
-  if (reply.reason === "invalid_assertion") {
+  if (response.reason?.startsWith("body_")) return skip("needs the body");
+  if (response.reason === "invalid_assertion") {
     return fail("the aggregator does not believe Check", "Give all processes the same serverAuth.assertionSecret.");
   }
-  const detail = `a request with no credential got ${describe(reply)}`;
+  const detail = `a request with no credential got ${describe(response)}`;
   return { status: "warn", detail, fix: "Unless everyone may call as anonymous, set serverAuth.providers." };
 }

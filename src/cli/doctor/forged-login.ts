@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
-import { describe, probe, type Reply } from "./probe.js";
+import { describe, type ProbeResponse, probe } from "./probe.js";
 
 export const MADE_UP_USER = "mcp-authz-doctor";
 
@@ -31,7 +31,7 @@ export function loginUrls(url: string, issuerBase: string | undefined): string[]
   return [...new Set(bases)].flatMap((base) => [`${base}/authorize`, `${base}/oauth/authorize`]);
 }
 
-function verdictOf({ status, reason, headers, json }: Reply, url: string): Verdict {
+function verdictOf({ status, reason, headers, json }: ProbeResponse, url: string): Verdict {
   const said = headers.get(LOGIN_HEADER);
   if (said !== null) return said === "believed" ? "believed" : "ignored";
   if (reason === "unknown_route" || status === 404) return "absent";
@@ -44,13 +44,13 @@ function verdictOf({ status, reason, headers, json }: Reply, url: string): Verdi
 }
 
 async function forge(url: string, headers: Record<string, string>): Promise<Omit<LoginProbe, "url">> {
-  let reply = await probe(url, { headers });
-  const expected = /^expected ([\w-]+)$/.exec(reply.headers.get(LOGIN_HEADER) ?? "")?.[1];
+  let response = await probe(url, { headers });
+  const expected = /^expected ([\w-]+)$/.exec(response.headers.get(LOGIN_HEADER) ?? "")?.[1];
   if (expected && !(expected in headers))
-    reply = await probe(url, { headers: { ...headers, [expected]: MADE_UP_USER } });
-  const answer = describe(reply);
-  if (reply.headers.has(LOGIN_HEADER) || reply.json?.error !== "invalid_request")
-    return { verdict: verdictOf(reply, url), answer };
+    response = await probe(url, { headers: { ...headers, [expected]: MADE_UP_USER } });
+  const answer = describe(response);
+  if (response.headers.has(LOGIN_HEADER) || response.json?.error !== "invalid_request")
+    return { verdict: verdictOf(response, url), answer };
   // An earlier release does not say. It establishes the user before the client, unless it has a provider to ask.
   const unforged = await probe(url);
   return { verdict: unforged.json?.error === "invalid_request" ? "unknown" : "believed", answer };

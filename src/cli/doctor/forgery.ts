@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { builtInBase, loginUrls, MADE_UP_USER, probeLogin } from "./forged-login.js";
-import { describe, fail, type Outcome, pass, ping, type Reply, skip } from "./probe.js";
+import { type DoctorResult, describe, fail, type ProbeResponse, pass, ping, skip } from "./probe.js";
 
 const USUAL_HEADERS = ["x-forwarded-user", "x-auth-request-user", "x-auth-request-email", "x-mcp-subject"];
 
@@ -8,12 +8,12 @@ const narrow = (key: string): string =>
   `Narrow ${key} to the login proxy, and have every proxy in that range drop or overwrite the user header. ` +
   "If this machine is in the range itself, run doctor from outside.";
 
-async function examineLogins(
+async function checkLogins(
   url: string,
-  plain: Reply,
+  plain: ProbeResponse,
   server: JsonObject | undefined,
   headers: Record<string, string>,
-): Promise<Outcome> {
+): Promise<DoctorResult> {
   const base = builtInBase(server);
   const probes = await Promise.all(loginUrls(url, base).map((each) => probeLogin(each, headers)));
   const believed = probes.find(({ verdict }) => verdict === "believed");
@@ -33,18 +33,18 @@ async function examineLogins(
 }
 
 /** Names a user in the headers that a login proxy would set, at the MCP endpoint and at the built-in `/authorize`. */
-export async function examineForgery(
+export async function checkForgery(
   url: string,
-  plain: Reply,
+  plain: ProbeResponse,
   server: JsonObject | undefined,
   userHeaders: readonly string[],
-): Promise<Outcome> {
+): Promise<DoctorResult> {
   const headers = Object.fromEntries([...USUAL_HEADERS, ...userHeaders].map((name) => [name, MADE_UP_USER]));
   const forged = plain.status === 401 ? await ping(url, headers) : undefined;
   if (forged && forged.status !== 401) {
     const detail = `with a made-up user header, a request got ${describe(forged)} in place of 401`;
     return fail(detail, narrow("forwarded.trustedSourceCidrs"));
   }
-  const logins = await examineLogins(url, plain, server, headers);
+  const logins = await checkLogins(url, plain, server, headers);
   return forged || logins.status === "fail" ? logins : skip("needs a 401 to compare with");
 }

@@ -6,7 +6,7 @@ import { REASON_HEADER } from "../../decision/answers.js";
 const TIMEOUT_MS = 15_000;
 const MAX_BYTES = 1024 * 1024;
 
-export interface Reply {
+export interface ProbeResponse {
   readonly status: number;
   readonly headers: Headers;
   /** The reason code, where mcp-authz refused the request. */
@@ -14,18 +14,19 @@ export interface Reply {
   readonly json: JsonObject | undefined;
 }
 
-export type Outcome =
+export type DoctorResult =
   | { readonly status: "pass" | "skip"; readonly detail: string }
   | { readonly status: "warn" | "fail"; readonly detail: string; readonly fix: string };
 
-export const pass = (detail: string): Outcome => ({ status: "pass", detail });
-export const skip = (detail: string): Outcome => ({ status: "skip", detail });
-export const fail = (detail: string, fix: string): Outcome => ({ status: "fail", detail, fix });
+export const pass = (detail: string): DoctorResult => ({ status: "pass", detail });
+export const skip = (detail: string): DoctorResult => ({ status: "skip", detail });
+export const fail = (detail: string, fix: string): DoctorResult => ({ status: "fail", detail, fix });
 
-export const describe = ({ status, reason }: Reply): string => (reason ? `${status} (${reason})` : String(status));
+export const describe = ({ status, reason }: ProbeResponse): string =>
+  reason ? `${status} (${reason})` : String(status);
 
 /** One request, with no credential. Redirects are not followed, since most MCP clients do not. */
-export async function probe(url: string, init: RequestInit = {}): Promise<Reply> {
+export async function probe(url: string, init: RequestInit = {}): Promise<ProbeResponse> {
   const response = await outboundFetch(url, {
     ...init,
     redirect: "manual",
@@ -40,7 +41,7 @@ export async function probe(url: string, init: RequestInit = {}): Promise<Reply>
 }
 
 /** A `ping`, which does nothing wherever it gets to. */
-export function ping(url: string, headers: Record<string, string> = {}, method = "POST"): Promise<Reply> {
+export function ping(url: string, headers: Record<string, string> = {}, method = "POST"): Promise<ProbeResponse> {
   return probe(url, {
     method,
     headers: { "content-type": "application/json", accept: "application/json, text/event-stream", ...headers },

@@ -18,7 +18,7 @@ import { outboundFetch } from "../../base/outbound.js";
 import { PRODUCT } from "../../base/product.js";
 import { randomSecret } from "../../base/secrets.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
-import { printable } from "../report.js";
+import { printable } from "../output.js";
 import { awaitCallback, callbackPorts } from "./callback.js";
 import { register } from "./register.js";
 

@@ -4,8 +4,8 @@ import { UsageError } from "../../base/usage-error.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { httpUrl } from "../../config/schema/values.js";
-import { printable } from "../report.js";
-import { EXIT_FAILED, warnOfUnusedProxy } from "../shared.js";
+import { EXIT_FAILED, warnOfUnusedProxy } from "../options.js";
+import { printable } from "../output.js";
 import { browserLogin } from "./browser-login.js";
 import { readSecret, tokenHint } from "./token-prompt.js";
 

@@ -1,10 +1,10 @@
 import type { Request, RequestHandler } from "express";
 import { withoutQuery } from "../../decision/routes.js";
-import { admitted } from "../../http/app.js";
+import { allowedRequest } from "../../http/app.js";
 import { issuerOf } from "../../oauth/call.js";
 import { parseJsonBody } from "../../oauth/params.js";
-import { type Host, need, Refused } from "../desk.js";
-import { asRefusal, openDesk } from "../open-desk.js";
+import { ConsoleError, type ConsoleRuntime, requireScope } from "../context.js";
+import { createContext, toConsoleError } from "../open-desk.js";
 import { openApiDocument } from "./openapi.js";
 import { OPERATIONS, type Operation } from "./operations.js";
 
@@ -22,41 +22,41 @@ function find({ method, url }: Request): { operation: Operation<unknown>; id: st
     if (match)
       return { operation, id: new URLSearchParams(`id=${match[1] ?? ""}`.replaceAll("+", "%2B")).get("id") ?? "" };
   }
-  throw new Refused(404, "there is no such operation; /api/openapi.json lists them");
+  throw new ConsoleError(404, "there is no such operation; /api/openapi.json lists them");
 }
 
 /** A form on another site can send any other type, with the cookies of a login proxy. */
 function inputOf(request: Request, body: Buffer): unknown {
   if (request.method === "GET") return { ...request.query };
   if (!/^application\/json\b/i.test(request.get("content-type") ?? ""))
-    throw new Refused(415, "Content-Type must be application/json");
+    throw new ConsoleError(415, "Content-Type must be application/json");
   return parseJsonBody(body);
 }
 
 /** The management API. Check has established the caller, as it does for an MCP request. */
-export function managementApi(host: Host): RequestHandler {
+export function managementApi(runtime: ConsoleRuntime): RequestHandler {
   return async (request, response, next) => {
-    const { snapshot, endpoint, caller, peer, body } = admitted(response);
+    const { snapshot, endpoint, caller, peer, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
     if (endpoint.kind === "public" && endpoint.name === "openapi")
       return void response.json(openApiDocument(snapshot.config.serverAuth.publicUrl ?? ""));
     if (endpoint.kind !== "api" || !issuer || !caller) return next();
     response.set("cache-control", "no-store");
     try {
-      if (caller.provider === "none") throw new Refused(401, "the API needs a credential");
+      if (caller.provider === "none") throw new ConsoleError(401, "the API needs a credential");
       if (NAMING_PROVIDERS.includes(caller.provider))
         await issuer.store.users.note(
           { ...caller, provider: undefined, name: caller.subject },
           { roles: caller.roles },
         );
-      const desk = openDesk(host, issuer, caller, { request, peer, endpoint: "api" });
+      const context = createContext(runtime, issuer, caller, { request, peer, endpoint: "api" });
       const { operation, id } = find(request);
-      need(desk, operation.scope);
-      const result = await operation.run(desk, id, operation.input?.parse(inputOf(request, body)));
+      requireScope(context, operation.scope);
+      const result = await operation.run(context, id, operation.input?.parse(inputOf(request, body)));
       if (operation.output) response.status(operation.status ?? 200).json(result);
       else response.status(204).end();
     } catch (fault) {
-      const { status, message } = asRefusal(fault);
+      const { status, message } = toConsoleError(fault);
       response.status(status).json({ error: message });
     }
   };

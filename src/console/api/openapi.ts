@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { PRODUCT } from "../../base/product.js";
 import { OPERATIONS, type Operation } from "./operations.js";
-import { problem } from "./shapes.js";
+import { problem } from "./responses.js";
 
 function schemaOf(shape: z.ZodType, io: "input" | "output"): z.core.JSONSchema.BaseSchema {
   const { $schema: _dialect, ...schema } = z.toJSONSchema(shape, { io });

@@ -1,20 +1,20 @@
 import { z } from "zod";
 import { name } from "../../config/schema/values.js";
 import { type ManagementScope, OWN_SCOPE } from "../../identity/management-scopes.js";
-import { type Desk, need, Refused } from "../desk.js";
-import { deleteClient, listClients, listGrants, revokeClient, revokeGrant, revokeSubject } from "../logins.js";
+import { type ConsoleContext, ConsoleError, requireScope } from "../context.js";
+import { deleteClient, listClients, listGrants, revokeClient, revokeGrant, revokeSubject } from "../grants.js";
 import {
   createServer,
+  createServerInput,
   deleteServer,
   describeServer,
-  listOffer,
+  listServerItems,
   listServers,
-  serverChange,
-  serverOrder,
   updateServer,
+  updateServerInput,
 } from "../servers.js";
-import { createToken, listTokens, revokeToken, tokenOrder } from "../tokens.js";
-import * as shapes from "./shapes.js";
+import { createToken, createTokenInput, listTokens, revokeToken } from "../tokens.js";
+import * as responses from "./responses.js";
 
 export interface Operation<Input = never> {
   /** The method, and the path with at most one `{id}` or `{name}`. */
@@ -26,7 +26,7 @@ export interface Operation<Input = never> {
   /** Absent: the answer is 204. */
   readonly output?: z.ZodType;
   readonly status?: number;
-  run(desk: Desk, id: string, input: Input): unknown;
+  run(context: ConsoleContext, id: string, input: Input): unknown;
 }
 
 const operation = <Input>(definition: Operation<Input>): Operation<unknown> => definition;
@@ -41,9 +41,12 @@ const whose = page.extend({
   all: z.stringbool().optional().describe("Everyone's; needs mgmt.admin"),
 });
 
-function others(desk: Desk, { subject, all }: z.output<typeof whose>): { subject: string | undefined } | undefined {
+function others(
+  context: ConsoleContext,
+  { subject, all }: z.output<typeof whose>,
+): { subject: string | undefined } | undefined {
   if (subject === undefined && !all) return undefined;
-  need(desk, "mgmt.admin");
+  requireScope(context, "mgmt.admin");
   return { subject };
 }
 
@@ -52,14 +55,14 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
     route: "GET /api/servers",
     scope: "mgmt.read",
     summary: "List the servers, with secrets masked",
-    output: z.array(shapes.server),
+    output: z.array(responses.server),
     run: listServers,
   }),
   operation({
     route: "GET /api/servers/{name}",
     scope: "mgmt.read",
     summary: "Show a server and its status",
-    output: shapes.server,
+    output: responses.server,
     run: describeServer,
   }),
   ...(["tools", "resources", "prompts"] as const).map((list) =>
@@ -67,25 +70,25 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
       route: `GET /api/servers/{name}/${list}`,
       scope: "mgmt.read",
       summary: `List a server's ${list}`,
-      output: shapes.offer,
-      run: (desk, server) => listOffer(desk, server, `${list}/list`),
+      output: responses.serverItems,
+      run: (context, server) => listServerItems(context, server, `${list}/list`),
     }),
   ),
   operation({
     route: "POST /api/servers",
     scope: "mgmt.write",
     summary: "Add a URL server",
-    input: serverOrder,
-    output: shapes.server,
+    input: createServerInput,
+    output: responses.server,
     status: 201,
-    run: (desk, _id, order) => createServer(desk, order),
+    run: (context, _id, input) => createServer(context, input),
   }),
   operation({
     route: "PATCH /api/servers/{name}",
     scope: "mgmt.write",
     summary: "Change a server that was added",
-    input: serverChange,
-    output: shapes.server,
+    input: updateServerInput,
+    output: responses.server,
     run: updateServer,
   }),
   operation({
@@ -100,17 +103,17 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
     scope: OWN_SCOPE,
     summary: "List your personal tokens",
     input: whose,
-    output: z.array(shapes.token),
-    run: (desk, _id, query) => listTokens(desk, others(desk, query), query),
+    output: z.array(responses.token),
+    run: (context, _id, query) => listTokens(context, others(context, query), query),
   }),
   operation({
     route: "POST /api/tokens",
     scope: OWN_SCOPE,
     summary: "Create a personal token",
-    input: tokenOrder,
-    output: shapes.newToken,
+    input: createTokenInput,
+    output: responses.newToken,
     status: 201,
-    run: (desk, _id, order) => createToken(desk, order),
+    run: (context, _id, input) => createToken(context, input),
   }),
   operation({
     route: "DELETE /api/tokens/{id}",
@@ -123,8 +126,8 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
     scope: OWN_SCOPE,
     summary: "List your apps' logins",
     input: whose,
-    output: z.array(shapes.grant),
-    run: (desk, _id, query) => listGrants(desk, others(desk, query), query),
+    output: z.array(responses.grant),
+    run: (context, _id, query) => listGrants(context, others(context, query), query),
   }),
   operation({
     route: "DELETE /api/grants/{id}",
@@ -138,8 +141,8 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
     scope: "mgmt.admin",
     summary: "List the OAuth clients",
     input: page,
-    output: z.array(shapes.client),
-    run: (desk, _id, query) => listClients(desk, query),
+    output: z.array(responses.client),
+    run: (context, _id, query) => listClients(context, query),
   }),
   operation({
     route: "DELETE /api/clients/{id}",
@@ -157,19 +160,19 @@ export const OPERATIONS: readonly Operation<unknown>[] = [
         ({ subject, client }) => (subject === undefined) !== (client === undefined),
         'give "subject" or "client"',
       ),
-    output: shapes.revoked,
-    run: (desk, _id, { subject, client = "" }) =>
-      subject === undefined ? revokeClient(desk, client) : revokeSubject(desk, subject),
+    output: responses.revoked,
+    run: (context, _id, { subject, client = "" }) =>
+      subject === undefined ? revokeClient(context, client) : revokeSubject(context, subject),
   }),
   operation({
     route: "POST /api/reload",
     scope: "mgmt.admin",
     summary: "Reload the configuration of the process that answers",
-    async run(desk) {
-      const problems = await desk.host.reload();
+    async run(context) {
+      const problems = await context.runtime.reload();
       if (problems.length > 0)
-        throw new Refused(422, `the last good configuration stays in force: ${problems.join("; ")}`);
-      desk.record("reloaded", desk.host.current().version);
+        throw new ConsoleError(422, `the last good configuration stays in force: ${problems.join("; ")}`);
+      context.audit("reloaded", context.runtime.current().version);
     },
   }),
 ];

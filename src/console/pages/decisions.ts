@@ -1,5 +1,5 @@
 import { type Html, html } from "../../http/html.js";
-import type { MinuteCount } from "../../telemetry/recent.js";
+import type { MinuteCount } from "../../telemetry/recent-decisions.js";
 import { badge, type Page, table } from "./page.js";
 
 const HEIGHT = 100;
@@ -20,12 +20,12 @@ function chart(minutes: readonly MinuteCount[]): Html {
     <div class="bar quiet"><span>An hour ago</span><span>Now</span></div></figure>`;
 }
 
-export const decisions: Page = {
+export const decisionsPage: Page = {
   title: "Decisions",
   lead: "The latest of this process. The audit has them all.",
   scope: "mgmt.read",
-  render({ desk }) {
-    const { minutes, decisions } = desk.host.recorder.recent;
+  render({ context }) {
+    const { minutes, decisions } = context.runtime.reporter.recentDecisions;
     const rows = decisions.map(
       ({ time = "", decision = "", reason, subject, method, server, tool, resource, prompt, rule }) => [
         html`<time datetime="${time}">${time.slice(11, 19)}</time>`,

@@ -1,6 +1,6 @@
 import type { Request, RequestHandler, Response } from "express";
 import { type ConsolePage, issuerBase, issuerPath } from "../../config/oauth-paths.js";
-import { admitted } from "../../http/app.js";
+import { allowedRequest } from "../../http/app.js";
 import { Cookies } from "../../http/cookies.js";
 import { type Html, html, isHtml } from "../../http/html.js";
 import { sendDialog, sendPage } from "../../http/page.js";
@@ -9,82 +9,83 @@ import { issuerOf } from "../../oauth/call.js";
 import { Params } from "../../oauth/params.js";
 import { endSession, sessionUser } from "../../oauth/upstream/session.js";
 import { noteProxiedUser } from "../../oauth/upstream/user-status.js";
-import { type Desk, type Host, need, Refused } from "../desk.js";
-import { asRefusal, openDesk } from "../open-desk.js";
+import { type ConsoleContext, ConsoleError, type ConsoleRuntime, requireScope } from "../context.js";
+import { createContext, toConsoleError } from "../open-desk.js";
+import { accessMatrixPage } from "./access-matrix.js";
 import { ASSETS } from "./assets.js";
-import { check } from "./check.js";
-import { decisions } from "./decisions.js";
-import { matrix } from "./matrix.js";
-import { myApps } from "./my-apps.js";
-import { myTokens } from "./my-tokens.js";
-import { myTools } from "./my-tools.js";
+import { decisionsPage } from "./decisions.js";
+import { myAppsPage } from "./my-apps.js";
+import { myTokensPage } from "./my-tokens.js";
+import { myToolsPage } from "./my-tools.js";
 import type { Page, View } from "./page.js";
-import { servers } from "./servers.js";
+import { serversPage } from "./servers.js";
+import { tryCallPage } from "./try-call.js";
 
 const PAGES: Readonly<Record<ConsolePage, Page>> = {
-  "": myTools,
-  "/tokens": myTokens,
-  "/apps": myApps,
-  "/servers": servers,
-  "/access": matrix,
-  "/check": check,
-  "/decisions": decisions,
+  "": myToolsPage,
+  "/tokens": myTokensPage,
+  "/apps": myAppsPage,
+  "/servers": serversPage,
+  "/access": accessMatrixPage,
+  "/check": tryCallPage,
+  "/decisions": decisionsPage,
 };
 const FORM_SECONDS = 8 * 3600;
 
-function layout({ desk, form }: View, page: Page, content: Html): Html {
+function layout({ context, form }: View, page: Page, content: Html): Html {
   const links = (scope: string): Html[] =>
     Object.entries(PAGES)
       .filter(([, each]) => each.scope === scope)
       .map(
         ([path, each]) =>
-          html`<a href="${issuerPath(desk.config)}/console${path}" ${each === page && html`aria-current="page"`}>${each.title}</a>`,
+          html`<a href="${issuerPath(context.config)}/console${path}" ${each === page && html`aria-current="page"`}>${each.title}</a>`,
       );
   const logout =
-    desk.actor.provider === "session" && form("logout", html`<p><button class="small">Log out</button></p>`);
+    context.caller.provider === "session" && form("logout", html`<p><button class="small">Log out</button></p>`);
   return html`<a class="skip" href="#content">Skip to the content</a><div class="shell">
     <header><p class="brand">mcp-authz</p>
-      <nav aria-label="Console">${links("mgmt.tokens")}${desk.may.includes("mgmt.read") && html`<p>Operate</p>${links("mgmt.read")}`}</nav>
-      <div class="me">Logged in as <strong>${desk.actor.subject}</strong>${logout}</div></header>
+      <nav aria-label="Console">${links("mgmt.tokens")}${context.managementScopes.includes("mgmt.read") && html`<p>Operate</p>${links("mgmt.read")}`}</nav>
+      <div class="me">Logged in as <strong>${context.caller.subject}</strong>${logout}</div></header>
     <main id="content"><h1>${page.title}</h1><p class="quiet">${page.lead}</p>${content}</main></div>`;
 }
 
-function viewOf(desk: Desk, params: Params): View {
-  const proof = desk.tokens.keys.seal("console form", desk.actor.subject, FORM_SECONDS);
+function viewOf(context: ConsoleContext, params: Params): View {
+  const proof = context.tokens.keys.seal("console form", context.caller.subject, FORM_SECONDS);
   const form: View["form"] = (action, content, className) =>
     html`<form method="post" class="${className}"><input type="hidden" name="proof" value="${proof}"><input type="hidden" name="do" value="${action}">${content}</form>`;
-  return { desk, params, form };
+  return { context, params, form };
 }
 
 /** Only a page that was shown to this user has the proof, so another site cannot post for them. */
-function checkProof({ desk, params }: View): void {
-  if (desk.tokens.keys.unseal("console form", params.get("proof")) !== desk.actor.subject) {
-    throw new Refused(403, "this form has expired; reload the page and try again");
+function checkProof({ context, params }: View): void {
+  if (context.tokens.keys.unseal("console form", params.get("proof")) !== context.caller.subject) {
+    throw new ConsoleError(403, "this form has expired; reload the page and try again");
   }
 }
 
 async function serve(request: Request, response: Response, page: Page, view: View, cookies: Cookies): Promise<void> {
-  need(view.desk, page.scope);
+  requireScope(view.context, page.scope);
   let notice: unknown;
   if (request.method === "POST") {
     checkProof(view);
     const action = view.params.require("do");
     if (action === "logout") {
-      await endSession(view.desk.store, cookies);
+      await endSession(view.context.store, cookies);
       return sendDialog(
         response,
         "Logged out",
-        html`<h1>You are logged out</h1><p><a href="${issuerPath(view.desk.config)}/console">Log in again</a></p>`,
+        html`<h1>You are logged out</h1><p><a href="${issuerPath(view.context.config)}/console">Log in again</a></p>`,
       );
     }
-    if (!page.actions || !Object.hasOwn(page.actions, action)) throw new Refused(400, "this page has no such form");
+    if (!page.actions || !Object.hasOwn(page.actions, action))
+      throw new ConsoleError(400, "this page has no such form");
     notice = await page.actions[action]?.(view).catch((fault) => {
-      const { status, message } = asRefusal(fault);
+      const { status, message } = toConsoleError(fault);
       response.status(status);
       return html`<p class="note" role="alert">That did not work: ${message}.</p>`;
     });
     if (!isHtml(notice))
-      return response.redirect(303, request.path.replace(/.*(?=\/console)/, issuerPath(view.desk.config)));
+      return response.redirect(303, request.path.replace(/.*(?=\/console)/, issuerPath(view.context.config)));
   }
   sendPage(
     response,
@@ -95,9 +96,9 @@ async function serve(request: Request, response: Response, page: Page, view: Vie
 }
 
 /** The console's pages, for a user whom the login proxy names or who has logged in at a provider. */
-export function consolePages(host: Host): RequestHandler {
+export function consolePages(runtime: ConsoleRuntime): RequestHandler {
   return async (request, response, next) => {
-    const { snapshot, endpoint, caller: proxied, peer, body } = admitted(response);
+    const { snapshot, endpoint, caller: proxied, peer, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
     if (endpoint.kind !== "public" || endpoint.name !== "console" || !issuer) return next();
     try {
@@ -110,7 +111,7 @@ export function consolePages(host: Host): RequestHandler {
       const user = named ?? session;
       if (!user) return response.redirect(303, `${issuerBase(config)}/console/login`);
       const roles = [...new Set([...user.roles, ...config.injectedRoles])];
-      const actor = {
+      const caller = {
         provider: named ? "forwarded" : "session",
         issuer: config.issuerUrl,
         subject: user.subject,
@@ -118,7 +119,7 @@ export function consolePages(host: Host): RequestHandler {
         issued: { at: session?.at ?? startedAt },
       };
       const params = request.method === "POST" ? Params.ofBody(body) : Params.ofQuery(request.url);
-      const view = viewOf(openDesk(host, issuer, actor, { request, peer, endpoint: "console" }), params);
+      const view = viewOf(createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }), params);
       await serve(
         request,
         response,
@@ -127,7 +128,7 @@ export function consolePages(host: Host): RequestHandler {
         cookies,
       );
     } catch (fault) {
-      const { status, message } = asRefusal(fault);
+      const { status, message } = toConsoleError(fault);
       sendDialog(response.status(status), "Not allowed", html`<h1>This page cannot be shown</h1><p>${message}</p>`);
     }
   };

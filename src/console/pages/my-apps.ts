@@ -1,13 +1,13 @@
 import { html } from "../../http/html.js";
-import { listGrants, revokeGrant } from "../logins.js";
+import { listGrants, revokeGrant } from "../grants.js";
 import { chips, type Page, rowButton, table, when } from "./page.js";
 
-export const myApps: Page = {
+export const myAppsPage: Page = {
   title: "My apps",
   lead: "Apps that you have logged in to. Disconnecting one ends its access at once.",
   scope: "mgmt.tokens",
   async render(view) {
-    const grants = (await listGrants(view.desk)).sort((a, b) => b.created_at.localeCompare(a.created_at));
+    const grants = (await listGrants(view.context)).sort((a, b) => b.created_at.localeCompare(a.created_at));
     const rows = grants.map(({ id, client_id, client_name, resources, scopes, created_at }) => [
       html`<strong>${client_name ?? client_id}</strong>`,
       resources.join(" "),
@@ -17,5 +17,5 @@ export const myApps: Page = {
     ]);
     return table(["App", "For", "Scopes", "Connected", ""], rows, "No app is connected.");
   },
-  actions: { disconnect: ({ desk, params }) => revokeGrant(desk, params.require("id")) },
+  actions: { disconnect: ({ context, params }) => revokeGrant(context, params.require("id")) },
 };

@@ -1,14 +1,14 @@
 import { serversOf } from "../../config/schema/root.js";
 import { type Html, html } from "../../http/html.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
-import type { Desk } from "../desk.js";
+import type { ConsoleContext } from "../context.js";
 import { toolsOf } from "../servers.js";
-import { createToken, listTokens, ownScopes, revokeToken, tokenOrder } from "../tokens.js";
+import { createToken, createTokenInput, listTokens, ownScopes, revokeToken } from "../tokens.js";
 import { chips, field, type Page, rowButton, table, type View, when } from "./page.js";
 
 const DAYS = [7, 30, 90, 365];
 
-function snippet({ snapshot }: Desk, server: string | null, token: string): string {
+function snippet({ snapshot }: ConsoleContext, server: string | null, token: string): string {
   const route = snapshot.routes.mcp.find((each) => each.kind !== "api" && each.server === (server ?? undefined));
   const entry = { type: "http", url: `${route?.base}${route?.path}`, headers: { Authorization: `Bearer ${token}` } };
   return JSON.stringify({ mcpServers: { [server ?? "company"]: entry } }, null, 2);
@@ -17,18 +17,20 @@ function snippet({ snapshot }: Desk, server: string | null, token: string): stri
 const copyable = (id: string, label: string, text: string): Html =>
   html`<div class="bar"><h3>${label}</h3><button type="button" class="small" data-copy="${id}">Copy</button></div><pre id="${id}" tabindex="0">${text}</pre>`;
 
-function creationForm({ desk, form }: View): Html {
-  const { snapshot, actor, config, may } = desk;
+function creationForm({ context, form }: View): Html {
+  const { snapshot, caller, config, managementScopes } = context;
   const isUsable = (server: string): boolean => {
-    const tools = toolsOf(desk, server);
+    const tools = toolsOf(context, server);
     return (
       tools.length === 0 ||
-      tools.some(({ name }) => snapshot.policy.lists(actor, { kind: "tool", server, name: String(name) }))
+      tools.some(({ name }) => snapshot.policy.lists(caller, { kind: "tool", server, name: String(name) }))
     );
   };
   const max = config.personalTokenMaxTtlSeconds;
   const days = DAYS.filter((count) => count * 86_400 < (max ?? Number.POSITIVE_INFINITY));
-  const scopes = ownScopes(desk).filter((scope) => !isManagementScope(scope) || may.includes("mgmt.read"));
+  const scopes = ownScopes(context).filter(
+    (scope) => !isManagementScope(scope) || managementScopes.includes("mgmt.read"),
+  );
   const boxes = scopes.map(
     (scope) =>
       html`<label class="box"><input type="checkbox" name="scope" value="${scope}" ${!isManagementScope(scope) && "checked"}> ${scope}</label>`,
@@ -49,12 +51,12 @@ function creationForm({ desk, form }: View): Html {
   );
 }
 
-export const myTokens: Page = {
+export const myTokensPage: Page = {
   title: "My tokens",
   lead: "For scripts and CI. A token can do what you can do today, and no more.",
   scope: "mgmt.tokens",
   async render(view) {
-    const tokens = (await listTokens(view.desk)).sort((a, b) => b.created_at.localeCompare(a.created_at));
+    const tokens = (await listTokens(view.context)).sort((a, b) => b.created_at.localeCompare(a.created_at));
     const rows = tokens.map((token) => [
       html`<strong>${token.name}</strong>`,
       token.mcp_server_id ?? "all",
@@ -66,17 +68,17 @@ export const myTokens: Page = {
     return html`${table(["Name", "Server", "Scopes", "Last used", "Expires", ""], rows, "You have no tokens.")}<h2>New token</h2>${creationForm(view)}`;
   },
   actions: {
-    async create({ desk, params }) {
-      const order = {
+    async create({ context, params }) {
+      const input = {
         name: params.get("name"),
         mcp_server_id: params.get("server"),
         expires_in: params.get("expires"),
         scopes: params.all("scope"),
       };
-      const { name, token, mcp_server_id } = await createToken(desk, tokenOrder.parse(order));
+      const { name, token, mcp_server_id } = await createToken(context, createTokenInput.parse(input));
       return html`<section class="card fresh" role="status"><h2>${name} is ready</h2><p>Copy it now: it is not shown again.</p>
-        ${copyable("token", "Token", token)}${copyable("snippet", "For your client's configuration", snippet(desk, mcp_server_id, token))}</section>`;
+        ${copyable("token", "Token", token)}${copyable("snippet", "For your client's configuration", snippet(context, mcp_server_id, token))}</section>`;
     },
-    revoke: ({ desk, params }) => revokeToken(desk, params.require("id")),
+    revoke: ({ context, params }) => revokeToken(context, params.require("id")),
   },
 };

@@ -15,16 +15,16 @@ function summary(description: unknown): string {
   return sentence.length > MAX_SUMMARY ? `${sentence.slice(0, MAX_SUMMARY)}…` : sentence;
 }
 
-export const myTools: Page = {
+export const myToolsPage: Page = {
   title: "My tools",
   lead: "What your roles let you call.",
   scope: "mgmt.tokens",
-  render({ desk }) {
-    const { policy, config } = desk.snapshot;
+  render({ context }) {
+    const { policy, config } = context.snapshot;
     const sections = serversOf(config).flatMap((server) => {
-      const rows = toolsOf(desk, server, principalOf(desk.actor)).flatMap((tool) => {
+      const rows = toolsOf(context, server, principalOf(context.caller)).flatMap((tool) => {
         const target = { kind: "tool", server, name: String(tool.name) } as const;
-        const { decision } = judge(policy, { caller: desk.actor, target });
+        const { decision } = judge(policy, { caller: context.caller, target });
         const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;
         return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
       });

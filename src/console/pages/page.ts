@@ -1,11 +1,11 @@
 import { type Html, html } from "../../http/html.js";
 import type { ManagementScope } from "../../identity/management-scopes.js";
 import type { Params } from "../../oauth/params.js";
-import type { Desk } from "../desk.js";
+import type { ConsoleContext } from "../context.js";
 
 /** What a page is made from. */
 export interface View {
-  readonly desk: Desk;
+  readonly context: ConsoleContext;
   readonly params: Params;
   /** A form that posts back to this page, and is good only for this user. */
   form(action: string, content: Html, className?: string): Html;

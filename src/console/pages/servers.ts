@@ -1,19 +1,19 @@
 import { html } from "../../http/html.js";
-import { need } from "../desk.js";
-import { createServer, deleteServer, listServers, serverOrder } from "../servers.js";
+import { requireScope } from "../context.js";
+import { createServer, createServerInput, deleteServer, listServers } from "../servers.js";
 import { badge, field, type Page, rowButton, table } from "./page.js";
 
 const SOURCES = { file: "Configuration", api: "Added here", route: "Direct route" };
 
-export const servers: Page = {
+export const serversPage: Page = {
   title: "Servers",
   lead: "The MCP servers behind this gateway, and how they are.",
   scope: "mgmt.read",
   render(view) {
-    const { desk, form } = view;
-    const mayWrite = desk.may.includes("mgmt.write");
-    const allowlist = desk.snapshot.config.console.serverUrlAllowlist;
-    const rows = listServers(desk).map(({ name, status, cause, url, command, tools, source }) => [
+    const { context, form } = view;
+    const mayWrite = context.managementScopes.includes("mgmt.write");
+    const allowlist = context.snapshot.config.console.serverUrlAllowlist;
+    const rows = listServers(context).map(({ name, status, cause, url, command, tools, source }) => [
       html`<strong>${name}</strong>`,
       html`${badge(status)}${cause && html`<div class="quiet">${cause}</div>`}`,
       html`<code>${url ?? command}</code>`,
@@ -29,21 +29,21 @@ export const servers: Page = {
       ${mayWrite && allowlist.length > 0 && html`<h2>Add a server</h2>${form("add", fields, "card fields")}`}`;
   },
   actions: {
-    async add({ desk, params }) {
-      need(desk, "mgmt.write");
+    async add({ context, params }) {
+      requireScope(context, "mgmt.write");
       const authorization = params.get("authorization");
       await createServer(
-        desk,
-        serverOrder.parse({
+        context,
+        createServerInput.parse({
           name: params.get("name"),
           url: params.get("url"),
           headers: authorization ? { authorization } : {},
         }),
       );
     },
-    delete({ desk, params }) {
-      need(desk, "mgmt.write");
-      return deleteServer(desk, params.require("id"));
+    delete({ context, params }) {
+      requireScope(context, "mgmt.write");
+      return deleteServer(context, params.require("id"));
     },
   },
 };

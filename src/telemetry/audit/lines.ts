@@ -5,8 +5,8 @@ import { type Asked, type Decision, decisive, type HttpRequest } from "../../dec
 import type { Source } from "../../identity/forwarded-for.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import { outcomeOf } from "../labels.js";
 import { describeTokenEvent, type TokenEvent } from "../log-fields.js";
+import { outcomeOf } from "../metric-labels.js";
 
 export const AUDIT_VERSION = 1;
 

@@ -1,8 +1,8 @@
 import { type Ended, endClient, endUser } from "../oauth/end-access.js";
 import type { Page } from "../store/queries.js";
-import { type Desk, notFound, Refused } from "./desk.js";
+import { type ConsoleContext, ConsoleError, notFound } from "./context.js";
 
-export interface GrantView {
+export interface GrantSummary {
   readonly id: string;
   readonly subject: string;
   readonly client_id: string;
@@ -12,7 +12,7 @@ export interface GrantView {
   readonly created_at: string;
 }
 
-export interface ClientView {
+export interface ClientSummary {
   readonly client_id: string;
   readonly client_name: string | null;
   readonly kind: "configured" | "registered";
@@ -20,12 +20,17 @@ export interface ClientView {
 }
 
 /** Only the built-in server's own users have grants. Another issuer's user of the same name is someone else. */
-const ownSubject = ({ actor, config }: Desk): string => (actor.issuer === config.issuerUrl ? actor.subject : "");
+const ownSubject = ({ caller, config }: ConsoleContext): string =>
+  caller.issuer === config.issuerUrl ? caller.subject : "";
 
 /** With `of`, which is for an admin, those of that subject or of everyone. */
-export async function listGrants(desk: Desk, of?: { subject?: string | undefined }, page?: Page): Promise<GrantView[]> {
-  const { store, config } = desk;
-  const views = (await store.grants.list(of ?? { subject: ownSubject(desk) }, page)).map(
+export async function listGrants(
+  context: ConsoleContext,
+  of?: { subject?: string | undefined },
+  page?: Page,
+): Promise<GrantSummary[]> {
+  const { store, config } = context;
+  const views = (await store.grants.list(of ?? { subject: ownSubject(context) }, page)).map(
     async ({ id, subject, clientId, scopes = [], resources = [], createdAt }) => {
       const name =
         config.clients.find((client) => client.clientId === clientId)?.clientName ??
@@ -45,21 +50,22 @@ export async function listGrants(desk: Desk, of?: { subject?: string | undefined
 }
 
 /** Ends one login. The app has to ask for consent again. */
-export async function revokeGrant(desk: Desk, id: string): Promise<void> {
-  const { grants, consents } = desk.store;
+export async function revokeGrant(context: ConsoleContext, id: string): Promise<void> {
+  const { grants, consents } = context.store;
   const grant = await grants.find(id);
-  if (!grant || (grant.subject !== ownSubject(desk) && !desk.may.includes("mgmt.admin"))) throw notFound("grant");
+  if (!grant || (grant.subject !== ownSubject(context) && !context.managementScopes.includes("mgmt.admin")))
+    throw notFound("grant");
   await consents.forget({ subject: grant.subject, client_id: grant.clientId });
   await grants.revoke("id", id);
-  desk.record("grant_revoked", id);
+  context.audit("grant_revoked", id);
 }
 
 /** Those of the configuration come first, on the first page. */
-export async function listClients({ store, config }: Desk, page: Page): Promise<ClientView[]> {
+export async function listClients({ store, config }: ConsoleContext, page: Page): Promise<ClientSummary[]> {
   const configured = page.after ? [] : config.clients;
   return [
     ...configured.map(
-      ({ clientId, clientName, redirectUris }): ClientView => ({
+      ({ clientId, clientName, redirectUris }): ClientSummary => ({
         client_id: clientId,
         client_name: clientName ?? null,
         kind: "configured",
@@ -67,7 +73,7 @@ export async function listClients({ store, config }: Desk, page: Page): Promise<
       }),
     ),
     ...(await store.clients.list(page)).map(
-      ({ id, client_name, redirect_uris }): ClientView => ({
+      ({ id, client_name, redirect_uris }): ClientSummary => ({
         client_id: id,
         client_name: client_name ?? null,
         kind: "registered",
@@ -77,25 +83,25 @@ export async function listClients({ store, config }: Desk, page: Page): Promise<
   ];
 }
 
-export async function deleteClient(desk: Desk, id: string): Promise<void> {
-  const { store, config } = desk;
+export async function deleteClient(context: ConsoleContext, id: string): Promise<void> {
+  const { store, config } = context;
   if (config.clients.some(({ clientId }) => clientId === id))
-    throw new Refused(409, "this client is in the configuration file, and is changed there");
+    throw new ConsoleError(409, "this client is in the configuration file, and is changed there");
   if (!(await store.clients.remove(id))) throw notFound("client");
-  await endClient(desk, id);
-  desk.record("client_deleted", id);
+  await endClient(context, id);
+  context.audit("client_deleted", id);
 }
 
 /** Ends all that this server has given a client, of any kind, and leaves it a client. */
-export async function revokeClient(desk: Desk, id: string): Promise<Ended> {
-  const ended = await endClient(desk, id);
-  desk.record("client_revoked", id);
+export async function revokeClient(context: ConsoleContext, id: string): Promise<Ended> {
+  const ended = await endClient(context, id);
+  context.audit("client_revoked", id);
   return ended;
 }
 
 /** Ends all that this server has given a subject: logins, personal and other tokens, approvals and console sessions. */
-export async function revokeSubject(desk: Desk, subject: string): Promise<Ended> {
-  const ended = await endUser(desk, subject);
-  desk.record("subject_revoked", subject);
+export async function revokeSubject(context: ConsoleContext, subject: string): Promise<Ended> {
+  const ended = await endUser(context, subject);
+  context.audit("subject_revoked", subject);
   return ended;
 }

@@ -7,17 +7,17 @@ import type { Decide, Deny, HttpRequest } from "../decision/types.js";
 import { ASSERTION_HEADER, type Statement } from "../identity/assertion.js";
 import { headersAsEnvoySendsThem } from "./node-headers.js";
 import { readBody } from "./read-body.js";
-import { dropUnderscoreHeaders } from "./underscores.js";
+import { dropUnderscoreHeaders } from "./underscore-headers.js";
 
-/** A request that was decided and allowed. Only a gate makes one. */
-export interface Admitted extends Statement {
+/** A request that was decided and allowed. Only a guard makes one. */
+export interface AllowedRequest extends Statement {
   readonly snapshot: Snapshot;
   readonly endpoint: Route;
   readonly body: Buffer;
 }
 
-/** Admits a request, or answers it and resolves to nothing. */
-export type Gate = (request: IncomingMessage, response: ServerResponse) => Promise<Admitted | undefined>;
+/** Lets a request through, or answers it and resolves to nothing. */
+export type RequestGuard = (request: IncomingMessage, response: ServerResponse) => Promise<AllowedRequest | undefined>;
 
 export function sendDenial(response: ServerResponse, { status, headers, body }: Deny): undefined {
   response.writeHead(status, Object.fromEntries(headers)).end(body);
@@ -27,7 +27,7 @@ export function originOf({ headers }: IncomingMessage): Pick<HttpRequest, "schem
   return { scheme: String(headers["x-forwarded-proto"] ?? "http"), host: headers.host ?? "" };
 }
 
-function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<Admitted, "body"> | undefined {
+function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<AllowedRequest, "body"> | undefined {
   const endpoint = snapshot.routes.find(request.headers.host ?? "", request.url ?? "");
   if (!endpoint) return undefined;
   const statement = snapshot.assertions.verify(request.headers[ASSERTION_HEADER] as string | undefined, endpoint.id);
@@ -43,7 +43,7 @@ const UNCHECKED = answer({
 });
 
 /** Behind Envoy every connection is Envoy's, so only Check's signed statement says who is calling, and from where. */
-export function behindEnvoy(current: () => Snapshot): Gate {
+export function assertionGuard(current: () => Snapshot): RequestGuard {
   return async (request, response) => {
     const verified = verifyAssertion(current(), request);
     if (!verified) return sendDenial(response, UNCHECKED);
@@ -52,7 +52,7 @@ export function behindEnvoy(current: () => Snapshot): Gate {
 }
 
 /** With no Envoy, this does its part: asks for the decision and applies it. */
-export function standalone(current: () => Snapshot, decide: Decide): Gate {
+export function standaloneGuard(current: () => Snapshot, decide: Decide): RequestGuard {
   return async (request, response) => {
     const bytes = await readBody(request, current().config.serverAuth.limits.maxBodyBytes);
     const snapshot = current();

@@ -48,6 +48,6 @@ export const server = z.object({
   tools: z.int(),
 });
 
-export const offer = z.array(z.looseObject({}).describe("As the server gives it"));
+export const serverItems = z.array(z.looseObject({}).describe("As the server gives it"));
 export const revoked = z.object({ grants: z.int(), tokens: z.int() });
 export const problem = z.object({ error: z.string() });

@@ -1,20 +1,20 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { UsageError } from "../base/usage-error.js";
-import type { OauthAsConfig } from "../config/schema/oauth.js";
-import type { Config } from "../config/schema/root.js";
-import { scopes as scopeList } from "../config/schema/values.js";
-import { withStoredServers } from "../console/stored-servers.js";
-import { initialScopes } from "../decision/challenge.js";
-import { currentSubject } from "../identity/accounts.js";
-import { OwnKeys } from "../identity/own-keys.js";
-import { createPersonalToken, describeToken } from "../oauth/personal-tokens.js";
-import { type Store, SYNC_INTERVAL_MS } from "../store/store.js";
-import { createLogger } from "../telemetry/log.js";
-import { type Format, printable, printJson, printTable } from "./report.js";
-import { EXIT_FAILED } from "./shared.js";
-import { withStore } from "./with-store.js";
+import { UsageError } from "../../base/usage-error.js";
+import type { OauthAsConfig } from "../../config/schema/oauth.js";
+import type { Config } from "../../config/schema/root.js";
+import { scopes as scopeList } from "../../config/schema/values.js";
+import { withStoredServers } from "../../console/stored-servers.js";
+import { initialScopes } from "../../decision/challenge.js";
+import { currentSubject } from "../../identity/accounts.js";
+import { OwnKeys } from "../../identity/own-keys.js";
+import { createPersonalToken, describeToken } from "../../oauth/personal-tokens.js";
+import { type Store, SYNC_INTERVAL_MS } from "../../store/store.js";
+import { createLogger } from "../../telemetry/log.js";
+import { EXIT_FAILED } from "../options.js";
+import { type Format, printable, printJson, printTable } from "../output.js";
+import { withStore } from "../with-store.js";
 
-export interface Options {
+export interface TokenOptions {
   readonly name: string;
   readonly subject: string;
   readonly role?: string[];
@@ -48,7 +48,7 @@ async function checkOwner(store: Store, oauthAs: OauthAsConfig, subject: string,
     );
 }
 
-export async function create(config: Config, options: Options): Promise<void> {
+export async function create(config: Config, options: TokenOptions): Promise<void> {
   const {
     name,
     subject,
@@ -83,7 +83,7 @@ export async function create(config: Config, options: Options): Promise<void> {
   console.log(token);
 }
 
-export async function list(config: Config, { subject, format }: Options): Promise<void> {
+export async function list(config: Config, { subject, format }: TokenOptions): Promise<void> {
   const rows = (await withStore(config, (store) => store.personalTokens.list({ subject }, { limit: 2 ** 31 - 1 }))).map(
     describeToken,
   );
@@ -91,7 +91,7 @@ export async function list(config: Config, { subject, format }: Options): Promis
   else printTable(rows, ["id", "name", "subject", "roles", "scopes", "mcp_server_id", "expires_at", "last_used_at"]);
 }
 
-export async function revoke(config: Config, id: string, { format }: Options): Promise<void> {
+export async function revoke(config: Config, id: string, { format }: TokenOptions): Promise<void> {
   const revoked = (await withStore(config, (store) => store.personalTokens.revoke({ id }))) > 0;
   // By the time that this returns, every running server has heard.
   if (revoked) await delay(3 * SYNC_INTERVAL_MS);

@@ -13,8 +13,8 @@ import {
   UNFOLLOWED_REDIRECT,
 } from "../decision/slash-redirect.js";
 import type { Logger } from "../telemetry/log.js";
-import { admitted } from "./app.js";
-import { sendDenial } from "./gate.js";
+import { allowedRequest } from "./app.js";
+import { sendDenial } from "./guard.js";
 
 const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|http2-settings|expect|host)$/;
 
@@ -44,9 +44,9 @@ function clientsHead(
 }
 
 /** Under `--standalone`: passes a request on a direct route to its server, as Envoy would, and streams the response. */
-export function relay(log: Logger): RequestHandler {
+export function reverseProxy(log: Logger): RequestHandler {
   return async (request, response, next) => {
-    const { endpoint, body } = admitted(response);
+    const { endpoint, body } = allowedRequest(response);
     if (endpoint.kind !== "direct") return next();
     if (endpoint.upstream === undefined) return sendDenial(response, UNAVAILABLE);
     const url = new URL(endpoint.upstream);

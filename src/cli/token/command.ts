@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { durationMs } from "../base/duration.js";
-import { formatOption } from "./report.js";
-import { collect, configOf } from "./shared.js";
-import type { Options } from "./token-work.js";
+import { durationMs } from "../../base/duration.js";
+import { collect, configOf } from "../options.js";
+import { formatOption } from "../output.js";
+import type { TokenOptions } from "./actions.js";
 
 function parseLifetime(text: string): number {
   const ms = Number(durationMs(text));
@@ -22,22 +22,22 @@ export function addToken(program: Command): void {
     .option("--server <name>", "the one server that it reaches")
     .option("--expires <duration>", "such as 90d (default: never, or the configured maximum)", parseLifetime)
     .addOption(formatOption())
-    .action(async (options: Options, command: Command) =>
-      (await import("./token-work.js")).create(configOf(command), options),
+    .action(async (options: TokenOptions, command: Command) =>
+      (await import("./actions.js")).create(configOf(command), options),
     );
   token
     .command("list")
     .description("list them")
     .option("--subject <subject>", "only this owner's")
     .addOption(formatOption())
-    .action(async (options: Options, command: Command) =>
-      (await import("./token-work.js")).list(configOf(command), options),
+    .action(async (options: TokenOptions, command: Command) =>
+      (await import("./actions.js")).list(configOf(command), options),
     );
   token
     .command("revoke <id>")
     .description("end one")
     .addOption(formatOption())
-    .action(async (id: string, options: Options, command: Command) =>
-      (await import("./token-work.js")).revoke(configOf(command), id, options),
+    .action(async (id: string, options: TokenOptions, command: Command) =>
+      (await import("./actions.js")).revoke(configOf(command), id, options),
     );
 }

@@ -27,7 +27,7 @@ function isObjectText(text: string): boolean {
   }
 }
 
-function verdict({ desk: { snapshot }, params }: View, name: string): Html {
+function verdict({ context: { snapshot }, params }: View, name: string): Html {
   const { policy, config } = snapshot;
   const args = params.get("args");
   const scopes = params.words("scopes");
@@ -61,22 +61,22 @@ function verdict({ desk: { snapshot }, params }: View, name: string): Html {
   </dl></div>`;
 }
 
-export const check: Page = {
+export const tryCallPage: Page = {
   title: "Try a call",
   lead: "Would this be allowed, and why? Nothing is sent to a server.",
   scope: "mgmt.read",
   render(view) {
-    const { params, desk } = view;
+    const { params, context } = view;
     const input = (name: string, hint: string): Html =>
       html`<input name="${name}" value="${params.get(name)}" placeholder="${hint}" ${name === "name" && "required"}>`;
     const select = (name: string, options: readonly string[]): Html =>
       html`<select name="${name}">${options.map((option) => html`<option value="${option}" ${option === params.get(name) && "selected"}>${option}</option>`)}</select>`;
     const name = params.get("name");
-    const hasInjectedRoles = injectedRoles(desk.snapshot.config.serverAuth).length > 0;
+    const hasInjectedRoles = injectedRoles(context.snapshot.config.serverAuth).length > 0;
     return html`<form class="card fields">
         ${field("Subject", input("subject", "Anyone"))}${field("Roles", input("roles", "dev, oncall"))}${field("Scopes", input("scopes", "Not checked"))}
         ${hasInjectedRoles && field("Credential", select("credential", ["login", OTHER_CREDENTIAL]))}
-        ${field("Server", select("server", serversOf(desk.snapshot.config)))}${field("Kind", select("kind", KINDS))}${field("Name or URI", input("name", ""))}
+        ${field("Server", select("server", serversOf(context.snapshot.config)))}${field("Kind", select("kind", KINDS))}${field("Name or URI", input("name", ""))}
         ${field("Arguments", input("args", '{"path": "/srv/a"}'))}<button class="primary">Decide</button>
       </form>${name !== undefined && verdict(view, name)}`;
   },

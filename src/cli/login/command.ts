@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { configOf } from "../shared.js";
+import { configOf } from "../options.js";
 
 export function addLogin(program: Command): void {
   program

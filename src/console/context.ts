@@ -3,13 +3,13 @@ import type { Snapshot } from "../decision/snapshot.js";
 import type { ManagementScope } from "../identity/management-scopes.js";
 import type { Identity } from "../identity/provider.js";
 import type { Issuer } from "../oauth/call.js";
-import type { Recorder } from "../telemetry/reporter.js";
+import type { Reporter } from "../telemetry/reporter.js";
 
 /** What the console and the API need of the process that they run in. */
-export interface Host {
+export interface ConsoleRuntime {
   /** Absent where the aggregator runs elsewhere. */
   readonly pool: BackendPool | undefined;
-  readonly recorder: Recorder;
+  readonly reporter: Reporter;
   current(): Snapshot;
   /** Puts the stored servers in force. */
   followServers(): Promise<void>;
@@ -18,16 +18,16 @@ export interface Host {
 }
 
 /** One caller at the API or the console, which do all their work through the same functions. */
-export interface Desk extends Issuer {
-  readonly host: Host;
-  readonly actor: Identity;
-  readonly may: readonly ManagementScope[];
+export interface ConsoleContext extends Issuer {
+  readonly runtime: ConsoleRuntime;
+  readonly caller: Identity;
+  readonly managementScopes: readonly ManagementScope[];
   /** Puts a change in the audit. */
-  record(action: string, object: string): void;
+  audit(action: string, object: string): void;
 }
 
 /** The message is for the caller. */
-export class Refused extends Error {
+export class ConsoleError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
@@ -36,8 +36,8 @@ export class Refused extends Error {
   }
 }
 
-export const notFound = (what: string): Refused => new Refused(404, `there is no such ${what}`);
+export const notFound = (what: string): ConsoleError => new ConsoleError(404, `there is no such ${what}`);
 
-export function need({ may }: Desk, scope: ManagementScope): void {
-  if (!may.includes(scope)) throw new Refused(403, `this needs the scope ${scope}`);
+export function requireScope({ managementScopes }: ConsoleContext, scope: ManagementScope): void {
+  if (!managementScopes.includes(scope)) throw new ConsoleError(403, `this needs the scope ${scope}`);
 }

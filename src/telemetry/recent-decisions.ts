@@ -13,7 +13,7 @@ export interface MinuteCount {
 }
 
 /** This process's latest decisions on MCP requests, and the counts of its last hour, for the console. */
-export class Recent {
+export class RecentDecisions {
   readonly #latest: { at: number; fields: RecentDecision }[] = [];
   readonly #counts = new Map<number, MinuteCount>();
   #next = 0;

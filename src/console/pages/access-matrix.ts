@@ -8,23 +8,23 @@ import { badge, chips, type Page } from "./page.js";
 const MAX_ROLES = 50;
 const MARKS = { allow: "✓", conditional: "if", deny: "–" };
 
-export const matrix: Page = {
+export const accessMatrixPage: Page = {
   title: "Access",
   lead: "What someone who logs in with one role may call. Pick a cell to see why.",
   scope: "mgmt.read",
-  render({ desk }) {
-    const { policy, config } = desk.snapshot;
+  render({ context }) {
+    const { policy, config } = context.snapshot;
     const { roles: defined = {}, rules = [] } = config.serverAuth.acl ?? {};
     const named = [...new Set([...Object.keys(defined), ...rules.flatMap(({ roles }) => roles)])].filter(
       (role) => role !== "*",
     );
     const columns = [...named.slice(0, MAX_ROLES).map((role) => [role]), []];
     const groups = serversOf(config).map((server) => {
-      const rows = toolsOf(desk, server).map(({ name }) => {
+      const rows = toolsOf(context, server).map(({ name }) => {
         const target = { kind: "tool", server, name: String(name) } as const;
         const cells = columns.map((roles) => {
           const caller = describedCaller(config.serverAuth, { subject: "", roles });
-          const { decision, rule } = tryCall(desk.snapshot, { caller, target });
+          const { decision, rule } = tryCall(context.snapshot, { caller, target });
           const query = new URLSearchParams({ roles: roles.join(), server, name: target.name });
           return html`<td><a class="${decision}" href="check?${String(query)}" title="${rule}" aria-label="${decision}, by ${rule}">${MARKS[decision]}</a></td>`;
         });
