@@ -3,7 +3,8 @@ import { type Bind, parseTcpBind } from "../base/bind.js";
 import { UsageError } from "../base/usage-error.js";
 import type { BootstrapOptions } from "../envoy/bootstrap/bootstrap.js";
 import { isNamed } from "../envoy/bootstrap/clusters.js";
-import { bindOption, configOf, grpcBindOption, httpBindOption } from "./options.js";
+import { configOf } from "./load-config.js";
+import { bindOption, grpcBindOption, httpBindOption } from "./options.js";
 
 /** Makes a bind's option take one address for each replica. */
 function repeatable(option: Option): Option {

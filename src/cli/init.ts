@@ -5,7 +5,8 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../base/usage-error.js";
 import { loadConfig } from "../config/load.js";
 import { PRESET_NAMES, type PresetName } from "../config/presets.js";
-import { collect, sourceOf } from "./options.js";
+import { sourceOf } from "./load-config.js";
+import { collect } from "./options.js";
 
 const KEY_FILE = "signing-key.pem";
 const DEFAULT_CLIENT_ID = "mcp-authz";

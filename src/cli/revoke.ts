@@ -3,7 +3,7 @@ import { type Command, Option } from "commander";
 import { UsageError } from "../base/usage-error.js";
 import type { Config } from "../config/schema/root.js";
 import { tokenHolders } from "../identity/providers/bearer.js";
-import { configOf } from "./options.js";
+import { configOf } from "./load-config.js";
 import { type Format, formatOption, printable, printJson } from "./output.js";
 
 interface Options {

@@ -5,7 +5,8 @@ import { UsageError } from "../base/usage-error.js";
 import { PARTS, type Part, runsGrpc, runsHttp, type ServeOptions } from "../service/options.js";
 import { tuneCollector } from "../service/tune-v8.js";
 import { LOG_LEVELS } from "../telemetry/log.js";
-import { bindOption, grpcBindOption, httpBindOption, sourceOf } from "./options.js";
+import { sourceOf } from "./load-config.js";
+import { bindOption, grpcBindOption, httpBindOption } from "./options.js";
 
 function parseParts(text: string): Part[] {
   const parts = text.split(",").map((part) => part.trim() as Part);

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { UsageError } from "../base/usage-error.js";
 import { defaultFile, storeLocation } from "../store/location.js";
 import { StoreError } from "../store/tables.js";
-import { configOf } from "./options.js";
+import { configOf } from "./load-config.js";
 import { type Format, formatOption, printJson, printTable } from "./output.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {

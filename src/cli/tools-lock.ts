@@ -11,7 +11,9 @@ import { toolHash } from "../policy/fingerprint.js";
 import { ToolClasses } from "../policy/tool-classes.js";
 import { warnOfConflicts } from "./acl/classify.js";
 import { askableServers, type Discovery, discoverTools } from "./discover-tools.js";
-import { collect, configOf, EXIT_FAILED, sourceOf } from "./options.js";
+import { EXIT_FAILED } from "./exit-codes.js";
+import { configOf, sourceOf } from "./load-config.js";
+import { collect } from "./options.js";
 import { type Format, formatOption, printJson, printTable } from "./output.js";
 
 interface Options {

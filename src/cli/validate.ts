@@ -14,7 +14,8 @@ import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import { ToolClasses } from "../policy/tool-classes.js";
 import { askableServers, learnTools } from "./discover-tools.js";
-import { EXIT_FAILED, EXIT_USAGE, sourceOf } from "./options.js";
+import { EXIT_FAILED, EXIT_USAGE } from "./exit-codes.js";
+import { sourceOf } from "./load-config.js";
 import { type Format, formatOption, printable, printJson } from "./output.js";
 
 interface Options {

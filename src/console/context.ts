@@ -1,9 +1,12 @@
+import type { Request } from "express";
 import type { BackendPool } from "../aggregator/backend/pool.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { ManagementScope } from "../identity/management-scopes.js";
+import { managementScopes } from "../identity/management-scopes.js";
 import type { Identity } from "../identity/provider.js";
 import type { Issuer } from "../oauth/call.js";
 import type { Reporter } from "../telemetry/reporter.js";
+import { ConsoleError } from "./errors.js";
 
 /** What the console and the API need of the process that they run in. */
 export interface ConsoleRuntime {
@@ -26,18 +29,30 @@ export interface ConsoleContext extends Issuer {
   audit(action: string, object: string): void;
 }
 
-/** The message is for the caller. */
-export class ConsoleError extends Error {
-  readonly status: number;
-
-  constructor(status: number, message: string) {
-    super(message);
-    this.status = status;
-  }
+export function createContext(
+  runtime: ConsoleRuntime,
+  issuer: Issuer,
+  caller: Identity,
+  via: { request: Request; peer: string; endpoint: string },
+): ConsoleContext {
+  const { request, peer, endpoint } = via;
+  const who = {
+    endpoint,
+    ...issuer.snapshot.sourceOf(peer, request.get("x-forwarded-for")),
+    requestId: request.get("x-request-id"),
+    issuer: caller.issuer,
+    subject: caller.subject,
+    client: caller.client,
+  };
+  return {
+    ...issuer,
+    runtime,
+    caller,
+    managementScopes: managementScopes(issuer.snapshot.config, caller),
+    audit: (action, object) => runtime.reporter.tokenEvent({ ...who, result: "ok", action, object }),
+  };
 }
 
-export const notFound = (what: string): ConsoleError => new ConsoleError(404, `there is no such ${what}`);
-
-export function requireScope({ managementScopes }: ConsoleContext, scope: ManagementScope): void {
-  if (!managementScopes.includes(scope)) throw new ConsoleError(403, `this needs the scope ${scope}`);
+export function requireScope(context: ConsoleContext, scope: ManagementScope): void {
+  if (!context.managementScopes.includes(scope)) throw new ConsoleError(403, `this needs the scope ${scope}`);
 }

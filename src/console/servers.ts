@@ -6,7 +6,8 @@ import { serversOf } from "../config/schema/root.js";
 import type { ServerConfig } from "../config/schema/servers.js";
 import { headerName, httpUrl } from "../config/schema/values.js";
 import type { StoredServer } from "../store/servers.js";
-import { type ConsoleContext, ConsoleError, notFound } from "./context.js";
+import type { ConsoleContext } from "./context.js";
+import { ConsoleError, notFound } from "./errors.js";
 import { hasName, isAllowedUrl, sealHeaders, unsealHeaders } from "./stored-servers.js";
 
 const MASK = "***";

@@ -12,7 +12,8 @@ import { knownScopes } from "../oauth/scopes.js";
 import { askAbout } from "../oauth/upstream/ask-user.js";
 import type { TokenFilter } from "../store/personal-tokens.js";
 import type { Page } from "../store/queries.js";
-import { type ConsoleContext, ConsoleError, notFound } from "./context.js";
+import type { ConsoleContext } from "./context.js";
+import { ConsoleError, notFound } from "./errors.js";
 
 export type TokenSummary = ReturnType<typeof describeToken>;
 

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { revokeSubject } from "../../src/console/grants.js";
+import { revokeSubject } from "../../src/console/revocations.js";
 import { lapseOf } from "../../src/decision/lapse.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { staticTokenId } from "../../src/identity/providers/bearer.js";

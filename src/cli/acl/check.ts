@@ -8,7 +8,9 @@ import { UsageError } from "../../base/usage-error.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
-import { collect, configOf, EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
+import { configOf } from "../load-config.js";
+import { collect } from "../options.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
 import { informedPolicy, serversToAsk } from "./informed-policy.js";
 

@@ -4,7 +4,8 @@ import { conflictsOf } from "../../analysis/lint-classes.js";
 import { UsageError } from "../../base/usage-error.js";
 import { ToolClasses } from "../../policy/tool-classes.js";
 import { askableServers, discoverTools } from "../discover-tools.js";
-import { configOf, EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
+import { configOf } from "../load-config.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
 
 export function warnOfConflicts(classes: ToolClasses, known: KnownTools): void {

@@ -5,7 +5,7 @@ import type { Answer } from "../../analysis/judge.js";
 import { loadConfig } from "../../config/load.js";
 import { serversOf } from "../../config/schema/root.js";
 import { findSource, folderOf } from "../../config/source.js";
-import { EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, formatOption, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./informed-policy.js";
 

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { Replay } from "../../analysis/replay.js";
 import { serversOf } from "../../config/schema/root.js";
-import { configOf, EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
+import { configOf } from "../load-config.js";
 import { type Format, formatOption, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./informed-policy.js";
 import { type AuditSummary, readAudit } from "./read-audit.js";

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { Suggestion } from "../../analysis/suggest.js";
 import { Policy } from "../../policy/policy.js";
 import { EMPTY_CATALOG } from "../../policy/tool-classes.js";
-import { configOf } from "../options.js";
+import { configOf } from "../load-config.js";
 import { type Format, formatOption, printable, printJson } from "../output.js";
 import { readAudit } from "./read-audit.js";
 

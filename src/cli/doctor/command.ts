@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { canonicalResource } from "../../base/canonical-resource.js";
-import { EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, formatOption, printable, printJson } from "../output.js";
 import { useConfiguredOutbound } from "./outbound.js";
 

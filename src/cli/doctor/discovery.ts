@@ -1,6 +1,7 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import type { JsonObject } from "../../base/json.js";
-import { type DoctorResult, describe, fail, type ProbeResponse, pass, probe, skip } from "./probe.js";
+import { describe, type ProbeResponse, probe } from "./probe.js";
+import { type DoctorResult, fail, pass, skip } from "./result.js";
 
 const ROUTE_IT = "Route /.well-known/ to the HTTP service of mcp-authz, with no login in front of it.";
 const SET_URL = "Set serverAuth.publicUrl and oauthAs.issuerUrl to the address that clients use.";

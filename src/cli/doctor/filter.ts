@@ -1,4 +1,5 @@
-import { type DoctorResult, describe, fail, type ProbeResponse, pass, ping, skip } from "./probe.js";
+import { describe, type ProbeResponse, ping } from "./probe.js";
+import { type DoctorResult, fail, pass, skip } from "./result.js";
 
 /** Check refuses a PUT before it asks who is calling, so the answer is known under every configuration. */
 export async function checkFilter(url: string): Promise<DoctorResult> {

@@ -1,6 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import { builtInBase, loginUrls, MADE_UP_USER, probeLogin } from "./forged-login.js";
-import { type DoctorResult, describe, fail, type ProbeResponse, pass, ping, skip } from "./probe.js";
+import { describe, type ProbeResponse, ping } from "./probe.js";
+import { type DoctorResult, fail, pass, skip } from "./result.js";
 
 const USUAL_HEADERS = ["x-forwarded-user", "x-auth-request-user", "x-auth-request-email", "x-mcp-subject"];
 

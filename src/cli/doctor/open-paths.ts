@@ -1,5 +1,6 @@
 import { RESOURCE_METADATA_PATH } from "../../decision/routes.js";
-import { type DoctorResult, describe, fail, type ProbeResponse, pass, ping, skip } from "./probe.js";
+import { describe, type ProbeResponse, ping } from "./probe.js";
+import { type DoctorResult, fail, pass, skip } from "./result.js";
 
 const OAUTH_PATHS = ["/.well-known/oauth-authorization-server", "/register", "/authorize", "/token", "/console"];
 

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { ConfigError } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
-import { configOf, sourceOf, warnOfUnusedProxy } from "../options.js";
+import { configOf, sourceOf, warnOfUnusedProxy } from "../load-config.js";
 
 /** Puts the configuration's `outbound` in force, and returns the configuration. `doctor` goes on without one. */
 export function useConfiguredOutbound(command: Command): Config | undefined {

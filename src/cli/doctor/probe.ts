@@ -14,14 +14,6 @@ export interface ProbeResponse {
   readonly json: JsonObject | undefined;
 }
 
-export type DoctorResult =
-  | { readonly status: "pass" | "skip"; readonly detail: string }
-  | { readonly status: "warn" | "fail"; readonly detail: string; readonly fix: string };
-
-export const pass = (detail: string): DoctorResult => ({ status: "pass", detail });
-export const skip = (detail: string): DoctorResult => ({ status: "skip", detail });
-export const fail = (detail: string, fix: string): DoctorResult => ({ status: "fail", detail, fix });
-
 export const describe = ({ status, reason }: ProbeResponse): string =>
   reason ? `${status} (${reason})` : String(status);
 

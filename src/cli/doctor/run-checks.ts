@@ -2,7 +2,8 @@ import { checkDiscovery } from "./discovery.js";
 import { checkBody, checkChallenge, checkFilter } from "./filter.js";
 import { checkForgery } from "./forgery.js";
 import { checkOpenPaths } from "./open-paths.js";
-import { type DoctorResult, fail, ping, skip } from "./probe.js";
+import { ping } from "./probe.js";
+import { type DoctorResult, fail, skip } from "./result.js";
 
 const CHECKS = ["filter", "body", "challenge", "discovery", "forgery", "paths"] as const;
 

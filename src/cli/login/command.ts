@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { configOf } from "../options.js";
+import { configOf } from "../load-config.js";
 
 export function addLogin(program: Command): void {
   program

@@ -10,7 +10,7 @@ import { OwnKeys } from "../../identity/own-keys.js";
 import { createPersonalToken, describeToken } from "../../oauth/personal-tokens.js";
 import { type Store, SYNC_INTERVAL_MS } from "../../store/store.js";
 import { createLogger } from "../../telemetry/log.js";
-import { EXIT_FAILED } from "../options.js";
+import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, printable, printJson, printTable } from "../output.js";
 import { withStore } from "../with-store.js";
 

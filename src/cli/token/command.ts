@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { durationMs } from "../../base/duration.js";
-import { collect, configOf } from "../options.js";
+import { configOf } from "../load-config.js";
+import { collect } from "../options.js";
 import { formatOption } from "../output.js";
 import type { TokenOptions } from "./actions.js";
 

@@ -3,8 +3,8 @@ import { withoutQuery } from "../../decision/routes.js";
 import { allowedRequest } from "../../http/app.js";
 import { issuerOf } from "../../oauth/call.js";
 import { parseJsonBody } from "../../oauth/params.js";
-import { ConsoleError, type ConsoleRuntime, requireScope } from "../context.js";
-import { createContext, toConsoleError } from "../open-desk.js";
+import { type ConsoleRuntime, createContext, requireScope } from "../context.js";
+import { ConsoleError, toConsoleError } from "../errors.js";
 import { openApiDocument } from "./openapi.js";
 import { OPERATIONS, type Operation } from "./operations.js";
 

@@ -1,8 +1,11 @@
 import { z } from "zod";
 import { name } from "../../config/schema/values.js";
 import { type ManagementScope, OWN_SCOPE } from "../../identity/management-scopes.js";
-import { type ConsoleContext, ConsoleError, requireScope } from "../context.js";
-import { deleteClient, listClients, listGrants, revokeClient, revokeGrant, revokeSubject } from "../grants.js";
+import { deleteClient, listClients } from "../clients.js";
+import { type ConsoleContext, requireScope } from "../context.js";
+import { ConsoleError } from "../errors.js";
+import { listGrants, revokeGrant } from "../grants.js";
+import { revokeClient, revokeSubject } from "../revocations.js";
 import {
   createServer,
   createServerInput,

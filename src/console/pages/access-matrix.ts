@@ -3,7 +3,8 @@ import { tryCall } from "../../analysis/try-call.js";
 import { serversOf } from "../../config/schema/root.js";
 import { html } from "../../http/html.js";
 import { toolsOf } from "../servers.js";
-import { badge, chips, type Page } from "./page.js";
+import { badge, chips } from "./components.js";
+import type { Page } from "./page.js";
 
 const MAX_ROLES = 50;
 const MARKS = { allow: "✓", conditional: "if", deny: "–" };

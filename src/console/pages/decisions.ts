@@ -1,6 +1,7 @@
 import { type Html, html } from "../../http/html.js";
 import type { MinuteCount } from "../../telemetry/recent-decisions.js";
-import { badge, type Page, table } from "./page.js";
+import { badge, table } from "./components.js";
+import type { Page } from "./page.js";
 
 const HEIGHT = 100;
 

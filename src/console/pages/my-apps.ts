@@ -1,6 +1,7 @@
 import { html } from "../../http/html.js";
 import { listGrants, revokeGrant } from "../grants.js";
-import { chips, type Page, rowButton, table, when } from "./page.js";
+import { chips, rowButton, table, when } from "./components.js";
+import type { Page } from "./page.js";
 
 export const myAppsPage: Page = {
   title: "My apps",

@@ -4,7 +4,8 @@ import { isManagementScope } from "../../identity/management-scopes.js";
 import type { ConsoleContext } from "../context.js";
 import { toolsOf } from "../servers.js";
 import { createToken, createTokenInput, listTokens, ownScopes, revokeToken } from "../tokens.js";
-import { chips, field, type Page, rowButton, table, type View, when } from "./page.js";
+import { chips, field, rowButton, table, when } from "./components.js";
+import type { Page, View } from "./page.js";
 
 const DAYS = [7, 30, 90, 365];
 

@@ -3,7 +3,8 @@ import { serversOf } from "../../config/schema/root.js";
 import { html } from "../../http/html.js";
 import { principalOf } from "../../identity/provider.js";
 import { toolsOf } from "../servers.js";
-import { badge, type Page, table } from "./page.js";
+import { badge, table } from "./components.js";
+import type { Page } from "./page.js";
 
 const MAX_SUMMARY = 160;
 

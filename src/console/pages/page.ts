@@ -1,4 +1,4 @@
-import { type Html, html } from "../../http/html.js";
+import type { Html } from "../../http/html.js";
 import type { ManagementScope } from "../../identity/management-scopes.js";
 import type { Params } from "../../oauth/params.js";
 import type { ConsoleContext } from "../context.js";
@@ -19,42 +19,3 @@ export interface Page {
   /** What its forms do. What one returns is shown above the page; else the browser is sent back to it. */
   readonly actions?: Readonly<Record<string, (view: View) => Promise<unknown>>>;
 }
-
-type Cell = Html | string | number;
-
-/** On a narrow screen each row becomes a block, in which `data-label` names each cell. */
-export function table(headings: readonly string[], rows: readonly (readonly Cell[])[], whenEmpty: string): Html {
-  if (rows.length === 0) return html`<p class="card quiet">${whenEmpty}</p>`;
-  return html`<div class="card flush"><table class="rows">
-    <thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
-    <tbody>${rows.map((cells) => html`<tr>${cells.map((cell, index) => html`<td data-label="${headings[index]}"><div>${cell}</div></td>`)}</tr>`)}</tbody>
-  </table></div>`;
-}
-
-const TONES: Readonly<Record<string, string>> = {
-  allow: "good",
-  up: "good",
-  deny: "bad",
-  down: "bad",
-  conditional: "mixed",
-  write: "mixed",
-  ambiguous: "mixed",
-};
-
-export const badge = (word: string): Html => html`<span class="chip ${TONES[word]}">${word}</span>`;
-
-export const chips = (words: readonly string[]): Html =>
-  words.length > 0
-    ? html`${words.map((word) => html`<code class="chip">${word}</code>`)}`
-    : html`<span class="quiet">none</span>`;
-
-export const when = (time: string | null | undefined, otherwise = "never"): Html =>
-  time
-    ? html`<time datetime="${time}">${time.slice(0, 16).replace("T", " ")} UTC</time>`
-    : html`<span class="quiet">${otherwise}</span>`;
-
-export const field = (label: string, control: Html): Html => html`<label><span>${label}</span>${control}</label>`;
-
-/** A button that acts on one row. */
-export const rowButton = ({ form }: View, action: string, label: string, id: string, name: string): Html =>
-  form(action, html`<button name="id" value="${id}" class="small" aria-label="${label} ${name}">${label}</button>`);

@@ -1,7 +1,8 @@
 import { html } from "../../http/html.js";
 import { requireScope } from "../context.js";
 import { createServer, createServerInput, deleteServer, listServers } from "../servers.js";
-import { badge, field, type Page, rowButton, table } from "./page.js";
+import { badge, field, rowButton, table } from "./components.js";
+import type { Page } from "./page.js";
 
 const SOURCES = { file: "Configuration", api: "Added here", route: "Direct route" };
 

@@ -5,7 +5,8 @@ import { type Html, html } from "../../http/html.js";
 import { splitGroups } from "../../identity/providers/forwarded.js";
 import { isObject } from "../../jsonrpc/inspect.js";
 import { grantsOf } from "../../policy/grants.js";
-import { badge, chips, field, type Page, type View } from "./page.js";
+import { badge, chips, field } from "./components.js";
+import type { Page, View } from "./page.js";
 
 const KINDS = ["tool", "resource", "prompt"] as const;
 const OTHER_CREDENTIAL = "other";

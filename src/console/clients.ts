@@ -1,0 +1,43 @@
+import { endClient } from "../oauth/end-access.js";
+import type { Page } from "../store/queries.js";
+import type { ConsoleContext } from "./context.js";
+import { ConsoleError, notFound } from "./errors.js";
+
+export interface ClientSummary {
+  readonly client_id: string;
+  readonly client_name: string | null;
+  readonly kind: "configured" | "registered";
+  readonly redirect_uris: readonly string[];
+}
+
+/** Those of the configuration come first, on the first page. */
+export async function listClients({ store, config }: ConsoleContext, page: Page): Promise<ClientSummary[]> {
+  const configured = page.after ? [] : config.clients;
+  return [
+    ...configured.map(
+      ({ clientId, clientName, redirectUris }): ClientSummary => ({
+        client_id: clientId,
+        client_name: clientName ?? null,
+        kind: "configured",
+        redirect_uris: redirectUris,
+      }),
+    ),
+    ...(await store.clients.list(page)).map(
+      ({ id, client_name, redirect_uris }): ClientSummary => ({
+        client_id: id,
+        client_name: client_name ?? null,
+        kind: "registered",
+        redirect_uris,
+      }),
+    ),
+  ];
+}
+
+export async function deleteClient(context: ConsoleContext, id: string): Promise<void> {
+  const { store, config } = context;
+  if (config.clients.some(({ clientId }) => clientId === id))
+    throw new ConsoleError(409, "this client is in the configuration file, and is changed there");
+  if (!(await store.clients.remove(id))) throw notFound("client");
+  await endClient(context, id);
+  context.audit("client_deleted", id);
+}
