@@ -25,7 +25,7 @@ for (let block = 0; block < 100; block++) {
     };
     const target = { kind: "tool", server: `s${tool % 20}`, name: `get_thing_${tool}` };
     const asked = [{ method: "tools/call", server: target.server, target, toolClass: "read", rule: "no-acl" }];
-    const decision = { allowed: true, reason: "allowed", facts: { identity, provider: "jwt", asked } };
+    const decision = { allowed: true, reason: "allowed", facts: { identity, provider: "jwt", evaluations: asked } };
     return decisionLine({ headers: new Map(), peer: "10.0.0.1" }, decision, "version", false);
   });
   appendFileSync(audit, lines.join(""));

@@ -1,7 +1,7 @@
 // Asks the built product for decisions, with no network in between.
 import { loadConfig } from "../../dist/config/load.js";
 import { decide } from "../../dist/decision/decide.js";
-import { Failures } from "../../dist/decision/failures.js";
+import { AuthFailures } from "../../dist/decision/failures.js";
 import { compileSnapshot } from "../../dist/decision/snapshot.js";
 import { KeyRing } from "../../dist/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../dist/policy/tool-classes.js";
@@ -13,7 +13,7 @@ const services = {
   observer,
   bindings: new MemoryBindings(),
   counters: new MemoryCounters(),
-  failures: new Failures(),
+  authFailures: new AuthFailures(),
   processKey: Buffer.alloc(32),
 };
 

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Request, RequestHandler } from "express";
-import { answer } from "../decision/answers.js";
+import { denialResponse } from "../decision/answers.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";
@@ -88,7 +88,7 @@ export class Aggregator {
       respond: (id, work) => respond(id, work, (fault) => this.#log.error({ err: fault }, "request failed")),
     };
     const denial = await serve(visit);
-    if (denial) sendDenial(response, answer(denial));
+    if (denial) sendDenial(response, denialResponse(denial));
   };
 
   #sweep(): void {

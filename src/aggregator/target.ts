@@ -1,7 +1,7 @@
 import type { JsonObject } from "../base/json.js";
-import { answer, rpcError } from "../decision/answers.js";
+import { denialResponse, rpcError } from "../decision/answers.js";
 import { resolveOnRoute } from "../decision/app-tools.js";
-import { Authorization } from "../decision/authorize.js";
+import { PolicyEvaluator } from "../decision/authorize.js";
 import { quote } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
@@ -25,12 +25,12 @@ export async function locate(
   // Check may have decided before the tool's class was known, or under the configuration before this one.
   if (wire.kind === "tool") await link.learn(target.name);
   const described = link.listings["tools/list"].items?.get(target.name) as ToolDescription | undefined;
-  const authorization = new Authorization(snapshot, caller, route, bodyBytes);
+  const authorization = new PolicyEvaluator(snapshot, caller, route, bodyBytes);
   const denial = authorization.checkAcl({ ...request, targets: [wire] }, described);
   if (denial) {
-    const { asked } = authorization;
-    const facts = { overrules: decisionId, route, identity: caller, provider: caller.provider, asked };
-    reporter.decided(snapshot, audited, answer(denial, { facts }), 0);
+    const { evaluations } = authorization;
+    const facts = { overrules: decisionId, route, identity: caller, provider: caller.provider, evaluations };
+    reporter.decided(snapshot, audited, denialResponse(denial, { facts }), 0);
     throw new RpcError(rpcError(denial));
   }
   return { link, name: target.name };

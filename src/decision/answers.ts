@@ -4,19 +4,19 @@ import type { Deny, Facts, Header } from "./types.js";
 export const REASON_HEADER = "x-mcp-authz-reason";
 
 /** The requests that a denial answers, by their ids as JSON text. */
-export interface Addressees {
+export interface RequestIds {
   readonly batch: boolean;
   readonly ids: readonly string[];
 }
 
-interface Circumstances {
+interface DenialOptions {
   readonly facts?: Facts;
-  readonly addressees?: Addressees | undefined;
+  readonly requestIds?: RequestIds | undefined;
   readonly denyStatus?: number;
   readonly headers?: readonly Header[];
 }
 
-export function rpcError({ reason, message, answer = REASONS[reason] }: Denial): {
+export function rpcError({ reason, message, codes: answer = REASONS[reason] }: Denial): {
   code: number;
   message: string;
   data: { reason: string };
@@ -25,11 +25,11 @@ export function rpcError({ reason, message, answer = REASONS[reason] }: Denial):
 }
 
 /** The response to a denial: a JSON-RPC error for each request that waits for one. */
-export function answer(denial: Denial, circumstances: Circumstances = {}): Deny {
-  const { facts = { asked: [] }, addressees, denyStatus = 403 } = circumstances;
+export function denialResponse(denial: Denial, circumstances: DenialOptions = {}): Deny {
+  const { facts = { evaluations: [] }, requestIds: addressees, denyStatus = 403 } = circumstances;
   const { reason } = denial;
   const ids = addressees?.ids ?? [];
-  const { grpcCode, status: fixed } = denial.answer ?? REASONS[reason];
+  const { grpcCode, status: fixed } = denial.codes ?? REASONS[reason];
   const status = fixed !== "denyStatus" ? fixed : ids.length > 0 ? denyStatus : 403;
   const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(circumstances.headers ?? [])];
   if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };
@@ -41,8 +41,8 @@ export function answer(denial: Denial, circumstances: Circumstances = {}): Deny 
   return { allowed: false, reason, facts, grpcCode, status, headers, body };
 }
 
-export function internalError(fault: unknown, facts: Facts = { asked: [] }): Deny {
-  return answer(
+export function internalError(fault: unknown, facts: Facts = { evaluations: [] }): Deny {
+  return denialResponse(
     { reason: "internal_error", message: "the request could not be decided" },
     { facts: { ...facts, fault } },
   );

@@ -8,10 +8,10 @@ import { Budget } from "../policy/budget.js";
 import { type Policy, QUARANTINED } from "../policy/policy.js";
 import type { Target, ToolClass, Verdict } from "../policy/target.js";
 import { resolveOnRoute } from "./app-tools.js";
-import { type Answer, type Denial, REASONS } from "./reasons.js";
+import { type Denial, type ErrorCodes, REASONS } from "./reasons.js";
 import type { McpRoute } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
-import type { Asked } from "./types.js";
+import type { Evaluation } from "./types.js";
 
 export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
 
@@ -19,7 +19,7 @@ const NO_ARGUMENTS: JsonObject = {};
 const INSPECTOR = new Inspector(false);
 
 /** As the aggregator answers a call to a server that is down. Clients take any other status for a broken transport. */
-const SERVER_DOWN: Answer = { ...REASONS.upstream_unavailable, status: 200, rpcCode: -32603 };
+const SERVER_DOWN: ErrorCodes = { ...REASONS.upstream_unavailable, status: 200, rpcCode: -32603 };
 const KNOWN_CLASSES: readonly ToolClass[] = ["read", "write"];
 
 type Message = Omit<Operation, "id"> & Partial<Pick<Operation, "id">>;
@@ -48,19 +48,19 @@ function checkBackendUri({ kind, name }: Target): Denial | undefined {
 }
 
 /** Puts the messages of one request to the policy, within one budget. */
-export class Authorization {
+export class PolicyEvaluator {
   readonly budget: Budget;
   /** Each thing that has been asked about. */
-  readonly asked: Asked[];
+  readonly evaluations: Evaluation[];
   readonly #snapshot: Snapshot;
   readonly #caller: Identity;
   readonly #route: McpRoute;
   /** The candidate ACL has its own, so that it cannot change the outcome. */
   readonly #shadowBudget: Budget;
 
-  constructor(snapshot: Snapshot, caller: Identity, route: McpRoute, bodyBytes: number, asked: Asked[] = []) {
+  constructor(snapshot: Snapshot, caller: Identity, route: McpRoute, bodyBytes: number, asked: Evaluation[] = []) {
     this.budget = new Budget(bodyBytes);
-    this.asked = asked;
+    this.evaluations = asked;
     this.#snapshot = snapshot;
     this.#caller = caller;
     this.#route = route;
@@ -88,7 +88,7 @@ export class Authorization {
     const { scopes } = this.#snapshot.policy;
     const needed = new Set<string>();
     let isLacking = false;
-    for (const asked of this.asked) {
+    for (const asked of this.evaluations) {
       if (asked.method === "response" || asked.refusal) continue;
       const required = scopes.required(asked.method, asked.target, this.budget);
       for (const scope of required) needed.add(scope);
@@ -99,8 +99,8 @@ export class Authorization {
     return isLacking ? [...needed] : undefined;
   }
 
-  #note({ method, params }: Message, target: Target | undefined, continues: boolean): Asked {
-    const asked: Asked = {
+  #note({ method, params }: Message, target: Target | undefined, continues: boolean): Evaluation {
+    const asked: Evaluation = {
       method: method ?? "response",
       server: target?.server ?? this.#route.server,
       target,
@@ -111,7 +111,7 @@ export class Authorization {
       rule: undefined,
       shadow: undefined,
     };
-    this.asked.push(asked);
+    this.evaluations.push(asked);
     return asked;
   }
 
@@ -153,7 +153,7 @@ export class Authorization {
     return denial;
   }
 
-  #checkPolicy(message: Message, target: Target, asked: Asked, wireName: string): Denial | undefined {
+  #checkPolicy(message: Message, target: Target, asked: Evaluation, wireName: string): Denial | undefined {
     const { policy, shadow } = this.#snapshot;
     asked.toolClass = policy.classOf(target);
     const verdict = this.#ask(policy, message, target, asked.toolClass, this.budget);
@@ -181,7 +181,7 @@ export class Authorization {
     return {
       reason: "upstream_unavailable",
       message: `the tools of the server ${quote(server)} are not known: ${cause}`,
-      answer: message.id === undefined ? { ...SERVER_DOWN, status: 503 } : SERVER_DOWN,
+      codes: message.id === undefined ? { ...SERVER_DOWN, status: 503 } : SERVER_DOWN,
     };
   }
 
@@ -198,7 +198,7 @@ export class Authorization {
     return policy.decide(this.#caller, target, toolClass, argumentsOf(policy, params), budget);
   }
 
-  #askShadow(shadow: Policy, message: Message, target: Target, asked: Asked): Verdict {
+  #askShadow(shadow: Policy, message: Message, target: Target, asked: Evaluation): Verdict {
     try {
       return this.#ask(shadow, message, target, asked.toolClass, this.#shadowBudget);
     } catch {

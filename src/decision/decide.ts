@@ -1,19 +1,19 @@
-import { andThen, attempt, type Eventually } from "../base/maybe-promise.js";
+import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
 import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { type Operation, readPayload } from "../jsonrpc/messages.js";
 import { LEGACY_ONLY, MODERN_VERSION } from "../jsonrpc/methods.js";
 import { checkMirroredHeaders } from "../jsonrpc/mirrored-headers.js";
-import { type Addressees, answer, internalError } from "./answers.js";
+import { denialResponse, internalError, type RequestIds } from "./answers.js";
 import { audienceFilter } from "./audiences.js";
-import { Authorization, denialOf, OTHER_SERVER } from "./authorize.js";
+import { denialOf, OTHER_SERVER, PolicyEvaluator } from "./authorize.js";
 import { challenge, scopesToKeep } from "./challenge.js";
 import { answerPreflight, corsHeaders } from "./cors.js";
 import { fitHeaders } from "./header-size.js";
 import * as http from "./http-checks.js";
-import { answerAsOauth, checkOwnEndpoint } from "./own-endpoints.js";
+import { checkNonMcpRequest, oauthDenialResponse } from "./own-endpoints.js";
 import { checkAggregatorSession, checkOwnership } from "./ownership.js";
-import { charge, tryLater } from "./quotas.js";
+import { countCalls, tryLater } from "./quotas.js";
 import { type Denial, METHOD_NOT_FOUND, REASONS } from "./reasons.js";
 import { nextRecordId } from "./record-id.js";
 import { type McpRoute, type PublicRoute, type Route, takesLogin } from "./routes.js";
@@ -22,19 +22,25 @@ import type { Decision, Facts, Header, HttpRequest } from "./types.js";
 
 /** One request on its way through the checks, which run in the order in which `run` names them. */
 class Inquiry {
-  readonly facts: Facts = { id: nextRecordId(), route: undefined, identity: undefined, provider: undefined, asked: [] };
+  readonly facts: Facts = {
+    id: nextRecordId(),
+    route: undefined,
+    identity: undefined,
+    provider: undefined,
+    evaluations: [],
+  };
   readonly #snapshot: Snapshot;
   readonly #request: HttpRequest;
   #cors: readonly Header[] = [];
   #operations: readonly Operation[] = [];
-  #addressees: Addressees | undefined;
+  #addressees: RequestIds | undefined;
 
   constructor(snapshot: Snapshot, request: HttpRequest) {
     this.#snapshot = snapshot;
     this.#request = request;
   }
 
-  run(): Eventually<Decision> {
+  run(): MaybePromise<Decision> {
     const request = this.#request;
     const { routes, providers } = this.#snapshot;
     const route = routes.find(request.host, request.path);
@@ -58,15 +64,15 @@ class Inquiry {
   }
 
   /** Only Check knows the true peer, so it is here that a login proxy's headers are believed or dropped. */
-  #runPublic(route: PublicRoute): Eventually<Decision> {
-    const refused = checkOwnEndpoint(this.#request, route, this.#snapshot.config.serverAuth.limits);
-    if (refused) return answerAsOauth(refused, route, this.facts);
+  #runPublic(route: PublicRoute): MaybePromise<Decision> {
+    const refused = checkNonMcpRequest(this.#request, route, this.#snapshot.config.serverAuth.limits);
+    if (refused) return oauthDenialResponse(refused, route, this.facts);
     const { headers, peer } = this.#request;
     const user = takesLogin(route) ? this.#snapshot.login?.authenticate(new Presented(headers, peer)) : undefined;
     return andThen(user, (outcome) => this.#allow(route, outcome && !isRefusal(outcome) ? outcome : undefined));
   }
 
-  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): Eventually<Decision> {
+  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): MaybePromise<Decision> {
     this.facts.provider = caller.provider;
     if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
     this.facts.identity = caller;
@@ -80,10 +86,10 @@ class Inquiry {
 
   #checkApiCall(caller: Identity, route: McpRoute): Denial | undefined {
     if (caller.server !== undefined) return OTHER_SERVER;
-    return checkOwnEndpoint(this.#request, route, this.#snapshot.config.serverAuth.limits);
+    return checkNonMcpRequest(this.#request, route, this.#snapshot.config.serverAuth.limits);
   }
 
-  #checkMessages(caller: Identity, route: McpRoute): Eventually<Denial | undefined> {
+  #checkMessages(caller: Identity, route: McpRoute): MaybePromise<Denial | undefined> {
     return this.#readBody(route) ?? andThen(this.#learnTools(route), () => this.#checkPolicy(caller, route));
   }
 
@@ -98,9 +104,9 @@ class Inquiry {
     return waits.length > 0 ? Promise.all(waits) : undefined;
   }
 
-  #checkPolicy(caller: Identity, route: McpRoute): Eventually<Denial | undefined> {
+  #checkPolicy(caller: Identity, route: McpRoute): MaybePromise<Denial | undefined> {
     const bodyBytes = this.#request.body.bytes.length;
-    const authorization = new Authorization(this.#snapshot, caller, route, bodyBytes, this.facts.asked);
+    const authorization = new PolicyEvaluator(this.#snapshot, caller, route, bodyBytes, this.facts.evaluations);
     const denied = this.#checkAcl(authorization, caller, route);
     // A batch that the ACL denies is still held to the scopes, so that the audit has each member's own verdict.
     const unscoped = this.#checkScopes(authorization, caller, route);
@@ -109,7 +115,7 @@ class Inquiry {
     return andThen(this.#checkOwnership(caller, route), (foreign) => foreign ?? this.#charge(authorization, caller));
   }
 
-  #checkAcl(authorization: Authorization, caller: Identity, route: McpRoute): Denial | undefined {
+  #checkAcl(authorization: PolicyEvaluator, caller: Identity, route: McpRoute): Denial | undefined {
     const isHeldElsewhere = caller.server !== undefined && (route.server ?? caller.server) !== caller.server;
     let first = isHeldElsewhere ? OTHER_SERVER : undefined;
     for (const operation of this.#operations) {
@@ -119,17 +125,17 @@ class Inquiry {
     return first;
   }
 
-  #checkOwnership(caller: Identity, route: McpRoute): Eventually<Denial | undefined> {
+  #checkOwnership(caller: Identity, route: McpRoute): MaybePromise<Denial | undefined> {
     const { routes, bindings } = this.#snapshot;
     if (route.kind !== "direct") return routes.hasDirect ? checkAggregatorSession(this.#request) : undefined;
     return checkOwnership(bindings, this.#request, route, caller, this.#operations, (message) => {
-      const asked = this.facts.asked.filter(({ continues }) => !continues)[message];
+      const asked = this.facts.evaluations.filter(({ continues }) => !continues)[message];
       if (asked) asked.refusal = "foreign_task";
     });
   }
 
-  #charge(authorization: Authorization, caller: Identity): Eventually<Denial | undefined> {
-    return attempt(() => charge(this.#snapshot, caller, authorization), denialOf);
+  #charge(authorization: PolicyEvaluator, caller: Identity): MaybePromise<Denial | undefined> {
+    return attempt(() => countCalls(this.#snapshot, caller, authorization), denialOf);
   }
 
   #checkOrigin(): Denial | undefined {
@@ -145,13 +151,14 @@ class Inquiry {
   #challenged(refusal: Refusal, route: McpRoute, { token }: Presented): Denial {
     if (REASONS[refusal.reason].status !== 401) return refusal;
     // An expired or missing token is how a valid caller behind the same address comes to log in, so those never count.
-    const wait = refusal.reason === "invalid_token" && !refusal.isGenuine ? this.#snapshot.failed(this.#request) : 0;
+    const wait =
+      refusal.reason === "invalid_token" && !refusal.isGenuine ? this.#snapshot.countAuthFailure(this.#request) : 0;
     if (wait > 0) return tryLater("too_many_failures", "too many invalid tokens have come from this address", wait);
     const error = token === undefined ? undefined : "invalid_token";
     return { ...refusal, headers: [challenge(this.#snapshot.config.serverAuth, this.#request, route, error)] };
   }
 
-  #checkScopes(authorization: Authorization, caller: Identity, route: McpRoute): Denial | undefined {
+  #checkScopes(authorization: PolicyEvaluator, caller: Identity, route: McpRoute): Denial | undefined {
     const { serverAuth } = this.#snapshot.config;
     let needed: string[] | undefined;
     try {
@@ -168,7 +175,7 @@ class Inquiry {
   #readBody(route: McpRoute): Denial | undefined {
     const request = this.#request;
     if (request.method !== "POST") {
-      this.facts.asked.push({ method: request.method, server: route.server });
+      this.facts.evaluations.push({ method: request.method, server: route.server });
       return http.checkNoBody(request);
     }
     const { limits } = this.#snapshot.config.serverAuth;
@@ -196,13 +203,13 @@ class Inquiry {
   }
 
   #deny(found: Denial): Decision {
-    const denial = found.reason === "unknown_method" && this.#isModern ? { ...found, answer: METHOD_NOT_FOUND } : found;
+    const denial = found.reason === "unknown_method" && this.#isModern ? { ...found, codes: METHOD_NOT_FOUND } : found;
     const { denyStatus } = this.#snapshot.config.serverAuth;
-    return answer(denial, { facts: this.facts, addressees: this.#addressees, denyStatus, headers: this.#cors });
+    return denialResponse(denial, { facts: this.facts, requestIds: this.#addressees, denyStatus, headers: this.#cors });
   }
 
   #allow(route: Route, caller: Identity | undefined): Decision {
-    const { stamper, scrubber, config } = this.#snapshot;
+    const { identityHeaders: stamper, headerRemover: scrubber, config } = this.#snapshot;
     const { headers, peer } = this.#request;
     const removeHeaders = scrubber.removals(headers, caller, route);
     const stamped = stamper.headers(route, peer, caller);
@@ -221,7 +228,7 @@ class Inquiry {
 }
 
 /** Decides a request. Never fails: an exception is a denial. */
-export function decide(snapshot: Snapshot, request: HttpRequest): Eventually<Decision> {
+export function decide(snapshot: Snapshot, request: HttpRequest): MaybePromise<Decision> {
   const inquiry = new Inquiry(snapshot, request);
   return attempt(
     () => inquiry.run(),

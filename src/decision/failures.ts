@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 const WINDOW_MS = 60_000;
 
 /** Failed authentications by address, in this process. Strangers choose the keys, so the table is bounded. */
-export class Failures {
+export class AuthFailures {
   readonly #windows = new LRUCache<string, { count: number; endsAt: number }>({ max: 20_000 });
 
   /** Counts one. Gives 0 while the address is within the limit, else the seconds until its minute ends. */

@@ -32,7 +32,7 @@ export function encodeHeaderValue(text: string): string {
 }
 
 /** Makes the headers that an allowed request travels on with. A caller's are used again while they are fresh. */
-export class HeaderStamper {
+export class IdentityHeaders {
   readonly #assertions: Assertions;
   readonly #latest = new WeakMap<Identity, { route: string; peer: string; at: number; headers: readonly Header[] }>();
 
@@ -64,7 +64,7 @@ export class HeaderStamper {
 }
 
 /** Names the headers of a request that must not travel on. */
-export class HeaderScrubber {
+export class HeaderRemover {
   readonly #loginHeaders: readonly string[];
   readonly #tokenHeaders: readonly string[];
   readonly #usual: readonly string[];

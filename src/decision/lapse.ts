@@ -175,10 +175,10 @@ export function lapseOf(authenticated: Authenticated, current: Snapshot): Lapse 
   if (!provider) return "withdrawn";
   const lapse = CHECKS[provider](authenticated, current);
   if (lapse === "withdrawn" || lapse === "outdated") return lapse;
-  return Date.now() >= endOf(caller) ? "expired" : lapse;
+  return Date.now() >= expiryOf(caller) ? "expired" : lapse;
 }
 
 /** When an identity's credential expires, which may be never. */
-export function endOf({ expiresAt, issued }: Identity): number {
+export function expiryOf({ expiresAt, issued }: Identity): number {
   return expiresAt ?? issued?.until ?? Number.POSITIVE_INFINITY;
 }

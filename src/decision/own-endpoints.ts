@@ -1,5 +1,5 @@
 import type { Limits } from "../config/schema/root.js";
-import { answer } from "./answers.js";
+import { denialResponse } from "./answers.js";
 import { checkEncoding, checkNoBody, checkWholeBody } from "./http-checks.js";
 import { sessionsInQuery } from "./ownership.js";
 import type { Denial } from "./reasons.js";
@@ -63,7 +63,7 @@ function checkBody(request: HttpRequest, route: Route, limits: Limits): Denial |
 }
 
 /** For every endpoint but MCP's own. */
-export function checkOwnEndpoint(request: HttpRequest, route: Route, limits: Limits): Denial | undefined {
+export function checkNonMcpRequest(request: HttpRequest, route: Route, limits: Limits): Denial | undefined {
   const methods = methodsOf(route);
   if (!methods.includes(request.method)) {
     const allow = methods.join(", ");
@@ -76,8 +76,8 @@ export function checkOwnEndpoint(request: HttpRequest, route: Route, limits: Lim
 }
 
 /** A refusal as the endpoint itself would word it. Any page may read it, where any page may call the endpoint. */
-export function answerAsOauth(denial: Denial, route: PublicRoute, facts: Facts): Deny {
+export function oauthDenialResponse(denial: Denial, route: PublicRoute, facts: Facts): Deny {
   const headers: Header[] = methodsOf(route).includes("OPTIONS") ? [["access-control-allow-origin", "*"]] : [];
   const body = JSON.stringify({ error: "invalid_request", error_description: denial.message });
-  return { ...answer(denial, { facts, headers }), body };
+  return { ...denialResponse(denial, { facts, headers }), body };
 }

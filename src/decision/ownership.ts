@@ -1,4 +1,4 @@
-import { andThen, attempt, type Eventually } from "../base/maybe-promise.js";
+import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
 import { type Identity, principalOf } from "../identity/provider.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import type { Bindings } from "../store/bindings.js";
@@ -44,17 +44,17 @@ export function checkOwnership(
   caller: Identity,
   operations: readonly Operation[],
   onForeignTask: (message: number) => void,
-): Eventually<Denial | undefined> {
-  const claim = (foreign: Denial, name: string): Eventually<Denial | undefined> =>
+): MaybePromise<Denial | undefined> {
+  const claim = (foreign: Denial, name: string): MaybePromise<Denial | undefined> =>
     andThen(bindings.claim(JSON.stringify([route.server, foreign.reason, name]), principalOf(caller)), (outcome) =>
       outcome === "owned" ? undefined : outcome === "full" ? TOO_MANY_SESSIONS : foreign,
     );
-  const claimAll = (): Eventually<Denial | undefined> => {
-    let denial: Eventually<Denial | undefined>;
-    const next = (check: () => Eventually<Denial | undefined>): void => {
+  const claimAll = (): MaybePromise<Denial | undefined> => {
+    let denial: MaybePromise<Denial | undefined>;
+    const next = (check: () => MaybePromise<Denial | undefined>): void => {
       denial = andThen(denial, (earlier) => earlier ?? check());
     };
-    const claimTask = (name: string, message: number): Eventually<Denial | undefined> =>
+    const claimTask = (name: string, message: number): MaybePromise<Denial | undefined> =>
       andThen(claim(FOREIGN_TASK, name), (refused) => {
         if (refused === FOREIGN_TASK) onForeignTask(message);
         return refused;

@@ -1,8 +1,8 @@
-import type { Eventually } from "../base/maybe-promise.js";
+import type { MaybePromise } from "../base/maybe-promise.js";
 import { type Identity, principalOf } from "../identity/provider.js";
 import type { Charge } from "../policy/rate-limits.js";
 import { judgedAs } from "../policy/target.js";
-import type { Authorization } from "./authorize.js";
+import type { PolicyEvaluator } from "./authorize.js";
 import { type Denial, SHARED_STATE_DOWN } from "./reasons.js";
 import type { Snapshot } from "./snapshot.js";
 
@@ -23,11 +23,11 @@ function tightest(charges: Charge[]): Charge[] {
 }
 
 /** Counts an allowed request against the caller's rate limits: all of its calls, or none and a denial. */
-export function charge(
+export function countCalls(
   { rateLimits, policy, counters }: Snapshot,
   caller: Identity,
-  { asked, budget }: Authorization,
-): Eventually<Denial | undefined> {
+  { evaluations: asked, budget }: PolicyEvaluator,
+): MaybePromise<Denial | undefined> {
   if (rateLimits.isEmpty) return undefined;
   const targets = asked.flatMap(({ method, target }) => (target && COUNTED.includes(method) ? target : []));
   const charges = tightest(

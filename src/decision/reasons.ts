@@ -1,4 +1,4 @@
-export interface Answer {
+export interface ErrorCodes {
   /** Never zero: in ext_authz a zero allows. */
   readonly grpcCode: 3 | 7 | 8 | 14 | 16;
   /** `denyStatus`: the configured one where there is an id to answer, else 403. */
@@ -11,12 +11,12 @@ const INVALID_REQUEST = -32600;
 const INVALID_PARAMS = -32602;
 const HEADER_MISMATCH = -32020;
 
-const malformed = (status: number, rpcCode = INVALID_REQUEST): Answer => ({ grpcCode: 3, status, rpcCode });
-const refused = (status: number): Answer => ({ grpcCode: 7, status, rpcCode: status });
-const UNAUTHENTICATED: Answer = { grpcCode: 16, status: 401, rpcCode: 401 };
-const FORBIDDEN: Answer = { grpcCode: 7, status: "denyStatus", rpcCode: 403 };
-const EXHAUSTED: Answer = { grpcCode: 8, status: 429, rpcCode: 429 };
-const UNAVAILABLE: Answer = { grpcCode: 14, status: 503, rpcCode: 503 };
+const malformed = (status: number, rpcCode = INVALID_REQUEST): ErrorCodes => ({ grpcCode: 3, status, rpcCode });
+const refused = (status: number): ErrorCodes => ({ grpcCode: 7, status, rpcCode: status });
+const UNAUTHENTICATED: ErrorCodes = { grpcCode: 16, status: 401, rpcCode: 401 };
+const FORBIDDEN: ErrorCodes = { grpcCode: 7, status: "denyStatus", rpcCode: 403 };
+const EXHAUSTED: ErrorCodes = { grpcCode: 8, status: 429, rpcCode: 429 };
+const UNAVAILABLE: ErrorCodes = { grpcCode: 14, status: 503, rpcCode: 503 };
 
 /** Every reason for which a request goes no further. The names are stable: operators alert on them. */
 export const REASONS = {
@@ -74,10 +74,10 @@ export const REASONS = {
   check_unavailable: UNAVAILABLE,
   upstream_unavailable: UNAVAILABLE,
   internal_error: UNAVAILABLE,
-} as const satisfies Record<string, Answer>;
+} as const satisfies Record<string, ErrorCodes>;
 
 /** How revision 2026-07-28 has an unknown method answered. Its clients probe for methods, and go by this. */
-export const METHOD_NOT_FOUND: Answer = { grpcCode: 7, status: 404, rpcCode: -32601 };
+export const METHOD_NOT_FOUND: ErrorCodes = { grpcCode: 7, status: 404, rpcCode: -32601 };
 
 export type DenialReason = keyof typeof REASONS;
 
@@ -86,7 +86,7 @@ export interface Denial {
   readonly reason: DenialReason;
   readonly message: string;
   /** In place of the usual one for the reason. */
-  readonly answer?: Answer;
+  readonly codes?: ErrorCodes;
   readonly headers?: readonly (readonly [string, string])[];
 }
 

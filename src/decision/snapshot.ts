@@ -17,8 +17,8 @@ import type { Bindings } from "../store/bindings.js";
 import type { Counters } from "../store/counters.js";
 import type { Store } from "../store/store.js";
 import { compileOrigins } from "./cors.js";
-import type { Failures } from "./failures.js";
-import { HeaderScrubber, HeaderStamper } from "./identity-headers.js";
+import type { AuthFailures } from "./failures.js";
+import { HeaderRemover, IdentityHeaders } from "./identity-headers.js";
 import { RouteTable } from "./routes.js";
 import type { HttpRequest } from "./types.js";
 
@@ -27,7 +27,7 @@ export interface Services extends ProviderServices {
   readonly catalog: ToolCatalog;
   readonly bindings: Bindings;
   readonly counters: Counters;
-  readonly failures: Failures;
+  readonly authFailures: AuthFailures;
   /** Open whenever the configuration has `oauthAs`. */
   readonly store?: Store | undefined;
   /** Signs assertions where the configuration has no secret for that. */
@@ -59,13 +59,13 @@ export interface Snapshot {
   readonly version: string;
   readonly sourceOf: SourceReader;
   /** Counts a failed authentication. Gives the seconds for which its address is over the limit. */
-  failed(request: HttpRequest): number;
+  countAuthFailure(request: HttpRequest): number;
   hasAuditBacklog(caller: Identity): boolean;
   /** Whether anything depends on the exact numbers in a call's arguments. */
   readonly readsArguments: boolean;
   readonly bindings: Bindings;
-  readonly scrubber: HeaderScrubber;
-  readonly stamper: HeaderStamper;
+  readonly headerRemover: HeaderRemover;
+  readonly identityHeaders: IdentityHeaders;
   readonly assertions: Assertions;
 }
 
@@ -114,13 +114,13 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     rateLimits: new RateLimits(rateLimits),
     version: digest(JSON.stringify([acl, scopes, scopeHierarchy, rateLimits, pins, lock])).slice(0, 12),
     sourceOf,
-    failed: ({ peer, headers }) =>
-      services.failures.add(sourceOf(peer, headers.get("x-forwarded-for")).peer, serverAuth.maxFailuresPerMinute),
+    countAuthFailure: ({ peer, headers }) =>
+      services.authFailures.add(sourceOf(peer, headers.get("x-forwarded-for")).peer, serverAuth.maxFailuresPerMinute),
     hasAuditBacklog: services.hasAuditBacklog ?? (() => false),
     readsArguments: config.audit.log_arguments || [policy, shadow].some((each) => each?.acl.conditions.length),
     bindings: services.bindings,
-    scrubber: new HeaderScrubber(serverAuth),
-    stamper: new HeaderStamper(assertions),
+    headerRemover: new HeaderRemover(serverAuth),
+    identityHeaders: new IdentityHeaders(assertions),
     assertions,
   };
 }

@@ -1,4 +1,4 @@
-import type { Eventually } from "../base/maybe-promise.js";
+import type { MaybePromise } from "../base/maybe-promise.js";
 import type { Identity } from "../identity/provider.js";
 import type { Target, ToolClass, Verdict } from "../policy/target.js";
 import type { DenialReason } from "./reasons.js";
@@ -30,7 +30,7 @@ export interface Body {
 export type Header = readonly [name: string, value: string];
 
 /** One message of a request, or one target of a message, and what the policy made of it. */
-export interface Asked {
+export interface Evaluation {
   /** The JSON-RPC method, `response`, or the HTTP method of a request with no body. */
   readonly method: string;
   readonly server: string | undefined;
@@ -57,7 +57,7 @@ export interface Facts {
   identity?: Identity | undefined;
   provider?: string | undefined;
   /** In order, those after a refused one included. */
-  readonly asked: Asked[];
+  readonly evaluations: Evaluation[];
   /** The exception behind `internal_error`, for the operator alone. */
   fault?: unknown;
 }
@@ -93,9 +93,9 @@ export interface TraceContext {
 }
 
 /** `askedIn` is called only where spans are exported. */
-export type Decide = (request: HttpRequest, askedIn?: () => TraceContext) => Eventually<Decision>;
+export type Decide = (request: HttpRequest, askedIn?: () => TraceContext) => MaybePromise<Decision>;
 
 /** What a decision is best described by: the first thing that was refused, or else the last that was asked. */
-export function decisive(asked: readonly Asked[]): Asked | undefined {
+export function decisive(asked: readonly Evaluation[]): Evaluation | undefined {
   return asked.length === 1 ? asked[0] : (asked.find(({ refusal }) => refusal) ?? asked.at(-1));
 }

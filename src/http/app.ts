@@ -1,9 +1,9 @@
 import express, { type Express, type NextFunction, type Request, type RequestHandler, type Response } from "express";
-import { answer, internalError } from "../decision/answers.js";
+import { denialResponse, internalError } from "../decision/answers.js";
 import type { Logger } from "../telemetry/log.js";
 import { type AllowedRequest, type RequestGuard, sendDenial } from "./guard.js";
 
-const NOT_SERVED = answer({ reason: "unknown_route", message: "this process does not serve this path" });
+const NOT_SERVED = denialResponse({ reason: "unknown_route", message: "this process does not serve this path" });
 
 /** What the guard established about the request that a handler is answering. */
 export function allowedRequest(response: Response): AllowedRequest {

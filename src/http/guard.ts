@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { answer } from "../decision/answers.js";
+import { denialResponse } from "../decision/answers.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
 import { type Route, takesLogin } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
@@ -37,7 +37,7 @@ function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<All
   return open ? { route: endpoint.id, peer: request.socket.remoteAddress ?? "", snapshot, endpoint } : undefined;
 }
 
-const UNCHECKED = answer({
+const UNCHECKED = denialResponse({
   reason: "invalid_assertion",
   message: "this request did not come through Envoy's authorization check",
 });

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { pipeline } from "node:stream";
 import type { RequestHandler } from "express";
 import { type OutboundResponse, outboundRequest } from "../base/outbound.js";
-import { answer } from "../decision/answers.js";
+import { denialResponse } from "../decision/answers.js";
 import { withoutQuery } from "../decision/routes.js";
 import {
   ownAuthorities,
@@ -18,8 +18,8 @@ import { sendDenial } from "./guard.js";
 
 const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|http2-settings|expect|host)$/;
 
-const UNAVAILABLE = answer({ reason: "upstream_unavailable", message: "the MCP server cannot be reached" });
-const UNFOLLOWED = answer(UNFOLLOWED_REDIRECT);
+const UNAVAILABLE = denialResponse({ reason: "upstream_unavailable", message: "the MCP server cannot be reached" });
+const UNFOLLOWED = denialResponse(UNFOLLOWED_REDIRECT);
 
 function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !HOP_BY_HOP.test(name)));

@@ -1,4 +1,4 @@
-import { andThen, type Eventually } from "../base/maybe-promise.js";
+import { andThen, type MaybePromise } from "../base/maybe-promise.js";
 
 /** An authenticated caller. The principal is `issuer` and `subject` together. */
 export interface Identity {
@@ -106,7 +106,7 @@ export class Presented {
 
 /** One kind of credential. */
 export interface Provider {
-  authenticate(presented: Presented): Eventually<Identity | Refusal>;
+  authenticate(presented: Presented): MaybePromise<Identity | Refusal>;
 }
 
 const GENUINE: readonly RefusalReason[] = ["token_expired", "token_revoked", "wrong_audience"];

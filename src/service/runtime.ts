@@ -7,7 +7,7 @@ import { ConfigError, formatProblem } from "../config/problems.js";
 import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
 import { decide } from "../decision/decide.js";
-import { Failures } from "../decision/failures.js";
+import { AuthFailures } from "../decision/failures.js";
 import { compileSnapshot, type Services, type Snapshot } from "../decision/snapshot.js";
 import type { Decide } from "../decision/types.js";
 import { adoptAccounts } from "../identity/accounts.js";
@@ -55,7 +55,7 @@ export class Runtime {
       observer,
       catalog: this.#backends,
       bindings: new MemoryBindings(),
-      failures: new Failures(),
+      authFailures: new AuthFailures(),
       counters: new MemoryCounters(),
       processKey: randomBytes(32),
       isCheckAlone: parts.every((part) => part === "check"),

@@ -1,6 +1,6 @@
 import type { Config } from "../config/schema/root.js";
 import { serverOf } from "../decision/routes.js";
-import { type Asked, type Decision, decisive } from "../decision/types.js";
+import { type Decision, decisive, type Evaluation } from "../decision/types.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import { isLiteral } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
@@ -50,9 +50,9 @@ export class Labeller {
 
   /** One set for each message. A member of a batch that is denied for another's sake has that one's reason. */
   label(decision: Decision): DecisionLabels | DecisionLabels[] {
-    const { asked } = decision.facts;
+    const { evaluations: asked } = decision.facts;
     if (asked.length < 2) return this.#label(decision, asked[0]);
-    const messages: Asked[][] = [];
+    const messages: Evaluation[][] = [];
     for (const one of asked) {
       if (one.continues) messages.at(-1)?.push(one);
       else messages.push([one]);
@@ -60,7 +60,7 @@ export class Labeller {
     return messages.map((targets) => this.#label(decision, decisive(targets)));
   }
 
-  #label(decision: Decision, asked: Asked | undefined): DecisionLabels {
+  #label(decision: Decision, asked: Evaluation | undefined): DecisionLabels {
     const { provider = "", route } = decision.facts;
     const { method, server = serverOf(route), target, refusal } = asked ?? {};
     const tool = target?.kind === "tool" ? target : undefined;

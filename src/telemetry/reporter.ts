@@ -44,7 +44,7 @@ export class Reporter {
   }
 
   decided(snapshot: Snapshot, request: AuditedRequest, decision: Decision, seconds: number): void {
-    const { fault, asked } = decision.facts;
+    const { fault, evaluations: asked } = decision.facts;
     this.#metrics.decided(this.#labeller.label(decision), seconds);
     for (const { shadow } of asked)
       if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });

@@ -178,7 +178,7 @@ async function gainBetween(older, newer) {
       if ((await before(body, options)).allowed) continue;
       const { allowed, facts } = await after(body, options);
       // Check lets a call to a server that is gone through to the aggregator, which has nowhere to send it.
-      if (allowed && !facts.asked.some(({ server }) => removed.includes(server))) return { body, ...options };
+      if (allowed && !facts.evaluations.some(({ server }) => removed.includes(server))) return { body, ...options };
     }
   }
   return undefined;

@@ -57,7 +57,10 @@ describe("a tool's name with no prefix", () => {
     async (meta) => {
       const check = checkWith(listing({ b: described(meta) }));
       const { reason, facts } = await check(call("get-time"));
-      expect([reason, facts.asked[0].target]).toEqual(["allowed", { kind: "tool", server: "b", name: "get-time" }]);
+      expect([reason, facts.evaluations[0].target]).toEqual([
+        "allowed",
+        { kind: "tool", server: "b", name: "get-time" },
+      ]);
       expect((await check(call("get-time"), "guest-token")).reason).toBe("acl_denied");
     },
   );

@@ -153,7 +153,7 @@ it("denies an unknown method unless it is listed, and listing a known one opens 
 });
 
 it("reads names by the route", async () => {
-  const target = async (name, rest) => (await ask(call(name), rest)).facts.asked[0].target;
+  const target = async (name, rest) => (await ask(call(name), rest)).facts.evaluations[0].target;
   expect(await target("s__look", { path: "/mcp?x=/github/mcp" })).toMatchObject({ server: "s", name: "look" });
   expect(await target("look", { path: "/servers/s/mcp" })).toMatchObject({ server: "s", name: "look" });
   expect(await target("s__look", { path: "/github/mcp" })).toMatchObject({ server: "github", name: "s__look" });

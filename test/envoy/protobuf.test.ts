@@ -53,7 +53,7 @@ it.each([
   const options = (headers) => (headers ?? []).map(({ header }) => [header.key, header.value]);
   fc.assert(
     fc.property(pairs, pairs, fc.array(name), text, (headers, responseHeaders, removeHeaders, body) => {
-      const facts = { asked: [{ rule: body }] };
+      const facts = { evaluations: [{ rule: body }] };
       const allow = { allowed: true, reason: "allowed", facts, setHeaders: headers, removeHeaders, responseHeaders };
       const { okResponse, dynamicMetadata } = responseDeserialize(encodeCheckResponse(allow));
       expect(options(okResponse.headers)).toEqual(headers);

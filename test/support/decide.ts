@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { decide } from "../../src/decision/decide.js";
-import { Failures } from "../../src/decision/failures.js";
+import { AuthFailures } from "../../src/decision/failures.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
@@ -15,7 +15,7 @@ export function services(overrides = {}) {
     observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {}, upstreamAsked() {} },
     catalog: EMPTY_CATALOG,
     bindings: new MemoryBindings(),
-    failures: new Failures(),
+    authFailures: new AuthFailures(),
     counters: new MemoryCounters(),
     processKey: randomBytes(32),
     ...overrides,

@@ -3,7 +3,7 @@ import { randomSecret } from "../../base/secrets.js";
 import { requestToken, type TokenAnswer } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
 import { JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
-import { endOf } from "../../decision/lapse.js";
+import { expiryOf } from "../../decision/lapse.js";
 import { sourceOf, subjectId } from "../../identity/exchanged.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
 import { type Issuer, issuerOf } from "../../oauth/call.js";
@@ -30,7 +30,7 @@ function ownIssuer({ snapshot }: Access): Issuer {
 function vouch(access: Access, claims: JsonObject, typ?: string): Promise<string> {
   const { subject: sub, roles: groups, scopes } = access.caller;
   const iat = Math.floor(Date.now() / 1000);
-  const exp = Math.min(iat + VOUCHER_SECONDS, Math.floor(endOf(access.caller) / 1000));
+  const exp = Math.min(iat + VOUCHER_SECONDS, Math.floor(expiryOf(access.caller) / 1000));
   const sub_id = subjectId(access.caller);
   const common = { sub, sub_id, groups, scope: scopes?.join(" "), iat, exp, jti: randomSecret(16) };
   return ownIssuer(access).tokens.keys.sign({ ...common, ...claims }, typ);

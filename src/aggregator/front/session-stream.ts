@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { endOf, type Lapse, lapseOf } from "../../decision/lapse.js";
+import { expiryOf, type Lapse, lapseOf } from "../../decision/lapse.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
@@ -32,7 +32,7 @@ export class SessionStream {
 
   /** Notes the credential of a later request in the session. */
   offer(access: Access): void {
-    if (!this.#successor || endOf(access.caller) >= endOf(this.#successor.caller)) this.#successor = access;
+    if (!this.#successor || expiryOf(access.caller) >= expiryOf(this.#successor.caller)) this.#successor = access;
   }
 
   /**

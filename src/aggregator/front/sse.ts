@@ -1,4 +1,4 @@
-import { endOf, type Lapse } from "../../decision/lapse.js";
+import { expiryOf, type Lapse } from "../../decision/lapse.js";
 import { TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { SSE_PATH } from "../../decision/routes.js";
@@ -25,7 +25,7 @@ class SseSession extends Session {
   }
 
   protected override streamLapsed(lapse: Lapse): void {
-    const expiredFor = this.stream ? Date.now() - endOf(this.stream.access.caller) : 0;
+    const expiredFor = this.stream ? Date.now() - expiryOf(this.stream.access.caller) : 0;
     const mayWait = lapse === "expired" && (this.running.size > 0 || expiredFor < REFRESH_WAIT_MS);
     if (!mayWait) this.close(LAPSED[lapse]);
   }

@@ -1,7 +1,7 @@
 import { Document, isMap, isScalar, visit } from "yaml";
 import type { Bind, TcpBind } from "../../base/bind.js";
 import type { Config } from "../../config/schema/root.js";
-import { answer, REASON_HEADER } from "../../decision/answers.js";
+import { denialResponse, REASON_HEADER } from "../../decision/answers.js";
 import { SUBJECT_HEADER } from "../../decision/identity-headers.js";
 import type { Denial } from "../../decision/reasons.js";
 import { directRoutes, type McpRoute } from "../../decision/routes.js";
@@ -99,7 +99,7 @@ function localReply(details: string, denial: Denial): object {
   return {
     filter: { extension_filter: { name: "envoy.access_loggers.extension_filters.cel", typed_config } },
     headers_to_add: [{ header: { key: REASON_HEADER, value: denial.reason } }],
-    body: { inline_string: answer(denial).body },
+    body: { inline_string: denialResponse(denial).body },
     body_format_override: {
       content_type: "application/json",
       text_format_source: { inline_string: "%LOCAL_REPLY_BODY%" },

@@ -1,4 +1,4 @@
-import { answer, REASON_HEADER } from "../../decision/answers.js";
+import { denialResponse, REASON_HEADER } from "../../decision/answers.js";
 import {
   ownAuthorities,
   REDIRECT_STATUSES,
@@ -9,7 +9,7 @@ import {
 import { typed } from "./clusters.js";
 
 const FILTER = "envoy.filters.http.lua";
-const REFUSAL = answer(UNFOLLOWED_REDIRECT);
+const REFUSAL = denialResponse(UNFOLLOWED_REDIRECT);
 
 /** `http/relay.ts` does the same under `--standalone`. The script touches responses only. */
 const SCRIPT = `local function has(list, wanted)

@@ -1,17 +1,17 @@
 import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from "@grpc/grpc-js";
-import { andThen, attempt, type Eventually } from "../../base/maybe-promise.js";
+import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
 import { internalError } from "../../decision/answers.js";
 import type { Decide, Decision, HttpRequest } from "../../decision/types.js";
 import { decodeCheckRequest } from "./request.js";
 import { encodeCheckResponse } from "./response.js";
 
 /** One call, with what each stage has made of it. A fault in any is a denial: a failed call would be left to Envoy. */
-class Pending {
+class CheckCall {
   readonly #call: ServerUnaryCall<Buffer, Buffer>;
   readonly #respond: sendUnaryData<Buffer>;
   #request: HttpRequest | undefined;
-  #decision!: Eventually<Decision>;
-  #reply!: Eventually<Buffer>;
+  #decision!: MaybePromise<Decision>;
+  #reply!: MaybePromise<Buffer>;
 
   constructor(call: ServerUnaryCall<Buffer, Buffer>, respond: sendUnaryData<Buffer>) {
     this.#call = call;
@@ -48,15 +48,15 @@ class Pending {
  * processor's cache, which that of HTTP/2 would flush between calls. No call waits for one that needs I/O.
  */
 export function checkHandler(decide: Decide): handleUnaryCall<Buffer, Buffer> {
-  const waiting: Pending[] = [];
+  const waiting: CheckCall[] = [];
   const answerAll = (): void => {
     const batch = waiting.splice(0);
-    for (const pending of batch) pending.decode();
-    for (const pending of batch) pending.decide(decide);
-    for (const pending of batch) pending.encode();
-    for (const pending of batch) pending.send();
+    for (const call of batch) call.decode();
+    for (const call of batch) call.decide(decide);
+    for (const call of batch) call.encode();
+    for (const call of batch) call.send();
   };
   return (call, respond) => {
-    if (waiting.push(new Pending(call, respond)) === 1) setImmediate(answerAll);
+    if (waiting.push(new CheckCall(call, respond)) === 1) setImmediate(answerAll);
   };
 }

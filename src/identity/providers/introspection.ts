@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { BadStatus, discover, fetchJson } from "../../base/fetch-json.js";
 import type { JsonObject } from "../../base/json.js";
-import { andThen, type Eventually } from "../../base/maybe-promise.js";
+import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { digest } from "../../base/secrets.js";
 import { postAsClient } from "../../base/token-request.js";
 import type { IntrospectionConfig } from "../../config/schema/issuers.js";
@@ -66,7 +66,7 @@ export class IntrospectionProvider implements Provider {
     );
   };
 
-  #judgementOf(token: string): Eventually<Judgement> {
+  #judgementOf(token: string): MaybePromise<Judgement> {
     const key = digest(token);
     const known = this.#accepted.get(key) ?? this.#refused.get(key);
     const isFresh = known !== undefined && Date.now() < known.until;

@@ -1,5 +1,5 @@
 import { decodeProtectedHeader } from "jose";
-import { andThen, type Eventually } from "../../base/maybe-promise.js";
+import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { presetOf } from "../../config/presets.js";
 import type { IssuerConfig } from "../../config/schema/issuers.js";
 import { audiencesOf, claimedIssuer, isGoodHere, isKeyBound, outsideIdentity } from "../claims.js";
@@ -78,7 +78,7 @@ function headerProvider(
   );
   const cache = new TokenCache<OutsideToken>(observer);
   return {
-    authenticate(presented): Eventually<Identity | Refusal> {
+    authenticate(presented): MaybePromise<Identity | Refusal> {
       const token = header ? presented.headers.get(header) : presented.token;
       if (!token) return missing;
       const known = cache.get(token);

@@ -1,6 +1,6 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import { TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
-import { endOf } from "../../decision/lapse.js";
+import { expiryOf } from "../../decision/lapse.js";
 import { sealGrounds, sourceOf, subjectId } from "../../identity/exchanged.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import { type Identity, isRefusal, Presented } from "../../identity/provider.js";
@@ -36,7 +36,7 @@ export async function exchange(
   const beyond = asked?.find((scope) => !held.includes(scope));
   if (beyond !== undefined) throw new OauthError("invalid_scope", `an exchange cannot add ${beyond}`);
   const { subject, roles } = user;
-  const expiresAt = Math.min(Date.now() + LIFETIME_MS, endOf(user));
+  const expiresAt = Math.min(Date.now() + LIFETIME_MS, expiryOf(user));
   const claims = { act: { sub: client.id }, sub_id: subjectId(user), grounds: sealGrounds(issuer.tokens.keys, user) };
   const terms = {
     clientId: client.id,

@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import { sessionsOf } from "../../decision/ownership.js";
 import { nextRecordId } from "../../decision/record-id.js";
-import { type Asked, type Decision, decisive, type HttpRequest } from "../../decision/types.js";
+import { type Decision, decisive, type Evaluation, type HttpRequest } from "../../decision/types.js";
 import type { Source } from "../../identity/forwarded-for.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
@@ -32,7 +32,7 @@ export interface CallResult {
   /** The id of Check's decision. */
   readonly decisionId: string | undefined;
   readonly caller: Identity;
-  readonly asked: Asked;
+  readonly asked: Evaluation;
   readonly outcome: "ok" | "tool_error" | "error" | "cancelled" | "input_required";
   readonly errorCode?: unknown;
   readonly durationMs: number;
@@ -81,7 +81,7 @@ function caller(identity: Identity): string {
   return text;
 }
 
-function call({ method, server, target, toolClass, rule, shadow }: Asked, maxName: number): string {
+function call({ method, server, target, toolClass, rule, shadow }: Evaluation, maxName: number): string {
   const isClipped = (server?.length ?? 0) > MIN_NAME || (target?.name.length ?? 0) > maxName;
   return (
     member(',"method":', method.slice(0, MIN_NAME)) +
@@ -97,11 +97,14 @@ function call({ method, server, target, toolClass, rule, shadow }: Asked, maxNam
 const ARGUMENTS_OMITTED = ',"args_omitted":true';
 
 /** Each call's arguments. The smallest have room first, so that padding one call hides no other's. */
-function argumentsWithin(asked: readonly Asked[], allowance: number | undefined): Map<Asked, string> | undefined {
+function argumentsWithin(
+  asked: readonly Evaluation[],
+  allowance: number | undefined,
+): Map<Evaluation, string> | undefined {
   if (allowance === undefined) return undefined;
   const written = asked
     .filter(({ target, continues }) => target && target.kind !== "resource" && !continues)
-    .map((one): [Asked, string] => [one, allowance > 0 ? member(',"args":', one.args ?? {}) : ARGUMENTS_OMITTED])
+    .map((one): [Evaluation, string] => [one, allowance > 0 ? member(',"args":', one.args ?? {}) : ARGUMENTS_OMITTED])
     .sort(([, a], [, b]) => a.length - b.length);
   let left = allowance;
   return new Map(
@@ -112,17 +115,17 @@ function argumentsWithin(asked: readonly Asked[], allowance: number | undefined)
   );
 }
 
-function calls(asked: readonly Asked[], allowance: Allowance): string {
+function calls(asked: readonly Evaluation[], allowance: Allowance): string {
   const main = decisive(asked);
   if (!main) return "";
   const maxName = Math.max(MIN_NAME, Math.floor(allowance.names / asked.length));
   const args = argumentsWithin(asked, allowance.arguments);
-  const describe = (one: Asked): string => call(one, maxName) + (args?.get(one) ?? "");
+  const describe = (one: Evaluation): string => call(one, maxName) + (args?.get(one) ?? "");
   if (asked.length === 1) return describe(main);
   // Where not all have room, each message has its place before any has a second.
   const kept =
     asked.length > allowance.calls ? asked.filter(({ continues }) => !continues).slice(0, allowance.calls) : asked;
-  const each = (one: Asked): string =>
+  const each = (one: Evaluation): string =>
     `{"decision":${one.refusal ? `"deny","reason":"${one.refusal}"` : '"allow"'}${describe(one)}}`;
   const omitted = kept.length < asked.length ? `,"calls_omitted":${asked.length - kept.length}` : "";
   return `${describe(main)},"calls":[${kept.map(each).join(",")}]${omitted}`;
@@ -136,7 +139,7 @@ export function decisionLine(
   withArguments: boolean,
   isBrief = false,
 ): string {
-  const { id, overrules, identity, provider, asked, route } = decision.facts;
+  const { id, overrules, identity, provider, evaluations: asked, route } = decision.facts;
   return (
     opening("decision", id) +
     member(',"overrules":', overrules?.slice(0, MAX_ID)) +
