@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import { FLAT_PAGE_KEYS } from "../jsonrpc/methods.js";
 import { fullName } from "../policy/target.js";
 import { readWireUri, wireUri } from "../policy/wire-uri.js";

@@ -2,7 +2,7 @@ import type { JsonObject } from "../base/json.js";
 import { randomSecret } from "../base/secrets.js";
 import { principalOf } from "../identity/provider.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import { checkAskable, checkInputRequests } from "./askable.js";
 import type { Link } from "./backend/link.js";
 import type { Exchange, Party } from "./exchange.js";

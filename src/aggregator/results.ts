@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import type { ClientUris } from "./client-uris.js";
 import type { Access } from "./exchange.js";
 

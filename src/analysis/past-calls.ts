@@ -1,11 +1,11 @@
 import type { JsonObject } from "../base/json.js";
 import { REASONS } from "../decision/reasons.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import type { Caller, ToolClass } from "../policy/target.js";
 import { AUDIT_VERSION } from "../telemetry/audit/lines.js";
-import { TOOL_CLASSES } from "./class-source.js";
-import type { Question } from "./judge.js";
+import { TOOL_CLASSES } from "./known-tools.js";
+import type { Question } from "./offline-decision.js";
 
 /** A call in the audit that the policy of its day was asked about. */
 export interface PastCall extends Question {

@@ -2,12 +2,12 @@ import { serversOf } from "../config/schema/root.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import type { Target, ToolClass } from "../policy/target.js";
-import { ARGUMENT_NAMES_UNKNOWN, doubtingArguments } from "./argument-doubts.js";
-import { type InformedPolicy, TOOL_CLASSES, takesAddedServers } from "./class-source.js";
-import { Endpoints } from "./endpoints.js";
-import { type Answer, judge, reads } from "./judge.js";
+import { Endpoints } from "./current-routes.js";
+import { type InformedPolicy, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
+import { type Answer, judge, reads } from "./offline-decision.js";
 import type { PastCall, PastDecision, PastMessage } from "./past-calls.js";
 import { refusalOf } from "./try-call.js";
+import { ARGUMENT_NAMES_UNKNOWN, doubtingArguments } from "./unknown-arguments.js";
 
 const MAX_ROWS = 20_000;
 

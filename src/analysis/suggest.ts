@@ -2,7 +2,7 @@ import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import { rulesOf } from "../policy/grants.js";
 import type { Policy } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
-import { type Answer, judge } from "./judge.js";
+import { type Answer, judge } from "./offline-decision.js";
 import type { PastCall } from "./past-calls.js";
 
 const MAX_ENTRIES = 400_000;

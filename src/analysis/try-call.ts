@@ -5,9 +5,9 @@ import { Malformed } from "../jsonrpc/malformed.js";
 import { readPayload } from "../jsonrpc/messages.js";
 import type { Policy } from "../policy/policy.js";
 import type { Caller, Target } from "../policy/target.js";
-import { doubtingArguments } from "./argument-doubts.js";
-import type { InformedPolicy } from "./class-source.js";
-import { type Answer, judge, type Question, USUAL_METHOD } from "./judge.js";
+import type { InformedPolicy } from "./known-tools.js";
+import { type Answer, judge, type Question, USUAL_METHOD } from "./offline-decision.js";
+import { doubtingArguments } from "./unknown-arguments.js";
 
 export interface TrialCall extends Omit<Question, "args" | "method"> {
   /** A JSON object as it was written, since a repeated key or a long number does not survive parsing. Absent: not known. */

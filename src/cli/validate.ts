@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { isLocked, lint } from "../analysis/lint.js";
-import { lintAudiences } from "../analysis/lint-audiences.js";
-import { lintClasses } from "../analysis/lint-classes.js";
-import { lintConditions } from "../analysis/lint-conditions.js";
+import { lintAudiences } from "../analysis/lint/audiences.js";
+import { lintClasses } from "../analysis/lint/classes.js";
+import { lintConditions } from "../analysis/lint/conditions.js";
+import { isLocked, lint } from "../analysis/lint/lint.js";
 import { allEntries, disabledNames } from "../config/disabled-servers.js";
 import { loadConfig } from "../config/load.js";
 import { ConfigError, type Finding, formatProblem, type Problem } from "../config/problems.js";

@@ -1,9 +1,9 @@
 import { createRequire } from "node:module";
 import type { z } from "zod";
-import { parseDocument } from "./document.js";
+import { applySchema } from "./apply-schema.js";
+import { parseDocument } from "./parse-document.js";
 import { ConfigError, type Finding, formatPath } from "./problems.js";
 import { readSource } from "./source.js";
-import { applySchema } from "./validate.js";
 
 function parseYaml(file: string, text: string): { value: unknown; findings: Finding[]; lineOf?: undefined } {
   try {

@@ -1,16 +1,16 @@
 import { resolve } from "node:path";
-import { crossCheck } from "./checks.js";
+import { isStrict, validate } from "./apply-schema.js";
+import { crossCheck } from "./cross-checks.js";
+import { settleServers } from "./dialects/finish-servers.js";
 import { readServers } from "./dialects/read-servers.js";
-import { settleServers } from "./dialects/settle.js";
-import { parseDocument } from "./document.js";
 import { readOutbound } from "./outbound.js";
+import { parseDocument } from "./parse-document.js";
 import { ConfigError, type Finding, formatPath, type Problem, warning } from "./problems.js";
 import type { Config } from "./schema/root.js";
 import { inlineSigningKeys } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
 import { type LockedServers, readToolLock } from "./tool-lock.js";
-import { isStrict, validate } from "./validate.js";
-import { variableFindings } from "./variable-findings.js";
+import { variableFindings } from "./variable-problems.js";
 
 export interface LoadedConfig {
   readonly config: Config;

@@ -1,7 +1,7 @@
 import { join, resolve } from "node:path";
 import { getNodeValue } from "jsonc-parser";
 import type { z } from "zod";
-import { parseSyntax } from "./document.js";
+import { parseSyntax } from "./parse-document.js";
 import { ConfigError, type Problem } from "./problems.js";
 import { type ConfigSource, configFolder, type Env, readSource } from "./source.js";
 

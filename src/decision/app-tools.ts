@@ -1,4 +1,4 @@
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import { FLAT_PAGE_KEYS, type TargetKind } from "../jsonrpc/methods.js";
 import { resolveTarget, type Target } from "../policy/target.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/json.js";
 import type { Identity } from "../identity/provider.js";
-import { Inspector, isObject } from "../jsonrpc/inspect.js";
+import { Inspector, isObject } from "../jsonrpc/field-reader.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import { METHODS, type TargetKind } from "../jsonrpc/methods.js";

@@ -1,5 +1,5 @@
 // What an exchanged token says of the credential that it was exchanged for.
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import type { OwnKeys } from "./own-keys.js";
 import type { Identity } from "./provider.js";
 import type { Claims } from "./verify-jwt.js";

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import { readClaim } from "./claims.js";
 import { splitGroups } from "./providers/forwarded.js";
 import type { RoleNames } from "./role-names.js";

@@ -1,7 +1,7 @@
 import { visit } from "jsonc-parser";
 import type { JsonObject } from "../base/json.js";
 import { parseExact } from "./exact-numbers.js";
-import { Inspector, isObject, KnownKeys } from "./inspect.js";
+import { Inspector, isObject, KnownKeys } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 import { METHODS, type WireTarget } from "./methods.js";
 import { readJson } from "./strict-json.js";

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import { type Inspector, KnownKeys } from "./inspect.js";
+import { type Inspector, KnownKeys } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 
 export type TargetKind = "tool" | "resource" | "prompt";

@@ -1,4 +1,4 @@
-import { isObject } from "./inspect.js";
+import { isObject } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 import type { Operation } from "./messages.js";
 import { METHODS } from "./methods.js";

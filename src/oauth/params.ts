@@ -1,4 +1,4 @@
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import { OauthError } from "./errors.js";
 
 const MAX_BODY_BYTES = 64 * 1024;

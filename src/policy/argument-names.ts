@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 
 /** Keywords whose subschemas describe the same object as the schema that holds them. */
 const IN_PLACE = ["allOf", "anyOf", "oneOf", "then", "else"];

@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import type { JsonObject } from "../base/json.js";
 import { rounded } from "../jsonrpc/exact-numbers.js";
-import { isObject } from "../jsonrpc/inspect.js";
+import { isObject } from "../jsonrpc/field-reader.js";
 import type { ToolDescription } from "./classifier/classify.js";
 
 /** A digest of JSON data that does not depend on the order of its keys. */

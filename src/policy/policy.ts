@@ -6,7 +6,7 @@ import { Malformed, quote } from "../jsonrpc/malformed.js";
 import { Budget } from "./budget.js";
 import { Arguments } from "./conditions/arguments.js";
 import { type ConditionInput, FALSE, TRUE } from "./conditions/condition.js";
-import type { Variables } from "./conditions/scope.js";
+import type { Variables } from "./conditions/context.js";
 import { withMaps } from "./conditions/values.js";
 import type { Matcher } from "./glob.js";
 import { spellingsOf } from "./name-patterns.js";

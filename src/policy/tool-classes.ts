@@ -7,7 +7,7 @@ import { classifyAnnounced } from "./classifier/announced.js";
 import { type Classification, classify, type ToolDescription } from "./classifier/classify.js";
 import { toolHash } from "./fingerprint.js";
 import { compileGlobs, type Matcher } from "./glob.js";
-import { pinsOf } from "./pins.js";
+import { pinsOf } from "./tool-acl.js";
 
 /** The tools that the configured servers have announced. A changed tool is a new object. */
 export interface ToolCatalog {

@@ -4,8 +4,8 @@ import { type Decision, decisive, type Evaluation } from "../decision/types.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import { isLiteral } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
-import { pinsOf } from "../policy/pins.js";
 import { resolveTarget } from "../policy/target.js";
+import { pinsOf } from "../policy/tool-acl.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 
 export const DECISION_LABELS = ["decision", "reason", "provider", "method", "server", "tool"] as const;

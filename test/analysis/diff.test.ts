@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { mayGain } from "../../src/analysis/changes/change.js";
-import { diff } from "../../src/analysis/diff.js";
+import { mayGain } from "../../src/analysis/diff/change.js";
+import { diff } from "../../src/analysis/diff/diff.js";
 import { Policy } from "../../src/policy/policy.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
 import { load, tempFolder, writeConfig } from "../support/config.js";

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { mayGain } from "../../src/analysis/changes/change.js";
-import { diff } from "../../src/analysis/diff.js";
+import { mayGain } from "../../src/analysis/diff/change.js";
+import { diff } from "../../src/analysis/diff/diff.js";
 import { serversOf } from "../../src/config/schema/root.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { toolHash } from "../../src/policy/fingerprint.js";

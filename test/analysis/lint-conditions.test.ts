@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { lintConditions } from "../../src/analysis/lint-conditions.js";
+import { lintConditions } from "../../src/analysis/lint/conditions.js";
 import { ToolClasses } from "../../src/policy/tool-classes.js";
 import { load } from "../support/config.js";
 

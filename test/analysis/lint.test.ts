@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { lint } from "../../src/analysis/lint.js";
+import { lint } from "../../src/analysis/lint/lint.js";
 import { load } from "../support/config.js";
 
 const warnings = (acl, rest = {}) => {

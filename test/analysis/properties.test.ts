@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { intersect } from "../../src/analysis/changes/stand-ins.js";
-import { diff } from "../../src/analysis/diff.js";
+import { diff } from "../../src/analysis/diff/diff.js";
+import { intersect } from "../../src/analysis/diff/representative-names.js";
 import { readDecision } from "../../src/analysis/past-calls.js";
 import { Replay } from "../../src/analysis/replay.js";
 import { Suggestion } from "../../src/analysis/suggest.js";

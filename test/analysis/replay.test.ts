@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { Overrulings } from "../../src/analysis/overrulings.js";
+import { Overrulings } from "../../src/analysis/overruled-calls.js";
 import { readDecision } from "../../src/analysis/past-calls.js";
 import { Replay } from "../../src/analysis/replay.js";
 import { Suggestion } from "../../src/analysis/suggest.js";

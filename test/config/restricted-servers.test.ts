@@ -2,10 +2,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { mayGain } from "../../src/analysis/changes/change.js";
-import { diff } from "../../src/analysis/diff.js";
-import { judge } from "../../src/analysis/judge.js";
-import { lint } from "../../src/analysis/lint.js";
+import { mayGain } from "../../src/analysis/diff/change.js";
+import { diff } from "../../src/analysis/diff/diff.js";
+import { lint } from "../../src/analysis/lint/lint.js";
+import { judge } from "../../src/analysis/offline-decision.js";
 import { toolsOf } from "../../src/console/servers.js";
 import { withStoredServers } from "../../src/console/stored-servers.js";
 import { Policy } from "../../src/policy/policy.js";

@@ -1,6 +1,6 @@
 import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
-import { lintAudiences } from "../../src/analysis/lint-audiences.js";
+import { lintAudiences } from "../../src/analysis/lint/audiences.js";
 import { challenge } from "../../src/decision/challenge.js";
 import { advertisedScopes } from "../../src/oauth/advertised-scopes.js";
 import { decider } from "../support/decide.js";

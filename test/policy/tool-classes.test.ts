@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { pinsOf } from "../../src/policy/pins.js";
+import { pinsOf } from "../../src/policy/tool-acl.js";
 import { EMPTY_CATALOG, ToolClasses } from "../../src/policy/tool-classes.js";
 import { load } from "../support/config.js";
 

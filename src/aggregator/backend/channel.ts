@@ -1,5 +1,5 @@
 import { parseVerbatim } from "../../jsonrpc/exact-numbers.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import type { Message } from "../rpc.js";
 
 /** For a channel that gives each request a response of its own. Others ignore these. */

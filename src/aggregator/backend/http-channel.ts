@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { mirroredHeaders } from "../param-headers.js";
 import { METHOD_NOT_FOUND, type Message } from "../rpc.js";
 import { type Channel, isAnswer, readMessages, type SendOptions } from "./channel.js";

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { JsonObject } from "../../base/json.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import { stricter } from "../../policy/classifier/announced.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";

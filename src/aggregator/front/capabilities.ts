@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { parseVerbatim, stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { fieldsOf } from "../protocol.js";
 
 const KEPT = ["sampling", "elicitation", "roots", "extensions"];

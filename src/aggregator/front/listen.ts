@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import { TOO_MANY_SESSIONS } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { reachable } from "../lists.js";
 import { CHANGING, META, withMeta } from "../protocol.js";
 import { invalidParams, type Message, notification, type RequestId, type RpcError } from "../rpc.js";

@@ -1,7 +1,7 @@
 import type { Request } from "express";
 import type { JsonObject } from "../../base/json.js";
 import type { Denial } from "../../decision/reasons.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { LEGACY_ONLY, METHODS, MODERN_VERSION } from "../../jsonrpc/methods.js";
 import { LISTS } from "../backend/listing.js";
 import { dispatch } from "../dispatch.js";

@@ -1,12 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/argument-doubts.js";
 import { callersOf } from "../../analysis/callers.js";
-import { isAsked } from "../../analysis/class-source.js";
+import { isAsked } from "../../analysis/known-tools.js";
 import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
+import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/unknown-arguments.js";
 import type { JsonObject } from "../../base/json.js";
 import { UsageError } from "../../base/usage-error.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { type Change, mayGain, type Side } from "../../analysis/changes/change.js";
-import { diff } from "../../analysis/diff.js";
-import type { Answer } from "../../analysis/judge.js";
+import { type Change, mayGain, type Side } from "../../analysis/diff/change.js";
+import { diff } from "../../analysis/diff/diff.js";
+import type { Answer } from "../../analysis/offline-decision.js";
 import { loadConfig } from "../../config/load.js";
 import { serversOf } from "../../config/schema/root.js";
 import { findSource, folderOf } from "../../config/source.js";

@@ -1,6 +1,6 @@
-import { readsArgumentsOn } from "../../analysis/argument-doubts.js";
-import type { InformedPolicy } from "../../analysis/class-source.js";
-import { isLocked } from "../../analysis/lint.js";
+import type { InformedPolicy } from "../../analysis/known-tools.js";
+import { isLocked } from "../../analysis/lint/lint.js";
+import { readsArgumentsOn } from "../../analysis/unknown-arguments.js";
 import type { Config } from "../../config/schema/root.js";
 import { Policy } from "../../policy/policy.js";
 import type { Target } from "../../policy/target.js";

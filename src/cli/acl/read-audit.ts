@@ -1,6 +1,6 @@
 import { createReadStream, statSync } from "node:fs";
 import { createGunzip } from "node:zlib";
-import { Overrulings } from "../../analysis/overrulings.js";
+import { Overrulings } from "../../analysis/overruled-calls.js";
 import { type PastDecision, readDecision } from "../../analysis/past-calls.js";
 import { UsageError } from "../../base/usage-error.js";
 

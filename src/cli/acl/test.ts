@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { z } from "zod";
 import { callersOf } from "../../analysis/callers.js";
-import { isAsked } from "../../analysis/class-source.js";
+import { isAsked } from "../../analysis/known-tools.js";
 import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
 import { readDataFile } from "../../config/data-file.js";
 import { name, names } from "../../config/schema/values.js";

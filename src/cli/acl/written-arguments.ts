@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { findNodeAtLocation, type Node } from "jsonc-parser";
-import { parseSyntax } from "../../config/document.js";
+import { parseSyntax } from "../../config/parse-document.js";
 import { readSource } from "../../config/source.js";
 import { parseExact, stringifyExact } from "../../jsonrpc/exact-numbers.js";
 

@@ -1,4 +1,4 @@
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { isAbsent, isFields } from "./values.js";
 
 /** Gemini CLI prefers `httpUrl` to `url`. `serverUrl` is Windsurf's. */

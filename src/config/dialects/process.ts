@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { parseEnvFile } from "../../base/env-file.js";
 import { absolutePath, readTextFile, type Surroundings } from "../variables.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { isAbsent, isFields } from "./values.js";
 
 function takePath(draft: Draft, key: string, surroundings: Surroundings): string | undefined {

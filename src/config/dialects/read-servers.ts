@@ -1,14 +1,14 @@
-import type { Document, Template } from "../document.js";
+import { entryErrors } from "../apply-schema.js";
+import type { Document, Template } from "../parse-document.js";
 import { type Finding, type Path, warning } from "../problems.js";
-import { entryErrors } from "../validate.js";
 import type { Surroundings } from "../variables.js";
 import { liftTransport, readAddress } from "./address.js";
-import { Draft } from "./draft.js";
-import { holdForGaps } from "./gaps.js";
+import { holdForGaps } from "./missing-variables.js";
 import { readProcess } from "./process.js";
 import { readRestrictions } from "./restrictions.js";
 import { readScalars } from "./scalars.js";
 import { findSection, OWN_SECTION } from "./section.js";
+import { Draft } from "./server-entry.js";
 import { applyServerLists } from "./server-lists.js";
 import { readTimeout } from "./timeout.js";
 import { applyToolLists } from "./tool-lists.js";

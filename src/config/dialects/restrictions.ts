@@ -1,5 +1,5 @@
-import { resembles } from "../near-misses.js";
-import type { Draft } from "./draft.js";
+import { resembles } from "../misspelt-keys.js";
+import type { Draft } from "./server-entry.js";
 import { isAbsent, isBlank, isTextList } from "./values.js";
 
 /** Each key that restricts a server, with other names that people give it, and the values that do restrict. */

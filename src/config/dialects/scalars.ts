@@ -1,6 +1,6 @@
-import type { Document } from "../document.js";
+import type { Document } from "../parse-document.js";
 import type { Path } from "../problems.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { isFields } from "./values.js";
 
 /** What every process is given, whatever its entry says. */

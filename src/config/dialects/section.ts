@@ -1,4 +1,4 @@
-import { resembles } from "../near-misses.js";
+import { resembles } from "../misspelt-keys.js";
 import { type Finding, formatPath, type Path, warning } from "../problems.js";
 import { type Fields, isBlank, isFields, valueAt } from "./values.js";
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { formatPath, type Path } from "../problems.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { type Fields, isAbsent, isFields, isTextList, valueAt } from "./values.js";
 
 /** Gemini CLI's keys, in its two layouts, and Claude Code's. */

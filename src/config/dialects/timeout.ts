@@ -1,5 +1,5 @@
 import { durationMs } from "../../base/duration.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { type Fields, isAbsent } from "./values.js";
 
 /** Claude Code takes no limit below this many milliseconds, and Cline offers none above this many seconds. */

@@ -1,5 +1,5 @@
 import { formatPath, type Path } from "../problems.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { type Fields, isAbsent, isTextList, valueAt } from "./values.js";
 
 function namesAt(root: Fields, path: Path, draft: Draft): string[] {

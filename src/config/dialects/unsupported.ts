@@ -1,5 +1,5 @@
 import { isOwnAuth } from "../schema/servers.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 import { isBlank } from "./values.js";
 
 const LOG_IN = 'run `mcp-authz login`, or set "auth"';

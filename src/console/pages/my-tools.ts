@@ -1,4 +1,4 @@
-import { judge } from "../../analysis/judge.js";
+import { judge } from "../../analysis/offline-decision.js";
 import { serversOf } from "../../config/schema/root.js";
 import { html } from "../../http/html.js";
 import { principalOf } from "../../identity/provider.js";

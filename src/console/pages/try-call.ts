@@ -3,7 +3,7 @@ import { tryCall } from "../../analysis/try-call.js";
 import { serversOf } from "../../config/schema/root.js";
 import { type Html, html } from "../../http/html.js";
 import { splitGroups } from "../../identity/providers/forwarded.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { grantsOf } from "../../policy/grants.js";
 import { badge, chips, field } from "./components.js";
 import type { Page, View } from "./page.js";

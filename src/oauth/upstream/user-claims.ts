@@ -4,7 +4,7 @@ import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { readClaim } from "../../identity/claims.js";
 import { holdsEmail, isEmailVerified, isSameEmail, mergeClaims } from "../../identity/email.js";
 import { isElsewhere } from "../../identity/groups.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 
 const PLACES = ["idToken", "userinfo", "accessToken"] as const;
 export type ClaimPlace = (typeof PLACES)[number];

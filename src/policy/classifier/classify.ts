@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import type { ToolClass } from "../target.js";
 import { type Clue, mayWrite, split } from "./clues.js";
 import { descriptionClues, openerOf } from "./description-clues.js";

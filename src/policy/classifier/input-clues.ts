@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { isObject } from "../../jsonrpc/inspect.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
 import { topLevelSchemas } from "../argument-names.js";
 import { type Clue, MAX_DESCRIPTION, split } from "./clues.js";
 import { OPEN_ENDED_INPUTS, PATHS, READ_VERBS, WRITE_INPUTS, WRITE_VERBS } from "./vocabulary.js";

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { fold } from "../../jsonrpc/inspect.js";
+import { fold } from "../../jsonrpc/field-reader.js";
 import type { Budget } from "../budget.js";
 import { OVER_BUDGET, UNDECIDABLE } from "./errors.js";
 

@@ -1,7 +1,7 @@
+import type { Scope } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { askLibrary } from "./library.js";
 import { compareNumbers, isNumeric, toDouble } from "./numbers.js";
-import type { Scope } from "./scope.js";
 import { type CelMap, elementsOf, isMap, isPlainObject, lengthOf } from "./values.js";
 
 // Servers turn "true" into true, "1" into 1, 1 into true, and JSON text into the list or object that it holds. So values

@@ -1,9 +1,9 @@
 import { compileRe2 } from "../../config/cel.js";
+import type { Scope } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { askLibrary } from "./library.js";
 import { isLarge, isNumeric, toDouble, toLargeInteger } from "./numbers.js";
 import { pathWithin } from "./path-within.js";
-import type { Scope } from "./scope.js";
 import { isPlainObject, lengthOf } from "./values.js";
 
 /** A receiver is the first operand. `expression` is the call as the library would be asked it. */

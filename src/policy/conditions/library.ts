@@ -1,8 +1,8 @@
 import { Environment } from "@marcbachmann/cel-js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
+import type { Scope } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { toDouble } from "./numbers.js";
-import type { Scope } from "./scope.js";
 import { isPlainObject, lengthOf } from "./values.js";
 
 const STEPS_PER_CALL = 150;

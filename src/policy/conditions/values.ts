@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
+import type { Scope } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
-import type { Scope } from "./scope.js";
 
 /** An object of the arguments. Maps that the caller cannot spell as it likes, such as claims, are a `Map`. */
 export function isPlainObject(value: unknown): value is JsonObject {

@@ -1,6 +1,6 @@
 import { type Config, serversOf } from "../config/schema/root.js";
 import { type Route, RouteTable, serverOf } from "../decision/routes.js";
-import { takesAddedServers } from "./class-source.js";
+import { takesAddedServers } from "./known-tools.js";
 
 /** No route can name a host that is empty. */
 const ANY_OTHER_HOST = "";

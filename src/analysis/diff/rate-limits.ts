@@ -3,10 +3,10 @@ import { Malformed } from "../../jsonrpc/malformed.js";
 import { type Charge, RateLimits } from "../../policy/rate-limits.js";
 import type { Target } from "../../policy/target.js";
 import { type Change, type Side, type Sides, settingChange, unique } from "./change.js";
-import { namesOn, serversIn, standInsOf, type WrittenPatterns } from "./stand-ins.js";
-import { ANYONE, type Holder } from "./standing.js";
-import { isSameCaller, type TokenMove, tokenMoves } from "./token-moves.js";
-import { fullPatternSpellings, uriStandInsOf } from "./uri-stand-ins.js";
+import { ANYONE, type Holder } from "./effective-access.js";
+import { namesOn, serversIn, standInsOf, type WrittenPatterns } from "./representative-names.js";
+import { fullPatternSpellings, uriStandInsOf } from "./representative-uris.js";
+import { isSameCaller, type TokenMove, tokenMoves } from "./token-callers.js";
 
 /** A call escapes a limit that covers it by one rule with no limit, as a call escapes an allow by one deny. */
 function targetsOf(rules: readonly RateLimitConfig[]): Target[] {

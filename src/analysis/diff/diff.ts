@@ -1,15 +1,15 @@
-import { serversOf } from "../config/schema/root.js";
-import { aclChanges } from "./changes/acl.js";
-import { type Change, type Side, type Sides, settingChange, unique } from "./changes/change.js";
-import { providerChanges } from "./changes/providers.js";
-import { rateLimitChanges } from "./changes/rate-limits.js";
-import { scopeChanges } from "./changes/scopes.js";
-import { lockChanges } from "./changes/server-settings.js";
-import { settingChanges } from "./changes/settings.js";
-import { staticTokenChanges } from "./changes/static-tokens.js";
-import { toolFilterChanges } from "./changes/tool-filters.js";
-import { unknownKeyChanges } from "./changes/unknown-keys.js";
-import { isAsked } from "./class-source.js";
+import { serversOf } from "../../config/schema/root.js";
+import { isAsked } from "../known-tools.js";
+import { aclChanges } from "./acl.js";
+import { type Change, type Side, type Sides, settingChange, unique } from "./change.js";
+import { providerChanges } from "./providers.js";
+import { rateLimitChanges } from "./rate-limits.js";
+import { scopeChanges } from "./scopes.js";
+import { lockChanges } from "./server-settings.js";
+import { settingChanges } from "./settings.js";
+import { staticTokenChanges } from "./static-tokens.js";
+import { toolFilterChanges } from "./tool-filters.js";
+import { unknownKeyChanges } from "./unknown-keys.js";
 
 /** These are no gain by themselves: the ACL is compared for every name and class that such a server's tools could have. */
 function unseenServers({ before, after }: Sides): Change[] {

@@ -1,8 +1,8 @@
-import type { Template } from "../document.js";
+import type { Template } from "../parse-document.js";
 import type { Path } from "../problems.js";
 import type { Env } from "../source.js";
 import type { Gap } from "../variables.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 
 const URLS = ["url", "httpUrl", "serverUrl"];
 const PLACES = ["command", "cwd", "envFile"];

@@ -3,9 +3,9 @@ import { Condition } from "../policy/conditions/condition.js";
 import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import type { Target } from "../policy/target.js";
-import type { InformedPolicy } from "./class-source.js";
-import { type Answer, judge, type Question, reads } from "./judge.js";
-import { isLocked } from "./lint.js";
+import type { InformedPolicy } from "./known-tools.js";
+import { isLocked } from "./lint/lint.js";
+import { type Answer, judge, type Question, reads } from "./offline-decision.js";
 
 /** The rule of an answer that would be an allow, if the tool has the arguments that the conditions read. */
 export const ARGUMENT_NAMES_UNKNOWN = "argument names unknown";

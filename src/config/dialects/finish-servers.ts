@@ -1,5 +1,5 @@
 import type { ServerConfig } from "../schema/servers.js";
-import type { Draft } from "./draft.js";
+import type { Draft } from "./server-entry.js";
 
 type Servers = Record<string, ServerConfig>;
 

@@ -2,8 +2,8 @@ import type { Path } from "../../config/problems.js";
 import { formatPath } from "../../config/problems.js";
 
 import type { Target, ToolClass } from "../../policy/target.js";
-import type { InformedPolicy } from "../class-source.js";
-import type { Answer } from "../judge.js";
+import type { InformedPolicy } from "../known-tools.js";
+import type { Answer } from "../offline-decision.js";
 
 /** One of the two configurations. */
 export interface Side extends InformedPolicy {

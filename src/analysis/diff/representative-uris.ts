@@ -1,7 +1,7 @@
 import { mapUnprefixed } from "../../policy/name-patterns.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { unique } from "./change.js";
-import { intersect, standInsOf, type WrittenPatterns } from "./stand-ins.js";
+import { intersect, standInsOf, type WrittenPatterns } from "./representative-names.js";
 
 /** A restricting glob on `server__name`, and the others that Check holds a URI against because of it. */
 export function fullPatternSpellings(fullGlob: string): string[] {

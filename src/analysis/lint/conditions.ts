@@ -1,13 +1,13 @@
-import { type Finding, warning } from "../config/problems.js";
-import type { GrantConfig } from "../config/schema/acl.js";
-import { type Config, serversOf } from "../config/schema/root.js";
-import { Budget } from "../policy/budget.js";
-import { Condition, TRUE } from "../policy/conditions/condition.js";
-import { compileGlobs } from "../policy/glob.js";
-import { fullName } from "../policy/target.js";
-import type { ToolClasses } from "../policy/tool-classes.js";
+import { type Finding, warning } from "../../config/problems.js";
+import type { GrantConfig } from "../../config/schema/acl.js";
+import { type Config, serversOf } from "../../config/schema/root.js";
+import { Budget } from "../../policy/budget.js";
+import { Condition, TRUE } from "../../policy/conditions/condition.js";
+import { compileGlobs } from "../../policy/glob.js";
+import { fullName } from "../../policy/target.js";
+import type { ToolClasses } from "../../policy/tool-classes.js";
 import { isLocked, type KnownTools, placedGrants } from "./lint.js";
-import { type PathPrefix, pathPrefixesOf } from "./lint-path-prefixes.js";
+import { type PathPrefix, pathPrefixesOf } from "./path-prefixes.js";
 
 const MAX_NAMED = 5;
 

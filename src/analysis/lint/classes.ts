@@ -1,8 +1,8 @@
-import { type Finding, type Path, warning } from "../config/problems.js";
-import { type Config, serversOf } from "../config/schema/root.js";
-import { askedUrl } from "../config/schema/servers.js";
-import { compileGlobs } from "../policy/glob.js";
-import type { ToolClasses } from "../policy/tool-classes.js";
+import { type Finding, type Path, warning } from "../../config/problems.js";
+import { type Config, serversOf } from "../../config/schema/root.js";
+import { askedUrl } from "../../config/schema/servers.js";
+import { compileGlobs } from "../../policy/glob.js";
+import type { ToolClasses } from "../../policy/tool-classes.js";
 import { type KnownTools, placedGrants } from "./lint.js";
 
 /** The tools whose names contradict their annotations, and that neither `tool_acl` nor the lock has settled. */

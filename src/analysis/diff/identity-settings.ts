@@ -3,7 +3,7 @@ import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import { type ForwardedConfig, forwarded } from "../../config/schema/providers.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { admitsAnonymous } from "../callers.js";
-import { hasConditionOn } from "../judge.js";
+import { hasConditionOn } from "../offline-decision.js";
 import { unique, without } from "./change.js";
 import {
   allowlist,

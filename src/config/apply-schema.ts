@@ -1,6 +1,6 @@
 import { closest } from "fastest-levenshtein";
 import type { z } from "zod";
-import { misspeltKeys, resembles } from "./near-misses.js";
+import { misspeltKeys, resembles } from "./misspelt-keys.js";
 import { error, type Finding, type Path } from "./problems.js";
 import { type Config, configSchema } from "./schema/root.js";
 

@@ -2,13 +2,13 @@ import { allEntries } from "../../config/disabled-servers.js";
 import { serversOf } from "../../config/schema/root.js";
 import { compileGlobs, isLiteral } from "../../policy/glob.js";
 import { grantsOf } from "../../policy/grants.js";
-import { pinsOf } from "../../policy/pins.js";
 import type { Target, ToolClass } from "../../policy/target.js";
+import { pinsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
-import { isAsked, TOOL_CLASSES, takesAddedServers } from "../class-source.js";
+import { isAsked, TOOL_CLASSES, takesAddedServers } from "../known-tools.js";
 import { isSameSet, type Side, unique } from "./change.js";
-import { namesOn, refine, serversIn, standInsOf } from "./stand-ins.js";
-import { uriStandInsOf } from "./uri-stand-ins.js";
+import { namesOn, refine, serversIn, standInsOf } from "./representative-names.js";
+import { uriStandInsOf } from "./representative-uris.js";
 
 /** A target that both policies are asked about. */
 export interface Probe {

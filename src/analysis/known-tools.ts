@@ -2,7 +2,7 @@ import type { Config } from "../config/schema/root.js";
 import { askedUrl } from "../config/schema/servers.js";
 import type { Policy } from "../policy/policy.js";
 import type { ToolClass } from "../policy/target.js";
-import type { KnownTools } from "./lint.js";
+import type { KnownTools } from "./lint/lint.js";
 
 export const TOOL_CLASSES: readonly ToolClass[] = ["read", "write", "ambiguous"];
 

@@ -1,7 +1,7 @@
 import { managementScopes } from "../../identity/management-scopes.js";
 import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { staticHolders } from "../callers.js";
-import { hasConditionOn } from "../judge.js";
+import { hasConditionOn } from "../offline-decision.js";
 import { type Change, isSameSet, type Sides, settingChange, without } from "./change.js";
 import { allowlist, listChanges } from "./comparators.js";
 

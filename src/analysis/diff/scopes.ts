@@ -1,8 +1,8 @@
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { compileGlobs } from "../../policy/glob.js";
-import { hasConditionOn } from "../judge.js";
+import { hasConditionOn } from "../offline-decision.js";
 import { type Change, isSameSet, type Side, type Sides, settingChange, unique, without } from "./change.js";
-import { fullPatternSpellings } from "./uri-stand-ins.js";
+import { fullPatternSpellings } from "./representative-uris.js";
 
 const RULES = ["serverAuth", "scopes"];
 const HIERARCHY = ["serverAuth", "scopeHierarchy"];

@@ -1,11 +1,11 @@
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/grants.js";
-import { takesAddedServers } from "../class-source.js";
+import { takesAddedServers } from "../known-tools.js";
+import { compileTouched } from "./affected-targets.js";
 import { type Change, type Direction, type Side, type Sides, unique } from "./change.js";
+import { ANYONE, directionOf, type Holder, NOT_SERVED, type Standing, standingOf } from "./effective-access.js";
 import { type Probe, probesOf } from "./probes.js";
-import { ANYONE, directionOf, type Holder, NOT_SERVED, type Standing, standingOf } from "./standing.js";
-import { isSameCaller, type TokenMove, tokenMoves } from "./token-moves.js";
-import { compileTouched } from "./touched.js";
+import { isSameCaller, type TokenMove, tokenMoves } from "./token-callers.js";
 
 const PLAIN_URI = /^\*?$|^(?!file:\/\/[^/*])[a-z][a-z\d+.-]*:\/\/[a-z\d.-]*(\/[\w.~-]+)*(\/?\*)?$/;
 

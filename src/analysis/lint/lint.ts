@@ -1,10 +1,10 @@
-import { allEntries, disabledNames } from "../config/disabled-servers.js";
-import { type Finding, type Path, warning } from "../config/problems.js";
-import type { AclConfig, GrantConfig, RuleConfig } from "../config/schema/acl.js";
-import { type Config, serversOf } from "../config/schema/root.js";
-import { compileGlob, compileGlobs } from "../policy/glob.js";
-import { grantsOf } from "../policy/grants.js";
-import { fullName } from "../policy/target.js";
+import { allEntries, disabledNames } from "../../config/disabled-servers.js";
+import { type Finding, type Path, warning } from "../../config/problems.js";
+import type { AclConfig, GrantConfig, RuleConfig } from "../../config/schema/acl.js";
+import { type Config, serversOf } from "../../config/schema/root.js";
+import { compileGlob, compileGlobs } from "../../policy/glob.js";
+import { grantsOf } from "../../policy/grants.js";
+import { fullName } from "../../policy/target.js";
 
 /** The names of each server's tools, for those whose tools are known. */
 export type KnownTools = ReadonlyMap<string, readonly string[]>;

@@ -3,7 +3,7 @@ import { Budget } from "../../policy/budget.js";
 import type { Condition } from "../../policy/conditions/condition.js";
 import { isLiteral } from "../../policy/glob.js";
 import type { Caller } from "../../policy/target.js";
-import { type Answer, judge, reads } from "../judge.js";
+import { type Answer, judge, reads } from "../offline-decision.js";
 import { type Direction, isSameSet, type Side, without } from "./change.js";
 import { knownClass, type Probe } from "./probes.js";
 

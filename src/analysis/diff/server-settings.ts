@@ -3,7 +3,7 @@ import { type Config, serversOf } from "../../config/schema/root.js";
 import type { RouteConfig, ServerConfig } from "../../config/schema/servers.js";
 import type { LockedTool } from "../../config/tool-lock.js";
 import { RouteTable } from "../../decision/routes.js";
-import { takesAddedServers } from "../class-source.js";
+import { takesAddedServers } from "../known-tools.js";
 import { type Change, type Side, type Sides, settingChange, unique, without } from "./change.js";
 import {
   allowlist,

@@ -1,6 +1,6 @@
-import type { Template } from "./document.js";
+import { isStrict } from "./apply-schema.js";
+import type { Template } from "./parse-document.js";
 import { error, type Finding, isTokenKey, warning } from "./problems.js";
-import { isStrict } from "./validate.js";
 import type { Gap } from "./variables.js";
 
 function isSecret({ path, isKey }: Template): boolean {
