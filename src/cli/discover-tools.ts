@@ -6,6 +6,7 @@ import type { Env } from "../config/source.js";
 import { stricter } from "../policy/classifier/announced.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
+import { tokenIssuer } from "../service/token-issuer.js";
 import { createLogger } from "../telemetry/log.js";
 import { printable } from "./output.js";
 
@@ -39,7 +40,7 @@ async function askBackends({ mcpServers }: Config, servers: readonly string[], e
     .map(([name, entry]) => [name, actsAsUser(entry) ? { ...entry, auth: undefined } : entry] as const);
   if (entries.length === 0) return [];
   const { BackendPool } = await import("../aggregator/backend/pool.js");
-  const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined }, env);
+  const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined }, env, tokenIssuer);
   pool.follow(Object.fromEntries(entries));
   const listings = await Promise.all(
     pool.all().map(async ({ name, shared }): Promise<ToolListing> => {
@@ -59,7 +60,7 @@ async function askUpstreams(config: Config, servers: readonly string[], env: Env
   );
   if (routes.length === 0) return [];
   const { Upstreams } = await import("../aggregator/backend/upstreams.js");
-  const upstreams = new Upstreams(createLogger("silent"), env);
+  const upstreams = new Upstreams(createLogger("silent"), env, tokenIssuer);
   upstreams.follow({ mcpServers, routes });
   const listings = await Promise.all(
     upstreams.all().map(async (upstream): Promise<ToolListing> => {

@@ -8,6 +8,7 @@ import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import type { Part } from "./options.js";
+import { tokenIssuer } from "./token-issuer.js";
 
 const REFRESH_INTERVAL_MS = 10_000;
 
@@ -60,11 +61,11 @@ export class Backends implements ToolCatalog {
   async load(config: Config): Promise<void> {
     if (!this.#upstreams && config.routes.some(askedUrl)) {
       const { Upstreams } = await import("../aggregator/backend/upstreams.js");
-      this.#upstreams = new Upstreams(this.#log, process.env);
+      this.#upstreams = new Upstreams(this.#log, process.env, tokenIssuer);
     }
     if (this.pool || !this.#isNeeded(config)) return;
     const { BackendPool } = await import("../aggregator/backend/pool.js");
-    this.pool = new BackendPool(this.#log, this.#metrics, process.env);
+    this.pool = new BackendPool(this.#log, this.#metrics, process.env, tokenIssuer);
   }
 
   /** Never rejects. */

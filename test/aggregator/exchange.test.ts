@@ -8,6 +8,7 @@ import { GrantedTokens } from "../../src/aggregator/credentials/granted-tokens.j
 import { backendAuth } from "../../src/config/schema/backend-auth.js";
 import { Presented } from "../../src/identity/provider.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
+import { tokenIssuer } from "../../src/service/token-issuer.js";
 import { startHttpBackend } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { serveHttp } from "../support/http.js";
@@ -54,7 +55,7 @@ function callerOf(token) {
 /** One link's way to a backend's token. */
 function link(auth) {
   let access;
-  const tokens = new GrantedTokens(backendAuth.parse(auth), backend.url, () => access);
+  const tokens = new GrantedTokens(backendAuth.parse(auth), backend.url, tokenIssuer, () => access);
   return async (token) => {
     access = { snapshot: server.runtime.current(), caller: await callerOf(token), token };
     return tokens.get();

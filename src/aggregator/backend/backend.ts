@@ -5,8 +5,7 @@ import { type Identity, principalOf } from "../../identity/provider.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
-import { BackendCredential } from "../credentials/credential.js";
-import type { SavedTokens } from "../credentials/saved-tokens.js";
+import { BackendCredential, type TokenSources } from "../credentials/credential.js";
 import type { Party } from "../exchange.js";
 import type { Changing } from "../protocol.js";
 import { failure } from "../rpc.js";
@@ -34,7 +33,7 @@ export interface BackendEvents {
 export interface BackendContext {
   readonly observer: BackendObserver;
   readonly events: BackendEvents;
-  readonly savedTokens: SavedTokens;
+  readonly tokens: TokenSources;
   readonly connectMs: number;
   readonly requestMs: number;
   /** How long progress can keep a call going. */
@@ -73,7 +72,7 @@ export class Backend {
   /** By user, or under the empty text where all have the same. Links share them, so a token is fetched once. */
   readonly #credentials = new LRUCache<string, BackendCredential>({
     max: MAX_HTTP_SESSIONS,
-    memoMethod: () => new BackendCredential(this.name, this.config, this.context.savedTokens),
+    memoMethod: () => new BackendCredential(this.name, this.config, this.context.tokens),
   });
   #fault: Error | undefined;
   #isReplaced = false;

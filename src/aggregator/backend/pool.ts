@@ -7,6 +7,7 @@ import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { ToolCatalog } from "../../policy/tool-classes.js";
 import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
+import type { TokenIssuer } from "../credentials/token-issuer.js";
 import { CHANGING } from "../protocol.js";
 import { Backend, type BackendContext, type BackendEvents, type BackendObserver } from "./backend.js";
 
@@ -47,12 +48,12 @@ export class BackendPool implements ToolCatalog {
   readonly #replaced = new Set<Backend>();
   readonly #tender = setInterval(() => this.#tend(), TEND_INTERVAL_MS).unref();
 
-  constructor(log: Logger, observer: BackendObserver, env: Env) {
+  constructor(log: Logger, observer: BackendObserver, env: Env, issuer: TokenIssuer) {
     this.#log = log;
     this.#context = {
       observer,
       events: this.events,
-      savedTokens: new SavedTokens(env, log),
+      tokens: { saved: new SavedTokens(env, log), issuer },
       connectMs: timeoutMs(env, "MCP_TIMEOUT", "60"),
       requestMs: timeoutMs(env, "MCP_PROXY_REQUEST_TIMEOUT", "120"),
       maxRequestMs: timeoutMs(env, "MCP_PROXY_MAX_REQUEST_TIMEOUT", "3600"),

@@ -1,8 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Logger } from "../../telemetry/log.js";
-import { BackendCredential } from "../credentials/credential.js";
-import type { SavedTokens } from "../credentials/saved-tokens.js";
+import { BackendCredential, type TokenSources } from "../credentials/credential.js";
 import type { Connection } from "./connection.js";
 import { type Destination, dial } from "./dial.js";
 import { NotMcp, SessionLost } from "./faults.js";
@@ -19,8 +18,8 @@ export class UpstreamSession {
   readonly #closed = new AbortController();
   #connection: Connection | undefined;
 
-  constructor(server: string, config: ServerConfig, log: Logger, saved: SavedTokens, onListChanged: () => void) {
-    const credential = new BackendCredential(server, config, saved);
+  constructor(server: string, config: ServerConfig, log: Logger, tokens: TokenSources, onListChanged: () => void) {
+    const credential = new BackendCredential(server, config, tokens);
     this.#to = { config, log, credential, connectMs: TIMEOUT_MS };
     this.#onListChanged = onListChanged;
   }

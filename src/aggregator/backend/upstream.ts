@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { SavedTokens } from "../credentials/saved-tokens.js";
+import type { TokenSources } from "../credentials/credential.js";
 import { describeFault } from "./faults.js";
 import type { Items } from "./listing.js";
 import { failureOf, type UpstreamFailure } from "./upstream-failures.js";
@@ -45,11 +45,11 @@ export class Upstream {
   #next: NodeJS.Timeout | undefined;
   #expiry: NodeJS.Timeout | undefined;
 
-  constructor(server: string, config: ServerConfig, log: Logger, saved: SavedTokens) {
+  constructor(server: string, config: ServerConfig, log: Logger, tokens: TokenSources) {
     this.server = server;
     this.config = config;
     this.#log = log.child({ server });
-    this.#session = new UpstreamSession(server, config, this.#log, saved, () => this.#listChanged());
+    this.#session = new UpstreamSession(server, config, this.#log, tokens, () => this.#listChanged());
   }
 
   /** Absent while there is no list to believe. */

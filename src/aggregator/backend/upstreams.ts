@@ -4,7 +4,9 @@ import type { Config } from "../../config/schema/root.js";
 import { actsAsUser, askedUrl, type ServerConfig, server as serverSchema } from "../../config/schema/servers.js";
 import type { Env } from "../../config/source.js";
 import type { Logger } from "../../telemetry/log.js";
+import type { TokenSources } from "../credentials/credential.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
+import type { TokenIssuer } from "../credentials/token-issuer.js";
 import { Upstream } from "./upstream.js";
 
 const STARTUP_PATIENCE_MS = 2000;
@@ -25,11 +27,11 @@ export class Upstreams {
   #byServer = new Map<string, Upstream[]>();
   readonly #closing = new Set<Promise<void>>();
   readonly #log: Logger;
-  readonly #savedTokens: SavedTokens;
+  readonly #tokens: TokenSources;
 
-  constructor(log: Logger, env: Env) {
+  constructor(log: Logger, env: Env, issuer: TokenIssuer) {
     this.#log = log;
-    this.#savedTokens = new SavedTokens(env, log);
+    this.#tokens = { saved: new SavedTokens(env, log), issuer };
   }
 
   /** Brings the set in line with a configuration. An upstream that is asked in the same way keeps what it knows. */
@@ -42,7 +44,7 @@ export class Upstreams {
       if (url === undefined || this.of(server).some(({ config }) => config.url === url)) continue;
       const config = configFor(servers, server, url);
       const kept = previous.find((each) => each.server === server && isDeepStrictEqual(each.config, config));
-      const upstream = kept ?? new Upstream(server, config, this.#log, this.#savedTokens);
+      const upstream = kept ?? new Upstream(server, config, this.#log, this.#tokens);
       this.#byServer.set(server, [...this.of(server), upstream]);
     }
     for (const removed of previous.filter((each) => !this.of(each.server).includes(each))) {

@@ -2,6 +2,13 @@ import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Access } from "../exchange.js";
 import { GrantedTokens } from "./granted-tokens.js";
 import type { SavedTokens } from "./saved-tokens.js";
+import type { TokenIssuer } from "./token-issuer.js";
+
+/** Where backends' tokens come from, beside outside token endpoints. */
+export interface TokenSources {
+  readonly saved: SavedTokens;
+  readonly issuer: TokenIssuer;
+}
 
 /** A backend wants a credential that is not to be had. The message is for the operator, and `advice` for the client. */
 export class NoCredential extends Error {
@@ -37,14 +44,14 @@ export class BackendCredential {
   /** Absent where the configuration has a credential of its own. */
   readonly #saved: SavedTokens | undefined;
 
-  constructor(name: string, config: ServerConfig, saved: SavedTokens) {
+  constructor(name: string, config: ServerConfig, { saved, issuer }: TokenSources) {
     const { url = "", auth } = config;
     this.#name = name;
     this.#url = url;
     this.#headers = Object.fromEntries(
       configuredHeaders(config).map(([key, value]) => [key.toLowerCase(), value.trim()]),
     );
-    this.#granted = auth && new GrantedTokens(auth, url, () => this.access);
+    this.#granted = auth && new GrantedTokens(auth, url, issuer, () => this.access);
     // Whoever adds a server through the API must not get the login that was saved for the same URL.
     this.#saved = auth || hasAuthorization(config) || config.stored ? undefined : saved;
   }

@@ -3,6 +3,7 @@ import { compileRedirectPattern, parseRedirect } from "../redirect-pattern.js";
 import { enterpriseIssuer, upstream } from "./issuers.js";
 import { baseUrl, cidr, compiling, count, headerName, httpUrl, name, names, scopes, secret } from "./values.js";
 
+export const ACCESS_TOKEN_TYPE = "urn:ietf:params:oauth:token-type:access_token";
 export const TOKEN_EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 export const JWT_BEARER = "urn:ietf:params:oauth:grant-type:jwt-bearer";
 export const GRANT_TYPES = [

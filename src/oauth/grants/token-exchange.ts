@@ -1,5 +1,5 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
-import { TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
+import { ACCESS_TOKEN_TYPE, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { expiryOf } from "../../decision/lapse.js";
 import { sealGrounds, sourceOf, subjectId } from "../../identity/exchanged.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
@@ -9,7 +9,6 @@ import type { Call, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 
-export const ACCESS_TOKEN_TYPE = "urn:ietf:params:oauth:token-type:access_token";
 const SUBJECT_TYPES = [ACCESS_TOKEN_TYPE, "urn:ietf:params:oauth:token-type:jwt"];
 const LIFETIME_MS = 300_000;
 
