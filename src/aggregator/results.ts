@@ -11,7 +11,7 @@ export function forCaller(access: Access, uris: ClientUris, result: JsonObject):
   // What a permitted call returns is the caller's, unless a rule denies that very resource.
   const contents = (item: unknown): unknown[] => {
     if (!isObject(item) || typeof item.uri !== "string") return [item];
-    const { allowed, byDefault } = snapshot.policy.review(caller, targetOf(item.uri));
+    const { allowed, byDefault } = snapshot.policy.bestVerdict(caller, targetOf(item.uri));
     return allowed || byDefault ? [{ ...uris.withPage(item), uri: uris.resource(item.uri) }] : [];
   };
   const block = (given: unknown): unknown[] => {

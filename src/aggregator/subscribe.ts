@@ -34,7 +34,8 @@ async function subscribeAtBackend(
   const uris = new ClientUris(party.access, server, { wire, uri: name });
   const updated = (params: JsonObject): void => {
     const uri = String(params.uri);
-    if (!hub.current().policy.review(session.access.caller, { kind: "resource", server, name: uri }).allowed) return;
+    if (!hub.current().policy.bestVerdict(session.access.caller, { kind: "resource", server, name: uri }).allowed)
+      return;
     const update = { ...withoutMeta(params, META.subscription), uri: uris.resource(uri) };
     session.notify("notifications/resources/updated", update);
   };

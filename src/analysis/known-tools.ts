@@ -14,7 +14,7 @@ export const isAsked = ({ mcpServers, routes }: Config, server: string): boolean
 export const takesAddedServers = ({ console }: Config): boolean => console.serverUrlAllowlist.length > 0;
 
 /** A policy, and the tools of those servers that could be asked. */
-export interface InformedPolicy {
+export interface PolicyWithTools {
   readonly config: Config;
   readonly policy: Policy;
   readonly tools: KnownTools;

@@ -13,7 +13,7 @@ export const USUAL_METHOD: Readonly<Record<TargetKind, string>> = {
 };
 
 /** A call that is put to a policy away from any request. */
-export interface Question {
+export interface OfflineCall {
   readonly caller: Caller;
   readonly target: Target;
   readonly toolClass?: ToolClass | undefined;
@@ -22,7 +22,7 @@ export interface Question {
   readonly args?: JsonObject | undefined;
 }
 
-export interface Answer {
+export interface OfflineDecision {
   /** `conditional`: it depends on what is not known. */
   readonly decision: "allow" | "deny" | "conditional";
   readonly rule: string;
@@ -30,12 +30,12 @@ export interface Answer {
 }
 
 /** What the ACL, the lock and the scopes say. Rate limits have no part in it. */
-export function judge(
+export function decideOffline(
   policy: Policy,
-  { caller, target, toolClass, method = USUAL_METHOD[target.kind], args }: Question,
-): Answer {
+  { caller, target, toolClass, method = USUAL_METHOD[target.kind], args }: OfflineCall,
+): OfflineDecision {
   try {
-    const { best, worst, open } = policy.foresee(caller, target, toolClass, args);
+    const { best, worst, open } = policy.decidePartially(caller, target, toolClass, args);
     if (!best.allowed) return { decision: "deny", rule: best.rule, conditions: [] };
     if (!policy.scopes.satisfied(caller.scopes, policy.scopes.required(method, target)))
       return { decision: "deny", rule: "scopes", conditions: [] };

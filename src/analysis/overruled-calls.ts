@@ -18,7 +18,7 @@ function withoutOverruled(decision: PastDecision, { overrules }: PastDecision): 
 }
 
 /** Holds lines back for a while, so that a call which the aggregator refused counts once, as refused. */
-export class Overrulings {
+export class OverruledCallFilter {
   readonly #onDecision: (decision: PastDecision, line: number) => void;
   #older: Entry[] = [];
   #newer: Entry[] = [];

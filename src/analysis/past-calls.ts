@@ -5,10 +5,10 @@ import { isObject } from "../jsonrpc/field-reader.js";
 import type { Caller, ToolClass } from "../policy/target.js";
 import { AUDIT_VERSION } from "../telemetry/audit/lines.js";
 import { TOOL_CLASSES } from "./known-tools.js";
-import type { Question } from "./offline-decision.js";
+import type { OfflineCall } from "./offline-decision.js";
 
 /** A call in the audit that the policy of its day was asked about. */
-export interface PastCall extends Question {
+export interface PastCall extends OfflineCall {
   /** What that policy said, whatever came of the call afterwards. */
   readonly allowed: boolean;
   /** Whether it then went to the server. */

@@ -3,8 +3,8 @@ import { stringifyExact } from "../jsonrpc/exact-numbers.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import type { Target, ToolClass } from "../policy/target.js";
 import { Endpoints } from "./current-routes.js";
-import { type InformedPolicy, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
-import { type Answer, judge, reads } from "./offline-decision.js";
+import { type PolicyWithTools, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
+import { decideOffline, type OfflineDecision, reads } from "./offline-decision.js";
 import type { PastCall, PastDecision, PastMessage } from "./past-calls.js";
 import { refusalOf } from "./try-call.js";
 import { ARGUMENT_NAMES_UNKNOWN, doubtingArguments } from "./unknown-arguments.js";
@@ -17,15 +17,15 @@ export interface Difference {
   readonly name: string;
   readonly subject: string;
   readonly before: "allow" | "deny";
-  readonly after: Answer["decision"];
+  readonly after: OfflineDecision["decision"];
   readonly rule: string;
   readonly firstLine: number;
   count: number;
 }
 
-const CLASS_UNKNOWN: Answer = { decision: "conditional", rule: "class unknown", conditions: [] };
-const ROUTE_GONE: Answer = { decision: "deny", rule: "unknown_route", conditions: [] };
-const OTHER_SERVER: Answer = { decision: "conditional", rule: "server not at this path", conditions: [] };
+const CLASS_UNKNOWN: OfflineDecision = { decision: "conditional", rule: "class unknown", conditions: [] };
+const ROUTE_GONE: OfflineDecision = { decision: "deny", rule: "unknown_route", conditions: [] };
+const OTHER_SERVER: OfflineDecision = { decision: "conditional", rule: "server not at this path", conditions: [] };
 
 /** Tallies the past calls that a policy would decide differently. */
 export class Replay {
@@ -37,12 +37,12 @@ export class Replay {
   withoutArgumentNames = 0;
   /** Calls whose path no longer leads to their server. */
   misrouted = 0;
-  readonly #informed: InformedPolicy;
+  readonly #informed: PolicyWithTools;
   readonly #endpoints: Endpoints;
   readonly #servers: ReadonlySet<string>;
   readonly #rows = new Map<string, Difference>();
 
-  constructor(informed: InformedPolicy) {
+  constructor(informed: PolicyWithTools) {
     this.#informed = informed;
     this.#endpoints = new Endpoints(informed.config);
     this.#servers = new Set(serversOf(informed.config));
@@ -58,25 +58,25 @@ export class Replay {
   }
 
   /** Completing an argument is allowed if some arguments would be. Claims are not recorded, so those leave it open. */
-  #asCompletion(answer: Answer): Answer {
+  #asCompletion(answer: OfflineDecision): OfflineDecision {
     const restsOnClaims = this.#informed.policy.acl.conditions.some(
       (condition) => reads(condition, "claims") && answer.conditions.some((open) => open.endsWith(condition.source)),
     );
     return answer.decision === "conditional" && !restsOnClaims ? { ...answer, decision: "allow" } : answer;
   }
 
-  #judgeCall(call: PastCall): Answer {
+  #judgeCall(call: PastCall): OfflineDecision {
     const { config, policy } = this.#informed;
     const refusal = refusalOf(config, call.target, call.args && stringifyExact(call.args));
     if (refusal) return refusal;
     const [first = CLASS_UNKNOWN, ...others] = this.#classesOf(call)
       .map((toolClass) => ({ ...call, toolClass }))
-      .map((question) => doubtingArguments(this.#informed, question, judge(policy, question)))
+      .map((question) => doubtingArguments(this.#informed, question, decideOffline(policy, question)))
       .map((answer) => (call.method === "completion/complete" ? this.#asCompletion(answer) : answer));
     return others.every(({ decision }) => decision === first.decision) ? first : CLASS_UNKNOWN;
   }
 
-  #judgeCallAt(path: string | undefined, call: PastCall): Answer {
+  #judgeCallAt(path: string | undefined, call: PastCall): OfflineDecision {
     if (path === undefined) return this.#judgeCall(call);
     const { server } = call.target;
     if (this.#endpoints.isGone(path, server)) return ROUTE_GONE;
@@ -85,7 +85,10 @@ export class Replay {
     return answer.decision !== "deny" && this.#endpoints.lacksServer(path, server) ? OTHER_SERVER : answer;
   }
 
-  #judgeMessage(path: string | undefined, { caller, method, server }: PastMessage): Pick<Answer, "decision" | "rule"> {
+  #judgeMessage(
+    path: string | undefined,
+    { caller, method, server }: PastMessage,
+  ): Pick<OfflineDecision, "decision" | "rule"> {
     if (path !== undefined && this.#endpoints.isGone(path, server)) return ROUTE_GONE;
     const { config, policy } = this.#informed;
     const isKnown = METHODS.has(method);

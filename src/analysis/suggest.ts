@@ -2,7 +2,7 @@ import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import { rulesOf } from "../policy/grants.js";
 import type { Policy } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
-import { type Answer, judge } from "./offline-decision.js";
+import { decideOffline, type OfflineDecision } from "./offline-decision.js";
 import type { PastCall } from "./past-calls.js";
 
 const MAX_ENTRIES = 400_000;
@@ -70,10 +70,10 @@ export class Suggestion {
   }
 
   /** The tool has the class that it had, unless this policy pins or locks it. */
-  #rejudge(call: PastCall): Answer {
+  #rejudge(call: PastCall): OfflineDecision {
     const { kind, server, name } = call.target;
     const pinned = kind === "tool" ? this.#policy.classes.pinned(server, name) : undefined;
-    return judge(this.#policy, { ...call, toolClass: pinned?.class ?? call.toolClass });
+    return decideOffline(this.#policy, { ...call, toolClass: pinned?.class ?? call.toolClass });
   }
 
   #note<T>(sets: Map<string, Set<T>>, key: string, item: T): void {

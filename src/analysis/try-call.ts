@@ -5,28 +5,28 @@ import { Malformed } from "../jsonrpc/malformed.js";
 import { readPayload } from "../jsonrpc/messages.js";
 import type { Policy } from "../policy/policy.js";
 import type { Caller, Target } from "../policy/target.js";
-import type { InformedPolicy } from "./known-tools.js";
-import { type Answer, judge, type Question, USUAL_METHOD } from "./offline-decision.js";
+import type { PolicyWithTools } from "./known-tools.js";
+import { decideOffline, type OfflineCall, type OfflineDecision, USUAL_METHOD } from "./offline-decision.js";
 import { doubtingArguments } from "./unknown-arguments.js";
 
-export interface TrialCall extends Omit<Question, "args" | "method"> {
+export interface TrialCall extends Omit<OfflineCall, "args" | "method"> {
   /** A JSON object as it was written, since a repeated key or a long number does not survive parsing. Absent: not known. */
   readonly args?: string | undefined;
 }
 
-export interface Trial extends Answer {
+export interface TrialResult extends OfflineDecision {
   /** Why Check would refuse the request before it asks the policy. */
   readonly refusal?: string;
 }
 
-const refused = (rule: string, refusal: string): Trial => ({ decision: "deny", rule, conditions: [], refusal });
+const refused = (rule: string, refusal: string): TrialResult => ({ decision: "deny", rule, conditions: [], refusal });
 
 /** Has Check's reader read the shortest request that makes this call. */
 export function refusalOf(
   { serverAuth: { limits } }: Config,
   { kind, name }: Target,
   args?: string,
-): Trial | undefined {
+): TrialResult | undefined {
   const named = `"${kind === "resource" ? "uri" : "name"}":${JSON.stringify(name)}`;
   const params = args === undefined ? named : `${named},"arguments":${args}`;
   const body = Buffer.from(`{"jsonrpc":"2.0","id":1,"method":"${USUAL_METHOD[kind]}","params":{${params}}}`);
@@ -41,24 +41,27 @@ export function refusalOf(
   }
 }
 
-function questionOf(call: TrialCall): Question {
+function questionOf(call: TrialCall): OfflineCall {
   return { ...call, args: call.args === undefined ? undefined : (parseExact(call.args) as JsonObject) };
 }
 
 /** What Check would answer to a call, rate limits aside. */
-export function tryCall({ config, policy }: { config: Config; policy: Policy }, call: TrialCall): Trial {
-  return refusalOf(config, call.target, call.args) ?? judge(policy, questionOf(call));
+export function tryCall({ config, policy }: { config: Config; policy: Policy }, call: TrialCall): TrialResult {
+  return refusalOf(config, call.target, call.args) ?? decideOffline(policy, questionOf(call));
 }
 
 /** The same, for a policy that may know less of the tools than Check would. */
-export function tryInformedCall(informed: InformedPolicy, call: TrialCall): Trial {
+export function tryCallWithKnownTools(informed: PolicyWithTools, call: TrialCall): TrialResult {
   const trial = tryCall(informed, call);
   return trial.refusal ? trial : doubtingArguments(informed, questionOf(call), trial);
 }
 
 /** Someone with several credentials can use whichever does best. */
-export function firstAllowed(callers: readonly Caller[], ask: (caller: Caller) => Trial): Trial & { caller: Caller } {
+export function firstAllowed(
+  callers: readonly Caller[],
+  ask: (caller: Caller) => TrialResult,
+): TrialResult & { caller: Caller } {
   const trials = callers.map((caller) => ({ ...ask(caller), caller }));
-  const deciding = (decision: Answer["decision"]) => trials.find((trial) => trial.decision === decision);
-  return deciding("allow") ?? deciding("conditional") ?? (trials[0] as Trial & { caller: Caller });
+  const deciding = (decision: OfflineDecision["decision"]) => trials.find((trial) => trial.decision === decision);
+  return deciding("allow") ?? deciding("conditional") ?? (trials[0] as TrialResult & { caller: Caller });
 }

@@ -3,9 +3,9 @@ import { Condition } from "../policy/conditions/condition.js";
 import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import type { Target } from "../policy/target.js";
-import type { InformedPolicy } from "./known-tools.js";
+import type { PolicyWithTools } from "./known-tools.js";
 import { isLocked } from "./lint/lint.js";
-import { type Answer, judge, type Question, reads } from "./offline-decision.js";
+import { decideOffline, type OfflineCall, type OfflineDecision, reads } from "./offline-decision.js";
 
 /** The rule of an answer that would be an allow, if the tool has the arguments that the conditions read. */
 export const ARGUMENT_NAMES_UNKNOWN = "argument names unknown";
@@ -19,7 +19,7 @@ export function readsArgumentsOn({ serverAuth }: Config, server: string): boolea
 }
 
 /** Whether Check would have the names of the tool's arguments from its server, and neither that nor the lock has given them here. */
-function lacksArgumentNames(informed: InformedPolicy, { kind, server, name }: Target): boolean {
+function lacksArgumentNames(informed: PolicyWithTools, { kind, server, name }: Target): boolean {
   const { config, policy, tools, askedBesideLock } = informed;
   if (kind !== "tool" || policy.classes.classesByName(server) || policy.classes.argumentNames(server, name))
     return false;
@@ -30,10 +30,14 @@ function lacksArgumentNames(informed: InformedPolicy, { kind, server, name }: Ta
  * Leaves open an allow that rests on arguments which the tool may not have. A condition that reads such an argument is an
  * error, and an error never allows, so a denial stands.
  */
-export function doubtingArguments<T extends Answer>(informed: InformedPolicy, question: Question, answer: T): T {
+export function doubtingArguments<T extends OfflineDecision>(
+  informed: PolicyWithTools,
+  question: OfflineCall,
+  answer: T,
+): T {
   if (answer.decision !== "allow" || !lacksArgumentNames(informed, question.target)) return answer;
   if (question.args && Object.keys(question.args).length === 0) return answer;
-  const { decision, conditions } = judge(informed.policy, { ...question, args: undefined });
+  const { decision, conditions } = decideOffline(informed.policy, { ...question, args: undefined });
   return decision === "allow"
     ? answer
     : { ...answer, decision: "conditional", rule: ARGUMENT_NAMES_UNKNOWN, conditions };

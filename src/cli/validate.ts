@@ -5,7 +5,7 @@ import { lintConditions } from "../analysis/lint/conditions.js";
 import { isLocked, lint } from "../analysis/lint/lint.js";
 import { allEntries, disabledNames } from "../config/disabled-servers.js";
 import { loadConfig } from "../config/load.js";
-import { ConfigError, type Finding, formatProblem, type Problem } from "../config/problems.js";
+import { ConfigError, formatProblem, type LocatedProblem, type Problem } from "../config/problems.js";
 import type { GrantConfig } from "../config/schema/acl.js";
 import type { Config } from "../config/schema/root.js";
 import { serversOf } from "../config/schema/root.js";
@@ -43,7 +43,7 @@ function serversToAsk(config: Config): string[] {
   return serversOf(config).filter(compileGlobs([...granted, ...ruled, ...filtered]));
 }
 
-async function findingsOf(config: Config, offline: boolean): Promise<Finding[]> {
+async function findingsOf(config: Config, offline: boolean): Promise<Problem[]> {
   const disabled = disabledNames(config);
   if (disabled.length > 0) console.error(printable(`note: disabled, and so not started: ${disabled.join(", ")}`));
   const concerned = serversToAsk(config);
@@ -64,7 +64,7 @@ async function findingsOf(config: Config, offline: boolean): Promise<Finding[]> 
   ];
 }
 
-async function problemsOf(source: ConfigSource, offline: boolean): Promise<readonly Problem[]> {
+async function problemsOf(source: ConfigSource, offline: boolean): Promise<readonly LocatedProblem[]> {
   try {
     const { config, warnings, locate } = loadConfig(source, process.env);
     const findings = await findingsOf(config, offline);

@@ -1,7 +1,7 @@
 import { closest } from "fastest-levenshtein";
 import type { z } from "zod";
 import { misspeltKeys, resembles } from "./misspelt-keys.js";
-import { error, type Finding, type Path } from "./problems.js";
+import { error, type Path, type Problem } from "./problems.js";
 import { type Config, configSchema } from "./schema/root.js";
 
 type Issue = z.core.$ZodIssue;
@@ -19,7 +19,7 @@ function describe(issue: z.core.$ZodRawIssue): string | undefined {
   return issue.input === undefined ? "is required" : undefined;
 }
 
-function unknownKey(path: Path, key: string, valid: string[]): Finding {
+function unknownKey(path: Path, key: string, valid: string[]): Problem {
   if (path.length === 1 && path[0] === "serverAuth" && key === "provider") {
     return error([...path, key], 'this key is no longer read: write a list, such as "providers": ["bearer"]');
   }
@@ -41,8 +41,8 @@ function flatten(issue: Issue): Issue[] {
 const keysOf = (value: unknown): string[] => (typeof value === "object" && value ? Object.keys(value) : []);
 
 /** Foreign keys are ignored, except where ignoring a slip would turn a protection off. */
-function nearMisses(value: unknown): Finding[] {
-  const findings: Finding[] = [];
+function nearMisses(value: unknown): Problem[] {
+  const findings: Problem[] = [];
   for (const key of keysOf(value)) {
     if (key === "auth" || resembles(key, "serverAuth")) findings.push(unknownKey([], key, ["serverAuth"]));
     if (["acl", "providers", "bearer", "rateLimits", "scopes", "toolLock"].includes(key))
@@ -56,20 +56,20 @@ function nearMisses(value: unknown): Finding[] {
   return findings;
 }
 
-export function validate(value: unknown): { config?: Config | undefined; findings: Finding[] } {
+export function validate(value: unknown): { config?: Config | undefined; findings: Problem[] } {
   const slips = nearMisses(value);
   const { data, findings } = applySchema(configSchema, value);
   return { config: data, findings: [...slips, ...findings] };
 }
 
 /** What is wrong with one server's entry, taken by itself. */
-export function entryErrors(name: string, entry: unknown): Finding[] {
+export function entryErrors(name: string, entry: unknown): Problem[] {
   return validate({ mcpServers: { [name]: structuredClone(entry) } }).findings;
 }
 
 /** Unknown keys are reported and then removed from `value`, so that they hide no other problem. */
-export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T; findings: Finding[] } {
-  const findings: Finding[] = [];
+export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T; findings: Problem[] } {
+  const findings: Problem[] = [];
   for (;;) {
     const result = schema.safeParse(value, { error: describe });
     if (result.success) return { data: result.data, findings };

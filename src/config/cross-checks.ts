@@ -2,7 +2,7 @@ import { durationMs } from "../base/duration.js";
 import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { disabledNames } from "./disabled-servers.js";
 import { issuerBase, oauthPaths } from "./oauth-paths.js";
-import { error, type Finding, warning } from "./problems.js";
+import { error, type Problem, warning } from "./problems.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl } from "./schema/values.js";
@@ -16,7 +16,7 @@ const BLOCKS = {
   oauth_as: "oauthAs",
 } as const;
 
-function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
+function* checkProviders({ serverAuth }: Config): Iterable<Problem> {
   const { providers } = serverAuth;
   const path = ["serverAuth", "providers"];
   if (providers.length === 0 || providers.includes("none")) {
@@ -33,7 +33,7 @@ function* checkProviders({ serverAuth }: Config): Iterable<Finding> {
   }
 }
 
-function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): Iterable<Finding> {
+function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): Iterable<Problem> {
   if (!oauthAs) return;
   const path = ["serverAuth", "oauthAs"];
   if (isPlaintextOffLoopback(oauthAs.issuerUrl)) {
@@ -61,7 +61,7 @@ function* checkOauth({ serverAuth: { oauthAs, publicUrl }, routes }: Config): It
   }
 }
 
-function* checkForwarded({ serverAuth: { providers, forwarded, oauthAs } }: Config): Iterable<Finding> {
+function* checkForwarded({ serverAuth: { providers, forwarded, oauthAs } }: Config): Iterable<Problem> {
   if (!providers.includes("forwarded") || !oauthAs?.upstreams.length) return;
   yield warning(
     ["serverAuth", "providers"],
@@ -70,7 +70,7 @@ function* checkForwarded({ serverAuth: { providers, forwarded, oauthAs } }: Conf
   );
 }
 
-function* checkProxies({ serverAuth: { trustedProxies } }: Config): Iterable<Finding> {
+function* checkProxies({ serverAuth: { trustedProxies } }: Config): Iterable<Problem> {
   for (const [index, cidr] of trustedProxies.entries()) {
     if (cidr.endsWith("/0"))
       yield warning(
@@ -80,13 +80,13 @@ function* checkProxies({ serverAuth: { trustedProxies } }: Config): Iterable<Fin
   }
 }
 
-function* checkConsole({ console, serverAuth }: Config): Iterable<Finding> {
+function* checkConsole({ console, serverAuth }: Config): Iterable<Problem> {
   if (console.enabled && !(serverAuth.oauthAs && serverAuth.providers.includes("oauth_as"))) {
     yield error(["console", "enabled"], 'needs serverAuth.oauthAs, and "oauth_as" in serverAuth.providers');
   }
 }
 
-function* checkRoutes({ routes, serverAuth }: Config): Iterable<Finding> {
+function* checkRoutes({ routes, serverAuth }: Config): Iterable<Problem> {
   for (const [index, route] of routes.entries()) {
     if (routes.slice(0, index).some(({ path, host }) => path === route.path && host === route.host)) {
       yield error(["routes", index], "an earlier route has the same host and path");
@@ -98,7 +98,7 @@ function* checkRoutes({ routes, serverAuth }: Config): Iterable<Finding> {
   }
 }
 
-function* checkServers({ mcpServers }: Config): Iterable<Finding> {
+function* checkServers({ mcpServers }: Config): Iterable<Problem> {
   for (const [name, { cli, command, url, unstartable }] of Object.entries(mcpServers)) {
     const path = ["mcpServers", name];
     if (cli) yield warning(path, 'servers with "cli": true are not supported; skipped');
@@ -109,14 +109,14 @@ function* checkServers({ mcpServers }: Config): Iterable<Finding> {
   }
 }
 
-function* checkDisabledRoutes(config: Config): Iterable<Finding> {
+function* checkDisabledRoutes(config: Config): Iterable<Problem> {
   for (const [index, { server }] of config.routes.entries()) {
     if (disabledNames(config).includes(server))
       yield warning(["routes", index], `is still served, though the entry of ${JSON.stringify(server)} is disabled`);
   }
 }
 
-function* checkIdleTimes({ mcpServers }: Config): Iterable<Finding> {
+function* checkIdleTimes({ mcpServers }: Config): Iterable<Problem> {
   for (const [name, server] of Object.entries(mcpServers)) {
     for (const key of ["idle_timeout", "min_idle_timeout", "max_idle_timeout"] as const) {
       const isWord = key === "idle_timeout" && (server[key] === "never" || server[key] === "adaptive");
@@ -126,7 +126,7 @@ function* checkIdleTimes({ mcpServers }: Config): Iterable<Finding> {
   }
 }
 
-function* checkBackendAuth({ mcpServers, serverAuth: { oauthAs } }: Config): Iterable<Finding> {
+function* checkBackendAuth({ mcpServers, serverAuth: { oauthAs } }: Config): Iterable<Problem> {
   for (const [name, server] of Object.entries(mcpServers)) {
     const { auth } = server;
     const { url, command } = server.unstartable ?? server;
@@ -150,7 +150,7 @@ function* checkBackendAuth({ mcpServers, serverAuth: { oauthAs } }: Config): Ite
 }
 
 /** The problems that only show across keys. */
-export function crossCheck(config: Config): Finding[] {
+export function crossCheck(config: Config): Problem[] {
   return [
     checkProviders,
     checkOauth,

@@ -2,10 +2,10 @@ import { createRequire } from "node:module";
 import type { z } from "zod";
 import { applySchema } from "./apply-schema.js";
 import { parseDocument } from "./parse-document.js";
-import { ConfigError, type Finding, formatPath } from "./problems.js";
+import { ConfigError, formatPath, type Problem } from "./problems.js";
 import { readSource } from "./source.js";
 
-function parseYaml(file: string, text: string): { value: unknown; findings: Finding[]; lineOf?: undefined } {
+function parseYaml(file: string, text: string): { value: unknown; findings: Problem[]; lineOf?: undefined } {
   try {
     // Loaded here, since a server has no use for it.
     return { value: createRequire(import.meta.url)("yaml").parse(text.replace(/\r\n?/g, "\n")), findings: [] };

@@ -5,7 +5,7 @@ import { settleServers } from "./dialects/finish-servers.js";
 import { readServers } from "./dialects/read-servers.js";
 import { readOutbound } from "./outbound.js";
 import { parseDocument } from "./parse-document.js";
-import { ConfigError, type Finding, formatPath, type Problem, warning } from "./problems.js";
+import { ConfigError, formatPath, type LocatedProblem, type Problem, warning } from "./problems.js";
 import type { Config } from "./schema/root.js";
 import { inlineSigningKeys } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
@@ -14,13 +14,13 @@ import { variableFindings } from "./variable-problems.js";
 
 export interface LoadedConfig {
   readonly config: Config;
-  readonly warnings: readonly Problem[];
+  readonly warnings: readonly LocatedProblem[];
   /** Gives a finding its line. */
-  locate(finding: Finding): Problem;
+  locate(finding: Problem): LocatedProblem;
 }
 
 /** Makes the paths in a configuration absolute, and reads the files that are part of it. */
-function readFiles(config: Config, folder: string, findings: Finding[]): LockedServers | undefined {
+function readFiles(config: Config, folder: string, findings: Problem[]): LockedServers | undefined {
   const {
     serverAuth: { oauthAs, toolLock },
     audit,
@@ -44,7 +44,7 @@ export function loadConfig(source: ConfigSource, env: Env): LoadedConfig {
   const surroundings = { env, folder: folderOf(source, env) };
   const document = parseDocument(source.name, readSource(source), surroundings, isStrict);
   const servers = readServers(document, surroundings);
-  const locate = ({ severity, path, message }: Finding): Problem => {
+  const locate = ({ severity, path, message }: Problem): LocatedProblem => {
     const inFile = path[0] === "mcpServers" ? [...servers.section, ...path.slice(1)] : path;
     return { severity, path: formatPath(inFile), line: document.lineOf(inFile), message };
   };

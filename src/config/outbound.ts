@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { compileProxies } from "../base/outbound/proxies.js";
-import { error, type Finding, warning } from "./problems.js";
+import { error, type Problem, warning } from "./problems.js";
 import type { OutboundConfig } from "./schema/outbound.js";
 import type { Env } from "./source.js";
 
@@ -60,10 +60,10 @@ export function unusedProxy(outbound: OutboundConfig | undefined, env: Env): str
 }
 
 /** Reads `caFile` into `ca`, and checks the variables that `proxy` refers to. */
-export function readOutbound(outbound: OutboundConfig | undefined, folder: string, env: Env): Finding[] {
+export function readOutbound(outbound: OutboundConfig | undefined, folder: string, env: Env): Problem[] {
   const unused = unusedProxy(outbound, env);
   if (unused) return [warning(["outbound"], unused)];
-  const findings: Finding[] = [];
+  const findings: Problem[] = [];
   try {
     compileProxies(outbound?.proxy, env);
   } catch (fault) {

@@ -1,5 +1,5 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
-import { ConfigError, error, type Finding, isTokenKey, type Path, warning } from "./problems.js";
+import { ConfigError, error, isTokenKey, type Path, type Problem, warning } from "./problems.js";
 import { type Expansion, expandVariables, type Gap, type Surroundings } from "./variables.js";
 
 /** A key or a string that has a `$` in it. */
@@ -13,7 +13,7 @@ export interface Template {
 /** The configuration text as plain data, with `${VAR}` replaced and before any schema is applied. */
 export interface Document {
   readonly value: unknown;
-  readonly findings: readonly Finding[];
+  readonly findings: readonly Problem[];
   readonly templates: readonly Template[];
   /** A number as it was written. Nothing for any other value. */
   literalAt(path: Path): string | undefined;
@@ -49,7 +49,7 @@ export function parseDocument(
   isStrict: (path: Path) => boolean,
 ): Document {
   const root = parseSyntax(name, text);
-  const findings: Finding[] = [];
+  const findings: Problem[] = [];
   /** The values of each object, under their keys as expanded. */
   const members = new Map<Node, Map<unknown, Node>>();
 

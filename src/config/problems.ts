@@ -1,27 +1,27 @@
 export type Path = readonly PropertyKey[];
 
 /** Something wrong or doubtful at one place in the configuration. */
-export interface Finding {
+export interface Problem {
   readonly severity: "error" | "warning";
   readonly path: Path;
   readonly message: string;
 }
 
 /** A finding as it is shown: its path is text, with any token in it masked. */
-export interface Problem {
-  readonly severity: Finding["severity"];
+export interface LocatedProblem {
+  readonly severity: Problem["severity"];
   readonly path: string;
   readonly line?: number | undefined;
   readonly message: string;
 }
 
-export const error = (path: Path, message: string): Finding => ({ severity: "error", path, message });
-export const warning = (path: Path, message: string): Finding => ({ severity: "warning", path, message });
+export const error = (path: Path, message: string): Problem => ({ severity: "error", path, message });
+export const warning = (path: Path, message: string): Problem => ({ severity: "warning", path, message });
 
 export class ConfigError extends Error {
-  readonly problems: readonly Problem[];
+  readonly problems: readonly LocatedProblem[];
 
-  constructor(source: string, problems: readonly Problem[]) {
+  constructor(source: string, problems: readonly LocatedProblem[]) {
     super([`${source} cannot be used:`, ...problems.map((problem) => `  ${formatProblem(problem)}`)].join("\n"));
     this.problems = problems;
   }
@@ -43,7 +43,7 @@ export function formatPath(path: Path): string {
   return steps.join("").replace(/^\./, "");
 }
 
-export function formatProblem({ severity, path, line, message }: Problem): string {
+export function formatProblem({ severity, path, line, message }: LocatedProblem): string {
   const joint = message.startsWith("must ") ? " " : ": ";
   return `${severity}: ${path ? path + joint : ""}${message}${line ? ` (line ${line})` : ""}`;
 }

@@ -1,7 +1,7 @@
 import { createPrivateKey, type KeyObject } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { error, type Finding } from "./problems.js";
+import { error, type Problem } from "./problems.js";
 import type { OauthAsConfig } from "./schema/oauth.js";
 
 const CURVES: Readonly<Record<string, string>> = { prime256v1: "ES256", secp384r1: "ES384", secp521r1: "ES512" };
@@ -31,7 +31,7 @@ function readKeyFile(file: string): string {
 }
 
 /** Replaces each of `signingKeys` with the key itself, in PEM. A relative file name starts at `folder`. */
-export function inlineSigningKeys({ signingKeys }: OauthAsConfig, folder: string): Finding[] {
+export function inlineSigningKeys({ signingKeys }: OauthAsConfig, folder: string): Problem[] {
   return signingKeys.flatMap((entry, index) => {
     try {
       const key = parseKey(/^\s*(\{|-----)/.test(entry) ? entry : readKeyFile(resolve(folder, entry)));

@@ -2,7 +2,7 @@ import { join, resolve } from "node:path";
 import { getNodeValue } from "jsonc-parser";
 import type { z } from "zod";
 import { parseSyntax } from "./parse-document.js";
-import { ConfigError, type Problem } from "./problems.js";
+import { ConfigError, type LocatedProblem } from "./problems.js";
 import { type ConfigSource, configFolder, type Env, readSource } from "./source.js";
 
 /** Where a state file is: inline in `PREFIX_CONFIG`, at `PREFIX_PATH`, or in the configuration folder. */
@@ -17,7 +17,7 @@ export function readJsonState<T>(source: ConfigSource, schema: z.ZodType<T>): T 
   const result = schema.safeParse(getNodeValue(parseSyntax(source.name, readSource(source))));
   if (result.success) return result.data;
   const problems = result.error.issues.slice(0, 20).map(
-    ({ path, message }): Problem => ({
+    ({ path, message }): LocatedProblem => ({
       severity: "error",
       path: path.map((key, index) => (index === 1 ? "<key>" : String(key))).join("."),
       message,

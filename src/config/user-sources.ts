@@ -1,5 +1,5 @@
 import { isPlaintextOffLoopback } from "../base/hosts.js";
-import { error, type Finding, type Path, warning } from "./problems.js";
+import { error, type Path, type Problem, warning } from "./problems.js";
 import type { UserSource } from "./schema/issuers.js";
 import type { Config, ServerAuthConfig } from "./schema/root.js";
 
@@ -25,7 +25,7 @@ function namesSubjects({ acl }: ServerAuthConfig): boolean {
 function* checkProvider(
   source: UserSource & { jwksUri?: string; url?: string; audience?: unknown },
   path: Path,
-): Iterable<Finding> {
+): Iterable<Problem> {
   const { preset, issuer, allowedDomains } = source;
   const address = source.jwksUri ?? source.url ?? issuer;
   if (URL.canParse(address) && isPlaintextOffLoopback(address)) yield warning(path, "it is reached over plain http");
@@ -41,7 +41,7 @@ function* checkProvider(
   }
 }
 
-export function* checkUserSources({ serverAuth }: Config): Iterable<Finding> {
+export function* checkUserSources({ serverAuth }: Config): Iterable<Problem> {
   const sources = userSources(serverAuth);
   for (const [index, [source, path]] of sources.entries()) {
     yield* checkProvider(source, path);

@@ -1,6 +1,6 @@
 import { isStrict } from "./apply-schema.js";
 import type { Template } from "./parse-document.js";
-import { error, type Finding, isTokenKey, warning } from "./problems.js";
+import { error, isTokenKey, type Problem, warning } from "./problems.js";
 import type { Gap } from "./variables.js";
 
 function isSecret({ path, isKey }: Template): boolean {
@@ -8,7 +8,7 @@ function isSecret({ path, isKey }: Template): boolean {
   return isStrict(path) && /(secrets?|signingKeys)$/i.test(String(path.findLast((key) => typeof key === "string")));
 }
 
-function findingsOf(template: Template, { kind, cause }: Gap): Finding[] {
+function findingsOf(template: Template, { kind, cause }: Gap): Problem[] {
   const { path } = template;
   if (isSecret(template)) {
     if (kind === "defaulted") return [warning(path, `${cause}, so the secret is the default that the file shows`)];
@@ -20,6 +20,6 @@ function findingsOf(template: Template, { kind, cause }: Gap): Finding[] {
 }
 
 /** Reports the variables that had no value. */
-export function variableFindings(templates: readonly Template[]): Finding[] {
+export function variableFindings(templates: readonly Template[]): Problem[] {
   return templates.flatMap((template) => template.gaps.flatMap((gap) => findingsOf(template, gap)));
 }

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/json.js";
 import type { Identity } from "../identity/provider.js";
-import { Inspector, isObject } from "../jsonrpc/field-reader.js";
+import { FieldReader, isObject } from "../jsonrpc/field-reader.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import { METHODS, type TargetKind } from "../jsonrpc/methods.js";
@@ -16,7 +16,7 @@ import type { Evaluation } from "./types.js";
 export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
 
 const NO_ARGUMENTS: JsonObject = {};
-const INSPECTOR = new Inspector(false);
+const INSPECTOR = new FieldReader(false);
 
 /** As the aggregator answers a call to a server that is down. Clients take any other status for a broken transport. */
 const SERVER_DOWN: ErrorCodes = { ...REASONS.upstream_unavailable, status: 200, rpcCode: -32603 };
@@ -194,7 +194,7 @@ export class PolicyEvaluator {
   ): Verdict {
     // Completing an argument comes before there are any.
     if (method === "completion/complete")
-      return policy.foresee(this.#caller, target, toolClass, undefined, budget).best;
+      return policy.decidePartially(this.#caller, target, toolClass, undefined, budget).best;
     return policy.decide(this.#caller, target, toolClass, argumentsOf(policy, params), budget);
   }
 

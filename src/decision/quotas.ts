@@ -1,6 +1,6 @@
 import type { MaybePromise } from "../base/maybe-promise.js";
 import { type Identity, principalOf } from "../identity/provider.js";
-import type { Charge } from "../policy/rate-limits.js";
+import type { RateLimitUsage } from "../policy/rate-limits.js";
 import { judgedAs } from "../policy/target.js";
 import type { PolicyEvaluator } from "./authorize.js";
 import { type Denial, SHARED_STATE_DOWN } from "./reasons.js";
@@ -17,7 +17,7 @@ export function tryLater(
 }
 
 /** Of the charges that share a counter, the one with the lowest limit. */
-function tightest(charges: Charge[]): Charge[] {
+function tightest(charges: RateLimitUsage[]): RateLimitUsage[] {
   if (charges.length < 2) return charges;
   return [...new Map(charges.toSorted((a, b) => b.limit - a.limit).map((each) => [each.name, each])).values()];
 }
@@ -32,7 +32,7 @@ export function countCalls(
   const targets = asked.flatMap(({ method, target }) => (target && COUNTED.includes(method) ? target : []));
   const charges = tightest(
     judgedAs(caller).flatMap((each) =>
-      rateLimits.charges({ subject: each.subject, roles: policy.acl.rolesOf(each) }, targets, budget),
+      rateLimits.usageOf({ subject: each.subject, roles: policy.acl.rolesOf(each) }, targets, budget),
     ),
   );
   if (charges.length === 0) return undefined;

@@ -59,7 +59,7 @@ export class KnownKeys {
 }
 
 /** Reads the parts of a message that a decision rests on, refusing any that a server could read another way. */
-export class Inspector {
+export class FieldReader {
   readonly #lossy: boolean;
 
   /** `lossy`: the body came through a proxy that writes `!` in place of bytes that are not UTF-8. */

@@ -1,7 +1,7 @@
 import { visit } from "jsonc-parser";
 import type { JsonObject } from "../base/json.js";
 import { parseExact } from "./exact-numbers.js";
-import { Inspector, isObject, KnownKeys } from "./field-reader.js";
+import { FieldReader, isObject, KnownKeys } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 import { METHODS, type WireTarget } from "./methods.js";
 import { readJson } from "./strict-json.js";
@@ -29,8 +29,8 @@ export interface ReadLimits {
 const ENVELOPE_KEYS = new KnownKeys("jsonrpc", "id", "method", "params", "result", "error");
 const PARAMS_KEYS = new KnownKeys("name", "arguments", "uri", "ref", "taskId", "notifications", "_meta");
 const MAX_TARGETS = 1000;
-const EXACT = new Inspector(false);
-const LOSSY = new Inspector(true);
+const EXACT = new FieldReader(false);
+const LOSSY = new FieldReader(true);
 
 const invalid = (message: string): Malformed => new Malformed("invalid_message", message);
 
@@ -60,7 +60,7 @@ function readId(id: unknown, written: () => string | undefined): string | undefi
   throw invalid("id must be a string or an integer");
 }
 
-function readOperation(value: unknown, inspect: Inspector, writtenId: () => string | undefined): Operation {
+function readOperation(value: unknown, inspect: FieldReader, writtenId: () => string | undefined): Operation {
   if (!isObject(value)) throw invalid("a message must be a JSON object");
   const message = inspect.object(value, "the message", ENVELOPE_KEYS);
   if (message.jsonrpc !== "2.0") throw invalid('jsonrpc must be "2.0"');

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import { type Inspector, KnownKeys } from "./field-reader.js";
+import { type FieldReader, KnownKeys } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 
 export type TargetKind = "tool" | "resource" | "prompt";
@@ -11,7 +11,7 @@ export interface WireTarget {
 }
 
 export interface MethodReader {
-  targets(params: JsonObject, inspect: Inspector): WireTarget[];
+  targets(params: JsonObject, inspect: FieldReader): WireTarget[];
   /** Whether the `Mcp-Name` header mirrors the one target. */
   readonly named: boolean;
 }

@@ -6,7 +6,7 @@ import { patternSpellings, respell, type Spelling, UriSpellings, type UriStep } 
 const spellings = new WeakMap<Target, UriSpellings>();
 
 /** Worked out once for each resource of a request, and shared by grants, conditions, scopes and limits. */
-export function spellingsOf(target: Target): UriSpellings {
+export function uriSpellingsOf(target: Target): UriSpellings {
   const known = spellings.get(target) ?? new UriSpellings(target.name);
   spellings.set(target, known);
   return known;
@@ -64,7 +64,7 @@ export class NamePatterns {
     if (target.kind !== "resource") return this.#written.match(this.#nameOf(target, target.name), budget);
     this.#respelt ??= new Globs(this.#mapUris(patternSpellings));
     const globs = this.#respelt;
-    return spellingsOf(target)
+    return uriSpellingsOf(target)
       .all(budget)
       .some(({ uri }) => globs.match(this.#nameOf(target, uri), budget));
   }
@@ -77,7 +77,7 @@ export class NamePatterns {
       const name = this.#nameOf(target, uri);
       return this.#written.match(name, budget) || this.#after(steps, budget).match(name, budget);
     };
-    return spellingsOf(target).forAllows(budget).slice(1).every(holdsFor);
+    return uriSpellingsOf(target).forAllows(budget).slice(1).every(holdsFor);
   }
 
   #after(steps: readonly UriStep[], budget: Budget): Globs {

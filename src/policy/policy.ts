@@ -9,7 +9,7 @@ import { type ConditionInput, FALSE, TRUE } from "./conditions/condition.js";
 import type { Variables } from "./conditions/context.js";
 import { withMaps } from "./conditions/values.js";
 import type { Matcher } from "./glob.js";
-import { spellingsOf } from "./name-patterns.js";
+import { uriSpellingsOf } from "./name-patterns.js";
 import { compileRoleGrants } from "./role-grants.js";
 import { compileRuleList } from "./rule-list.js";
 import { ScopeRules } from "./scopes.js";
@@ -24,7 +24,7 @@ const DISABLED: Verdict = { allowed: false, rule: "disabled", byDefault: false }
 export const QUARANTINED: Verdict = { allowed: false, rule: "toolLock", byDefault: false };
 
 /** What can be said of a target where the arguments, or the claims, are not known. */
-export interface Outlook {
+export interface PartialVerdict {
   /** The verdicts if every open condition goes the caller's way, and if none does. */
   readonly best: Verdict;
   readonly worst: Verdict;
@@ -118,7 +118,7 @@ export class Policy {
     // A resource has no arguments, so they are known even in a list.
     const values = kind === "resource" ? {} : given;
     const args = values && !caller.unknown?.includes("args") ? new Arguments(values, listed, budget) : undefined;
-    return { variables, args, listed, spellings: kind === "resource" ? spellingsOf(target) : undefined, budget };
+    return { variables, args, listed, spellings: kind === "resource" ? uriSpellingsOf(target) : undefined, budget };
   }
 
   #decide(query: Query): Verdict {
@@ -157,15 +157,15 @@ export class Policy {
   }
 
   /** Throws as `decide` does. */
-  foresee(
+  decidePartially(
     caller: Caller,
     target: Target,
     toolClass: ToolClass = this.classOf(target),
     args?: JsonObject,
     budget: Budget = new Budget(target.name.length),
-  ): Outlook {
+  ): PartialVerdict {
     if (caller.heldTo) {
-      const outlooks = judgedAs(caller).map((each) => this.foresee(each, target, toolClass, args, budget));
+      const outlooks = judgedAs(caller).map((each) => this.decidePartially(each, target, toolClass, args, budget));
       return {
         best: strictest(outlooks.map(({ best }) => best)),
         worst: strictest(outlooks.map(({ worst }) => worst)),
@@ -193,9 +193,9 @@ export class Policy {
   }
 
   /** The best verdict that some arguments would get, on a name that a server has chosen. It never throws. */
-  review(caller: Caller, target: Target): Verdict {
+  bestVerdict(caller: Caller, target: Target): Verdict {
     try {
-      return this.foresee(caller, target).best;
+      return this.decidePartially(caller, target).best;
     } catch (fault) {
       if (!(fault instanceof Malformed)) throw fault;
       return { allowed: false, rule: fault.reason, byDefault: false };
@@ -204,6 +204,6 @@ export class Policy {
 
   /** What some arguments would allow is listed. */
   lists(caller: Caller, target: Target): boolean {
-    return (target.kind !== "tool" && this.acl.listsAllResources) || this.review(caller, target).allowed;
+    return (target.kind !== "tool" && this.acl.listsAllResources) || this.bestVerdict(caller, target).allowed;
   }
 }

@@ -4,7 +4,7 @@ import { NamePatterns } from "./name-patterns.js";
 import type { Caller, Target } from "./target.js";
 
 /** So many uses, out of at most `limit` in a window of `seconds`. `name` is the same across reloads. */
-export interface Charge {
+export interface RateLimitUsage {
   readonly name: string;
   readonly limit: number;
   readonly seconds: number;
@@ -48,13 +48,13 @@ export class RateLimits {
   }
 
   /** Throws `Malformed` over the budget. */
-  charges({ subject, roles }: Caller, targets: readonly Target[], budget: Budget = new Budget()): Charge[] {
+  usageOf({ subject, roles }: Caller, targets: readonly Target[], budget: Budget = new Budget()): RateLimitUsage[] {
     const own = this.#rules.filter(
       (rule) =>
         (!named(rule.subjects) || rule.subjects.includes(subject)) &&
         (!named(rule.roles) || rule.roles.some((role) => roles.includes(role))),
     );
-    const charges = new Map<string, Charge>();
+    const charges = new Map<string, RateLimitUsage>();
     for (const target of targets) {
       const matching = own.filter((rule) => covers(rule, target, budget));
       const exempt = matching.find(({ limit }) => limit === null)?.rank ?? -1;

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { Overrulings } from "../../src/analysis/overruled-calls.js";
+import { OverruledCallFilter } from "../../src/analysis/overruled-calls.js";
 import { readDecision } from "../../src/analysis/past-calls.js";
 import { Replay } from "../../src/analysis/replay.js";
 import { Suggestion } from "../../src/analysis/suggest.js";
@@ -23,7 +23,7 @@ function informed({ serverAuth = {}, ...rest }, isReachable = true) {
 
 function decisionsOf(lines) {
   const decisions = [];
-  const overrulings = new Overrulings((decision) => decisions.push(decision));
+  const overrulings = new OverruledCallFilter((decision) => decisions.push(decision));
   for (const [number, text] of lines.entries()) overrulings.add(readDecision(text), number, text.length);
   overrulings.flush();
   return decisions;

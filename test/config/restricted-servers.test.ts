@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { mayGain } from "../../src/analysis/diff/change.js";
 import { diff } from "../../src/analysis/diff/diff.js";
 import { lint } from "../../src/analysis/lint/lint.js";
-import { judge } from "../../src/analysis/offline-decision.js";
+import { decideOffline } from "../../src/analysis/offline-decision.js";
 import { toolsOf } from "../../src/console/servers.js";
 import { withStoredServers } from "../../src/console/stored-servers.js";
 import { Policy } from "../../src/policy/policy.js";
@@ -77,7 +77,7 @@ describe("a disabled server", () => {
     const acl = { roles: { dev: [{ server: "s", access: "*" }] } };
     const { config, policy } = side({ disabled: true }, { routes: [{ path: "/t", server: "t" }], serverAuth: { acl } });
     const question = { caller: { subject: "ana", roles: ["dev"] }, target: { kind: "tool", server: "s", name: "x" } };
-    expect(judge(policy, question)).toMatchObject({ decision: "deny", rule: "disabled" });
+    expect(decideOffline(policy, question)).toMatchObject({ decision: "deny", rule: "disabled" });
     expect(lint(config, new Map())).toEqual([]);
   });
 

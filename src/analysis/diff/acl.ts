@@ -2,7 +2,7 @@ import { type Config, serversOf } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/grants.js";
 import { takesAddedServers } from "../known-tools.js";
 import { compileTouched } from "./affected-targets.js";
-import { type Change, type Direction, type Side, type Sides, unique } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, type Direction, unique } from "./change.js";
 import { ANYONE, directionOf, type Holder, NOT_SERVED, type Standing, standingOf } from "./effective-access.js";
 import { type Probe, probesOf } from "./probes.js";
 import { isSameCaller, type TokenMove, tokenMoves } from "./token-callers.js";
@@ -25,12 +25,12 @@ const isByDenyGrant = ({ answer }: Standing): boolean => answer.decision === "de
 /** What differs for one target, caller by caller. */
 class Comparison {
   readonly changes: Change[] = [];
-  readonly #sides: Sides;
+  readonly #sides: ConfigVersions;
   readonly #probe: Probe;
-  readonly #unserved: Side | undefined;
+  readonly #unserved: ConfigVersion | undefined;
   readonly #hasOddSpellings: boolean;
 
-  constructor(sides: Sides, probe: Probe, hasOddSpellings: boolean) {
+  constructor(sides: ConfigVersions, probe: Probe, hasOddSpellings: boolean) {
     this.#sides = sides;
     this.#probe = probe;
     this.#hasOddSpellings = hasOddSpellings && probe.target.kind === "resource";
@@ -40,7 +40,7 @@ class Comparison {
     this.#unserved = lacking.length === 1 ? lacking.find(({ config }) => !takesAddedServers(config)) : undefined;
   }
 
-  #standing(side: Side, holder: Holder): Standing {
+  #standing(side: ConfigVersion, holder: Holder): Standing {
     return side === this.#unserved ? NOT_SERVED : standingOf(side, holder, this.#probe);
   }
 
@@ -93,7 +93,7 @@ class Comparison {
 }
 
 /** Who gains and who loses which tools, resources and prompts, by the ACL, the pins and the lock. */
-export function aclChanges(sides: Sides): Change[] {
+export function aclChanges(sides: ConfigVersions): Change[] {
   const both = [sides.before, sides.after];
   const acls = both.map(({ config }) => config.serverAuth.acl);
   const rules = acls.flatMap((acl) => acl?.rules ?? []);

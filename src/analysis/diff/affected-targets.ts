@@ -4,7 +4,7 @@ import { serversOf } from "../../config/schema/root.js";
 import { compileGlobs } from "../../policy/glob.js";
 import { grantsOf } from "../../policy/grants.js";
 import type { Target } from "../../policy/target.js";
-import type { Side, Sides } from "./change.js";
+import type { ConfigVersion, ConfigVersions } from "./change.js";
 import { knownClass } from "./probes.js";
 
 /** All of an ACL but its grants. */
@@ -17,8 +17,8 @@ function frameOf(acl: AclConfig | undefined): unknown {
 }
 
 /** The grants that the same role or subject does not have on the other side. */
-function grantsOnlyIn(side: Side, other: Side): GrantConfig[] {
-  const keyed = ({ config }: Side): Map<string, GrantConfig> =>
+function grantsOnlyIn(side: ConfigVersion, other: ConfigVersion): GrantConfig[] {
+  const keyed = ({ config }: ConfigVersion): Map<string, GrantConfig> =>
     new Map(
       grantsOf(config.serverAuth.acl).map(({ grant, path }) => [JSON.stringify([path.slice(0, -1), grant]), grant]),
     );
@@ -33,7 +33,7 @@ function mayCover(grant: GrantConfig, { kind, server, name }: Target): boolean {
 }
 
 /** What a side knows of a target, whoever asks. */
-function factsOf(side: Side, target: Target): unknown[] {
+function factsOf(side: ConfigVersion, target: Target): unknown[] {
   const { kind, server, name } = target;
   const { classes } = side.policy;
   const isServed = serversOf(side.config).includes(server);
@@ -49,7 +49,7 @@ function factsOf(side: Side, target: Target): unknown[] {
 }
 
 /** Tells the targets on which the sides can differ for one and the same caller. Most edits touch few. */
-export function compileTouched({ before, after }: Sides): (target: Target) => boolean {
+export function compileTouched({ before, after }: ConfigVersions): (target: Target) => boolean {
   if (!isDeepStrictEqual(frameOf(before.config.serverAuth.acl), frameOf(after.config.serverAuth.acl)))
     return () => true;
   const edited = [...grantsOnlyIn(before, after), ...grantsOnlyIn(after, before)];

@@ -2,18 +2,18 @@ import type { Path } from "../../config/problems.js";
 import { formatPath } from "../../config/problems.js";
 
 import type { Target, ToolClass } from "../../policy/target.js";
-import type { InformedPolicy } from "../known-tools.js";
-import type { Answer } from "../offline-decision.js";
+import type { PolicyWithTools } from "../known-tools.js";
+import type { OfflineDecision } from "../offline-decision.js";
 
 /** One of the two configurations. */
-export interface Side extends InformedPolicy {
+export interface ConfigVersion extends PolicyWithTools {
   /** What the file's relative paths were resolved against. */
   readonly folder?: string;
 }
 
-export interface Sides {
-  readonly before: Side;
-  readonly after: Side;
+export interface ConfigVersions {
+  readonly before: ConfigVersion;
+  readonly after: ConfigVersion;
 }
 
 /** `changed`: it cannot be told which way it goes, so it counts as a gain. */
@@ -31,8 +31,8 @@ export interface Change {
   readonly name: string;
   /** The class that was assumed, where the tool is not known. */
   readonly class: ToolClass | undefined;
-  readonly before: Answer;
-  readonly after: Answer;
+  readonly before: OfflineDecision;
+  readonly after: OfflineDecision;
   /** What happened to a setting. It never holds a secret. */
   readonly detail?: string;
 }

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import ipaddr from "ipaddr.js";
 import type { Path } from "../../config/problems.js";
-import { type Change, isSameSet, type Sides, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersions, isSameSet, settingChange, unique, without } from "./change.js";
 
 /** Says what the two values of one setting mean for access. */
-export type Comparator<T> = (before: T, after: T, path: Path, sides: Sides) => Change[];
+export type Comparator<T> = (before: T, after: T, path: Path, sides: ConfigVersions) => Change[];
 
 /** For a setting that bears on nobody's access. */
 export const harmless: Comparator<unknown> = () => [];
@@ -97,7 +97,7 @@ export const enabling = ranked(false, true);
 /** Makes each loss a possible gain, where `reasonOf` gives a reason why it may be one. */
 export function doubtingLosses<T>(
   compare: Comparator<T>,
-  reasonOf: (sides: Sides, before: T, after: T) => string | false,
+  reasonOf: (sides: ConfigVersions, before: T, after: T) => string | false,
 ): Comparator<T> {
   return (before, after, path, sides) =>
     compare(before, after, path, sides).map((row) => {

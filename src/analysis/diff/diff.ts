@@ -1,7 +1,7 @@
 import { serversOf } from "../../config/schema/root.js";
 import { isAsked } from "../known-tools.js";
 import { aclChanges } from "./acl.js";
-import { type Change, type Side, type Sides, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique } from "./change.js";
 import { providerChanges } from "./providers.js";
 import { rateLimitChanges } from "./rate-limits.js";
 import { scopeChanges } from "./scopes.js";
@@ -12,7 +12,7 @@ import { toolFilterChanges } from "./tool-filters.js";
 import { unknownKeyChanges } from "./unknown-keys.js";
 
 /** These are no gain by themselves: the ACL is compared for every name and class that such a server's tools could have. */
-function unseenServers({ before, after }: Sides): Change[] {
+function unseenServers({ before, after }: ConfigVersions): Change[] {
   const unseen = [before, after].flatMap(({ config, tools }) =>
     serversOf(config).filter((server) => isAsked(config, server) && !tools.has(server)),
   );
@@ -37,6 +37,6 @@ const PARTS = [
 ];
 
 /** Who gains and who loses what, between two configurations. */
-export function diff(before: Side, after: Side): Change[] {
+export function diff(before: ConfigVersion, after: ConfigVersion): Change[] {
   return PARTS.flatMap((changesIn) => changesIn({ before, after }));
 }

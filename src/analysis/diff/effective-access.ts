@@ -3,8 +3,8 @@ import { Budget } from "../../policy/budget.js";
 import type { Condition } from "../../policy/conditions/condition.js";
 import { isLiteral } from "../../policy/glob.js";
 import type { Caller } from "../../policy/target.js";
-import { type Answer, judge, reads } from "../offline-decision.js";
-import { type Direction, isSameSet, type Side, without } from "./change.js";
+import { decideOffline, type OfflineDecision, reads } from "../offline-decision.js";
+import { type ConfigVersion, type Direction, isSameSet, without } from "./change.js";
 import { knownClass, type Probe } from "./probes.js";
 
 /** No policy can name a subject that is empty. */
@@ -14,7 +14,7 @@ export type Holder = Pick<Caller, "subject" | "roles">;
 
 /** What one side says of a caller and a target, with all that a conditional answer rests on. */
 export interface Standing {
-  readonly answer: Answer;
+  readonly answer: OfflineDecision;
   /** The conditions of which one must hold. Absent: an allow needs none. */
   readonly allowsIf?: readonly string[] | undefined;
   /** The conditions of which none may hold. */
@@ -33,7 +33,7 @@ export const NOT_SERVED: Standing = {
 
 const RANK = { deny: 0, conditional: 1, allow: 2 };
 
-export function standingOf(side: Side, holder: Holder, { target, toolClass: assumed }: Probe): Standing {
+export function standingOf(side: ConfigVersion, holder: Holder, { target, toolClass: assumed }: Probe): Standing {
   const { policy } = side;
   // A caller here stands for all who have at least its roles.
   const unknown: Variable[] = ["claims", "client", "scopes", "roles"];
@@ -42,7 +42,7 @@ export function standingOf(side: Side, holder: Holder, { target, toolClass: assu
   if (!isLiteral(target.name)) unknown.push("tool");
   const caller: Caller = { subject: holder.subject, roles: holder.roles, unknown };
   const toolClass = target.kind === "tool" ? (knownClass(side, target) ?? assumed ?? "ambiguous") : "read";
-  const answer = judge(policy, { caller, target, toolClass });
+  const answer = decideOffline(policy, { caller, target, toolClass });
   if (answer.decision !== "conditional") return { answer, deniesIf: [] };
 
   // With no condition applying, a decision meets them all.

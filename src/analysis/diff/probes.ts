@@ -6,7 +6,7 @@ import type { Target, ToolClass } from "../../policy/target.js";
 import { pinsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { isAsked, TOOL_CLASSES, takesAddedServers } from "../known-tools.js";
-import { isSameSet, type Side, unique } from "./change.js";
+import { type ConfigVersion, isSameSet, unique } from "./change.js";
 import { namesOn, refine, serversIn, standInsOf } from "./representative-names.js";
 import { uriStandInsOf } from "./representative-uris.js";
 
@@ -20,7 +20,7 @@ export interface Probe {
 }
 
 /** The tool's class on this side, or nothing where it depends on a description that is not at hand. */
-export function knownClass({ config, policy, tools }: Side, { server, name }: Target): ToolClass | undefined {
+export function knownClass({ config, policy, tools }: ConfigVersion, { server, name }: Target): ToolClass | undefined {
   const pinned = policy.classes.pinned(server, name);
   if (pinned) return pinned.class;
   const isByName = isLiteral(name) && !isAsked(config, server);
@@ -30,20 +30,20 @@ export function knownClass({ config, policy, tools }: Side, { server, name }: Ta
 }
 
 /** Where the pins differ, a decision may also turn on one pin of each side. */
-function refineByPins(names: string[], sides: readonly Side[], server: string): string[] {
+function refineByPins(names: string[], sides: readonly ConfigVersion[], server: string): string[] {
   const pins = sides.map(({ config }) => pinsOf(config).get(server) ?? { read: [], write: [] });
   const areSame = pins.every((a) => pins.every((b) => isSameSet(a.read, b.read) && isSameSet(a.write, b.write)));
   return areSame ? names : pins.reduce((refined, { read, write }) => refine(refined, [...read, ...write]), names);
 }
 
 /** A stand-in that `includeTools` does not cover is denied, though some of what it stands for may be included. */
-function refineByFilters(names: string[], sides: readonly Side[], server: string): string[] {
+function refineByFilters(names: string[], sides: readonly ConfigVersion[], server: string): string[] {
   const entries = sides.flatMap(({ config }) => allEntries(config)).filter(([name]) => name === server);
   const included = unique(entries.flatMap(([, { includeTools = [] }]) => includeTools));
   return included.length > 0 ? refine(names, included) : names;
 }
 
-function probesOn(server: string, sides: readonly Side[], isHypothetical: boolean): Probe[] {
+function probesOn(server: string, sides: readonly ConfigVersion[], isHypothetical: boolean): Probe[] {
   const acls = sides.map(({ config }) => config.serverAuth.acl);
   const grants = acls
     .flatMap(grantsOf)
@@ -84,7 +84,7 @@ function probesOn(server: string, sides: readonly Side[], isHypothetical: boolea
 }
 
 /** Each known tool. For all else, a name or glob stands for what it matches. What exists comes first. */
-export function probesOf(sides: readonly Side[]): Probe[] {
+export function probesOf(sides: readonly ConfigVersion[]): Probe[] {
   const acls = sides.map(({ config }) => config.serverAuth.acl);
   const configured = unique(sides.flatMap(({ config }) => serversOf(config)));
   const written = standInsOf([

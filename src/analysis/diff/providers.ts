@@ -3,7 +3,7 @@ import { userSources } from "../../config/user-sources.js";
 import { CLIENT_SUBJECT_PREFIX } from "../../identity/provider.js";
 import { roleNamesOf } from "../../identity/role-names.js";
 import { grantsOf } from "../../policy/grants.js";
-import { type Change, type Sides, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersions, settingChange, unique, without } from "./change.js";
 import { listChanges } from "./comparators.js";
 
 type ProviderName = ServerAuthConfig["providers"][number];
@@ -84,7 +84,7 @@ function admittedOverflows(before: ServerAuthConfig, after: ServerAuthConfig): C
 }
 
 /** Who is let in, as far as that rests on several keys together. */
-export function providerChanges(sides: Sides): Change[] {
+export function providerChanges(sides: ConfigVersions): Change[] {
   const before = sides.before.config.serverAuth;
   const after = sides.after.config.serverAuth;
   return [

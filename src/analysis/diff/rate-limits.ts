@@ -1,8 +1,8 @@
 import type { RateLimitConfig } from "../../config/schema/limits.js";
 import { Malformed } from "../../jsonrpc/malformed.js";
-import { type Charge, RateLimits } from "../../policy/rate-limits.js";
+import { RateLimits, type RateLimitUsage } from "../../policy/rate-limits.js";
 import type { Target } from "../../policy/target.js";
-import { type Change, type Side, type Sides, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique } from "./change.js";
 import { ANYONE, type Holder } from "./effective-access.js";
 import { namesOn, serversIn, standInsOf, type WrittenPatterns } from "./representative-names.js";
 import { fullPatternSpellings, uriStandInsOf } from "./representative-uris.js";
@@ -26,7 +26,7 @@ function targetsOf(rules: readonly RateLimitConfig[]): Target[] {
 }
 
 /** One role brings a limit and another lifts or raises it, so pairs are enough. */
-function callersOf(sides: Sides, rules: readonly RateLimitConfig[]): TokenMove[] {
+function callersOf(sides: ConfigVersions, rules: readonly RateLimitConfig[]): TokenMove[] {
   const named = (field: "roles" | "subjects"): string[] =>
     unique(rules.flatMap((rule) => rule[field])).filter((name) => name !== "*");
   const roles = named("roles");
@@ -45,11 +45,11 @@ function callersOf(sides: Sides, rules: readonly RateLimitConfig[]): TokenMove[]
   ];
 }
 
-function chargerOf({ config, policy }: Side): (holder: Holder, target: Target) => Charge[] {
+function chargerOf({ config, policy }: ConfigVersion): (holder: Holder, target: Target) => RateLimitUsage[] {
   const limits = new RateLimits(config.serverAuth.rateLimits);
   return (holder, target) => {
     try {
-      return limits.charges({ subject: holder.subject, roles: policy.acl.rolesOf(holder) }, [target]);
+      return limits.usageOf({ subject: holder.subject, roles: policy.acl.rolesOf(holder) }, [target]);
     } catch (fault) {
       // Check refuses such a URI, and counts nothing.
       if (fault instanceof Malformed) return [];
@@ -58,10 +58,11 @@ function chargerOf({ config, policy }: Side): (holder: Holder, target: Target) =
   };
 }
 
-const worded = (charge: Charge | undefined): string => (charge ? `${charge.limit} in ${charge.seconds} s` : "no limit");
+const worded = (charge: RateLimitUsage | undefined): string =>
+  charge ? `${charge.limit} in ${charge.seconds} s` : "no limit";
 
 /** Whose calls are counted against a higher or lower limit. A count with another window or other tools is another count. */
-export function rateLimitChanges(sides: Sides): Change[] {
+export function rateLimitChanges(sides: ConfigVersions): Change[] {
   const rules = [sides.before, sides.after].flatMap(({ config }) => config.serverAuth.rateLimits);
   const chargesBefore = chargerOf(sides.before);
   const chargesAfter = chargerOf(sides.after);

@@ -1,14 +1,22 @@
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { compileGlobs } from "../../policy/glob.js";
 import { hasConditionOn } from "../offline-decision.js";
-import { type Change, isSameSet, type Side, type Sides, settingChange, unique, without } from "./change.js";
+import {
+  type Change,
+  type ConfigVersion,
+  type ConfigVersions,
+  isSameSet,
+  settingChange,
+  unique,
+  without,
+} from "./change.js";
 import { fullPatternSpellings } from "./representative-uris.js";
 
 const RULES = ["serverAuth", "scopes"];
 const HIERARCHY = ["serverAuth", "scopeHierarchy"];
 
 /** What the rules of one side require and those of the other do not, in words. */
-function requirementsOnlyIn({ config, policy }: Side, other: Side): string[] {
+function requirementsOnlyIn({ config, policy }: ConfigVersion, other: ConfigVersion): string[] {
   const others = other.config.serverAuth.scopes.map(({ methods, tools, require }) => ({
     coversMethod: compileGlobs(methods.length > 0 ? methods : ["*"]),
     isOnAnything: tools.length === 0,
@@ -34,7 +42,7 @@ function requirementsOnlyIn({ config, policy }: Side, other: Side): string[] {
   return unique(requirements);
 }
 
-function hierarchyChanges({ before, after }: Sides): Change[] {
+function hierarchyChanges({ before, after }: ConfigVersions): Change[] {
   const scopes = unique([before, after].flatMap(({ config }) => Object.keys(config.serverAuth.scopeHierarchy)));
   return scopes.flatMap((scope) => {
     const from = before.policy.scopes.expand([scope]);
@@ -56,7 +64,7 @@ function scopesOnOffer({ scopes, scopeHierarchy, oauthAs }: ServerAuthConfig): s
   return [...oauthAs.scopesSupported, ...required, ...Object.entries(scopeHierarchy).flat(2)];
 }
 
-export function scopeChanges(sides: Sides): Change[] {
+export function scopeChanges(sides: ConfigVersions): Change[] {
   const { before, after } = sides;
   const changes = [
     ...requirementsOnlyIn(before, after).map((what) => settingChange("gain", RULES, `no longer requires ${what}`)),

@@ -4,7 +4,7 @@ import type { RouteConfig, ServerConfig } from "../../config/schema/servers.js";
 import type { LockedTool } from "../../config/tool-lock.js";
 import { RouteTable } from "../../decision/routes.js";
 import { takesAddedServers } from "../known-tools.js";
-import { type Change, type Side, type Sides, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique, without } from "./change.js";
 import {
   allowlist,
   type Comparator,
@@ -19,7 +19,7 @@ import {
   optional,
 } from "./comparators.js";
 
-const asWritten = (cwd: string | undefined, { folder }: Side): string | undefined =>
+const asWritten = (cwd: string | undefined, { folder }: ConfigVersion): string | undefined =>
   cwd && folder ? relative(folder, cwd) : cwd;
 
 /** Two copies of a file name the same folder, wherever each copy lies. */
@@ -77,7 +77,7 @@ const LOCK = ["serverAuth", "toolLock"];
 /** A tool's class and whether it is locked at all are compared with the ACL. A new hash approves another tool. */
 const lockedTool = fields<LockedTool>({ class: comparedElsewhere, arguments: allowlist });
 
-export function lockChanges(sides: Sides): Change[] {
+export function lockChanges(sides: ConfigVersions): Change[] {
   const before = sides.before.config;
   const after = sides.after.config;
   if (!before.lockedTools) return after.lockedTools ? [settingChange("loss", LOCK, "added")] : [];

@@ -1,7 +1,7 @@
 import { relative } from "node:path";
 import type { Config, Limits, ServerAuthConfig } from "../../config/schema/root.js";
 import { compileOrigins } from "../../decision/cors.js";
-import type { Change, Side, Sides } from "./change.js";
+import type { Change, ConfigVersion, ConfigVersions } from "./change.js";
 import {
   allowlist,
   type Comparator,
@@ -28,7 +28,7 @@ const origins: Comparator<unknown> = (_before, _after, path, sides) => {
   return listChanges(path, originsOnlyIn(after, before), originsOnlyIn(before, after));
 };
 
-function storeAsWritten({ config, folder }: Side): string | undefined {
+function storeAsWritten({ config, folder }: ConfigVersion): string | undefined {
   return config.store.url?.replace(/(?<=^sqlite:).*/s, (file) => (folder ? relative(folder, file) : file));
 }
 
@@ -83,5 +83,5 @@ const configuration = fields<Config>({
 });
 
 /** Walks both configurations key by key. */
-export const settingChanges = (sides: Sides): Change[] =>
+export const settingChanges = (sides: ConfigVersions): Change[] =>
   configuration(sides.before.config, sides.after.config, [], sides);

@@ -2,14 +2,14 @@ import { managementScopes } from "../../identity/management-scopes.js";
 import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { staticHolders } from "../callers.js";
 import { hasConditionOn } from "../offline-decision.js";
-import { type Change, isSameSet, type Sides, settingChange, without } from "./change.js";
+import { type Change, type ConfigVersions, isSameSet, settingChange, without } from "./change.js";
 import { allowlist, listChanges } from "./comparators.js";
 
 /** `formatPath` writes this as `<token>`. A token is told by its subject. */
 const PATH = ["serverAuth", "bearer", "tokens", ""];
 
 /** What its roles mean under the ACL and the rate limits is compared with those. */
-function holderChanges(before: StaticHolder, after: StaticHolder, sides: Sides): Change[] {
+function holderChanges(before: StaticHolder, after: StaticHolder, sides: ConfigVersions): Change[] {
   const scopesPath = [...PATH, "scopes"];
   const changes = allowlist(before.scopes, after.scopes, scopesPath, sides);
   if (!isSameSet(before.scopes ?? [], after.scopes ?? []) && hasConditionOn(sides.after.policy, "scopes"))
@@ -22,7 +22,7 @@ function holderChanges(before: StaticHolder, after: StaticHolder, sides: Sides):
 }
 
 /** Each token is compared by itself, since two of one subject may be in different hands. */
-export function staticTokenChanges(sides: Sides): Change[] {
+export function staticTokenChanges(sides: ConfigVersions): Change[] {
   const before = staticHolders(sides.before.config.serverAuth);
   const after = staticHolders(sides.after.config.serverAuth);
   const about = ({ subject, roles }: StaticHolder, rows: Change[]): Change[] =>

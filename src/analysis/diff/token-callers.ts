@@ -1,6 +1,6 @@
 import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { ANONYMOUS, admitsAnonymous, staticHolders } from "../callers.js";
-import { isSameSet, type Sides } from "./change.js";
+import { type ConfigVersions, isSameSet } from "./change.js";
 
 /** Who presents one static token is this caller before, and that one after. */
 export interface TokenMove {
@@ -9,7 +9,7 @@ export interface TokenMove {
 }
 
 /** The static tokens that stay good, and those whose holders go on as `anonymous`. */
-export function tokenMoves({ before, after }: Sides): TokenMove[] {
+export function tokenMoves({ before, after }: ConfigVersions): TokenMove[] {
   const holders = staticHolders(after.config.serverAuth);
   const fallback = admitsAnonymous(after.config.serverAuth) ? ANONYMOUS : undefined;
   return [...staticHolders(before.config.serverAuth)].flatMap(([token, holder]) => {

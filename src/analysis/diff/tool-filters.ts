@@ -2,7 +2,7 @@ import { allEntries } from "../../config/disabled-servers.js";
 import { serversOf } from "../../config/schema/root.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { compileGlobs } from "../../policy/glob.js";
-import { type Change, type Sides, settingChange } from "./change.js";
+import { type Change, type ConfigVersions, settingChange } from "./change.js";
 
 type Filter = Pick<ServerConfig, "includeTools" | "excludeTools">;
 
@@ -26,7 +26,7 @@ function compare(server: string, before: Filter = {}, after: Filter = {}): Chang
 }
 
 /** A filter holds on direct routes too, so it is compared for every name that both sides serve in any way. */
-export function toolFilterChanges({ before, after }: Sides): Change[] {
+export function toolFilterChanges({ before, after }: ConfigVersions): Change[] {
   const earlier = new Map(allEntries(before.config));
   const later = new Map(allEntries(after.config));
   const served = serversOf(before.config);

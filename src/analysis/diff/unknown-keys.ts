@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Path } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/grants.js";
-import { type Change, type Sides, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersions, settingChange, unique } from "./change.js";
 
 /** Entries that are compared by what they mean, with the keys that those comparisons know of. */
 interface Entries {
@@ -51,7 +51,7 @@ const ENTRIES: readonly Entries[] = [
 const keysOf = (entry: unknown): string[] => (typeof entry === "object" && entry !== null ? Object.keys(entry) : []);
 
 /** Any change to an entry that has a key which its comparison does not know may be a gain. */
-export function unknownKeyChanges({ before, after }: Sides): Change[] {
+export function unknownKeyChanges({ before, after }: ConfigVersions): Change[] {
   return ENTRIES.flatMap(({ path, known, of }) => {
     const earlier = of(before.config);
     const later = of(after.config);

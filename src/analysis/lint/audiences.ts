@@ -1,12 +1,12 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
-import { type Finding, warning } from "../../config/problems.js";
+import { type Problem, warning } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
 import { userSources } from "../../config/user-sources.js";
 import { readAudiences } from "../../decision/audiences.js";
 import { RouteTable } from "../../decision/routes.js";
 
 /** Several URLs in an `audience` look as if they kept routes apart, which one that names no route does not do. */
-export function lintAudiences(config: Config): Finding[] {
+export function lintAudiences(config: Config): Problem[] {
   const { publicUrl } = config.serverAuth;
   const routes = new RouteTable(config);
   return userSources(config.serverAuth).flatMap(([source, path]) => {

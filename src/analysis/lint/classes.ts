@@ -1,4 +1,4 @@
-import { type Finding, type Path, warning } from "../../config/problems.js";
+import { type Path, type Problem, warning } from "../../config/problems.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { askedUrl } from "../../config/schema/servers.js";
 import { compileGlobs } from "../../policy/glob.js";
@@ -42,7 +42,7 @@ export function* lintClasses(
   classes: ToolClasses,
   known: KnownTools,
   silent: readonly string[],
-): Iterable<Finding> {
+): Iterable<Problem> {
   for (const { server, message } of conflictsOf(classes, known)) yield warning(placeOf(config, server), message);
   for (const { grant, path } of placedGrants(config)) {
     if (grant.access !== "read") continue;

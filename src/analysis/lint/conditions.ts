@@ -1,4 +1,4 @@
-import { type Finding, warning } from "../../config/problems.js";
+import { type Problem, warning } from "../../config/problems.js";
 import type { GrantConfig } from "../../config/schema/acl.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { Budget } from "../../policy/budget.js";
@@ -78,7 +78,7 @@ function* argumentWarnings(
 }
 
 /** Conditions that test something other than what a tool will act on. */
-export function* lintConditions(config: Config, classes: ToolClasses, known: KnownTools): Iterable<Finding> {
+export function* lintConditions(config: Config, classes: ToolClasses, known: KnownTools): Iterable<Problem> {
   for (const { grant, path } of placedGrants(config)) {
     const source = grant.when;
     if (source === undefined) continue;

@@ -1,5 +1,5 @@
 import { allEntries, disabledNames } from "../../config/disabled-servers.js";
-import { type Finding, type Path, warning } from "../../config/problems.js";
+import { type Path, type Problem, warning } from "../../config/problems.js";
 import type { AclConfig, GrantConfig, RuleConfig } from "../../config/schema/acl.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { compileGlob, compileGlobs } from "../../policy/glob.js";
@@ -58,7 +58,7 @@ function* lintRules(
   at: Path,
   servers: readonly string[],
   known: KnownTools,
-): Iterable<Finding> {
+): Iterable<Problem> {
   const names = [...known].flatMap(([server, tools]) => tools.map((tool) => fullName(server, tool)));
   for (const [index, rule] of rules.entries()) {
     const path = [...at, "rules", index];
@@ -78,7 +78,7 @@ function* lintRules(
   }
 }
 
-function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known: KnownTools): Iterable<Finding> {
+function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known: KnownTools): Iterable<Problem> {
   for (const { grant, path: inner, siblings } of grantsOf(acl)) {
     const path = [...at, ...inner];
     const { server, access, tools, resources, prompts, deny } = grant;
@@ -105,7 +105,7 @@ function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known
   }
 }
 
-function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Config): Iterable<Finding> {
+function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Config): Iterable<Problem> {
   if (!acl?.roles) return;
   const uses: [Path, readonly string[]][] = [
     ...Object.entries(bearer?.tokens ?? {}).map(([token, holder]): [Path, string[]] => [
@@ -128,7 +128,7 @@ function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Co
 }
 
 /** A misspelt exclusion leaves the tool callable. */
-function* lintToolFilters(config: Config, known: KnownTools): Iterable<Finding> {
+function* lintToolFilters(config: Config, known: KnownTools): Iterable<Problem> {
   for (const [server, entry] of allEntries(config)) {
     const tools = known.get(server);
     for (const key of ["includeTools", "excludeTools"] as const) {
@@ -141,7 +141,7 @@ function* lintToolFilters(config: Config, known: KnownTools): Iterable<Finding> 
 }
 
 /** What in a valid policy is likely a mistake. */
-export function lint(config: Config, known: KnownTools): Finding[] {
+export function lint(config: Config, known: KnownTools): Problem[] {
   const servers = [...serversOf(config), ...disabledNames(config)];
   const findings = (["acl", "shadowAcl"] as const).flatMap((key) => {
     const acl = config.serverAuth[key];

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { callersOf } from "../../analysis/callers.js";
 import { isAsked } from "../../analysis/known-tools.js";
-import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
+import { firstAllowed, tryCallWithKnownTools } from "../../analysis/try-call.js";
 import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/unknown-arguments.js";
 import type { JsonObject } from "../../base/json.js";
 import { UsageError } from "../../base/usage-error.js";
@@ -93,7 +93,7 @@ async function run(options: Options, config: Config): Promise<void> {
     // One call has the arguments that are given, or none. In a list of tools they are open.
     const args = options.args ?? (single && "{}");
     const { caller, decision, rule, conditions, refusal } = firstAllowed(callers, (each) =>
-      tryInformedCall(informed, { caller: each, target, toolClass: classified?.class, args }),
+      tryCallWithKnownTools(informed, { caller: each, target, toolClass: classified?.class, args }),
     );
     return {
       decision,

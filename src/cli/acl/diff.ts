@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { type Change, mayGain, type Side } from "../../analysis/diff/change.js";
+import { type Change, type ConfigVersion, mayGain } from "../../analysis/diff/change.js";
 import { diff } from "../../analysis/diff/diff.js";
-import type { Answer } from "../../analysis/offline-decision.js";
+import type { OfflineDecision } from "../../analysis/offline-decision.js";
 import { loadConfig } from "../../config/load.js";
 import { serversOf } from "../../config/schema/root.js";
 import { findSource, folderOf } from "../../config/source.js";
@@ -9,13 +9,14 @@ import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, formatOption, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./informed-policy.js";
 
-async function sideOf(file: string): Promise<Side> {
+async function sideOf(file: string): Promise<ConfigVersion> {
   const source = findSource(file, process.env);
   const { config } = loadConfig(source, process.env);
   return { ...(await informedPolicy(config, serversOf(config))), folder: folderOf(source, process.env) };
 }
 
-const worded = ({ decision, rule, conditions }: Answer): string => `${conditions.join(", ") || decision} (${rule})`;
+const worded = ({ decision, rule, conditions }: OfflineDecision): string =>
+  `${conditions.join(", ") || decision} (${rule})`;
 
 const who = ({ subject, roles }: Change): string =>
   [subject ?? "anyone", roles.join(" and ")].filter(Boolean).join(" with ");

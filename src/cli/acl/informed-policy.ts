@@ -1,4 +1,4 @@
-import type { InformedPolicy } from "../../analysis/known-tools.js";
+import type { PolicyWithTools } from "../../analysis/known-tools.js";
 import { isLocked } from "../../analysis/lint/lint.js";
 import { readsArgumentsOn } from "../../analysis/unknown-arguments.js";
 import type { Config } from "../../config/schema/root.js";
@@ -21,7 +21,7 @@ function lockLacksNames(config: Config, server: string): boolean {
 export async function informedPolicy(
   config: Config,
   servers: readonly string[],
-): Promise<InformedPolicy & { complete: boolean }> {
+): Promise<PolicyWithTools & { complete: boolean }> {
   const discovery = await learnTools(config, servers);
   const beside = await discoverTools(
     config,

@@ -1,6 +1,6 @@
 import { createReadStream, statSync } from "node:fs";
 import { createGunzip } from "node:zlib";
-import { Overrulings } from "../../analysis/overruled-calls.js";
+import { OverruledCallFilter } from "../../analysis/overruled-calls.js";
 import { type PastDecision, readDecision } from "../../analysis/past-calls.js";
 import { UsageError } from "../../base/usage-error.js";
 
@@ -38,7 +38,7 @@ export async function readAudit(
 ): Promise<AuditSummary> {
   const clear = process.stderr.isTTY ? "\r\x1b[K" : "";
   const summary = { lines: 0, damaged: 0, unjudged: 0 };
-  const overrulings = new Overrulings(onDecision);
+  const overrulings = new OverruledCallFilter(onDecision);
   let number = 0;
   let reports = 0;
   let rest = "";

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { z } from "zod";
 import { callersOf } from "../../analysis/callers.js";
 import { isAsked } from "../../analysis/known-tools.js";
-import { firstAllowed, tryInformedCall } from "../../analysis/try-call.js";
+import { firstAllowed, tryCallWithKnownTools } from "../../analysis/try-call.js";
 import { readDataFile } from "../../config/data-file.js";
 import { name, names } from "../../config/schema/values.js";
 import { rulesOf } from "../../policy/grants.js";
@@ -57,7 +57,7 @@ async function run(file: string, { format }: { format: Format }, command: Comman
     const { subject, target, access, expect } = entry;
     const toolClass = target.kind === "tool" ? access : undefined;
     const { decision, rule } = firstAllowed(callersOf(config.serverAuth, entry), (caller) =>
-      tryInformedCall(informed, { caller, target, toolClass, args: argumentsOf(index) }),
+      tryCallWithKnownTools(informed, { caller, target, toolClass, args: argumentsOf(index) }),
     );
     const passed = decision === expect && rule === (entry.rule ?? rule);
     return {

@@ -1,6 +1,6 @@
 import { entryErrors } from "../apply-schema.js";
 import type { Document, Template } from "../parse-document.js";
-import { type Finding, type Path, warning } from "../problems.js";
+import { type Path, type Problem, warning } from "../problems.js";
 import type { Surroundings } from "../variables.js";
 import { liftTransport, readAddress } from "./address.js";
 import { holdForGaps } from "./missing-variables.js";
@@ -21,7 +21,7 @@ export interface Normalised {
   /** Where the file has its servers. */
   readonly section: Path;
   readonly drafts: ReadonlyMap<string, Draft>;
-  readonly findings: readonly Finding[];
+  readonly findings: readonly Problem[];
   /** The texts whose variables are yet to be reported. */
   readonly templates: readonly Template[];
 }

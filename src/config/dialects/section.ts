@@ -1,5 +1,5 @@
 import { resembles } from "../misspelt-keys.js";
-import { type Finding, formatPath, type Path, warning } from "../problems.js";
+import { formatPath, type Path, type Problem, warning } from "../problems.js";
 import { type Fields, isBlank, isFields, valueAt } from "./values.js";
 
 export const OWN_SECTION: Path = ["mcpServers"];
@@ -16,7 +16,7 @@ const VS_CODE_SECTIONS: readonly Path[] = [
 /** A mark before or after the name, as in `_mcpServers`, is how people put servers aside. */
 const isRespelling = (key: string): boolean => key !== "mcpServers" && /^mcp[-_ ]?servers$/i.test(key);
 
-function unreadSections(root: Fields): Finding[] {
+function unreadSections(root: Fields): Problem[] {
   const lookalikes = Object.keys(root)
     .filter((key) => resembles(key, "mcpServers") && !isRespelling(key) && key !== "mcp.servers")
     .map((key) => [key]);
@@ -28,7 +28,7 @@ function unreadSections(root: Fields): Finding[] {
 }
 
 /** Finds the one place from which servers are read: the first that has any. Every other such place is reported. */
-export function findSection(root: Fields): { section: Path; findings: Finding[] } {
+export function findSection(root: Fields): { section: Path; findings: Problem[] } {
   const respellings = Object.keys(root).filter(isRespelling);
   const filled = [OWN_SECTION, ...VS_CODE_SECTIONS, ...respellings.map((key) => [key])].filter(
     (path) => !isBlank(valueAt(root, path)),

@@ -1,4 +1,4 @@
-import { type Finding, formatPath, type Path, warning } from "../problems.js";
+import { formatPath, type Path, type Problem, warning } from "../problems.js";
 import type { Fields } from "./values.js";
 
 /** A server's entry on its way from another tool's dialect to the schema. */
@@ -8,7 +8,7 @@ export class Draft {
   readonly path: Path;
   /** Rewritten in place. */
   readonly fields: Fields;
-  readonly findings: Finding[] = [];
+  readonly findings: Problem[] = [];
   isDisabled = false;
   /** The first reason why it must not start. */
   obstacle: string | undefined;

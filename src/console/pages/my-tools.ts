@@ -1,4 +1,4 @@
-import { judge } from "../../analysis/offline-decision.js";
+import { decideOffline } from "../../analysis/offline-decision.js";
 import { serversOf } from "../../config/schema/root.js";
 import { html } from "../../http/html.js";
 import { principalOf } from "../../identity/provider.js";
@@ -25,7 +25,7 @@ export const myToolsPage: Page = {
     const sections = serversOf(config).flatMap((server) => {
       const rows = toolsOf(context, server, principalOf(context.caller)).flatMap((tool) => {
         const target = { kind: "tool", server, name: String(tool.name) } as const;
-        const { decision } = judge(policy, { caller: context.caller, target });
+        const { decision } = decideOffline(policy, { caller: context.caller, target });
         const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;
         return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
       });

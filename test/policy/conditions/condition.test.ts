@@ -185,7 +185,7 @@ it("lists a tool exactly when some arguments allow it", () => {
         { kind: "tool", server: "s", name: "t" },
       ];
       const allowed = all.map((args) => policy.decide(caller, target, undefined, args).allowed);
-      expect([policy.lists(caller, target), policy.foresee(caller, target).worst.allowed]).toEqual([
+      expect([policy.lists(caller, target), policy.decidePartially(caller, target).worst.allowed]).toEqual([
         allowed.includes(true),
         !allowed.includes(false),
       ]);
