@@ -59,7 +59,7 @@ async function askUpstreams(config: Config, servers: readonly string[], env: Env
     (route) => servers.includes(route.server) && askedUrl(route) && route.upstream !== mcpServers[route.server]?.url,
   );
   if (routes.length === 0) return [];
-  const { Upstreams } = await import("../aggregator/backend/upstreams.js");
+  const { Upstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
   const upstreams = new Upstreams(createLogger("silent"), env, tokenIssuer);
   upstreams.follow({ mcpServers, routes });
   const listings = await Promise.all(

@@ -1,5 +1,5 @@
 import type { BackendPool } from "../aggregator/backend/pool.js";
-import type { Upstreams } from "../aggregator/backend/upstreams.js";
+import type { Upstreams } from "../aggregator/direct-routes/route-upstreams.js";
 import type { Config } from "../config/schema/root.js";
 import { askedUrl } from "../config/schema/servers.js";
 import { stricter } from "../policy/classifier/announced.js";
@@ -60,7 +60,7 @@ export class Backends implements ToolCatalog {
 
   async load(config: Config): Promise<void> {
     if (!this.#upstreams && config.routes.some(askedUrl)) {
-      const { Upstreams } = await import("../aggregator/backend/upstreams.js");
+      const { Upstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
       this.#upstreams = new Upstreams(this.#log, process.env, tokenIssuer);
     }
     if (this.pool || !this.#isNeeded(config)) return;

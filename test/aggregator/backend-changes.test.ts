@@ -1,9 +1,9 @@
 import { expect, it, vi } from "vitest";
-import { introduce } from "../../src/aggregator/introduction.js";
-import { list } from "../../src/aggregator/lists.js";
-import { failure } from "../../src/aggregator/rpc.js";
-import { subscribe } from "../../src/aggregator/subscribe.js";
-import { flawsOf } from "../../src/aggregator/well-formed.js";
+import { flawsOf } from "../../src/aggregator/backend/well-formed.js";
+import { introduce } from "../../src/aggregator/methods/describe-server.js";
+import { list } from "../../src/aggregator/methods/lists.js";
+import { subscribe } from "../../src/aggregator/methods/subscribe.js";
+import { failure } from "../../src/aggregator/protocol/rpc.js";
 import { parseVerbatim } from "../../src/jsonrpc/exact-numbers.js";
 import { decider } from "../support/decide.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterEach, expect, it, vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { Backoff, IdleTime } from "../../src/aggregator/backend/pacing.js";
+import { Backoff, IdleTime } from "../../src/aggregator/backend/call-timer.js";
 import { startHttpBackend, stdioPuppet } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { TEAM, tempFolder, writeConfig } from "../support/config.js";

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { completeParamHeaders } from "../../src/aggregator/param-headers.js";
+import { completeParamHeaders } from "../../src/aggregator/protocol/param-headers.js";
 
 const schema = { properties: { a: { "x-mcp-header": "User_Id" }, b: { "x-mcp-header": "Region" } } };
 const args = { a: 7, b: "eu" };

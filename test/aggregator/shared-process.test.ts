@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { afterEach, expect, it, vi } from "vitest";
-import { Connection } from "../../src/aggregator/backend/connection.js";
-import { PrivateLinks } from "../../src/aggregator/backend/links.js";
+import { PrivateLinks } from "../../src/aggregator/backend/private-sessions.js";
+import { Connection } from "../../src/aggregator/backend/rpc-connection.js";
 import { stdioPuppet } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { TEAM } from "../support/config.js";

@@ -1,8 +1,8 @@
 import { expect, it } from "vitest";
-import { keptCapabilities } from "../../src/aggregator/front/capabilities.js";
-import { Session } from "../../src/aggregator/front/session.js";
-import { ParkedCalls } from "../../src/aggregator/parked-calls.js";
-import { Tasks } from "../../src/aggregator/tasks.js";
+import { Session } from "../../src/aggregator/client/http-session.js";
+import { keptCapabilities } from "../../src/aggregator/client/kept-capabilities.js";
+import { ParkedCalls } from "../../src/aggregator/methods/suspended-calls.js";
+import { Tasks } from "../../src/aggregator/methods/tasks.js";
 
 const partyOf = (subject) => ({ access: { caller: { issuer: "i", subject } }, capabilities: { elicitation: {} } });
 const exchangeOf = (user, params = {}, signal = new AbortController().signal) => ({

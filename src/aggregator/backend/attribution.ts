@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
-import type { Party } from "../exchange.js";
-import { fieldsOf, META } from "../protocol.js";
+import type { Party } from "../client-peer.js";
+import { fieldsOf, META } from "../protocol/mcp.js";
 
 /** Beyond this many of one user's, only time ends them. */
 const MAX_ABANDONED = 100;

@@ -5,17 +5,17 @@ import { type Identity, principalOf } from "../../identity/provider.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
+import type { Party } from "../client-peer.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
-import type { Party } from "../exchange.js";
-import type { Changing } from "../protocol.js";
-import { failure } from "../rpc.js";
-import { flawsOf } from "../well-formed.js";
-import type { Connection } from "./connection.js";
+import type { Changing } from "../protocol/mcp.js";
+import { failure } from "../protocol/rpc.js";
+import { Link, type LinkOptions } from "./backend-session.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { capabilitiesOfUser } from "./handshake.js";
-import { Link, type LinkOptions } from "./link.js";
-import { PrivateLinks } from "./links.js";
 import { type Items, LISTS, type ListMethod } from "./listing.js";
+import { PrivateLinks } from "./private-sessions.js";
+import type { Connection } from "./rpc-connection.js";
+import { flawsOf } from "./well-formed.js";
 
 export interface BackendObserver {
   /** `undefined` when the server is no longer configured. */

@@ -1,5 +1,5 @@
 import { NoCredential } from "../credentials/credential.js";
-import { INTERNAL_ERROR, RpcError } from "../rpc.js";
+import { INTERNAL_ERROR, RpcError } from "../protocol/rpc.js";
 
 export const MAX_MESSAGE_SIZE = 64 * 1024 * 1024;
 

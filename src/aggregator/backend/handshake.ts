@@ -1,11 +1,11 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { MODERN_VERSION } from "../../jsonrpc/methods.js";
-import type { Party } from "../exchange.js";
-import { fieldsOf, LEGACY_VERSIONS, META, withMeta } from "../protocol.js";
-import { notification, RpcError } from "../rpc.js";
-import type { About, CallOptions, Connection } from "./connection.js";
+import type { Party } from "../client-peer.js";
+import { fieldsOf, LEGACY_VERSIONS, META, withMeta } from "../protocol/mcp.js";
+import { notification, RpcError } from "../protocol/rpc.js";
 import { Refused } from "./faults.js";
+import type { About, CallOptions, Connection } from "./rpc-connection.js";
 
 const ERA_PROBE_MS = 3000;
 

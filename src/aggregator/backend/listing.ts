@@ -5,7 +5,7 @@ import { isObject } from "../../jsonrpc/field-reader.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import { stricter } from "../../policy/classifier/announced.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
-import type { Changing } from "../protocol.js";
+import type { Changing } from "../protocol/mcp.js";
 
 export interface ListKind {
   /** The key of the items in the result. */

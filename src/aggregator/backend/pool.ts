@@ -8,7 +8,7 @@ import type { ToolCatalog } from "../../policy/tool-classes.js";
 import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
 import type { TokenIssuer } from "../credentials/token-issuer.js";
-import { CHANGING } from "../protocol.js";
+import { CHANGING } from "../protocol/mcp.js";
 import { Backend, type BackendContext, type BackendEvents, type BackendObserver } from "./backend.js";
 
 const TEND_INTERVAL_MS = 250;

@@ -1,10 +1,10 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { JsonObject } from "../../base/json.js";
-import type { Party } from "../exchange.js";
-import { CHANGING, fieldsOf } from "../protocol.js";
-import { METHOD_NOT_FOUND, RpcError } from "../rpc.js";
-import type { Connection } from "./connection.js";
+import type { Party } from "../client-peer.js";
+import { CHANGING, fieldsOf } from "../protocol/mcp.js";
+import { METHOD_NOT_FOUND, RpcError } from "../protocol/rpc.js";
 import { inDialect } from "./handshake.js";
+import type { Connection } from "./rpc-connection.js";
 
 const TIMEOUT_MS = 10_000;
 const RELISTEN_MS = 2000;

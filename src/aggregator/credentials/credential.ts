@@ -1,5 +1,5 @@
 import type { ServerConfig } from "../../config/schema/servers.js";
-import type { Access } from "../exchange.js";
+import type { Access } from "../client-peer.js";
 import { GrantedTokens } from "./granted-tokens.js";
 import type { SavedTokens } from "./saved-tokens.js";
 import type { TokenIssuer } from "./token-issuer.js";

@@ -3,7 +3,7 @@ import type { BackendAuth } from "../../config/schema/backend-auth.js";
 import { ACCESS_TOKEN_TYPE, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { sourceOf } from "../../identity/exchanged.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
-import type { Access } from "../exchange.js";
+import type { Access } from "../client-peer.js";
 import type { GrantedToken, TokenIssuer } from "./token-issuer.js";
 
 const DEFAULT_SECONDS = 300;

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import type { TokenAnswer } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
-import type { Access } from "../exchange.js";
+import type { Access } from "../client-peer.js";
 
 export type GrantedToken = Pick<TokenAnswer, "access_token" | "expires_in">;
 

@@ -1,0 +1,275 @@
+import type { JsonObject } from "../../base/json.js";
+import { rounded } from "../../jsonrpc/exact-numbers.js";
+import type { Party } from "../client-peer.js";
+import { fieldsOf, META, withMeta } from "../protocol/mcp.js";
+import {
+  failure,
+  METHOD_NOT_FOUND,
+  type Message,
+  notification,
+  type RequestId,
+  RpcError,
+  respond,
+} from "../protocol/rpc.js";
+import { Attribution, type Call } from "./attribution.js";
+import { CallTimer } from "./call-timer.js";
+import { BackendFault, TooLarge } from "./faults.js";
+import { type Channel, isAnswer } from "./transport/transport.js";
+
+export interface CallOptions {
+  /** Absent: it may last for ever. */
+  readonly timeoutMs?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+  /** The client on whose behalf it is sent. */
+  readonly party?: Party | undefined;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** Called when the backend acknowledges a `subscriptions/listen`. */
+  readonly onAcknowledged?: () => void;
+}
+
+export interface ConnectionEvents {
+  /** Takes a notification that is about the server and not about a call. False if it is no such thing. */
+  announced(method: string, params: JsonObject): boolean;
+  /** Some of the backend's notifications may have been missed. */
+  reopened(): void;
+  unreadable(cause: Error): void;
+  lost(cause: Error): void;
+}
+
+interface Pending extends Call {
+  readonly options: CallOptions;
+  readonly timer: CallTimer | undefined;
+  /** The backend's requests that wait for the client, during which the call does not time out. */
+  readonly questions: Set<AbortController>;
+  settle(outcome: JsonObject | Error): void;
+}
+
+export interface About {
+  readonly capabilities: JsonObject;
+  readonly serverInfo?: unknown;
+  readonly instructions?: unknown;
+}
+
+const HOUR_MS = 3600_000;
+/** How long the true answer has to arrive, after an error that names no request. */
+const STRAY_ERROR_MS = 500;
+
+/** Some servers give an id or a progress token back as text, or as `1.0`. Those that are sent here are integers. */
+function ownId(id: unknown): number {
+  const given = typeof id === "object" ? rounded(id) : id;
+  return typeof given === "number" || (typeof given === "string" && given !== "") ? Number(given) : Number.NaN;
+}
+
+const CLOSED = new BackendFault("the connection was closed", "did not answer: its connection was closed");
+
+const UNATTRIBUTABLE =
+  'several clients share this connection, so it is not known which of them to ask; give the server "connection": "user"';
+
+/** Requests and replies over one channel. Request ids and progress tokens are its own, so clients' cannot collide. */
+export class Connection {
+  /** Whether it speaks the stateless revision. */
+  modern = false;
+  /** Whether the backend takes that revision, where it was asked. */
+  speaksModern: boolean | undefined;
+  /** Whether it is stateless by choice, so that it does not show whether the backend has sessions. */
+  isBesideSession = false;
+  /** Whether the backend was told that it may ask for roots. */
+  takesRoots = false;
+  /** What the backend said of itself. */
+  about: About = { capabilities: {} };
+  readonly channel: Channel;
+  readonly #events: ConnectionEvents;
+  readonly #attribution: Attribution;
+  readonly #maxCallMs: number;
+  readonly #pending = new Map<unknown, Pending>();
+  readonly #questions = new Map<unknown, AbortController>();
+  #nextId = 1;
+  #state: "open" | "retired" | "closed" = "open";
+
+  constructor(channel: Channel, events: ConnectionEvents, sole?: Party, maxCallMs = HOUR_MS) {
+    this.channel = channel;
+    this.#events = events;
+    this.#attribution = new Attribution(sole, maxCallMs);
+    this.#maxCallMs = maxCallMs;
+    channel.onmessage = (message) => this.#receive(message);
+    channel.onoversize = (id) => this.#failed(id, new TooLarge());
+    channel.onreopen = events.reopened;
+    channel.onclose = (cause = new Error("the connection closed")) => {
+      const expected = this.#state === "closed";
+      this.#failAll(cause);
+      if (!expected) events.lost(cause);
+    };
+  }
+
+  get isOpen(): boolean {
+    return this.#state === "open";
+  }
+
+  request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
+    const { timeoutMs, signal, party, headers } = options;
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      if (this.#state === "closed") throw CLOSED;
+      const id = this.#nextId++;
+      const response = new AbortController();
+      const questions = new Set<AbortController>();
+      const settle = (outcome: JsonObject | Error): void => {
+        if (!this.#pending.delete(id)) return;
+        timer?.stop();
+        signal?.removeEventListener("abort", onAbort);
+        for (const question of questions) if (!this.#waitsOn(question)) question.abort();
+        if (outcome instanceof Error) {
+          response.abort();
+          reject(outcome);
+        } else {
+          this.#attribution.answered(pending, outcome);
+          resolve(outcome);
+        }
+        this.#closeIfDone();
+      };
+      const abandon = (cause: Error): void => {
+        if (party) this.#attribution.abandoned(party, id);
+        if (!(this.channel.perRequest && (this.modern || method === "server/discover"))) {
+          this.post(notification("notifications/cancelled", { requestId: id, reason: cause.message }));
+        }
+        settle(cause);
+      };
+      const onAbort = (): void => abandon(new Error("the client cancelled the request"));
+      const onTimeout = (cause: Error): unknown => questions.size > 0 || abandon(cause);
+      const timer = timeoutMs === undefined ? undefined : new CallTimer(timeoutMs, this.#maxCallMs, onTimeout);
+      signal?.addEventListener("abort", onAbort);
+      const pending: Pending = { party, method, params, options, timer, questions, settle };
+      this.#pending.set(id, pending);
+      if (party) this.#attribution.began(party);
+      const sent =
+        fieldsOf(params._meta).progressToken === undefined ? params : withMeta(params, { progressToken: id });
+      const onmessage = (message: Message): void => this.#receive(message, pending);
+      this.channel
+        .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage })
+        .catch(settle);
+    });
+  }
+
+  /** Notes a client on whose behalf something is sent that is no call of its own. */
+  serves(party: Party): void {
+    this.#attribution.began(party);
+  }
+
+  post(message: Message): void {
+    // Nobody waits for these, and a channel that has failed shows that in other ways.
+    this.channel.send(message).catch(() => undefined);
+  }
+
+  /** `during`: the call in whose response the message came. */
+  #receive(message: Message, during?: Pending): void {
+    try {
+      this.#dispatch(message, during);
+    } catch (fault) {
+      // A backend's message can be anything, and an exception here would end the process.
+      this.#events.unreadable(fault as Error);
+    }
+  }
+
+  #dispatch(message: Message, during?: Pending): void {
+    const { id, method, params } = message;
+    if (typeof method !== "string") {
+      if (isAnswer(message) || this.#pending.has(ownId(id))) this.#answered(message, during);
+    } else if (id === undefined || id === null) {
+      this.#notified(method, fieldsOf(params), during);
+    } else {
+      const answer = respond(id, this.#ask(id, method, fieldsOf(params), during), () => undefined);
+      void answer.then((reply) => this.post(reply));
+    }
+  }
+
+  /** An answer in a call's own response is that call's whatever its id, and never another's. */
+  #answered({ id, result, error }: Message, during: Pending | undefined): void {
+    const outcome = error ? new RpcError({ ...error, code: rounded(error.code) }) : fieldsOf(result);
+    const call = during ?? this.#pending.get(ownId(id));
+    if (call) call.settle(outcome);
+    else if (ownId(id) >= 1 && ownId(id) < this.#nextId) this.#attribution.endedLate(ownId(id));
+    // Some servers answer a notification that they do not know with this code.
+    else if (outcome instanceof RpcError && outcome.body.code !== METHOD_NOT_FOUND) this.#failed(undefined, outcome);
+  }
+
+  /** Fails the call with this id. With no id, it fails the one call that can be meant, if there is just one. */
+  #failed(id: unknown, fault: Error): void {
+    if (id !== undefined) {
+      this.#pending.get(ownId(id))?.settle(fault);
+      return;
+    }
+    const suspects = [...this.#pending].filter(([, { method }]) => method !== "subscriptions/listen");
+    const blame = (): void => {
+      const [only, other] = suspects.filter(([own]) => this.#pending.has(own));
+      const isOwn = only !== undefined && this.#attribution.isSoleCause(only[1]);
+      // The error may be of a call that another user gave up on, and may quote that call.
+      if (only && !other) only[1].settle(isOwn ? fault : new BackendFault(fault.message, "answered with an error"));
+    };
+    setTimeout(blame, STRAY_ERROR_MS).unref();
+  }
+
+  /** Whether a call that is still under way may be the one that asked. */
+  #waitsOn(question: AbortController): boolean {
+    return [...this.#pending.values()].some(({ questions }) => questions.has(question));
+  }
+
+  #notified(method: string, params: JsonObject, during: Pending | undefined): void {
+    if (method === "notifications/cancelled") {
+      this.#questions.get(JSON.stringify(params.requestId))?.abort();
+    } else if (method === "notifications/progress") {
+      const call = this.#pending.get(ownId(params.progressToken));
+      if (during && call !== during) return;
+      call?.timer?.progressed();
+      const { progressToken } = fieldsOf(call?.params._meta);
+      if (progressToken !== undefined) call?.party?.notify(method, { ...params, progressToken });
+    } else if (method === "notifications/subscriptions/acknowledged") {
+      (during ?? this.#pending.get(ownId(fieldsOf(params._meta)[META.subscription])))?.options.onAcknowledged?.();
+    } else if (!this.#events.announced(method, params)) {
+      (during ? during.party : this.#attribution.ofNotification([...this.#pending.values()]))?.notify(method, params);
+    }
+  }
+
+  async #ask(id: RequestId, method: string, params: JsonObject, during: Pending | undefined): Promise<JsonObject> {
+    if (method === "ping") return {};
+    const calls: readonly Partial<Pending>[] = during
+      ? [during]
+      : this.#attribution.ofRequest(params, [...this.#pending.values()]);
+    const party = calls.at(-1)?.party;
+    if (!party) throw failure(UNATTRIBUTABLE);
+    // A server keeps the roots that it is told, and would then hold every client to one client's.
+    if (method === "roots/list" && !this.takesRoots) throw failure("roots are not passed to this server");
+    const question = new AbortController();
+    this.#questions.set(JSON.stringify(id), question);
+    for (const { questions } of calls) questions?.add(question);
+    try {
+      return await party.ask(method, params, question.signal);
+    } finally {
+      this.#questions.delete(JSON.stringify(id));
+      for (const { questions, timer } of calls) {
+        questions?.delete(question);
+        timer?.restart();
+      }
+    }
+  }
+
+  #failAll(cause: Error): void {
+    this.#state = "closed";
+    for (const { settle } of this.#pending.values()) settle(cause);
+  }
+
+  /** Closes once the calls under way have ended. */
+  retire(): void {
+    if (this.#state === "closed") void this.channel.close();
+    else this.#state = "retired";
+    this.#closeIfDone();
+  }
+
+  #closeIfDone(): void {
+    if (this.#state === "retired" && ![...this.#pending.values()].some(({ timer }) => timer)) void this.close();
+  }
+
+  async close(): Promise<void> {
+    this.#failAll(CLOSED);
+    await this.channel.close();
+  }
+}

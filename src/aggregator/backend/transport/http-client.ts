@@ -1,0 +1,134 @@
+import { pipeline, type Readable } from "node:stream";
+import { createBrotliDecompress, createUnzip } from "node:zlib";
+import { CookieJar } from "tough-cookie";
+import { outboundRequest } from "../../../base/outbound.js";
+import { PRODUCT } from "../../../base/product.js";
+import type { BackendCredential, NoCredential } from "../../credentials/credential.js";
+import { BackendFault, NetworkFault } from "../faults.js";
+
+export interface HttpRequest {
+  readonly method: "GET" | "POST" | "DELETE";
+  readonly url: URL;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string;
+  readonly signal: AbortSignal;
+}
+
+export interface HttpResponse {
+  readonly status: number;
+  /** Where it came from, after redirects. */
+  readonly url: URL;
+  readonly body: Readable;
+  header(name: string): string | undefined;
+}
+
+const MAX_REDIRECTS = 5;
+const MAX_COOKIES = 50;
+const USER_AGENT = `${PRODUCT.name}/${PRODUCT.version}`;
+
+/** Ends a response that is not to be read. A short one is read all the same, which keeps its connection for reuse. */
+export function discard({ body }: Pick<HttpResponse, "body">): void {
+  const timer = setTimeout(() => body.destroy(), 1000).unref();
+  body.on("error", () => undefined).on("close", () => clearTimeout(timer));
+  body.resume();
+}
+
+/** None is asked for, but some proxies compress all the same. */
+function decoded(body: Readable, encoding = ""): Readable {
+  if (/^(x-)?gzip$|^deflate$/i.test(encoding)) return pipeline(body, createUnzip(), () => undefined);
+  return /^br$/i.test(encoding) ? pipeline(body, createBrotliDecompress(), () => undefined) : body;
+}
+
+/** A credential stays with the origin that it is for, or goes on to https on the same host. */
+function mayCarryCredential(home: URL, target: URL): boolean {
+  const isUpgrade = home.protocol === "http:" && target.protocol === "https:" && target.hostname === home.hostname;
+  return target.origin === home.origin || isUpgrade;
+}
+
+function redirectOf({ method, url }: HttpRequest, response: HttpResponse): URL | undefined {
+  const { status } = response;
+  // The other statuses would turn a POST into a GET.
+  const keepsMethod = status === 307 || status === 308 || (method === "GET" && status >= 301 && status <= 303);
+  const location = keepsMethod ? response.header("location") : undefined;
+  return location === undefined ? undefined : new URL(location, url);
+}
+
+/**
+ * The HTTP requests of one connection to a backend. They carry its own headers, credential and cookies, and nothing of
+ * a client's request.
+ */
+export class BackendHttp {
+  readonly url: URL;
+  /** A load balancer keeps a session on one replica by a cookie. With no session, one would only link users. */
+  keepsCookies = true;
+  readonly #credential: BackendCredential;
+  #jar: CookieJar | undefined;
+  readonly #cookieNames = new Set<string>();
+
+  constructor(url: string, credential: BackendCredential) {
+    this.url = new URL(url);
+    this.#credential = credential;
+    if (this.url.username || this.url.password) {
+      throw new Error("its URL has a user name; put the credential in its headers");
+    }
+  }
+
+  /** What a final 401 means. */
+  get refusal(): NoCredential {
+    return this.#credential.refusal;
+  }
+
+  async send(request: HttpRequest): Promise<HttpResponse> {
+    const token = await this.#credential.token();
+    const response = await this.#follow(request, token);
+    if (response.status !== 401 || token === undefined) return response;
+    // A request that is refused with 401 has not run, so it can be sent again.
+    const renewed = await this.#credential.token(token).catch((fault) => {
+      discard(response);
+      throw fault;
+    });
+    if (renewed === undefined || renewed === token) return response;
+    discard(response);
+    return this.#follow(request, renewed);
+  }
+
+  async #follow(first: HttpRequest, token: string | undefined): Promise<HttpResponse> {
+    let request = first;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      const response = await this.#sendOnce(request, token);
+      const url = redirectOf(request, response);
+      if (!url) return response;
+      discard(response);
+      request = { ...request, url };
+    }
+    throw new BackendFault(`more than ${MAX_REDIRECTS} redirects`, "did not answer: it redirects without end");
+  }
+
+  async #sendOnce(
+    { method, url, headers, body, signal }: HttpRequest,
+    token: string | undefined,
+  ): Promise<HttpResponse> {
+    const own = mayCarryCredential(this.url, url) ? this.#credential.headers(token) : {};
+    const all: Record<string, string> = { "user-agent": USER_AGENT, ...own, ...headers };
+    const cookies = this.keepsCookies ? this.#jar?.getCookieStringSync(url.href) : undefined;
+    if (cookies) all.cookie = all.cookie ? `${all.cookie}; ${cookies}` : cookies;
+    const reply = await outboundRequest(url, { method, headers: all, body, signal }).catch((cause) => {
+      throw new NetworkFault(cause);
+    });
+    // The reader of a body hears of its errors. One that nobody reads yet must not end the process.
+    reply.body.on("error", () => undefined);
+    const header = (name: string): string | undefined => [reply.headers[name]].flat()[0];
+    if (this.keepsCookies) this.#store([reply.headers["set-cookie"] ?? []].flat(), url);
+    return { status: reply.statusCode, url, header, body: decoded(reply.body, header("content-encoding")) };
+  }
+
+  #store(cookies: readonly string[], url: URL): void {
+    for (const cookie of cookies) {
+      const name = cookie.slice(0, cookie.indexOf("="));
+      if (!this.#cookieNames.has(name) && this.#cookieNames.size >= MAX_COOKIES) continue;
+      this.#cookieNames.add(name);
+      this.#jar ??= new CookieJar();
+      this.#jar.setCookieSync(cookie, url.href, { ignoreError: true });
+    }
+  }
+}

@@ -1,0 +1,44 @@
+import { parseVerbatim } from "../../../jsonrpc/exact-numbers.js";
+import { isObject } from "../../../jsonrpc/field-reader.js";
+import type { Message } from "../../protocol/rpc.js";
+
+/** For a channel that gives each request a response of its own. Others ignore these. */
+export interface SendOptions {
+  readonly signal?: AbortSignal;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** Takes what arrives in that response, in place of the channel's `onmessage`. */
+  readonly onmessage?: (message: Message) => void;
+}
+
+/** A way to exchange messages with one backend. */
+export interface Channel {
+  /** Whether each request has a response of its own, which can be closed to cancel it. */
+  readonly perRequest?: boolean;
+  /** Whether the backend has opened a session for this channel, in which it may keep a client's state. */
+  readonly hasSession?: boolean;
+  onmessage?: (message: Message) => void;
+  /** An answer was too large to be read. Its id is given, if that could be found. */
+  onoversize?: (id: unknown) => void;
+  /** The stream of the backend's own messages broke, and is open again. Some may have been missed. */
+  onreopen?: () => void;
+  onclose?: (cause?: Error) => void;
+  start(): Promise<void>;
+  /** With a response of its own, it rejects if that ends with no answer. */
+  send(message: Message, options?: SendOptions): Promise<void>;
+  setProtocolVersion?(version: string): void;
+  /** Opens the stream of the backend's own messages, where that is a step of its own. Never rejects. */
+  listen?(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** The messages in a backend's text, with their numbers as written. Nothing if it is not JSON. */
+export function readMessages(text: string): Message[] | undefined {
+  try {
+    return [parseVerbatim(text)].flat().filter(isObject) as unknown as Message[];
+  } catch {
+    return undefined;
+  }
+}
+
+export const isAnswer = ({ method, result, error }: Message): boolean =>
+  typeof method !== "string" && (result !== undefined || isObject(error));

@@ -1,0 +1,22 @@
+import { PromptSchema, ResourceSchema, ResourceTemplateSchema, ToolSchema } from "@modelcontextprotocol/sdk/types.js";
+import type { JsonObject } from "../../base/json.js";
+import { rounded } from "../../jsonrpc/exact-numbers.js";
+import type { ListMethod } from "./listing.js";
+
+const SCHEMAS = {
+  "tools/list": ToolSchema,
+  "prompts/list": PromptSchema,
+  "resources/list": ResourceSchema,
+  "resources/templates/list": ResourceTemplateSchema,
+};
+
+const flaws = new WeakMap<JsonObject, string[]>();
+
+/** The fields for which the SDK's client would refuse an item, and with it the whole list that it is in. */
+export function flawsOf(method: ListMethod, item: JsonObject, modern = false): string[] {
+  const found =
+    flaws.get(item) ?? SCHEMAS[method].safeParse(rounded(item)).error?.issues.map(({ path }) => String(path[0])) ?? [];
+  flaws.set(item, found);
+  // Since 2026-07-28, a tool's output need not be an object.
+  return modern ? found.filter((field) => field !== "outputSchema") : found;
+}

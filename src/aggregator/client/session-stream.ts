@@ -1,0 +1,75 @@
+import { isDeepStrictEqual } from "node:util";
+import { expiryOf, type Lapse, lapseOf } from "../../decision/lapse.js";
+import type { Snapshot } from "../../decision/snapshot.js";
+import type { Identity } from "../../identity/provider.js";
+import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
+import type { Access } from "../client-peer.js";
+import type { Message } from "../protocol/rpc.js";
+import type { Reply } from "./response-writer.js";
+
+const MAX_MISSED_CHARS = 32_768;
+
+const hasSameRights = (a: Identity, b: Identity): boolean =>
+  isDeepStrictEqual([a.roles, a.heldTo, a.scopes], [b.roles, b.heldTo, b.scopes]);
+
+/** The response that carries what belongs to no request, and the credential under which it may. */
+export class SessionStream {
+  readonly reply: Reply;
+  readonly #current: () => Snapshot;
+  #access: Access;
+  /** The longest-lived credential that the session has shown since the stream opened. */
+  #successor: Access | undefined;
+
+  constructor(reply: Reply, access: Access, current: () => Snapshot) {
+    this.reply = reply;
+    this.#access = access;
+    this.#current = current;
+  }
+
+  get access(): Access {
+    return this.#access;
+  }
+
+  /** Notes the credential of a later request in the session. */
+  offer(access: Access): void {
+    if (!this.#successor || expiryOf(access.caller) >= expiryOf(this.#successor.caller)) this.#successor = access;
+  }
+
+  /**
+   * Why the stream may not be written to now, if it may not. Only expiry passes it on to a later credential: whoever
+   * reads it may hold nothing but the one that was revoked.
+   */
+  lapse(): Lapse | undefined {
+    const current = this.#current();
+    const ofSuccessor = this.#successor && lapseOf(this.#successor, current);
+    if (ofSuccessor && ofSuccessor !== "unverifiable") this.#successor = undefined;
+    const lapse = lapseOf(this.#access, current);
+    if (lapse !== "expired" || !this.#successor) return lapse;
+    this.#access = this.#successor;
+    this.#successor = undefined;
+    return ofSuccessor;
+  }
+}
+
+/** Changes that were announced while a session's stream could not carry them. Each is kept once, within a bound. */
+export class MissedChanges {
+  readonly #changes = new Map<string, { message: Message; allowedTo: Identity }>();
+  #chars = 0;
+
+  keep(message: Message, allowedTo: Identity): void {
+    const key = stringifyExact(message);
+    if (this.#changes.has(key) || this.#chars + key.length > MAX_MISSED_CHARS) return;
+    this.#chars += key.length;
+    this.#changes.set(key, { message, allowedTo });
+  }
+
+  /** Empties it. An update names a resource, so it goes only to a caller with the rights for which it was allowed. */
+  takeFor(caller: Identity): Message[] {
+    const due = [...this.#changes.values()].filter(
+      ({ message, allowedTo }) => message.method?.endsWith("/list_changed") || hasSameRights(allowedTo, caller),
+    );
+    this.#changes.clear();
+    this.#chars = 0;
+    return due.map(({ message }) => message);
+  }
+}

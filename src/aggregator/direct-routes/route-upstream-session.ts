@@ -1,0 +1,72 @@
+import type { JsonObject } from "../../base/json.js";
+import type { ServerConfig } from "../../config/schema/servers.js";
+import type { Logger } from "../../telemetry/log.js";
+import { NotMcp, SessionLost } from "../backend/faults.js";
+import { inDialect } from "../backend/handshake.js";
+import { fetchAll, type Items, LISTS } from "../backend/listing.js";
+import { type Destination, dial } from "../backend/open-connection.js";
+import type { Connection } from "../backend/rpc-connection.js";
+import { Subscriptions } from "../backend/subscriptions.js";
+import { BackendCredential, type TokenSources } from "../credentials/credential.js";
+
+const TIMEOUT_MS = 10_000;
+
+/** The session in which a direct route's upstream is asked for its tools. It carries nothing of any client's. */
+export class UpstreamSession {
+  readonly #to: Destination;
+  readonly #onListChanged: () => void;
+  readonly #closed = new AbortController();
+  #connection: Connection | undefined;
+
+  constructor(server: string, config: ServerConfig, log: Logger, tokens: TokenSources, onListChanged: () => void) {
+    const credential = new BackendCredential(server, config, tokens);
+    this.#to = { config, log, credential, connectMs: TIMEOUT_MS };
+    this.#onListChanged = onListChanged;
+  }
+
+  async #connect(): Promise<Connection> {
+    const connection = await dial(this.#to, {
+      announced: (method) => {
+        if (method === "notifications/tools/list_changed") this.#onListChanged();
+        return true;
+      },
+      reopened: () => this.#onListChanged(),
+      lost: () => this.#onListChanged(),
+      signal: this.#closed.signal,
+    });
+    this.#connection = connection;
+    void new Subscriptions().restore(connection, this.#onListChanged);
+    return connection;
+  }
+
+  async #page(connection: Connection, params: JsonObject): Promise<JsonObject> {
+    const page = await connection.request("tools/list", inDialect(connection, params), { timeoutMs: TIMEOUT_MS });
+    if (!Array.isArray(page.tools)) throw new NotMcp("its reply to tools/list has no tools");
+    return page;
+  }
+
+  /** One call at a time. A failure ends the session, and the next call opens another. */
+  async listTools(): Promise<Items> {
+    const kept = this.#connection?.isOpen ? this.#connection : undefined;
+    if (!kept) await this.#hangUp();
+    const connection = kept ?? (await this.#connect());
+    try {
+      return await fetchAll(LISTS["tools/list"], (params) => this.#page(connection, params));
+    } catch (fault) {
+      await this.#hangUp();
+      if (kept && fault instanceof SessionLost) return this.listTools();
+      throw fault;
+    }
+  }
+
+  async #hangUp(): Promise<void> {
+    const connection = this.#connection;
+    this.#connection = undefined;
+    await connection?.close();
+  }
+
+  async close(): Promise<void> {
+    this.#closed.abort(new Error("the route was removed"));
+    await this.#hangUp();
+  }
+}

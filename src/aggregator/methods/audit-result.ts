@@ -1,0 +1,38 @@
+import type { JsonObject } from "../../base/json.js";
+import { resolveOnRoute } from "../../decision/app-tools.js";
+import type { TargetKind } from "../../jsonrpc/methods.js";
+import type { CallResult } from "../../telemetry/audit/lines.js";
+import type { Reporter } from "../../telemetry/reporter.js";
+import type { Exchange } from "../client-peer.js";
+import { RpcError } from "../protocol/rpc.js";
+
+function outcomeOf(result: JsonObject): CallResult["outcome"] {
+  if (result.resultType === "input_required") return "input_required";
+  return result.isError === true ? "tool_error" : "ok";
+}
+
+/** Passes on what comes of a call, and puts its outcome in the audit. Nothing of the result's content is recorded. */
+export async function withResultRecorded(
+  reporter: Reporter,
+  { method, party: { access }, signal }: Exchange,
+  wire: { kind: TargetKind; name: string },
+  work: Promise<JsonObject>,
+): Promise<JsonObject> {
+  const startedAt = performance.now();
+  const record = (outcome: CallResult["outcome"], errorCode?: unknown): void => {
+    const { snapshot, audited, decisionId, caller, route } = access;
+    const target = resolveOnRoute(snapshot, route, wire.kind, wire.name);
+    const asked = { method, server: target?.server, target };
+    const durationMs = performance.now() - startedAt;
+    reporter.finished(audited, { decisionId, caller, asked, outcome, errorCode, durationMs });
+  };
+  try {
+    const result = await work;
+    record(outcomeOf(result));
+    return result;
+  } catch (fault) {
+    if (signal.aborted) record("cancelled");
+    else record("error", fault instanceof RpcError ? fault.body.code : undefined);
+    throw fault;
+  }
+}
