@@ -23,11 +23,8 @@ export function printTable<Row extends object>(rows: readonly Row[], columns: re
   const widths = columns.map((_column, index) =>
     lines.reduce((width, cells) => Math.max(width, cells[index]?.length ?? 0), 0),
   );
-  for (const cells of lines)
-    console.log(
-      cells
-        .map((cell, index) => cell.padEnd(widths[index] ?? 0))
-        .join("  ")
-        .trimEnd(),
-    );
+  for (const cells of lines) {
+    const padded = cells.map((cell, index) => cell.padEnd(widths[index] ?? 0));
+    console.log(padded.join("  ").trimEnd());
+  }
 }

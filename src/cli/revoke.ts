@@ -18,10 +18,8 @@ const SETTLE_MS = 1000;
 async function revoke(config: Config, { subject, client, format }: Options): Promise<void> {
   const name = subject ?? client;
   if (!name) throw new UsageError("name whose access ends, with --subject or --client");
-  const [{ withStore }, { endClient, endUser }] = await Promise.all([
-    import("./with-store.js"),
-    import("../oauth/end-access.js"),
-  ]);
+  const { withStore } = await import("./with-store.js");
+  const { endClient, endUser } = await import("../oauth/end-access.js");
   const end = subject === undefined ? endClient : endUser;
   const { grants, tokens } = await withStore(config, (store, oauthAs) => end({ config: oauthAs, store }, name));
   await delay(SETTLE_MS);

@@ -7,8 +7,10 @@ import { configOf } from "./load-config.js";
 import { type Format, formatOption, printJson, printTable } from "./output.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {
-  const [{ Store }, { copyState }] = await Promise.all([import("../store/store.js"), import("../store/copy.js")]);
-  const [source, target] = [await Store.open({ file }), await Store.open({ postgres })];
+  const { Store } = await import("../store/store.js");
+  const { copyState } = await import("../store/copy.js");
+  const source = await Store.open({ file });
+  const target = await Store.open({ postgres });
   try {
     return await copyState(source.db, target.db);
   } catch (fault) {

@@ -19,8 +19,6 @@ export function toConsoleError(fault: unknown): ConsoleError {
   if (fault instanceof ConsoleError) return fault;
   if (fault instanceof OauthError) return new ConsoleError(fault.status, fault.message);
   if (!(fault instanceof z.ZodError)) throw fault;
-  return new ConsoleError(
-    400,
-    fault.issues.map(({ path, message }) => [formatPath(path), message].filter(Boolean).join(": ")).join("; "),
-  );
+  const problems = fault.issues.map(({ path, message }) => [formatPath(path), message].filter(Boolean).join(": "));
+  return new ConsoleError(400, problems.join("; "));
 }

@@ -66,6 +66,16 @@ export function toolsOf({ runtime, snapshot }: ConsoleContext, server: string, u
   return (known.length > 0 ? known : locked).filter(({ name }) => !snapshot.policy.filtersOut(server, String(name)));
 }
 
+function sourceOf(entry: ServerConfig | undefined): ServerSummary["source"] {
+  if (!entry) return "route";
+  return entry.stored ? "api" : "file";
+}
+
+function statusOf(fault: string | undefined, knowsTools = false): ServerSummary["status"] {
+  if (fault) return "down";
+  return knowsTools ? "up" : "unknown";
+}
+
 export function describeServer(context: ConsoleContext, name: string): ServerSummary {
   const { config } = context.runtime.current();
   if (!serversOf(config).includes(name)) throw notFound("server");
@@ -74,12 +84,12 @@ export function describeServer(context: ConsoleContext, name: string): ServerSum
   const fault = entry?.unstartable?.cause ?? backend?.fault;
   return {
     name,
-    source: !entry ? "route" : entry.stored ? "api" : "file",
+    source: sourceOf(entry),
     url: shownUrl(entry ?? { url: config.routes.find(({ server }) => server === name)?.upstream }),
     command: entry?.command && basename(entry.command),
     headers: masked(entry?.headers),
     env: masked(entry?.env),
-    status: fault ? "down" : backend?.knowsTools ? "up" : "unknown",
+    status: statusOf(fault, backend?.knowsTools),
     cause: fault?.replace(/(https?:\/\/[^/\s]+)\S*/g, `$1/${MASK}`),
     tools: toolsOf(context, name).length,
   };
@@ -132,9 +142,10 @@ function toStored(
   kept: Record<string, string>,
 ): StoredServer {
   if (!isAllowedUrl(snapshot.config, url)) throw new ConsoleError(403, "the URL is not in console.serverUrlAllowlist");
-  const headers = Object.entries(given).flatMap(([name, value]) =>
-    value !== MASK ? [[name, value]] : Object.hasOwn(kept, name) ? [[name, kept[name]]] : [],
-  );
+  const headers = Object.entries(given).flatMap(([name, value]) => {
+    if (value !== MASK) return [[name, value]];
+    return Object.hasOwn(kept, name) ? [[name, kept[name]]] : [];
+  });
   return { id, url, headers: sealHeaders(tokens.keys, url, Object.fromEntries(headers)) };
 }
 

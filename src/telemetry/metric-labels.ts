@@ -12,11 +12,14 @@ export const DECISION_LABELS = ["decision", "reason", "provider", "method", "ser
 export type DecisionLabels = Record<(typeof DECISION_LABELS)[number], string>;
 
 export function outcomeOf({ allowed, reason }: Decision): string {
-  return allowed ? "allow" : reason === "cors_preflight" ? "preflight" : "deny";
+  if (allowed) return "allow";
+  return reason === "cors_preflight" ? "preflight" : "deny";
 }
 
-const bounded = (name: string | undefined, known: ReadonlySet<string>): string =>
-  name === undefined ? "" : known.has(name) ? name : "other";
+function bounded(name: string | undefined, known: ReadonlySet<string>): string {
+  if (name === undefined) return "";
+  return known.has(name) ? name : "other";
+}
 
 /** Labels a decision. A name that neither the configuration nor a backend knows becomes `other`. */
 export class Labeller {

@@ -24,9 +24,13 @@ export class RecentDecisions {
     const at = Date.now();
     this.#latest[this.#next++ % KEPT] = { at, fields: describeDecision(decision) };
     const minute = Math.floor(at / 60_000);
-    if (this.#counts.get(minute % MINUTES)?.minute !== minute)
-      this.#counts.set(minute % MINUTES, { minute, allow: 0, deny: 0 });
-    (this.#counts.get(minute % MINUTES) as MinuteCount)[decision.allowed ? "allow" : "deny"]++;
+    let counts = this.#counts.get(minute % MINUTES);
+    if (counts?.minute !== minute) {
+      counts = { minute, allow: 0, deny: 0 };
+      this.#counts.set(minute % MINUTES, counts);
+    }
+    if (decision.allowed) counts.allow++;
+    else counts.deny++;
   }
 
   /** The newest first. */

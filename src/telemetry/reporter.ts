@@ -15,6 +15,11 @@ const STRANGERS = "";
 
 const ownerOf = (caller: Identity | undefined): string => (caller ? `${caller.issuer}\n${caller.subject}` : STRANGERS);
 
+function logLevelOf({ fault, cause }: TokenEvent): "error" | "info" | "debug" {
+  if (fault) return "error";
+  return cause ? "info" : "debug";
+}
+
 /** Takes each decision and token event to the metrics, the audit and the log. `follow` comes before all else. */
 export class Reporter {
   readonly audit: AuditLog;
@@ -75,7 +80,6 @@ export class Reporter {
     const issuer = event.issuer ?? this.#issuer;
     const owner = event.subject === undefined ? STRANGERS : `token ${issuer}\n${event.subject}`;
     if (this.audit.isOn) this.audit.write(tokenEventLine(event, issuer), owner);
-    const level = fault ? "error" : event.cause ? "info" : "debug";
-    this.#log[level]({ ...describeTokenEvent(event), err: fault }, "oauth");
+    this.#log[logLevelOf(event)]({ ...describeTokenEvent(event), err: fault }, "oauth");
   };
 }

@@ -16,15 +16,19 @@ export interface AuditSummary {
   readonly unjudged: number;
 }
 
-/** The text in pieces. Windows shells save UTF-16, and rotated files are often compressed. */
+/** Windows shells save UTF-16, which shows in a byte order mark or a zero byte. */
+function encodingOf(start: Uint8Array): string {
+  if (start[0] === 0xff || start[1] === 0) return "utf-16le";
+  return start[0] === 0xfe ? "utf-16be" : "utf-8";
+}
+
+/** The text in pieces. Rotated files are often compressed. */
 async function* textOf(file: string, onBytes: (count: number) => void): AsyncIterable<string> {
   const input = file === "-" ? process.stdin : createReadStream(file);
   const bytes = file.endsWith(".gz") ? input.compose(createGunzip()) : input;
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   for await (const chunk of bytes) {
-    decoder ??= new TextDecoder(
-      chunk[0] === 0xff || chunk[1] === 0 ? "utf-16le" : chunk[0] === 0xfe ? "utf-16be" : "utf-8",
-    );
+    decoder ??= new TextDecoder(encodingOf(chunk));
     onBytes("bytesRead" in input ? input.bytesRead : 0);
     yield decoder.decode(chunk, { stream: true });
   }
@@ -76,7 +80,8 @@ export async function readAudit(
       const parts = text.split("\n");
       const unfinished = parts.pop() as string;
       for (const [index, part] of parts.entries()) take(index === 0 ? rest + part : part);
-      rest = parts.length > 0 ? unfinished : rest.length < MAX_LINE ? rest + unfinished : rest;
+      if (parts.length > 0) rest = unfinished;
+      else if (rest.length < MAX_LINE) rest += unfinished;
     }
     overrulings.flush();
   } catch (fault) {

@@ -27,7 +27,8 @@ export function addDoctor(program: Command): void {
       async (url: string, { userHeader = [], format }: { userHeader?: string[]; format: Format }, command: Command) => {
         const { forwarded, oauthAs } = useConfiguredOutbound(command)?.serverAuth ?? {};
         const configured = [forwarded?.header, oauthAs?.trustedUserHeader].flatMap((name) => name ?? []);
-        const checks = await (await import("./run-checks.js")).runChecks(url, [...userHeader, ...configured]);
+        const { runChecks } = await import("./run-checks.js");
+        const checks = await runChecks(url, [...userHeader, ...configured]);
         const ok = checks.every(({ status }) => status !== "fail");
         if (!ok) process.exitCode = EXIT_FAILED;
         if (format === "json") return printJson({ url, ok, checks });

@@ -26,9 +26,8 @@ export async function probe(url: string, init: RequestInit = {}): Promise<ProbeR
   }).catch((fault) => Promise.reject(describeFetchFault(url, fault)));
   const { status, headers, body } = response;
   const isJson = /^application\/json/i.test(headers.get("content-type") ?? "");
-  const json = isJson
-    ? await readJsonObject(body ?? [], MAX_BYTES).catch(() => undefined)
-    : void (await body?.cancel());
+  if (!isJson) await body?.cancel();
+  const json = isJson ? await readJsonObject(body ?? [], MAX_BYTES).catch(() => undefined) : undefined;
   return { status, headers, reason: headers.get(REASON_HEADER) ?? undefined, json };
 }
 

@@ -9,7 +9,8 @@ const WAIT_MS = 5 * 60_000;
 
 export function callbackPorts(setting = "8085-8099"): number[] {
   const [, first, last = first] = /^\s*(\d{1,5})(?:\s*-\s*(\d{1,5}))?\s*$/.exec(setting) ?? [];
-  const [from, to] = [Number(first), Number(last)];
+  const from = Number(first);
+  const to = Number(last);
   if (!(from <= to && to <= 65535))
     throw new UsageError("MCP_OAUTH_CALLBACK_PORT must be a port, a range such as 8085-8099, or 0");
   return Array.from({ length: to - from + 1 }, (_, index) => from + index);
@@ -21,6 +22,8 @@ export interface Callback {
   readonly answer: Promise<URLSearchParams>;
 }
 
+const headingOf = (query: URLSearchParams): string => (query.has("code") ? "You are logged in" : "The login failed");
+
 /** Listens on loopback for the browser's return, on the first of the ports that is free. */
 export async function awaitCallback(ports: readonly number[], state: string): Promise<Callback> {
   const app = express();
@@ -29,16 +32,12 @@ export async function awaitCallback(ports: readonly number[], state: string): Pr
     app.get("/callback", (request, response) => {
       const query = new URL(request.url, "http://localhost").searchParams;
       const isOurs = query.get("state") === state;
-      const outcome = !isOurs
-        ? "This is not the login that is waiting"
-        : query.has("code")
-          ? "You are logged in"
-          : "The login failed";
+      const heading = isOurs ? headingOf(query) : "This is not the login that is waiting";
       if (isOurs) response.on("close", () => resolve(query));
       sendDialog(
         response.status(isOurs ? 200 : 400),
-        outcome,
-        html`<h1>${outcome}</h1><p>Go back to the terminal.</p>`,
+        heading,
+        html`<h1>${heading}</h1><p>Go back to the terminal.</p>`,
       );
     });
   });

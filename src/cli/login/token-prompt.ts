@@ -24,8 +24,8 @@ const HINTS: readonly [service: string, pattern: RegExp, kind: string, where: st
 /** What kind of token a server takes, and where one is made. It goes by the host, and then by the server's name. */
 export function tokenHint(name: string, url: string): string {
   const { host } = new URL(url);
-  const [service, , kind, where] =
-    [host, name.toLowerCase()].flatMap((text) => HINTS.filter(([, pattern]) => pattern.test(text)))[0] ?? [];
+  const hintFor = (text: string) => HINTS.find(([, pattern]) => pattern.test(text));
+  const [service, , kind, where] = hintFor(host) ?? hintFor(name.toLowerCase()) ?? [];
   if (!service) return `${host} has no OAuth login. It needs an API key or access token: look in its account settings.`;
   return `${host} has no OAuth login. ${service} takes ${kind}. Create one at ${where}`;
 }

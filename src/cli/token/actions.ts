@@ -14,6 +14,8 @@ import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, printable, printJson, printTable } from "../output.js";
 import { withStore } from "../with-store.js";
 
+const NO_LIMIT = 2 ** 31 - 1;
+
 export interface TokenOptions {
   readonly name: string;
   readonly subject: string;
@@ -62,7 +64,7 @@ export async function create(config: Config, options: TokenOptions): Promise<voi
   const { record, token } = await withStore(config, async (store, oauthAs) => {
     await checkOwner(store, oauthAs, subject, role);
     const keys = new OwnKeys(oauthAs);
-    const order = {
+    const terms = {
       name,
       issuer: oauthAs.issuerUrl,
       subject,
@@ -71,12 +73,8 @@ export async function create(config: Config, options: TokenOptions): Promise<voi
       server,
       lifetimeMs,
     };
-    return createPersonalToken(
-      await withStoredServers(config, store, keys, createLogger("silent")),
-      keys,
-      store,
-      order,
-    );
+    const withAdded = await withStoredServers(config, store, keys, createLogger("silent"));
+    return createPersonalToken(withAdded, keys, store, terms);
   });
   if (options.format === "json") return printJson({ ...describeToken(record), token });
   console.error(printable(`Created ${record.id} for ${subject}. The token is not shown again.`));
@@ -84,9 +82,8 @@ export async function create(config: Config, options: TokenOptions): Promise<voi
 }
 
 export async function list(config: Config, { subject, format }: TokenOptions): Promise<void> {
-  const rows = (await withStore(config, (store) => store.personalTokens.list({ subject }, { limit: 2 ** 31 - 1 }))).map(
-    describeToken,
-  );
+  const tokens = await withStore(config, (store) => store.personalTokens.list({ subject }, { limit: NO_LIMIT }));
+  const rows = tokens.map(describeToken);
   if (format === "json") printJson(rows);
   else printTable(rows, ["id", "name", "subject", "roles", "scopes", "mcp_server_id", "expires_at", "last_used_at"]);
 }

@@ -16,11 +16,15 @@ const PATTERNS = OPERATIONS.map((operation) => ({
 /** Their credentials are the only news of their users' roles, to which those users' personal tokens are held. */
 const NAMING_PROVIDERS = ["forwarded", "jwt", "introspection"];
 
-function find({ method, url }: Request): { operation: Operation<unknown>; id: string } {
+/** Unlike `decodeURIComponent`, this does not throw on a malformed escape. */
+function decodeSegment(segment: string): string {
+  return new URLSearchParams(`id=${segment.replaceAll("+", "%2B")}`).get("id") ?? "";
+}
+
+function findOperation({ method, url }: Request): { operation: Operation<unknown>; id: string } {
   for (const { operation, pattern } of PATTERNS) {
     const match = pattern.exec(`${method} ${withoutQuery(url)}`);
-    if (match)
-      return { operation, id: new URLSearchParams(`id=${match[1] ?? ""}`.replaceAll("+", "%2B")).get("id") ?? "" };
+    if (match) return { operation, id: decodeSegment(match[1] ?? "") };
   }
   throw new ConsoleError(404, "there is no such operation; /api/openapi.json lists them");
 }
@@ -50,7 +54,7 @@ export function managementApi(runtime: ConsoleRuntime): RequestHandler {
           { roles: caller.roles },
         );
       const context = createContext(runtime, issuer, caller, { request, peer, endpoint: "api" });
-      const { operation, id } = find(request);
+      const { operation, id } = findOperation(request);
       requireScope(context, operation.scope);
       const result = await operation.run(context, id, operation.input?.parse(inputOf(request, body)));
       if (operation.output) response.status(operation.status ?? 200).json(result);

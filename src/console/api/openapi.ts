@@ -20,9 +20,8 @@ function describe({ route, scope, summary, input, output, status = output ? 200 
     required: true,
     schema: { type: "string" },
   }));
-  const inQuery = Object.entries((input && isQuery && schemaOf(input, "input").properties) || {}).map(
-    ([name, schema]) => ({ name, in: "query", schema }),
-  );
+  const queryFields = input && isQuery ? schemaOf(input, "input").properties : undefined;
+  const inQuery = Object.entries(queryFields ?? {}).map(([name, schema]) => ({ name, in: "query", schema }));
   return {
     summary,
     operationId: route.toLowerCase().replace(" /api", "").replace(/\W+/g, "_").replace(/_$/, ""),

@@ -9,7 +9,8 @@ function chart(minutes: readonly MinuteCount[]): Html {
   const total = (key: "allow" | "deny"): number => minutes.reduce((sum, counts) => sum + counts[key], 0);
   const peak = Math.max(1, ...minutes.map(({ allow, deny }) => allow + deny));
   const bars = minutes.map(({ minute, allow, deny }, index) => {
-    const [allowed, denied] = [(HEIGHT * allow) / peak, (HEIGHT * deny) / peak];
+    const allowed = (HEIGHT * allow) / peak;
+    const denied = (HEIGHT * deny) / peak;
     return html`<g><title>${new Date(minute * 60_000).toISOString().slice(11, 16)} UTC: ${allow} allowed, ${deny} denied</title>
       <rect class="allow" x="${index * 10 + 1}" width="8" y="${HEIGHT - allowed}" height="${allowed}"/>
       <rect class="deny" x="${index * 10 + 1}" width="8" y="${HEIGHT - allowed - denied}" height="${denied}"/></g>`;

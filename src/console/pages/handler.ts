@@ -87,12 +87,8 @@ async function serve(request: Request, response: Response, page: Page, view: Vie
     if (!isHtml(notice))
       return response.redirect(303, request.path.replace(/.*(?=\/console)/, issuerPath(view.context.config)));
   }
-  sendPage(
-    response,
-    `${page.title} · mcp-authz`,
-    layout(view, page, html`${isHtml(notice) && notice}${await page.render(view)}`),
-    ASSETS,
-  );
+  const content = html`${isHtml(notice) && notice}${await page.render(view)}`;
+  sendPage(response, `${page.title} · mcp-authz`, layout(view, page, content), ASSETS);
 }
 
 /** The console's pages, for a user whom the login proxy names or who has logged in at a provider. */
@@ -120,13 +116,8 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       };
       const params = request.method === "POST" ? Params.ofBody(body) : Params.ofQuery(request.url);
       const view = viewOf(createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }), params);
-      await serve(
-        request,
-        response,
-        PAGES[endpoint.path.replace(/.*\/console|\/$/g, "") as ConsolePage],
-        view,
-        cookies,
-      );
+      const page = PAGES[endpoint.path.replace(/.*\/console|\/$/g, "") as ConsolePage];
+      await serve(request, response, page, view, cookies);
     } catch (fault) {
       const { status, message } = toConsoleError(fault);
       sendDialog(response.status(status), "Not allowed", html`<h1>This page cannot be shown</h1><p>${message}</p>`);
