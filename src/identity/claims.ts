@@ -1,10 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import type { UserSource } from "../config/schema/issuers.js";
 import { isObject } from "../jsonrpc/field-reader.js";
-import { isManagementScope } from "./management-scopes.js";
-import type { Identity, Presented, Refusal } from "./provider.js";
-import { splitGroups } from "./providers/forwarded.js";
-import type { UserReader } from "./user-reader.js";
 
 /** The claims of what may be a JWT, unverified. */
 export function peekClaims(token: string): JsonObject | undefined {
@@ -32,52 +27,29 @@ export function readClaim(claims: JsonObject, path: string): unknown {
   return undefined;
 }
 
-function strings(value: unknown): string[] {
+export function nonEmptyStrings(value: unknown): string[] {
   return Array.isArray(value) ? value.filter((item) => typeof item === "string" && item !== "") : [];
+}
+
+export function splitGroups(list: string): string[] {
+  return list
+    .split(",")
+    .map((group) => group.trim())
+    .filter((group) => group !== "");
 }
 
 /** The roles in a token of the built-in server. Those of an outside party go through `GroupReader`. */
 export function readRoles(claims: JsonObject, path: string): string[] {
   const value = readClaim(claims, path);
-  return typeof value === "string" ? splitGroups(value) : strings(value);
+  return typeof value === "string" ? splitGroups(value) : nonEmptyStrings(value);
 }
 
 export function readScopes(claims: JsonObject): string[] {
   const value = claims.scope ?? claims.scp;
-  return strings(typeof value === "string" ? value.split(" ") : value);
+  return nonEmptyStrings(typeof value === "string" ? value.split(" ") : value);
 }
 
 /** A token that is bound to a key (RFC 7800) needs a proof of possession, which is not checked here. */
 export const isKeyBound = ({ cnf }: JsonObject): boolean => cnf !== undefined && cnf !== null;
 
-export const audiencesOf = ({ aud }: JsonObject): string[] => strings([aud].flat());
-
-/** Whether a token that has one of its issuer's `listed` audiences has one that is good for this request. */
-export function isGoodHere(
-  held: readonly string[],
-  listed: readonly string[] | undefined,
-  { serving }: Pick<Presented, "serving">,
-): boolean {
-  if (!listed || listed.length < 2 || !serving) return true;
-  return serving(listed).some((audience) => held.includes(audience));
-}
-
-/** The caller whom an outside issuer's claims describe, once their origin, time and audience have been checked. */
-export function outsideIdentity(
-  provider: string,
-  source: UserSource & { clientIds?: readonly string[] | undefined; header?: string | undefined },
-  claims: JsonObject,
-  users: UserReader,
-): Identity | Refusal {
-  const [client] = strings([claims.client_id, claims.azp, claims.appid, claims.cid]);
-  if (source.clientIds && !source.clientIds.includes(client ?? "")) {
-    return { provider, reason: "wrong_audience", message: "the token was issued to another client" };
-  }
-  const user = users.read(source, claims);
-  if (typeof user === "string") return { provider, reason: "invalid_token", message: user };
-  // A proxy that signs a header knows no scopes, and a client could not ask it for any.
-  const scopes = source.header ? undefined : readScopes(claims);
-  const expiresAt = typeof claims.exp === "number" ? claims.exp * 1000 : undefined;
-  const audiences = (scopes?.some(isManagementScope) ?? true) ? audiencesOf(claims) : undefined;
-  return { provider, issuer: source.issuer, ...user, scopes, client, expiresAt, audiences, claims: users.keep(claims) };
-}
+export const audiencesOf = ({ aud }: JsonObject): string[] => nonEmptyStrings([aud].flat());

@@ -1,8 +1,7 @@
 import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { isObject } from "../jsonrpc/field-reader.js";
-import { readClaim } from "./claims.js";
-import { splitGroups } from "./providers/forwarded.js";
+import { readClaim, splitGroups } from "./claims.js";
 import type { RoleNames } from "./role-names.js";
 
 /** The provider's own names for a user's roles, before any mapping. */

@@ -5,7 +5,7 @@ import type { OwnTokens } from "../identity/own-tokens.js";
 import type { Identity } from "../identity/provider.js";
 import type { Store } from "../store/store.js";
 import type { TokenEvent } from "../telemetry/log-fields.js";
-import type { RemoteDocuments } from "./clients/remote-documents.js";
+import type { DocumentCache } from "./clients/document-cache.js";
 import { OauthError } from "./errors.js";
 import type { Params } from "./params.js";
 
@@ -31,7 +31,7 @@ export interface Call extends Issuer {
   readonly peer: string;
   /** The user whom a trusted proxy named. */
   readonly proxied: Identity | undefined;
-  readonly documents: RemoteDocuments;
+  readonly documents: DocumentCache;
   /** What the endpoint has learned so far, for the operator's record. */
   readonly event: TokenEvent;
 }

@@ -6,7 +6,7 @@ import { sendDialog } from "../http/page.js";
 import type { TokenEvent } from "../telemetry/log-fields.js";
 import { authorize } from "./authorize/authorize.js";
 import { type Call, issuerOf } from "./call.js";
-import { RemoteDocuments } from "./clients/remote-documents.js";
+import { DocumentCache } from "./clients/document-cache.js";
 import { OauthError } from "./errors.js";
 import { introspect } from "./introspect.js";
 import { answersPreflight } from "./open-cors.js";
@@ -67,7 +67,7 @@ function sendError(request: Request, response: Response, { caller }: Endpoint, e
 
 /** The endpoints of the authorization server. `record` hears of each request that is not for a document. */
 export function authorizationServer(record: (event: TokenEvent) => void): RequestHandler {
-  const documents = new RemoteDocuments();
+  const documents = new DocumentCache();
   return async (request, response, next) => {
     const { snapshot, endpoint: route, peer, caller: proxied, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);

@@ -2,7 +2,7 @@ import { describedCaller, injectedRoles } from "../../analysis/callers.js";
 import { tryCall } from "../../analysis/try-call.js";
 import { serversOf } from "../../config/schema/root.js";
 import { type Html, html } from "../../http/html.js";
-import { splitGroups } from "../../identity/providers/forwarded.js";
+import { splitGroups } from "../../identity/claims.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 import { grantsOf } from "../../policy/grants.js";
 import { badge, chips, field } from "./components.js";

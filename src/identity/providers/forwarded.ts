@@ -1,16 +1,10 @@
 import { compileCidrs } from "../../base/cidrs.js";
 import type { ForwardedConfig } from "../../config/schema/providers.js";
+import { splitGroups } from "../claims.js";
 import type { Provider, Refusal, RefusalReason } from "../provider.js";
 import type { UserReader } from "../user-reader.js";
 
 const refuse = (reason: RefusalReason, message: string): Refusal => ({ provider: "forwarded", reason, message });
-
-export function splitGroups(list: string): string[] {
-  return list
-    .split(",")
-    .map((group) => group.trim())
-    .filter((group) => group !== "");
-}
 
 export function forwardedProvider(
   { header, groups_header, trustedSourceCidrs }: ForwardedConfig,

@@ -2,8 +2,9 @@ import { decodeProtectedHeader } from "jose";
 import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { presetOf } from "../../config/presets.js";
 import type { IssuerConfig } from "../../config/schema/issuers.js";
-import { audiencesOf, claimedIssuer, isGoodHere, isKeyBound, outsideIdentity } from "../claims.js";
+import { audiencesOf, claimedIssuer, isKeyBound } from "../claims.js";
 import { type IssuerKeys, type KeyRing, KeysUnavailable } from "../issuer-keys.js";
+import { isGoodHere, outsideIdentity } from "../outside-tokens.js";
 import { ID_JAG_TYPE } from "../own-keys.js";
 import {
   firstOf,

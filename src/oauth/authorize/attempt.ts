@@ -1,7 +1,18 @@
+import type { NamedUser } from "../../identity/user-reader.js";
+import type { Email } from "../../store/grants.js";
 import type { Issuer } from "../call.js";
 import { OauthError } from "../errors.js";
 import { isRevokedSince } from "../revoked-since.js";
+import type { UpstreamLogin } from "../upstream/provider.js";
 import type { AuthorizationRequest } from "./request.js";
+
+/** Someone who has logged in. */
+export interface User extends NamedUser {
+  readonly upstream?: UpstreamLogin;
+  /** Sealed. */
+  readonly providerToken?: string | undefined;
+  readonly email?: Email | undefined;
+}
 
 /** One try at logging in, which every form and every visit to a provider carries on. */
 export interface Attempt {
@@ -9,6 +20,12 @@ export interface Attempt {
   readonly request?: AuthorizationRequest;
   /** When its first request came, which is before anyone vouched for the user and before any form was shown. */
   readonly startedAt: number;
+}
+
+/** What the consent form is about. There is no user yet where the login comes afterwards. */
+export interface Question extends Attempt {
+  readonly request: AuthorizationRequest;
+  readonly user: User | undefined;
 }
 
 /** A revocation ends the attempts that are under way. One that an earlier release sealed has no time. */

@@ -1,16 +1,16 @@
 import { compileCidrs } from "../../base/cidrs.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
 import type { Call } from "../call.js";
-import { findClient } from "../clients/client.js";
+import { findClient } from "../clients/find-client.js";
 import { OauthError } from "../errors.js";
-import { issueCode, type User } from "../grants/authorization-code.js";
+import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
 import { verifyRedirect } from "../redirects.js";
 import { lastUser } from "../upstream/callback.js";
 import { answerChoice, startLogin } from "../upstream/start.js";
 import { noteProxiedUser } from "../upstream/user-status.js";
-import { refuseIfRevoked } from "./attempt.js";
-import { askConsent, needsConsent, type Question, rememberConsent } from "./consent.js";
+import { type Question, refuseIfRevoked, type User } from "./attempt.js";
+import { askConsent, needsConsent, rememberConsent } from "./consent.js";
 import { orSendBack, type ReturnAddress, readRequest, sendBack } from "./request.js";
 import { readTicket } from "./ticket.js";
 

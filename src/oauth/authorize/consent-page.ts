@@ -5,7 +5,7 @@ import { sendDialog } from "../../http/page.js";
 import type { Call } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OPENID_SCOPES } from "../openid/scopes.js";
-import type { Question } from "./consent.js";
+import type { Question } from "./attempt.js";
 
 function provenance({ kind, id }: Client): string {
   if (kind === "configured") return "Your administrator registered this app.";

@@ -3,18 +3,11 @@ import { isManagementScope } from "../../identity/management-scopes.js";
 import type { Approval } from "../../store/consents.js";
 import type { Call } from "../call.js";
 import type { Client } from "../clients/client.js";
-import type { User } from "../grants/authorization-code.js";
 import { isRemoteHttps } from "../redirects.js";
-import type { Attempt } from "./attempt.js";
+import type { Question } from "./attempt.js";
 import { sendConsentPage } from "./consent-page.js";
 import type { AuthorizationRequest } from "./request.js";
 import { ticketFor } from "./ticket.js";
-
-/** What the consent form is about. There is no user yet where the login comes afterwards. */
-export interface Question extends Attempt {
-  readonly request: AuthorizationRequest;
-  readonly user: User | undefined;
-}
 
 function approvalOf({ clientId, redirect, resources, scopes }: AuthorizationRequest, subject: string): Approval {
   return { subject, clientId, scopes, terms: [redirectKey(new URL(redirect.uri)), ...resources] };

@@ -4,6 +4,7 @@ import { PUBLIC_KEY_ALGORITHMS, verifyJwt } from "../../identity/verify-jwt.js";
 import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
+import { readRemoteDocument } from "./remote-documents.js";
 
 export const ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
@@ -18,10 +19,10 @@ function keysOf(call: Call, { jwks, jwks_uri }: Client): JWTVerifyGetKey {
   if (!jwks_uri) throw new Error("the client has no keys");
   return async (header, token) => {
     try {
-      return await (await call.documents.read(call, jwks_uri, toKeys))(header, token);
+      return await (await readRemoteDocument(call, jwks_uri, toKeys))(header, token);
     } catch (fault) {
       if (!(fault instanceof errors.JWKSNoMatchingKey)) throw fault;
-      return (await call.documents.read(call, jwks_uri, toKeys, REFETCH_MS))(header, token);
+      return (await readRemoteDocument(call, jwks_uri, toKeys, REFETCH_MS))(header, token);
     }
   };
 }

@@ -4,7 +4,8 @@ import { claimedIssuer } from "../../identity/claims.js";
 import { type Call, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
 import { ASSERTION_TYPE, checkAssertion } from "./assertion.js";
-import { type Client, findClient } from "./client.js";
+import type { Client } from "./client.js";
+import { findClient } from "./find-client.js";
 
 export const AUTH_METHODS = ["none", "client_secret_basic", "client_secret_post", "private_key_jwt"];
 

@@ -1,9 +1,6 @@
 import { digest } from "../../base/secrets.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import type { Registration } from "../../store/clients.js";
-import type { Call } from "../call.js";
-import { OauthError } from "../errors.js";
-import { documentClient } from "./document.js";
 
 export type ClientEntry = OauthAsConfig["clients"][number];
 
@@ -16,7 +13,7 @@ export interface Client extends Registration {
   readonly entry?: ClientEntry | undefined;
 }
 
-function registeredClient(id: string, registration: Registration): Client {
+export function registeredClient(id: string, registration: Registration): Client {
   const { secret_digest, jwks, jwks_uri } = registration;
   return { ...registration, id, kind: "registered", public: !secret_digest && !jwks && !jwks_uri };
 }
@@ -30,15 +27,4 @@ export function configuredClient(entry: ClientEntry): Client {
     jwks: entry.jwks,
   };
   return { ...registeredClient(entry.clientId, registration), kind: "configured", entry };
-}
-
-/** The client with this id, of whichever kind. */
-export async function findClient(call: Call, id: string): Promise<Client> {
-  call.event.client = id;
-  const entry = call.config.clients.find(({ clientId }) => clientId === id);
-  if (entry) return configuredClient(entry);
-  if (id.startsWith("https://")) return documentClient(call, id);
-  const registration = await call.store.clients.find(id);
-  if (!registration) throw new OauthError("invalid_client", "unknown client_id: remove the connector and add it again");
-  return registeredClient(id, registration);
 }

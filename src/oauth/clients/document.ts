@@ -4,6 +4,7 @@ import type { Call } from "../call.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
 import { acceptMetadata, parseMetadata } from "./metadata.js";
+import { readRemoteDocument } from "./remote-documents.js";
 
 const unusable = (cause: string): OauthError =>
   new OauthError("invalid_client", `the client's metadata document cannot be used: ${cause}`);
@@ -24,7 +25,7 @@ export async function documentClient(call: Call, id: string): Promise<Client> {
   if (pinned) return toClient(id, pinned);
   const url = parseRedirect(id);
   if (!url || url.pathname === "/") throw unusable("its URL needs a path, and no fragment, user name or dot segment");
-  return call.documents.read(call, id, (document) => {
+  return readRemoteDocument(call, id, (document) => {
     if (document.client_id !== id) throw unusable("its client_id is not its own URL");
     if ("client_secret" in document) throw unusable("it cannot have a shared secret");
     try {

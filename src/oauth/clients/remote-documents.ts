@@ -1,64 +1,17 @@
-import { LRUCache } from "lru-cache";
 import { isLoopbackHost } from "../../base/hosts.js";
 import type { JsonObject } from "../../base/json.js";
 import { type Call, throttle } from "../call.js";
-import { OauthError } from "../errors.js";
-import { type Fetched, ForbiddenAddress, guardedFetch } from "./guarded-fetch.js";
 
-const MAX_DOCUMENTS = 1000;
-const MAX_FETCHES = 50;
-const DEFAULT_SECONDS = 600;
-const MAX_SECONDS = 86_400;
-
-function lifetimeMs(cacheControl: string): number {
-  if (/no-store|no-cache/i.test(cacheControl)) return 0;
-  return Math.min(Number(/max-age=(\d+)/i.exec(cacheControl)?.[1] ?? DEFAULT_SECONDS), MAX_SECONDS) * 1000;
-}
-
-/** Clients' metadata documents and keys, fetched once under concurrency and cached as their headers say. */
-export class RemoteDocuments {
-  readonly #cache = new LRUCache<string, { document: JsonObject; at: number; until: number }>({ max: MAX_DOCUMENTS });
-  readonly #fetching = new Map<string, Promise<Fetched>>();
-
-  /** What `accept` makes of the document, which is no older than `maxAgeMs`. One that it throws for is not cached. */
-  async read<T>(
-    call: Call,
-    url: string,
-    accept: (document: JsonObject) => T,
-    maxAgeMs = MAX_SECONDS * 1000,
-  ): Promise<T> {
-    const known = this.#cache.get(url);
-    if (known && Date.now() < Math.min(known.until, known.at + maxAgeMs)) return accept(known.document);
-    const allowLoopback = isLoopbackHost(new URL(call.config.issuerUrl).hostname);
-    let fetched: Fetched;
-    try {
-      await throttle(call, "document fetches");
-      fetched = await this.#fetch(url, allowLoopback);
-    } catch (fault) {
-      // Neither a vendor's outage nor strangers who use up the limit may end the logins that there are.
-      if (known && Date.now() < known.until + MAX_SECONDS * 1000) return accept(known.document);
-      throw fault;
-    }
-    const { document, cacheControl } = fetched;
-    const accepted = accept(document);
-    this.#cache.set(url, { document, at: Date.now(), until: Date.now() + lifetimeMs(cacheControl) });
-    return accepted;
-  }
-
-  async #fetch(url: string, allowLoopback: boolean): Promise<Fetched> {
-    try {
-      if (!this.#fetching.has(url)) {
-        if (this.#fetching.size >= MAX_FETCHES) throw new Error("too many fetches are under way");
-        this.#fetching.set(
-          url,
-          guardedFetch(url, allowLoopback).finally(() => this.#fetching.delete(url)),
-        );
-      }
-      return await (this.#fetching.get(url) as Promise<Fetched>);
-    } catch (fault) {
-      // Told that it is invalid, a client discards its tokens, and the fault may pass.
-      const code = fault instanceof ForbiddenAddress ? "invalid_client" : "temporarily_unavailable";
-      throw new OauthError(code, `${url} cannot be fetched`, { detail: (fault as Error).message });
-    }
-  }
+/** Reads a client's document through the cache. A fetch counts against the address that caused it. */
+export function readRemoteDocument<T>(
+  call: Call,
+  url: string,
+  accept: (document: JsonObject) => T,
+  maxAgeMs?: number,
+): Promise<T> {
+  return call.documents.read(url, accept, {
+    allowLoopback: isLoopbackHost(new URL(call.config.issuerUrl).hostname),
+    maxAgeMs,
+    beforeFetch: () => throttle(call, "document fetches"),
+  });
 }

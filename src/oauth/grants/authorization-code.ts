@@ -1,7 +1,7 @@
 import { deriveKey, digest, randomSecret, seal, unseal } from "../../base/secrets.js";
-import type { NamedUser } from "../../identity/user-reader.js";
-import type { Email, Grant } from "../../store/grants.js";
+import type { Grant } from "../../store/grants.js";
 import type { TokenResponse } from "../access-token.js";
+import type { User } from "../authorize/attempt.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
 import type { Call, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
@@ -10,16 +10,7 @@ import { accessUntil, grantIdOf, successorOf, toStored } from "../family.js";
 import { issueLoginTokens } from "../login-tokens.js";
 import { narrowResources } from "../resources.js";
 import { isRevokedSince } from "../revoked-since.js";
-import type { UpstreamLogin } from "../upstream/provider.js";
 import { addWithLogin } from "../upstream/recheck.js";
-
-/** Someone who has logged in. */
-export interface User extends NamedUser {
-  readonly upstream?: UpstreamLogin;
-  /** Sealed. */
-  readonly providerToken?: string | undefined;
-  readonly email?: Email | undefined;
-}
 
 interface Code {
   readonly request: AuthorizationRequest;

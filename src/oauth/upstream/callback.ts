@@ -1,13 +1,13 @@
 import { AuthorizationResponseError } from "openid-client";
 import { issuerBase } from "../../config/oauth-paths.js";
-import { refuseIfRevoked } from "../authorize/attempt.js";
+import { refuseIfRevoked, type User } from "../authorize/attempt.js";
 import { askConsent, needsConsent, rememberConsent } from "../authorize/consent.js";
 import { orSendBack, sendBack } from "../authorize/request.js";
 import { cookiesOf, TICKET_SECONDS } from "../authorize/ticket.js";
 import { type Call, throttle } from "../call.js";
-import { findClient } from "../clients/client.js";
+import { findClient } from "../clients/find-client.js";
 import { OauthError } from "../errors.js";
-import { issueCode, type User } from "../grants/authorization-code.js";
+import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
 import { describeUpstreamFault } from "./provider.js";
 import { sealProviderToken } from "./provider-token.js";
