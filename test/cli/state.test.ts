@@ -46,7 +46,7 @@ it("after kill -9 in a stream of registrations and refreshes, all that was ackno
   }
 });
 
-it("report 11: a restart keeps clients, tokens and revocations, and drops codes", async () => {
+it("a restart keeps clients, tokens and revocations, and drops codes", async () => {
   const { url, start } = await prepare();
   const authz = await start({}, "--log-level", "debug");
   const app = await register(url, { token_endpoint_auth_method: "client_secret_post" });

@@ -25,7 +25,7 @@ const ORIGIN = { origin: "http://localhost:6274" };
 
 /** `id`: the URL of a metadata document, else the client registers. `resource`: what it sends, given the endpoint. */
 const PROFILES = {
-  "Claude (report 1)": {
+  Claude: {
     metadata: { redirect_uris: [CLAUDE], token_endpoint_auth_method: "client_secret_post" },
     scope: "claudeai offline_access",
   },
@@ -34,7 +34,7 @@ const PROFILES = {
     metadata: { redirect_uris: [CLAUDE], grant_types: [...STANDARD, "urn:ietf:params:oauth:grant-type:jwt-bearer"] },
     resource: (endpoint) => new URL("/", endpoint).href,
   },
-  "Claude Code (report 3)": {
+  "Claude Code": {
     metadata: { redirect_uris: [PORTLESS[0]] },
     redirect: "http://localhost:50123/callback",
     scope: "tools offline_access",
@@ -58,7 +58,7 @@ const PROFILES = {
     },
     scope: "openid email",
   },
-  "Cursor (report 2)": { metadata: { redirect_uris: CURSOR }, kept: CURSOR.slice(1), redirect: CURSOR[2] },
+  Cursor: { metadata: { redirect_uris: CURSOR }, kept: CURSOR.slice(1), redirect: CURSOR[2] },
   "Cursor, by document": {
     id: "https://cursor.com/oauth/mcp-client.json",
     metadata: { redirect_uris: [...CURSOR.slice(1), "https://grok.com/connectors-oauth-exchange-code/"] },

@@ -9,7 +9,7 @@ import { atEnd, startStack } from "../support/stack.js";
 
 const NAME = `<script>alert("x")</script>`;
 
-it("reports 5 and 6: Chromium completes consent with a GET, through a redirect onward, and shows the name as text", async () => {
+it("Chromium completes consent with a GET, through a redirect onward, and shows the name as text", async () => {
   const { url } = await startStack((url) => ({
     serverAuth: oauthAuth(url, { scopesSupported: ["tools:read", "tools:write"] }),
   }));

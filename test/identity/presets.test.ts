@@ -68,7 +68,7 @@ it.each([
     { roles: ["read:x"] },
   ],
   [
-    "Entra ID v2 (report 13)",
+    "Entra ID v2",
     ENTRA,
     { oid: "o", tid: TENANT, azp: "c", scp: "read write", roles: ["app"], groups: ["g"] },
     { subject: "o", roles: ["app", "g"], scopes: ["read", "write"] },
@@ -80,12 +80,12 @@ it.each([
     { issuer: ENTRA.issuer, subject: "o", client: "c" },
   ],
   [
-    "Okta (report 13)",
+    "Okta",
     { preset: "okta", issuer: "https://o.okta.com/oauth2/default", audience: "api://default" },
     { scp: ["read"], cid: "c", groups: ["dev"] },
     { scopes: ["read"], client: "c", roles: ["dev"] },
   ],
-  ["Cognito (report 12)", COGNITO, cognito, { subject: "ana", roles: ["dev"], scopes: ["a", "b"], client: "app1" }],
+  ["Cognito", COGNITO, cognito, { subject: "ana", roles: ["dev"], scopes: ["a", "b"], client: "app1" }],
   [
     "Keycloak",
     {

@@ -79,7 +79,7 @@ it.each(["", "/", "/a/../b", "/a#b"])("refuses the id that ends in %j, unfetched
   expect([(await driver(url, origin + path).authorize()).json.error, asked.length]).toEqual(["invalid_client", before]);
 });
 
-it("report 4: verifies an assertion against the client's published keys, and needs one unless none is offered", async () => {
+it("verifies an assertion against the client's published keys, and needs one unless none is offered", async () => {
   const key = await newKey("RS256", "k");
   pages.set("/keys", { body: { keys: [key.jwk] } });
   const signs = { token_endpoint_auth_method: "private_key_jwt", jwks_uri: `${origin}/keys` };

@@ -38,7 +38,7 @@ it.each([false, true])("revokes the family at a reuse after ten minutes (swept: 
   expect((await app.refresh(bystander.refresh_token)).status).toBe(200);
 });
 
-it("report 7: within the grace, the same token twice at once and again a minute later gets one successor", async () => {
+it("within the grace, the same token twice at once and again a minute later gets one successor", async () => {
   const { server, app, first } = await start({ refreshReuseGraceSeconds: 120 });
   const replies = await Promise.all([1, 2, 3, 4, 5].map(() => app.refresh(first.refresh_token)));
   advance(60);

@@ -36,7 +36,7 @@ describe("an access token", () => {
     };
     expect(await verdicts(`${server.url}/a/mcp`)).toEqual(["wrong_audience", "allowed", "wrong_audience"]);
     expect(await verdicts(`${server.url}/mcp/`)).toEqual(["allowed", "wrong_audience", "allowed"]);
-    // Report 8: the origin, with the slash that URL parsers add.
+    // The origin, with the slash that URL parsers add.
     expect(await verdicts(`${server.url}/`)).toEqual(["allowed", "allowed", "allowed"]);
   });
 

@@ -29,7 +29,7 @@ async function start(entries = { corp: {} }, oauthAs = {}) {
 
 const atCallback = (address) => address.includes("/oauth/callback?");
 
-it("report 10: asks the provider in its own terms alone, and keeps the provider's tokens from the client and the disk", async () => {
+it("asks the provider in its own terms alone, and keeps the provider's tokens from the client and the disk", async () => {
   const { server, app, corp } = await start();
   const browser = surfer();
   const link = app.link({ resource: `${server.url}/mcp`, scope: "mine", state: "clients-state" });
@@ -88,7 +88,7 @@ describe("with two providers", async () => {
     b: { idp: { inIdToken: true }, roleMap: { reader: ["admin", "reader"] } },
   });
 
-  it("report 16: the user picks one, its groups count from the ID token too, and equal subjects stay apart", async () => {
+  it("the user picks one, its groups count from the ID token too, and equal subjects stay apart", async () => {
     const claims = [await login("ana", "a"), await login("ana", "b")].map(({ access_token }) =>
       decodeJwt(access_token),
     );

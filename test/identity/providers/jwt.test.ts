@@ -105,7 +105,7 @@ it("tries each key when the token names none", async () => {
 });
 
 describe("keys", () => {
-  it("report 15: are fetched again for an unknown kid, at a bounded rate", async () => {
+  it("are fetched again for an unknown kid, at a bounded rate", async () => {
     const issuer = await startIssuer();
     const present = await trust([issuer.config()]);
     issuer.keys.unshift(await newKey("ES256", "k2"));
