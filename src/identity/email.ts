@@ -28,5 +28,6 @@ export function mergeClaims(first: JsonObject, second: JsonObject): JsonObject {
   const areTwoAddresses = first.email && second.email && !isSameEmail(first.email, second.email);
   const isDenied = isEmailVerified(second) === false;
   if (!areTwoAddresses) return isDenied ? { ...merged, email_verified: false } : merged;
-  return { ...merged, email_verified: isEmailVerified(first) ?? (isDenied ? false : undefined), xms_edov: undefined };
+  const fromSecond = isDenied ? false : undefined;
+  return { ...merged, email_verified: isEmailVerified(first) ?? fromSecond, xms_edov: undefined };
 }

@@ -111,7 +111,8 @@ export class GroupReader {
     const { splitRoles } = this.#source;
     const isNamed = this.#named.has(text);
     if (!isNamed && (SERIALIZED.test(text) || SERIALIZED_JSON.test(text))) return UNREADABLE;
-    const names = (splitRoles ?? !(isNamed || DISTINGUISHED_NAME.test(text))) ? splitGroups(text) : [text];
+    const isList = splitRoles ?? (!isNamed && !DISTINGUISHED_NAME.test(text));
+    const names = isList ? splitGroups(text) : [text];
     // A name that the configuration knows is one group, whichever words it has.
     const isInKnownName = (group: string): boolean =>
       names.some((name) => this.#named.has(name) && !name.includes(",") && lists(name, group));

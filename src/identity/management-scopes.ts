@@ -12,11 +12,10 @@ export type ManagementScope = (typeof MANAGEMENT_SCOPES)[number];
 export const isManagementScope = (scope: string): boolean => scope.startsWith("mgmt.");
 
 function withImplied(scopes: readonly string[]): ManagementScope[] {
-  const top = RANKED.findLastIndex((scope) => scopes.includes(scope));
-  return [
-    ...(scopes.includes(OWN_SCOPE) || top === RANKED.length - 1 ? ([OWN_SCOPE] as const) : []),
-    ...RANKED.slice(0, top + 1),
-  ];
+  const highest = RANKED.findLastIndex((scope) => scopes.includes(scope));
+  const ranked = RANKED.slice(0, highest + 1);
+  const hasOwnScope = scopes.includes(OWN_SCOPE) || ranked.includes("mgmt.admin");
+  return hasOwnScope ? [OWN_SCOPE, ...ranked] : ranked;
 }
 
 interface Holder {

@@ -32,6 +32,7 @@ export function outsideIdentity(
   // A proxy that signs a header knows no scopes, and a client could not ask it for any.
   const scopes = source.header ? undefined : readScopes(claims);
   const expiresAt = typeof claims.exp === "number" ? claims.exp * 1000 : undefined;
-  const audiences = (scopes?.some(isManagementScope) ?? true) ? audiencesOf(claims) : undefined;
+  const mayManage = scopes === undefined || scopes.some(isManagementScope);
+  const audiences = mayManage ? audiencesOf(claims) : undefined;
   return { provider, issuer: source.issuer, ...user, scopes, client, expiresAt, audiences, claims: users.keep(claims) };
 }

@@ -31,7 +31,10 @@ export const ID_JAG_TYPE = "oauth-id-jag+jwt";
 /** RFC 9068, section 2.1. */
 const ACCESS_TOKEN_TYPE = "at+jwt";
 
-/** The authorization server's keys. The first one makes; all of them check, which is what lets them rotate. */
+/** Some 35,000 years. JSON has no infinity. */
+const FOREVER_SECONDS = 2 ** 40;
+
+/** The authorization server's keys. The first one signs and seals; all of them verify and unseal, which is what lets them rotate. */
 export class OwnKeys {
   readonly #issuer: string;
   readonly #keys: readonly [Key, ...Key[]];
@@ -83,7 +86,7 @@ export class OwnKeys {
   }
 
   /** Seals a value for a browser or the store to hold. */
-  seal(purpose: string, value: unknown, seconds = 2 ** 40): string {
+  seal(purpose: string, value: unknown, seconds = FOREVER_SECONDS): string {
     return seal(deriveKey(this.#keys[0].material, purpose), { value, expiresAt: Date.now() + seconds * 1000 });
   }
 

@@ -162,8 +162,8 @@ export class OwnTokens {
     const { revocations, configuredClients } = this.store;
     const isRemoved = (id: string): boolean => !this.#clientIds.has(id) && configuredClients.has(id);
     if (issuer === this.config.issuerUrl && isRemoved(issued?.madeByClient ?? client)) return true;
-    if (subject.startsWith(CLIENT_SUBJECT_PREFIX) && !this.#clientIds.has(subject.slice(CLIENT_SUBJECT_PREFIX.length)))
-      return true;
+    const isClient = subject.startsWith(CLIENT_SUBJECT_PREFIX);
+    if (isClient && !this.#clientIds.has(subject.slice(CLIENT_SUBJECT_PREFIX.length))) return true;
     const isRevokedWith = (key: string): boolean => (revocations.revokedAt(key) ?? -1) >= (issued?.at ?? 0);
     if (issued?.isExchanged && isRevokedWith(clientKey(client))) return true;
     if (grantId !== undefined || tokenId !== undefined) return this.#isRevoked(grantId ?? tokenId);
@@ -180,8 +180,10 @@ export class OwnTokens {
   /** A test of whether a personal token's record is still there. It notes the use now and then, behind the decision. */
   async #watchRecord(token: string): Promise<(() => boolean) | Refusal> {
     const use = (): Promise<boolean | undefined> => this.store.personalTokens.use(digest(token)).catch(() => undefined);
-    let [exists, usedAt] = [await use(), Date.now()];
-    if (!exists) return exists === false ? REVOKED : STALE;
+    let exists = await use();
+    let usedAt = Date.now();
+    if (exists === undefined) return STALE;
+    if (!exists) return REVOKED;
     return () => {
       if (Date.now() - usedAt >= NOTE_USE_MS) {
         usedAt = Date.now();

@@ -90,7 +90,8 @@ export class PersonalRights {
     if (typeof owner === "string") return owner;
     const clients = terms.issuer === this.#oauthAs.issuerUrl ? this.#oauthAs.clients : [];
     const maker = clients.find(({ clientId }) => clientId === terms.madeByClient);
-    const scopes = this.#within(this.#within(terms.scopes, owner, owner.scopes), owner, maker?.scopes);
+    const ownersScopes = this.#within(terms.scopes, owner, owner.scopes);
+    const scopes = this.#within(ownersScopes, owner, maker?.scopes);
     const roles = terms.roles.filter((role) => owner.roles.includes(role));
     const areAlike = roles.length === terms.roles.length && owner.roles.every((role) => roles.includes(role));
     if (areAlike && terms.madeByClient === undefined) return { subject: owner.subject, roles, scopes };

@@ -74,7 +74,8 @@ export interface Refusal {
 export const isRefusal = (outcome: Identity | Refusal): outcome is Refusal => "reason" in outcome;
 
 export function bearerToken(authorization = ""): string | undefined {
-  return (/^bearer /i.test(authorization) && authorization.slice(7).trim()) || undefined;
+  if (!/^bearer /i.test(authorization)) return undefined;
+  return authorization.slice("bearer ".length).trim() || undefined;
 }
 
 /** Of the audiences that an outside issuer's entry lists, those that are good for one route. */

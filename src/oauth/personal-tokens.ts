@@ -59,9 +59,8 @@ export async function createPersonalToken(
     ...terms
   } = order;
   const iat = Math.floor(Date.now() / 1000);
-  const wanted = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
-  const exp =
-    notAfter === undefined ? wanted : Math.min(Math.floor(notAfter / 1000), wanted ?? Number.POSITIVE_INFINITY);
+  let exp = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
+  if (notAfter !== undefined) exp = Math.min(Math.floor(notAfter / 1000), exp ?? Number.POSITIVE_INFINITY);
   const record = { ...terms, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
   const token = await keys.sign({
     sub: terms.subject,

@@ -18,7 +18,8 @@ export const isRemoteHttps = (url: URL): boolean => url.protocol === "https:" &&
 export function allowlisted({ redirectUriAllowlist }: OauthAsConfig, uri: string): "exact" | "wildcard" | undefined {
   const url = parseRedirect(uri);
   const matching = redirectUriAllowlist.map(compileRedirectPattern).filter((pattern) => url && pattern.matches(url));
-  return matching.some(({ exact }) => exact) ? "exact" : matching.length > 0 ? "wildcard" : undefined;
+  if (matching.length === 0) return undefined;
+  return matching.some(({ exact }) => exact) ? "exact" : "wildcard";
 }
 
 export function verifyRedirect(config: OauthAsConfig, client: Client, asked: string | undefined): VerifiedRedirect {

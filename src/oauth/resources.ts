@@ -32,9 +32,7 @@ export function narrowResources(
   authorized: readonly string[],
   asked: readonly string[],
 ): readonly string[] {
-  const granted = knownResources(issuer).filter(
-    (resource, at, all) => authorized.includes(resource) && all.indexOf(resource) === at,
-  );
+  const granted = [...new Set(knownResources(issuer))].filter((resource) => authorized.includes(resource));
   if (granted.length === 0)
     throw new OauthError("invalid_grant", "what the user authorized is no longer served; log in again");
   if (asked.length === 0) return granted;

@@ -44,7 +44,8 @@ export class MemoryBindings implements Bindings {
       this.#owners.set(key, principal);
     }
     held.delete(key);
-    this.#held.set(principal, held.set(key, now));
+    held.set(key, now);
+    this.#held.set(principal, held);
     return "owned";
   }
 

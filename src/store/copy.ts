@@ -25,10 +25,12 @@ async function copyTable(from: Database, to: Database, table: keyof typeof KEYS)
   const key = KEYS[table];
   const page = from.selectFrom(table).selectAll().orderBy(sql.ref(key)).limit(PAGE_ROWS);
   let count = 0;
-  for (let rows = await page.execute(); rows.length > 0; ) {
+  let rows = await page.execute();
+  while (rows.length > 0) {
     await to.insertInto(table).values(rows).execute();
     count += rows.length;
-    rows = await page.where(sql.ref(key), ">", (rows.at(-1) as Record<string, unknown>)[key]).execute();
+    const last = rows.at(-1) as Record<string, unknown>;
+    rows = await page.where(sql.ref(key), ">", last[key]).execute();
   }
   return count;
 }

@@ -16,12 +16,16 @@ export interface Counters {
 
 export const secondsToWait = (ms: number): number => Math.max(1, Math.ceil(ms / 1000));
 
+/** The limiter only counts. Each quota's own limit is compared here. */
+const UNLIMITED_POINTS = 2 ** 31;
+
 export class MemoryCounters implements Counters {
   readonly #limiters = new Map<number, RateLimiterAbstract>();
   #latest: Promise<unknown> = Promise.resolve();
 
   #limiter(seconds: number): RateLimiterAbstract {
-    const limiter = this.#limiters.get(seconds) ?? new RateLimiterMemory({ points: 2 ** 31, duration: seconds });
+    const limiter =
+      this.#limiters.get(seconds) ?? new RateLimiterMemory({ points: UNLIMITED_POINTS, duration: seconds });
     this.#limiters.set(seconds, limiter);
     return limiter;
   }

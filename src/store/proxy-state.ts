@@ -30,9 +30,8 @@ const proxyState = z
 /** True the first time that this store sees the text. */
 async function isNew(trx: Database, text: string): Promise<boolean> {
   const insert = trx.insertInto("imports").values({ id: digest(text) });
-  return (
-    (await insert.onConflict((conflict) => conflict.doNothing()).executeTakeFirst()).numInsertedOrUpdatedRows === 1n
-  );
+  const result = await insert.onConflict((conflict) => conflict.doNothing()).executeTakeFirst();
+  return result.numInsertedOrUpdatedRows === 1n;
 }
 
 async function importClient(trx: Database, entry: z.output<typeof client>): Promise<void> {

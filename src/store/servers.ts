@@ -13,9 +13,9 @@ export class Servers {
 
   /** Changes whenever a server does. */
   async version(): Promise<number> {
-    return (
-      await this.#db.selectFrom("counters").select("value").where("name", "=", "servers").executeTakeFirstOrThrow()
-    ).value;
+    const query = this.#db.selectFrom("counters").select("value").where("name", "=", "servers");
+    const { value } = await query.executeTakeFirstOrThrow();
+    return value;
   }
 
   all(): Promise<StoredServer[]> {

@@ -14,6 +14,7 @@ import Libsql from "libsql";
 import { LRUCache } from "lru-cache";
 
 const LOCK_WAIT_MS = 5000;
+const LOCK_RETRY_MS = 5;
 
 /**
  * Takes the write lock before any statement that writes. libsql leaves a prepared statement that finds the database
@@ -48,12 +49,15 @@ class LockFirstDriver extends SqliteDriver {
   }
 
   override async beginTransaction(): Promise<void> {
-    for (const deadline = performance.now() + LOCK_WAIT_MS; ; await delay(5)) {
+    const deadline = performance.now() + LOCK_WAIT_MS;
+    while (true) {
       try {
-        return void this.#native.exec("begin immediate");
+        this.#native.exec("begin immediate");
+        return;
       } catch (fault) {
         if ((fault as { code?: string }).code !== "SQLITE_BUSY" || performance.now() > deadline) throw fault;
       }
+      await delay(LOCK_RETRY_MS);
     }
   }
 

@@ -18,6 +18,7 @@ const UNAVAILABLE = refuse("issuer_unavailable", "the token's issuer cannot be a
 const MISDIRECTED = refuse("wrong_audience", "the token is for another resource");
 
 const MAX_TOKENS = 20_000;
+const NBF_TOLERANCE_MS = 10_000;
 /** RFC 6750, section 2.1, and no longer than any provider's. */
 const TOKEN_SHAPE = /^[\w.~+/-]{1,8192}=*$/;
 
@@ -102,7 +103,8 @@ export class IntrospectionProvider implements Provider {
       return { outcome: UNAVAILABLE };
     }
     const judged = this.#judge(claims);
-    const outcome = this.#accepted.delete(key) && isRefusal(judged) ? { ...judged, isGenuine: true } : judged;
+    const wasAccepted = this.#accepted.delete(key);
+    const outcome = wasAccepted && isRefusal(judged) ? { ...judged, isGenuine: true } : judged;
     const audiences = audiencesOf(claims);
     if (isRefusal(outcome)) this.#refused.set(key, { outcome, until });
     else this.#accepted.set(key, { outcome, audiences, until: Math.min(until, outcome.expiresAt ?? until) });
@@ -129,8 +131,9 @@ export class IntrospectionProvider implements Provider {
     const { issuer, audience } = this.#config;
     // A refresh token is active too.
     const isBearer = /^(bearer|access_token)$/i.test(String(token_type)) && !isKeyBound(claims);
-    if (active !== true || (iss ?? issuer) !== issuer || !isBearer || Number(nbf) * 1000 > Date.now() + 10_000)
-      return INACTIVE;
+    const isOfIssuer = (iss ?? issuer) === issuer;
+    const isNotYetValid = Number(nbf) * 1000 > Date.now() + NBF_TOLERANCE_MS;
+    if (active !== true || !isOfIssuer || !isBearer || isNotYetValid) return INACTIVE;
     if (Number(exp) * 1000 <= Date.now()) return refuse("token_expired", "the token has expired");
     if (audience && ![aud].flat().some((each) => audience.includes(each as string)))
       return refuse("wrong_audience", "the token is for another audience");

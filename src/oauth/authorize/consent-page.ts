@@ -28,6 +28,7 @@ export function sendConsentPage(
   const url = new URL(redirect.uri);
   const isWeb = /^https?:$/.test(url.protocol);
   const name = client.client_name ?? (client.kind === "configured" ? client.id : "an unnamed app");
+  const learns = scopes.includes("email") ? "Your user name and email address" : "Your user name";
   const warning =
     mayBeLocalHost(url.hostname) || !isWeb
       ? "Access goes to a program on this computer. Allow it only if you have just asked that program to connect."
@@ -42,7 +43,7 @@ export function sendConsentPage(
         <dt>On</dt><dd>${resources.map((resource) => html`<div>${resource}</div>`)}</dd>
         <dt>Scopes</dt>
         <dd>${scopes.map((scope) => html`<code class="chip">${scope}</code>`)}${namesTools ? "" : html`<div>Whatever your roles allow</div>`}</dd>
-        ${scopes.includes("openid") ? html`<dt>Learns</dt><dd>Your user name${scopes.includes("email") ? " and email address" : ""}</dd>` : ""}
+        ${scopes.includes("openid") ? html`<dt>Learns</dt><dd>${learns}</dd>` : ""}
         <dt>Returns to</dt>
         <dd><strong>${isWeb ? url.host : `${url.protocol}//${url.host}`}</strong><br><code class="quiet">${url.href}</code></dd>
       </dl>

@@ -64,11 +64,14 @@ export function readRequest(call: Call, client: Client, address: ReturnAddress):
 
 /** Sends the browser back to the client. The status is 303, since a 307 would have the consent form posted there. */
 export function sendBack({ config, response, event }: Call, to: ReturnAddress, outcome: string | OauthError): void {
-  const failed = outcome instanceof OauthError;
-  if (failed) Object.assign(event, { result: outcome.code, cause: outcome.detail ?? outcome.message });
-  const fields: Record<string, string> = failed
-    ? { error: outcome.code, error_description: outcome.message }
-    : { code: outcome };
+  let fields: Record<string, string>;
+  if (outcome instanceof OauthError) {
+    event.result = outcome.code;
+    event.cause = outcome.detail ?? outcome.message;
+    fields = { error: outcome.code, error_description: outcome.message };
+  } else {
+    fields = { code: outcome };
+  }
   if (to.state !== undefined) fields.state = to.state;
   const query = new URLSearchParams({ ...fields, iss: config.issuerUrl });
   const { uri } = to.redirect;

@@ -19,10 +19,12 @@ function keysOf(call: Call, { jwks, jwks_uri }: Client): JWTVerifyGetKey {
   if (!jwks_uri) throw new Error("the client has no keys");
   return async (header, token) => {
     try {
-      return await (await readRemoteDocument(call, jwks_uri, toKeys))(header, token);
+      const keys = await readRemoteDocument(call, jwks_uri, toKeys);
+      return await keys(header, token);
     } catch (fault) {
       if (!(fault instanceof errors.JWKSNoMatchingKey)) throw fault;
-      return (await readRemoteDocument(call, jwks_uri, toKeys, REFETCH_MS))(header, token);
+      const freshKeys = await readRemoteDocument(call, jwks_uri, toKeys, REFETCH_MS);
+      return freshKeys(header, token);
     }
   };
 }
@@ -33,9 +35,10 @@ export async function checkAssertion(call: Call, client: Client, assertion: stri
   const audience = [base, `${base}/`, `${base}/token`, `${base}/oauth/token`, `${base}/${call.event.endpoint}`];
   const refuse = (cause: string): OauthError => new OauthError("invalid_client", `client_assertion rejected: ${cause}`);
   const checks = { issuer: client.id, subject: client.id, audience, algorithms: PUBLIC_KEY_ALGORITHMS };
-  const { jti, exp } = await verifyJwt(assertion, (header, token) => keysOf(call, client)(header, token), checks).catch(
-    (fault) => Promise.reject(fault instanceof OauthError ? fault : refuse(fault.message)),
-  );
+  const findKey: JWTVerifyGetKey = (header, token) => keysOf(call, client)(header, token);
+  const { jti, exp } = await verifyJwt(assertion, findKey, checks).catch((fault) => {
+    throw fault instanceof OauthError ? fault : refuse(fault.message);
+  });
   if (typeof jti !== "string") throw refuse("it has no jti");
   if (exp * 1000 > Date.now() + MAX_LIFETIME_MS) throw refuse("it must expire within an hour");
   // Only a pre-registered client gets a token for an assertion alone. Any stranger can be one of the others.

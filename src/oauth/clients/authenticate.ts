@@ -14,7 +14,8 @@ const formDecode = (text: string): string => percentDecode(text.replaceAll("+", 
 /** RFC 6749 has both halves form-encoded, and many clients send them as they are; so a secret has two readings. */
 function readBasic(header = ""): { id?: string; secrets: string[] } {
   const encoded = /^basic +(\S+)$/i.exec(header)?.[1];
-  const [, id, secret] = /^([^:\p{Cc}]+):(.*)$/su.exec(Buffer.from(encoded ?? "", "base64").toString()) ?? [];
+  const decoded = Buffer.from(encoded ?? "", "base64").toString();
+  const [, id, secret] = /^([^:\p{Cc}]+):(.*)$/su.exec(decoded) ?? [];
   return { id: id && formDecode(id), secrets: secret ? [secret, formDecode(secret)] : [] };
 }
 

@@ -10,7 +10,8 @@ const MAX_SECONDS = 86_400;
 
 function lifetimeMs(cacheControl: string): number {
   if (/no-store|no-cache/i.test(cacheControl)) return 0;
-  return Math.min(Number(/max-age=(\d+)/i.exec(cacheControl)?.[1] ?? DEFAULT_SECONDS), MAX_SECONDS) * 1000;
+  const seconds = Number(/max-age=(\d+)/i.exec(cacheControl)?.[1] ?? DEFAULT_SECONDS);
+  return Math.min(seconds, MAX_SECONDS) * 1000;
 }
 
 interface ReadOptions {

@@ -16,7 +16,12 @@ export function parseMetadata(value: unknown): ClientMetadata {
   throw new OauthError(code, `${formatPath(path) || "the metadata"}: ${message}`);
 }
 
-/** What is kept of a client's own account of itself. Grants that it cannot have are dropped, not refused. */
+function displayName(name: ClientMetadata["client_name"]): string | undefined {
+  const printable = name?.replace(/\p{Cc}/gu, " ").trim();
+  return printable?.slice(0, MAX_NAME).toWellFormed() || undefined;
+}
+
+/** What is kept of the metadata that a client gives. Grants that it cannot have are dropped, not refused. */
 export function acceptMetadata(metadata: ClientMetadata, usesKeys: boolean): Registration {
   const { client_name, redirect_uris, grant_types, jwks, jwks_uri } = metadata;
   const grants = grant_types?.length ? OPEN_GRANTS.filter((type) => grant_types.includes(type)) : USUAL_GRANTS;
@@ -26,15 +31,7 @@ export function acceptMetadata(metadata: ClientMetadata, usesKeys: boolean): Reg
   if (usesKeys && !jwks && !jwks_uri?.startsWith("https://")) {
     throw new OauthError("invalid_client_metadata", "private_key_jwt needs jwks, or an https jwks_uri");
   }
-  return {
-    client_name:
-      client_name
-        ?.replace(/\p{Cc}/gu, " ")
-        .trim()
-        .slice(0, MAX_NAME)
-        .toWellFormed() || undefined,
-    redirect_uris,
-    grant_types: grants,
-    ...(usesKeys && (jwks ? { jwks } : { jwks_uri: jwks_uri ?? undefined })),
-  };
+  const registration = { client_name: displayName(client_name), redirect_uris, grant_types: grants };
+  if (!usesKeys) return registration;
+  return jwks ? { ...registration, jwks } : { ...registration, jwks_uri: jwks_uri ?? undefined };
 }

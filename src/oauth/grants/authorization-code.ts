@@ -32,12 +32,11 @@ export async function issueCode({ config, store }: Issuer, request: Authorizatio
 /** Any attempt spends the code, so that a verifier cannot be guessed at. */
 async function redeem(call: Call, client: Client): Promise<Code> {
   const { params, store } = call;
-  const [text, verifier, redirectUri] = [
-    params.require("code"),
-    params.get("code_verifier"),
-    params.get("redirect_uri"),
-  ];
-  const code = unseal<Code>(deriveKey(text, "code"), (await store.oneTime.take<string>(`code ${text}`)) ?? "");
+  const text = params.require("code");
+  const verifier = params.get("code_verifier");
+  const redirectUri = params.get("redirect_uri");
+  const sealed = await store.oneTime.take<string>(`code ${text}`);
+  const code = unseal<Code>(deriveKey(text, "code"), sealed ?? "");
   const refuse = (message: string): OauthError => new OauthError("invalid_grant", message);
   if (!code) throw refuse("the code is unknown, used or expired");
   const { clientId, redirect, challenge } = code.request;

@@ -55,7 +55,8 @@ export async function idJag(call: Call, client: Client): Promise<TokenResponse> 
     throw new OauthError("unauthorized_client", "the client must authenticate");
   const { claims, user } = await verify(call, client);
   call.event.subject = user.subject;
-  const [askedResources, askedScopes] = [call.params.all("resource"), call.params.words("scope")];
+  const askedResources = call.params.all("resource");
+  const askedScopes = call.params.words("scope");
   const named = resolveResources(call, [claims.resource ?? []].flat().map(String));
   const chosen =
     named.length > 0 ? narrowResources(call, named, askedResources) : resolveResources(call, askedResources);

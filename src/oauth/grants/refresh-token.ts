@@ -42,17 +42,18 @@ async function reuse(call: Call, grant: Grant, token: string, stored: StoredRefr
 }
 
 /** The token's successor, and the grant as it then is. Only the request that spends the token asks the provider. */
-async function spend(call: Call, grant: Grant, token: string): Promise<[string, Grant]> {
+async function spend(call: Call, grant: Grant, token: string): Promise<{ successor: string; grant: Grant }> {
   const { grants } = call.store;
   const stored = await grants.findToken(digest(token));
-  if (!stored || stored.use) return [await reuse(call, grant, token, stored), grant];
+  if (!stored || stored.use) return { successor: await reuse(call, grant, token, stored), grant };
   if (Date.now() >= stored.expiresAt) throw refuse("the refresh token has expired");
   const salt = randomSecret(16);
   // The provider is asked first, so that a refresh which is put off leaves the token unspent.
   const checked = await recheck(call, grant, token);
   const renewed = { ...checked, accessUntil: Math.max(grant.accessUntil, accessUntil(call.config)) };
-  if (await rotate(call, renewed, token, salt)) return [successorOf(token, salt), renewed];
-  return [await reuse(call, grant, token, await grants.findToken(stored.id)), grant];
+  if (await rotate(call, renewed, token, salt)) return { successor: successorOf(token, salt), grant: renewed };
+  const spentMeanwhile = await grants.findToken(stored.id);
+  return { successor: await reuse(call, grant, token, spentMeanwhile), grant };
 }
 
 async function refresh(call: Call, client: Client, token: string): Promise<TokenResponse> {
@@ -62,7 +63,7 @@ async function refresh(call: Call, client: Client, token: string): Promise<Token
   // What can be refused is checked before the token is spent.
   const resources = narrowResources(call, found.resources ?? defaultResources(call), params.all("resource"));
   const scopes = refreshScopes(call, client, found.scopes ?? defaultScopes(call, client), params.words("scope"));
-  const [successor, grant] = await spend(call, found, token);
+  const { successor, grant } = await spend(call, found, token);
   return issueLoginTokens(call, grant, { scopes, resources, refreshToken: successor });
 }
 
@@ -81,7 +82,9 @@ export function refreshToken(call: Call, client: Client): Promise<TokenResponse>
   const result = (underWay.get(id) ?? Promise.resolve()).then(() => refreshInTurn(call, client, token));
   const turn: Promise<unknown> = result
     .catch(() => undefined)
-    .then(() => underWay.get(id) === turn && underWay.delete(id));
+    .then(() => {
+      if (underWay.get(id) === turn) underWay.delete(id);
+    });
   underWay.set(id, turn);
   return result;
 }

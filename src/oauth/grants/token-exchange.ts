@@ -54,13 +54,8 @@ async function subjectOf({ snapshot, params }: Call): Promise<Identity> {
     throw new OauthError("invalid_request", `subject_token_type must be ${ACCESS_TOKEN_TYPE}`);
   }
   const headers = new Map([["authorization", `Bearer ${params.require("subject_token")}`]]);
-  const user = await snapshot.providers.authenticate(
-    new Presented(
-      headers,
-      "",
-      snapshot.routes.mcp.flatMap(({ resources }) => resources),
-    ),
-  );
+  const everyResource = snapshot.routes.mcp.flatMap(({ resources }) => resources);
+  const user = await snapshot.providers.authenticate(new Presented(headers, "", everyResource));
   if (isRefusal(user)) {
     throw new OauthError(
       user.reason.endsWith("_unavailable") ? "temporarily_unavailable" : "invalid_request",

@@ -92,7 +92,9 @@ function renewed(login: UpstreamLogin, { issuer }: UpstreamConfig, tokens: Token
 function accessOf(client: oidc.Configuration, login: UpstreamLogin, tokens: Tokens): ProviderToken {
   const { access_token: token, expires_in: seconds } = tokens;
   const exp = peekClaims(token)?.exp;
-  const ends = [seconds ? Date.now() + seconds * 1000 : [], typeof exp === "number" ? exp * 1000 : []].flat();
+  const ends: number[] = [];
+  if (seconds) ends.push(Date.now() + seconds * 1000);
+  if (typeof exp === "number") ends.push(exp * 1000);
   return {
     token,
     endpoint: String(client.serverMetadata().token_endpoint),
@@ -112,14 +114,14 @@ function confirmed(
   };
 }
 
+function clientAuthFor(server: oidc.ServerMetadata, clientSecret: string | undefined): oidc.ClientAuth {
+  if (!clientSecret) return oidc.None();
+  const inBody = server.token_endpoint_auth_methods_supported?.includes("client_secret_post");
+  return inBody ? oidc.ClientSecretPost(clientSecret) : oidc.ClientSecretBasic(clientSecret);
+}
+
 async function connect({ issuer, clientId, clientSecret }: UpstreamConfig): Promise<Connection> {
-  const authenticate: oidc.ClientAuth = (server, ...rest) => {
-    const inBody = server.token_endpoint_auth_methods_supported?.includes("client_secret_post");
-    (clientSecret ? (inBody ? oidc.ClientSecretPost : oidc.ClientSecretBasic)(clientSecret) : oidc.None())(
-      server,
-      ...rest,
-    );
-  };
+  const authenticate: oidc.ClientAuth = (server, ...rest) => clientAuthFor(server, clientSecret)(server, ...rest);
   const execute = issuer.startsWith("http:") ? [oidc.allowInsecureRequests] : [];
   const client = await oidc.discovery(new URL(issuer), clientId, undefined, authenticate, {
     execute,
@@ -211,7 +213,8 @@ export class Upstream {
     const { config } = this;
     const { said, userinfoFault } = await this.#statements(tokens, login);
     const claims = combine(config, said);
-    const [before, now] = [login.rolesIn ?? [], placesOfRoles(config, said)];
+    const before = login.rolesIn ?? [];
+    const now = placesOfRoles(config, said);
     const isSilent = !said.idToken && !said.userinfo;
     if (isSilent && !userinfoFault && config.rolesClaim.length === 0 && !config.allowedDomains) {
       return { claims: undefined, login: { ...login, confirmedAt: Date.now() } };

@@ -32,7 +32,9 @@ const openLogin = ({ upstream }: Grant, refreshToken: string): UpstreamLogin | u
 /** When a client should refresh, so that a provider does not end a login that is in use for being idle. */
 export function keepAliveTime(grant: Grant, refreshToken: string): number | undefined {
   const until = openLogin(grant, refreshToken)?.refreshUntil;
-  return until === undefined ? undefined : Date.now() + Math.max((until - Date.now()) / 2, RETRY_SECONDS * 1000);
+  if (until === undefined) return undefined;
+  const halfOfRemainingMs = (until - Date.now()) / 2;
+  return Date.now() + Math.max(halfOfRemainingMs, RETRY_SECONDS * 1000);
 }
 
 async function end(call: Call, grant: Grant, cause: string): Promise<never> {
@@ -123,10 +125,11 @@ export async function recheck(call: Call, grant: Grant, refreshToken: string): P
   if (answer.result === "refused") return end(call, grant, answer.cause);
   if (answer.result !== "ok") return keepThroughOutage(call, grant, refreshToken, answer.login ?? login, answer.cause);
   if (answer.user && answer.user.subject !== grant.subject) return end(call, grant, "the user's name has changed");
+  const email = login.wantsEmail && answer.claims ? emailOf(answer.claims) : undefined;
   return {
     ...grant,
     roles: answer.user?.roles ?? grant.roles,
-    email: (login.wantsEmail && answer.claims && emailOf(answer.claims)) || grant.email,
+    email: email ?? grant.email,
     upstream: sealLogin(refreshToken, answer.login),
     providerToken: sealProviderToken(call, answer.access),
   };
