@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../base/duration.js";
 import { digest } from "../base/secrets.js";
 
 export type Claim = "owned" | "foreign" | "full";
@@ -8,7 +9,7 @@ export interface BindingLimits {
   readonly idleMs: number;
 }
 
-export const BINDING_LIMITS: BindingLimits = { total: 200_000, perPrincipal: 1000, idleMs: 24 * 3600_000 };
+export const BINDING_LIMITS: BindingLimits = { total: 200_000, perPrincipal: 1000, idleMs: 24 * HOUR_MS };
 const SWEEP_INTERVAL_MS = 60_000;
 
 /**

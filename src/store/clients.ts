@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../base/duration.js";
 import { type Page, paged } from "./queries.js";
 import type { Database } from "./tables.js";
 
@@ -14,7 +15,7 @@ export interface Registration {
 /** Clients keep their id for good, and many cannot recover from losing it. So one that was used stays long. */
 export const USED_CLIENT_MS = 365 * 86_400_000;
 /** A registration this young may have a login under way. */
-const PROTECTED_MS = 3600_000;
+const PROTECTED_MS = HOUR_MS;
 const RECOUNT_MS = 60_000;
 
 export class Clients {

@@ -1,4 +1,5 @@
 import type { Kysely } from "kysely";
+import { HOUR_MS } from "../base/duration.js";
 
 /** Times are milliseconds since the epoch, and `data` is JSON, on every database. */
 export interface Tables {
@@ -63,4 +64,4 @@ export const ownerKey = ({ issuer, subject }: { issuer: string; subject: string 
   `owner ${JSON.stringify([issuer, subject])}`;
 
 /** The longest that a process goes on accepting a personal token without finding its record. */
-export const PERSONAL_CACHE_MS = 3600_000;
+export const PERSONAL_CACHE_MS = HOUR_MS;

@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Party } from "../client-peer.js";
@@ -6,7 +7,7 @@ import { fieldsOf, META } from "../protocol/mcp.js";
 
 /** Beyond this many of one user's, only time ends them. */
 const MAX_ABANDONED = 100;
-const TASK_MS = 3600_000;
+const TASK_MS = HOUR_MS;
 const MAX_TASKS = 10_000;
 const ENDED: readonly unknown[] = ["completed", "failed", "cancelled"];
 

@@ -1,8 +1,7 @@
-import { durationMs } from "../../base/duration.js";
+import { durationMs, HOUR_MS } from "../../base/duration.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { TimedOut } from "./faults.js";
 
-const HOUR_MS = 3600_000;
 const BUSY = 20;
 const QUIET = 5;
 

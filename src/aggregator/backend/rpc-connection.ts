@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
 import type { Party } from "../client-peer.js";
@@ -50,7 +51,6 @@ export interface About {
   readonly instructions?: unknown;
 }
 
-const HOUR_MS = 3600_000;
 /** How long the true answer has to arrive, after an error that names no request. */
 const STRAY_ERROR_MS = 500;
 

@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
@@ -8,9 +9,9 @@ import { fieldsOf } from "../protocol/mcp.js";
 import { invalidParams } from "../protocol/rpc.js";
 
 const MAX_TASKS = 100_000;
-const KEPT_MS = 24 * 3600_000;
+const KEPT_MS = 24 * HOUR_MS;
 /** How long a backend is kept running for a task that nobody asks after. */
-const HOLD_MS = 3600_000;
+const HOLD_MS = HOUR_MS;
 
 interface Task {
   readonly id: string;
