@@ -1,7 +1,7 @@
 // Asks the built product for decisions, with no network in between.
 import { loadConfig } from "../../dist/config/load.js";
+import { AuthFailures } from "../../dist/decision/auth-failures.js";
 import { decide } from "../../dist/decision/decide.js";
-import { AuthFailures } from "../../dist/decision/failures.js";
 import { compileSnapshot } from "../../dist/decision/snapshot.js";
 import { KeyRing } from "../../dist/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../dist/policy/tool-classes.js";

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Request, RequestHandler } from "express";
-import { denialResponse } from "../decision/answers.js";
+import { denialResponse } from "../decision/denial-response.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";

@@ -1,5 +1,5 @@
 import express, { type Express, type NextFunction, type Request, type RequestHandler, type Response } from "express";
-import { denialResponse, internalError } from "../decision/answers.js";
+import { denialResponse, internalError } from "../decision/denial-response.js";
 import type { Logger } from "../telemetry/log.js";
 import { type AllowedRequest, type RequestGuard, sendDenial } from "./guard.js";
 

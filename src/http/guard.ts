@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { denialResponse } from "../decision/answers.js";
+import { denialResponse } from "../decision/denial-response.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
 import { type Route, takesLogin } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";

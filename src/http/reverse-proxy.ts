@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { pipeline } from "node:stream";
 import type { RequestHandler } from "express";
 import { type OutboundResponse, outboundRequest } from "../base/outbound.js";
-import { denialResponse } from "../decision/answers.js";
+import { denialResponse } from "../decision/denial-response.js";
 import { withoutQuery } from "../decision/routes.js";
 import {
   ownAuthorities,

@@ -6,8 +6,8 @@ import { loadConfig } from "../config/load.js";
 import { ConfigError, formatProblem } from "../config/problems.js";
 import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
+import { AuthFailures } from "../decision/auth-failures.js";
 import { decide } from "../decision/decide.js";
-import { AuthFailures } from "../decision/failures.js";
 import { compileSnapshot, type Services, type Snapshot } from "../decision/snapshot.js";
 import type { Decide } from "../decision/types.js";
 import { adoptAccounts } from "../identity/accounts.js";
@@ -21,8 +21,8 @@ import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { Reporter } from "../telemetry/reporter.js";
 import type { Tracing } from "../telemetry/tracing.js";
-import { Backends } from "./backends.js";
 import type { Part } from "./options.js";
+import { Backends } from "./tool-catalog.js";
 
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {

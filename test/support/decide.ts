@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
+import { AuthFailures } from "../../src/decision/auth-failures.js";
 import { decide } from "../../src/decision/decide.js";
-import { AuthFailures } from "../../src/decision/failures.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";

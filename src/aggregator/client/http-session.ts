@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { JsonObject } from "../../base/json.js";
+import { SESSION_PREFIX } from "../../decision/checks/ownership.js";
 import { type Lapse, lapseOf } from "../../decision/lapse.js";
-import { SESSION_PREFIX } from "../../decision/ownership.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Access, Lasting, Party } from "../client-peer.js";

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { FOREIGN_SESSION, TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/ownership.js";
+import { FOREIGN_SESSION, TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/checks/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Party } from "../client-peer.js";

@@ -1,5 +1,5 @@
+import { TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/checks/ownership.js";
 import { expiryOf, type Lapse } from "../../decision/lapse.js";
-import { TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { SSE_PATH } from "../../decision/routes.js";
 import type { Message } from "../protocol/rpc.js";

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { TOO_MANY_SESSIONS } from "../../decision/ownership.js";
+import { TOO_MANY_SESSIONS } from "../../decision/checks/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 import { reachable } from "../methods/lists.js";

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
-import { denialResponse, rpcError } from "../../decision/answers.js";
 import { resolveOnRoute } from "../../decision/app-tools.js";
-import { PolicyEvaluator } from "../../decision/authorize.js";
+import { denialResponse, rpcError } from "../../decision/denial-response.js";
+import { PolicyEvaluator } from "../../decision/policy-evaluator.js";
 import { quote } from "../../jsonrpc/malformed.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";

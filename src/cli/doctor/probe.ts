@@ -1,7 +1,7 @@
 import { describeFetchFault, readJsonObject } from "../../base/fetch-json.js";
 import type { JsonObject } from "../../base/json.js";
 import { outboundFetch } from "../../base/outbound.js";
-import { REASON_HEADER } from "../../decision/answers.js";
+import { REASON_HEADER } from "../../decision/denial-response.js";
 
 const TIMEOUT_MS = 15_000;
 const MAX_BYTES = 1024 * 1024;

@@ -1,7 +1,7 @@
 import { Document, isMap, isScalar, visit } from "yaml";
 import type { Bind, TcpBind } from "../../base/bind.js";
 import type { Config } from "../../config/schema/root.js";
-import { denialResponse, REASON_HEADER } from "../../decision/answers.js";
+import { denialResponse, REASON_HEADER } from "../../decision/denial-response.js";
 import { SUBJECT_HEADER } from "../../decision/identity-headers.js";
 import type { Denial } from "../../decision/reasons.js";
 import { directRoutes, type McpRoute } from "../../decision/routes.js";

@@ -1,4 +1,4 @@
-import { denialResponse, REASON_HEADER } from "../../decision/answers.js";
+import { denialResponse, REASON_HEADER } from "../../decision/denial-response.js";
 import {
   ownAuthorities,
   REDIRECT_STATUSES,

@@ -1,6 +1,6 @@
 import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from "@grpc/grpc-js";
 import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
-import { internalError } from "../../decision/answers.js";
+import { internalError } from "../../decision/denial-response.js";
 import type { Decide, Decision, HttpRequest } from "../../decision/types.js";
 import { decodeCheckRequest } from "./request.js";
 import { encodeCheckResponse } from "./response.js";

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { sessionsOf } from "../../decision/ownership.js";
+import { sessionsOf } from "../../decision/checks/ownership.js";
 import { nextRecordId } from "../../decision/record-id.js";
 import { type Decision, decisive, type Evaluation, type HttpRequest } from "../../decision/types.js";
 import type { Source } from "../../identity/forwarded-for.js";

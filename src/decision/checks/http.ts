@@ -1,7 +1,7 @@
-import type { Limits } from "../config/schema/root.js";
-import type { Denial } from "./reasons.js";
-import { withoutQuery } from "./routes.js";
-import type { HttpRequest } from "./types.js";
+import type { Limits } from "../../config/schema/root.js";
+import type { Denial } from "../reasons.js";
+import { withoutQuery } from "../routes.js";
+import type { HttpRequest } from "../types.js";
 
 const SINGLE_VALUED = ["mcp-session-id", "content-length"];
 

@@ -1,10 +1,10 @@
-import type { Limits } from "../config/schema/root.js";
-import { denialResponse } from "./answers.js";
-import { checkEncoding, checkNoBody, checkWholeBody } from "./http-checks.js";
+import type { Limits } from "../../config/schema/root.js";
+import { denialResponse } from "../denial-response.js";
+import type { Denial } from "../reasons.js";
+import type { PublicRoute, Route } from "../routes.js";
+import type { Deny, Facts, Header, HttpRequest } from "../types.js";
+import { checkEncoding, checkNoBody, checkWholeBody } from "./http.js";
 import { sessionsInQuery } from "./ownership.js";
-import type { Denial } from "./reasons.js";
-import type { PublicRoute, Route } from "./routes.js";
-import type { Deny, Facts, Header, HttpRequest } from "./types.js";
 
 // Discovery, OAuth, the console and the API are for the HTTP service of mcp-authz. But Check cannot see where the proxy
 // sends a request, and some MCP servers answer on any path. So nothing that such a server could act on is let through.

@@ -1,8 +1,8 @@
-import { isLoopbackHost } from "../base/hosts.js";
-import type { ServerAuthConfig } from "../config/schema/root.js";
-import { REASON_HEADER } from "./answers.js";
-import type { Denial } from "./reasons.js";
-import type { Header, HttpRequest } from "./types.js";
+import { isLoopbackHost } from "../../base/hosts.js";
+import type { ServerAuthConfig } from "../../config/schema/root.js";
+import { REASON_HEADER } from "../denial-response.js";
+import type { Denial } from "../reasons.js";
+import type { Header, HttpRequest } from "../types.js";
 
 const USUAL_HEADERS =
   "authorization, content-type, last-event-id, mcp-method, mcp-name, mcp-protocol-version, mcp-session-id";

@@ -1,10 +1,10 @@
-import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
-import { type Identity, principalOf } from "../identity/provider.js";
-import type { Operation } from "../jsonrpc/messages.js";
-import type { Bindings } from "../store/bindings.js";
-import { type Denial, SHARED_STATE_DOWN } from "./reasons.js";
-import type { McpRoute } from "./routes.js";
-import type { HttpRequest } from "./types.js";
+import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
+import { type Identity, principalOf } from "../../identity/provider.js";
+import type { Operation } from "../../jsonrpc/messages.js";
+import type { Bindings } from "../../store/bindings.js";
+import { type Denial, SHARED_STATE_DOWN } from "../reasons.js";
+import type { McpRoute } from "../routes.js";
+import type { HttpRequest } from "../types.js";
 
 export const FOREIGN_SESSION: Denial = { reason: "foreign_session", message: "the session belongs to another user" };
 const FOREIGN_TASK: Denial = { reason: "foreign_task", message: "the task belongs to another user" };
