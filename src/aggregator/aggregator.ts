@@ -6,7 +6,7 @@ import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import { allowedRequest } from "../http/app.js";
 import { sendDenial } from "../http/guard.js";
-import type { Source } from "../identity/forwarded-for.js";
+import type { RemoteAddress } from "../identity/forwarded-for.js";
 import { bearerToken } from "../identity/provider.js";
 import { parseVerbatim } from "../jsonrpc/exact-numbers.js";
 import type { AuditedRequest } from "../telemetry/audit/lines.js";
@@ -38,7 +38,7 @@ function serve(visit: Visit): Promise<Denial | undefined> {
   return isModern(visit) ? serveModern(visit) : serveLegacy(visit);
 }
 
-function auditedOf(request: Request, source: Source): AuditedRequest {
+function auditedOf(request: Request, source: RemoteAddress): AuditedRequest {
   const headers = new Map<string, string>();
   for (const name of ["x-request-id", "mcp-session-id"]) {
     const value = request.get(name);
@@ -76,7 +76,7 @@ export class Aggregator {
         route,
         caller,
         peer,
-        audited: auditedOf(request, snapshot.sourceOf(peer, request.get("x-forwarded-for"))),
+        audited: auditedOf(request, snapshot.remoteAddressOf(peer, request.get("x-forwarded-for"))),
         decisionId: request.get(DECISION_HEADER),
         bodyBytes: body.length,
         token: bearerToken(request.headers.authorization),

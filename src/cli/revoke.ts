@@ -19,8 +19,8 @@ async function revoke(config: Config, { subject, client, format }: Options): Pro
   const name = subject ?? client;
   if (!name) throw new UsageError("name whose access ends, with --subject or --client");
   const { withStore } = await import("./with-store.js");
-  const { endClient, endUser } = await import("../oauth/end-access.js");
-  const end = subject === undefined ? endClient : endUser;
+  const { revokeClientAccess, revokeUserAccess } = await import("../oauth/end-access.js");
+  const end = subject === undefined ? revokeClientAccess : revokeUserAccess;
   const { grants, tokens } = await withStore(config, (store, oauthAs) => end({ config: oauthAs, store }, name));
   await delay(SETTLE_MS);
   if (format === "json") printJson({ subject, client, grants, tokens });

@@ -1,7 +1,7 @@
 import { UsageError } from "../base/usage-error.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
-import { adoptAccounts } from "../identity/accounts.js";
+import { backfillUserProviders } from "../identity/accounts.js";
 import { OauthError } from "../oauth/errors.js";
 import { storeLocation } from "../store/location.js";
 import { Store } from "../store/store.js";
@@ -18,7 +18,7 @@ export async function withStore<T>(
     throw new UsageError("the store is in the server's memory, out of this command's reach");
   const store = await Store.open(location);
   try {
-    await adoptAccounts(oauthAs, store);
+    await backfillUserProviders(oauthAs, store);
     return await work(store, oauthAs);
   } catch (fault) {
     throw fault instanceof OauthError ? new UsageError(fault.message) : fault;

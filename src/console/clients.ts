@@ -1,4 +1,4 @@
-import { endClient } from "../oauth/end-access.js";
+import { revokeClientAccess } from "../oauth/end-access.js";
 import type { Page } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
 import { ConsoleError, notFound } from "./errors.js";
@@ -38,6 +38,6 @@ export async function deleteClient(context: ConsoleContext, id: string): Promise
   if (config.clients.some(({ clientId }) => clientId === id))
     throw new ConsoleError(409, "this client is in the configuration file, and is changed there");
   if (!(await store.clients.remove(id))) throw notFound("client");
-  await endClient(context, id);
+  await revokeClientAccess(context, id);
   context.audit("client_deleted", id);
 }

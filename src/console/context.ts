@@ -38,7 +38,7 @@ export function createContext(
   const { request, peer, endpoint } = via;
   const who = {
     endpoint,
-    ...issuer.snapshot.sourceOf(peer, request.get("x-forwarded-for")),
+    ...issuer.snapshot.remoteAddressOf(peer, request.get("x-forwarded-for")),
     requestId: request.get("x-request-id"),
     issuer: caller.issuer,
     subject: caller.subject,

@@ -4,12 +4,12 @@ import { PERSONAL_CLIENT } from "../config/schema/oauth.js";
 import { name, scopes } from "../config/schema/values.js";
 import { audienceFilter } from "../decision/audiences.js";
 import { isManagementScope } from "../identity/management-scopes.js";
-import { isGoodHere } from "../identity/outside-tokens.js";
+import { hasAudienceForRoute } from "../identity/outside-tokens.js";
 import { CLIENT_SUBJECT_PREFIX } from "../identity/provider.js";
-import { createPersonalToken, describeToken, type TokenOrder } from "../oauth/personal-tokens.js";
+import { createPersonalToken, describeToken, type PersonalTokenRequest } from "../oauth/personal-tokens.js";
 import { isRevokedSince } from "../oauth/revoked-since.js";
 import { knownScopes } from "../oauth/scopes.js";
-import { askAbout } from "../oauth/upstream/ask-user.js";
+import { recheckUser } from "../oauth/upstream/ask-user.js";
 import type { TokenFilter } from "../store/personal-tokens.js";
 import type { Page } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
@@ -45,13 +45,13 @@ function routesOfOutsideToken({ caller, snapshot: { config, routes } }: ConsoleC
   const entries = caller.provider === "jwt" ? jwt?.issuers : introspection && [introspection];
   const listed = entries?.find(({ issuer }) => issuer === caller.issuer)?.audience;
   const good = routes.mcp.filter((route) =>
-    isGoodHere(caller.audiences ?? [], listed, { serving: audienceFilter(route, routes, publicUrl) }),
+    hasAudienceForRoute(caller.audiences ?? [], listed, { serving: audienceFilter(route, routes, publicUrl) }),
   );
   return good.length === routes.mcp.length ? undefined : good.flatMap(({ resources }) => resources.slice(0, 1));
 }
 
 /** What a personal token inherits from the credential that makes it. */
-function limitsOf(context: ConsoleContext): Partial<TokenOrder> {
+function limitsOf(context: ConsoleContext): Partial<PersonalTokenRequest> {
   const { provider, subject, grantId, tokenId, client, audiences, expiresAt } = context.caller;
   if (provider === "bearer") return { madeBy: tokenId };
   // A login and a configured client can be followed. Of any other token, all that is known is when it expires.
@@ -65,7 +65,7 @@ function limitsOf(context: ConsoleContext): Partial<TokenOrder> {
 async function checkOwner(context: ConsoleContext): Promise<void> {
   const { caller, config, store } = context;
   if (caller.issuer !== config.issuerUrl) return;
-  await askAbout(context, caller.subject);
+  await recheckUser(context, caller.subject);
   const { status = "active" } = (await store.users.find(caller)) ?? {};
   if (status === "turned_away")
     throw new ConsoleError(403, "your login at the identity provider has ended; log in again");

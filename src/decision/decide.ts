@@ -1,5 +1,5 @@
 import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
-import { type Identity, isRefusal, Presented, type Refusal } from "../identity/provider.js";
+import { type Identity, isRefusal, PresentedCredentials, type Refusal } from "../identity/provider.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import { type Operation, readPayload } from "../jsonrpc/messages.js";
 import { LEGACY_ONLY, MODERN_VERSION } from "../jsonrpc/methods.js";
@@ -59,7 +59,7 @@ class Inquiry {
 
     // The credential comes before the body, so that a stranger cannot have one parsed.
     const serving = audienceFilter(route, this.#snapshot.routes, this.#snapshot.config.serverAuth.publicUrl);
-    const presented = new Presented(request.headers, request.peer, route.resources, serving);
+    const presented = new PresentedCredentials(request.headers, request.peer, route.resources, serving);
     return andThen(providers.authenticate(presented), (caller) => this.#runAs(caller, route, presented));
   }
 
@@ -68,11 +68,13 @@ class Inquiry {
     const refused = checkNonMcpRequest(this.#request, route, this.#snapshot.config.serverAuth.limits);
     if (refused) return oauthDenialResponse(refused, route, this.facts);
     const { headers, peer } = this.#request;
-    const user = takesLogin(route) ? this.#snapshot.login?.authenticate(new Presented(headers, peer)) : undefined;
+    const user = takesLogin(route)
+      ? this.#snapshot.login?.authenticate(new PresentedCredentials(headers, peer))
+      : undefined;
     return andThen(user, (outcome) => this.#allow(route, outcome && !isRefusal(outcome) ? outcome : undefined));
   }
 
-  #runAs(caller: Identity | Refusal, route: McpRoute, presented: Presented): MaybePromise<Decision> {
+  #runAs(caller: Identity | Refusal, route: McpRoute, presented: PresentedCredentials): MaybePromise<Decision> {
     this.facts.provider = caller.provider;
     if (isRefusal(caller)) return this.#deny(this.#challenged(caller, route, presented));
     this.facts.identity = caller;
@@ -148,7 +150,7 @@ class Inquiry {
     return undefined;
   }
 
-  #challenged(refusal: Refusal, route: McpRoute, { token }: Presented): Denial {
+  #challenged(refusal: Refusal, route: McpRoute, { token }: PresentedCredentials): Denial {
     if (REASONS[refusal.reason].status !== 401) return refusal;
     // An expired or missing token is how a valid caller behind the same address comes to log in, so those never count.
     const wait =

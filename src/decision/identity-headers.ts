@@ -1,5 +1,5 @@
 import type { ServerAuthConfig } from "../config/schema/root.js";
-import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type Assertions } from "../identity/assertion.js";
+import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type AssertionSigner } from "../identity/assertion.js";
 import type { Identity } from "../identity/provider.js";
 import type { Route } from "./routes.js";
 import type { Header } from "./types.js";
@@ -33,10 +33,10 @@ export function encodeHeaderValue(text: string): string {
 
 /** Makes the headers that an allowed request travels on with. A caller's are used again while they are fresh. */
 export class IdentityHeaders {
-  readonly #assertions: Assertions;
+  readonly #assertions: AssertionSigner;
   readonly #latest = new WeakMap<Identity, { route: string; peer: string; at: number; headers: readonly Header[] }>();
 
-  constructor(assertions: Assertions) {
+  constructor(assertions: AssertionSigner) {
     this.#assertions = assertions;
   }
 

@@ -1,9 +1,9 @@
 import { digest } from "../base/secrets.js";
 import type { Config } from "../config/schema/root.js";
 import { formatToolLock } from "../config/tool-lock.js";
-import { Assertions } from "../identity/assertion.js";
+import { AssertionSigner } from "../identity/assertion.js";
 import { loginProvider, type ProviderServices, providerChain, type UpstreamObserver } from "../identity/chain.js";
-import { compileSourceReader, type SourceReader } from "../identity/forwarded-for.js";
+import { compileRemoteAddressReader, type RemoteAddressReader } from "../identity/forwarded-for.js";
 import type { KeyRing } from "../identity/issuer-keys.js";
 import { OwnTokens } from "../identity/own-tokens.js";
 import { PersonalRights } from "../identity/personal-rights.js";
@@ -57,7 +57,7 @@ export interface Snapshot {
   readonly rateLimits: RateLimits;
   /** Changes when anything that the policy rests on does. */
   readonly version: string;
-  readonly sourceOf: SourceReader;
+  readonly remoteAddressOf: RemoteAddressReader;
   /** Counts a failed authentication. Gives the seconds for which its address is over the limit. */
   countAuthFailure(request: HttpRequest): number;
   hasAuditBacklog(caller: Identity): boolean;
@@ -66,7 +66,7 @@ export interface Snapshot {
   readonly bindings: Bindings;
   readonly headerRemover: HeaderRemover;
   readonly identityHeaders: IdentityHeaders;
-  readonly assertions: Assertions;
+  readonly assertions: AssertionSigner;
 }
 
 /** Only these are kept of a token, since they travel in the assertion. Nothing: a condition may read any. */
@@ -83,7 +83,7 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
   const policy = new Policy(config, services.catalog);
   const shadow = shadowAcl && new Policy(config, services.catalog, shadowAcl);
   const users = new UserReader(serverAuth, services.observer, claimsReadBy(policy, shadow));
-  const sourceOf = compileSourceReader(serverAuth);
+  const remoteAddressOf = compileRemoteAddressReader(serverAuth);
   const pins = [...pinsOf(config)];
   const lock = config.lockedTools && formatToolLock(config.lockedTools);
   const store = services.store as Store;
@@ -95,7 +95,7 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
       users,
       new PersonalRights(config, store, (held) => policy.scopes.expand(held)),
     );
-  const assertions = new Assertions(serverAuth.assertionSecret ?? services.processKey);
+  const assertions = new AssertionSigner(serverAuth.assertionSecret ?? services.processKey);
   return {
     config,
     // With no shared secret, no other process would take a request that this one has allowed.
@@ -113,9 +113,12 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     shadow,
     rateLimits: new RateLimits(rateLimits),
     version: digest(JSON.stringify([acl, scopes, scopeHierarchy, rateLimits, pins, lock])).slice(0, 12),
-    sourceOf,
+    remoteAddressOf,
     countAuthFailure: ({ peer, headers }) =>
-      services.authFailures.add(sourceOf(peer, headers.get("x-forwarded-for")).peer, serverAuth.maxFailuresPerMinute),
+      services.authFailures.add(
+        remoteAddressOf(peer, headers.get("x-forwarded-for")).peer,
+        serverAuth.maxFailuresPerMinute,
+      ),
     hasAuditBacklog: services.hasAuditBacklog ?? (() => false),
     readsArguments: config.audit.log_arguments || [policy, shadow].some((each) => each?.acl.conditions.length),
     bindings: services.bindings,

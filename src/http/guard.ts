@@ -4,13 +4,13 @@ import { DECISION_HEADER } from "../decision/identity-headers.js";
 import { type Route, takesLogin } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Decide, Deny, HttpRequest } from "../decision/types.js";
-import { ASSERTION_HEADER, type Statement } from "../identity/assertion.js";
+import { ASSERTION_HEADER, type Assertion } from "../identity/assertion.js";
 import { headersAsEnvoySendsThem } from "./node-headers.js";
 import { readBody } from "./read-body.js";
 import { dropUnderscoreHeaders } from "./underscore-headers.js";
 
 /** A request that was decided and allowed. Only a guard makes one. */
-export interface AllowedRequest extends Statement {
+export interface AllowedRequest extends Assertion {
   readonly snapshot: Snapshot;
   readonly endpoint: Route;
   readonly body: Buffer;

@@ -2,8 +2,8 @@
 import type { UserSource } from "../config/schema/issuers.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
-import { ADOPTED } from "../store/tables.js";
-import { type Account, UNKNOWN_PROVIDER } from "../store/users.js";
+import { PROVIDERS_BACKFILLED } from "../store/tables.js";
+import { type ProviderUser, UNKNOWN_PROVIDER } from "../store/users.js";
 import { CLIENT_SUBJECT_PREFIX } from "./provider.js";
 
 const sourcesOf = ({ upstreams, enterpriseIssuers }: OauthAsConfig): UserSource[] => [
@@ -14,7 +14,7 @@ const sourcesOf = ({ upstreams, enterpriseIssuers }: OauthAsConfig): UserSource[
 const prefixOf = ({ subjectPrefix = "" }: UserSource): string => subjectPrefix;
 
 /** The account of a user of this source. With no source, a login proxy has named the user. */
-export function accountAt(config: OauthAsConfig, source: UserSource | undefined, subject: string): Account {
+export function providerUserOf(config: OauthAsConfig, source: UserSource | undefined, subject: string): ProviderUser {
   const prefix = source && subject.startsWith(prefixOf(source)) ? prefixOf(source) : "";
   return { issuer: config.issuerUrl, subject, provider: source?.issuer, name: subject.slice(prefix.length) };
 }
@@ -27,7 +27,7 @@ export function sourcesFor(config: OauthAsConfig, subject: string): UserSource[]
 }
 
 /** The subject that an account has under this configuration. Nothing: its provider is no longer configured. */
-export function currentSubject(config: OauthAsConfig, { subject, provider, name }: Account): string | undefined {
+export function currentSubject(config: OauthAsConfig, { subject, provider, name }: ProviderUser): string | undefined {
   if (provider === undefined || provider === UNKNOWN_PROVIDER) return subject;
   const subjects = sourcesOf(config)
     .filter(({ issuer }) => issuer === provider)
@@ -38,19 +38,21 @@ export function currentSubject(config: OauthAsConfig, { subject, provider, name 
 /** This subject, and every other that the same person has had or has now. */
 export async function allSubjectsOf(config: OauthAsConfig, store: Store, subject: string): Promise<string[]> {
   const known = await store.users.find({ issuer: config.issuerUrl, subject });
-  const accounts = known ? [known] : sourcesFor(config, subject).map((source) => accountAt(config, source, subject));
+  const providerUsers = known
+    ? [known]
+    : sourcesFor(config, subject).map((source) => providerUserOf(config, source, subject));
   const subjects = new Set([subject]);
-  for (const account of accounts) {
-    subjects.add(currentSubject(config, account) ?? subject);
-    for (const each of await store.users.subjectsOf(account)) subjects.add(each);
+  for (const providerUser of providerUsers) {
+    subjects.add(currentSubject(config, providerUser) ?? subject);
+    for (const each of await store.users.subjectsOf(providerUser)) subjects.add(each);
   }
   return [...subjects];
 }
 
 /** Format 2 did not record providers. Its users are taken, once, for those of the upstreams that are configured then. */
-export async function adoptAccounts(config: OauthAsConfig, store: Store): Promise<void> {
+export async function backfillUserProviders(config: OauthAsConfig, store: Store): Promise<void> {
   await store.db.transaction().execute(async (trx) => {
-    const mark = trx.insertInto("imports").values({ id: ADOPTED });
+    const mark = trx.insertInto("imports").values({ id: PROVIDERS_BACKFILLED });
     const { numInsertedOrUpdatedRows } = await mark.onConflict((conflict) => conflict.doNothing()).executeTakeFirst();
     if (numInsertedOrUpdatedRows !== 1n || config.upstreams.length === 0) return;
     const holders = await trx
@@ -62,10 +64,10 @@ export async function adoptAccounts(config: OauthAsConfig, store: Store): Promis
       .execute();
     for (const { subject } of holders.filter(({ subject }) => !subject.startsWith(CLIENT_SUBJECT_PREFIX))) {
       const issuers = new Set(sourcesFor(config, subject).map(({ issuer }) => issuer));
-      const account = accountAt(config, sourcesFor(config, subject)[0], subject);
+      const providerUser = providerUserOf(config, sourcesFor(config, subject)[0], subject);
       const isProxied = issuers.size === 0 && config.trustedSourceCidrs.length > 0;
       await store.users.add(
-        issuers.size === 1 || isProxied ? account : { ...account, provider: UNKNOWN_PROVIDER },
+        issuers.size === 1 || isProxied ? providerUser : { ...providerUser, provider: UNKNOWN_PROVIDER },
         trx,
       );
     }

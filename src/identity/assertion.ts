@@ -4,7 +4,7 @@ import type { Identity } from "./provider.js";
 export const ASSERTION_HEADER = "x-mcp-assertion";
 
 /** What Check tells the HTTP side about a request that it allowed. */
-export interface Statement {
+export interface Assertion {
   /** The id of the route that was decided, so that a server behind one route cannot replay it at another. */
   readonly route: string;
   /** The address that connected to Envoy. */
@@ -18,7 +18,7 @@ const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toS
 const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
 
 /** Signs and verifies statements as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
-export class Assertions {
+export class AssertionSigner {
   readonly #key: Buffer | string;
 
   constructor(key: Buffer | string) {
@@ -30,12 +30,12 @@ export class Assertions {
     return `${signed}.${createHmac("sha256", this.#key).update(signed).digest("base64url")}`;
   }
 
-  sign({ route, peer, caller }: Statement): string {
+  sign({ route, peer, caller }: Assertion): string {
     const exp = Math.floor((Date.now() + ASSERTION_LIFETIME_MS) / 1000);
     return this.#seal(encode({ aud: route, exp, peer, caller }));
   }
 
-  verify(text: string | undefined, route: string): Statement | undefined {
+  verify(text: string | undefined, route: string): Assertion | undefined {
     const payload = text?.split(".")[1];
     if (text === undefined || payload === undefined) return undefined;
     const given = Buffer.from(text);

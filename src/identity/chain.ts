@@ -19,7 +19,7 @@ import type { ClaimObserver, UserReader } from "./user-reader.js";
 export type RecheckResult = "ok" | "refused" | "client_refused" | "unavailable";
 
 export interface UpstreamObserver {
-  upstreamAsked(upstream: string, result: RecheckResult, cause: string): void;
+  upstreamRechecked(upstream: string, result: RecheckResult, cause: string): void;
 }
 
 /** What providers need that outlives a reload. */
@@ -28,7 +28,7 @@ export interface ProviderServices {
   readonly observer: IntrospectionObserver & ClaimObserver & UpstreamObserver;
 }
 
-interface Parts extends ProviderServices {
+interface ChainServices extends ProviderServices {
   readonly users: UserReader;
   readonly ownTokens: OwnTokens | undefined;
 }
@@ -47,7 +47,7 @@ function othersTokens({ bearer, jwt, oauthAs }: ServerAuthConfig): (token: strin
 function createProvider(
   name: ServerAuthConfig["providers"][number],
   { serverAuth: config, store }: Config,
-  parts: Parts,
+  services: ChainServices,
 ): Provider {
   switch (name) {
     case "none":
@@ -55,24 +55,24 @@ function createProvider(
     case "bearer":
       return bearerProvider(config.bearer ?? { tokens: {} });
     case "forwarded":
-      return forwardedProvider(config.forwarded ?? forwarded.parse({}), parts.users);
+      return forwardedProvider(config.forwarded ?? forwarded.parse({}), services.users);
     case "jwt":
-      return jwtProvider(config.jwt?.issuers ?? [], parts);
+      return jwtProvider(config.jwt?.issuers ?? [], services);
     case "introspection":
       return new IntrospectionProvider(
         config.introspection as IntrospectionConfig,
-        parts.users,
-        parts.observer,
+        services.users,
+        services.observer,
         othersTokens(config),
       );
     case "oauth_as":
-      return oauthAsProvider(parts.ownTokens as OwnTokens, store.maxStaleSeconds * 1000, parts.observer);
+      return oauthAsProvider(services.ownTokens as OwnTokens, store.maxStaleSeconds * 1000, services.observer);
   }
 }
 
 /** The configured providers as one. */
-export function providerChain(config: Config, parts: Parts): Provider {
-  const providers = config.serverAuth.providers.map((name) => createProvider(name, config, parts));
+export function providerChain(config: Config, services: ChainServices): Provider {
+  const providers = config.serverAuth.providers.map((name) => createProvider(name, config, services));
   return providers.length === 0 ? noneProvider : firstOf(providers);
 }
 

@@ -4,10 +4,10 @@ import type { OwnKeys } from "./own-keys.js";
 import type { Identity } from "./provider.js";
 import type { Claims } from "./verify-jwt.js";
 
-const PURPOSE = "exchanged for";
+const SEAL_PURPOSE = "exchanged for";
 
 /** The grounds of a personal or static token, which can fall away with no revocation. */
-export interface Grounds {
+export interface SourceCredential {
   readonly subject: string;
   readonly madeBy?: string | undefined;
   readonly madeByClient?: string | undefined;
@@ -20,15 +20,19 @@ export const issuerOfSubject = ({ sub_id }: Claims): string | undefined =>
   isObject(sub_id) && typeof sub_id.iss === "string" ? sub_id.iss : undefined;
 
 /** The id of the login or personal token whose revocation ends what is exchanged for this caller. */
-export const sourceOf = ({ provider, tokenId, grantId }: Identity): string | undefined =>
+export const sourceRevocationId = ({ provider, tokenId, grantId }: Identity): string | undefined =>
   provider === "oauth_as" ? (tokenId ?? grantId) : undefined;
 
 /** Sealed, since a static token's id would let a backend test guesses at that token. */
-export function sealGrounds(keys: OwnKeys, { provider, subject, tokenId, issued }: Identity): string | undefined {
-  const seal = (grounds: Grounds): string => keys.seal(PURPOSE, grounds);
+export function sealSourceCredential(
+  keys: OwnKeys,
+  { provider, subject, tokenId, issued }: Identity,
+): string | undefined {
+  const seal = (source: SourceCredential): string => keys.seal(SEAL_PURPOSE, source);
   if (provider === "bearer") return seal({ subject, madeBy: tokenId });
   if (!issued?.owner) return undefined;
   return seal({ subject: issued.owner.subject, madeBy: issued.madeBy, madeByClient: issued.madeByClient });
 }
 
-export const openGrounds = (keys: OwnKeys, sealed: string): Grounds | undefined => keys.unseal(PURPOSE, sealed);
+export const unsealSourceCredential = (keys: OwnKeys, sealed: string): SourceCredential | undefined =>
+  keys.unseal(SEAL_PURPOSE, sealed);

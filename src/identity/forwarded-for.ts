@@ -4,14 +4,14 @@ import { compileCidrs } from "../base/cidrs.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 
 /** Where a request comes from, for throttles and the audit. It never decides whose user header is believed. */
-export interface Source {
+export interface RemoteAddress {
   /** The nearest address that is not a trusted proxy's. */
   readonly peer: string;
   /** The address that connected to Envoy, where that is another. */
   readonly via?: string | undefined;
 }
 
-export type SourceReader = (peer: string, forwardedFor: string | undefined) => Source;
+export type RemoteAddressReader = (peer: string, forwardedFor: string | undefined) => RemoteAddress;
 
 /** Bounds the work that a header can cause. */
 const MAX_HOPS = 16;
@@ -31,7 +31,11 @@ function readHop(entry: string): string | undefined {
  * Each proxy appends whoever connected to it, so an entry is as good as the hop to its right. What stands left of an
  * untrusted or unreadable entry may be the client's own invention, and is never read.
  */
-export function compileSourceReader({ trustedProxies, forwarded, oauthAs }: ServerAuthConfig): SourceReader {
+export function compileRemoteAddressReader({
+  trustedProxies,
+  forwarded,
+  oauthAs,
+}: ServerAuthConfig): RemoteAddressReader {
   const isProxy = compileCidrs([
     ...trustedProxies,
     ...(forwarded?.trustedSourceCidrs ?? []),

@@ -11,13 +11,13 @@ export interface Groups {
   readonly problem: "missing" | "overflow" | "unreadable" | undefined;
 }
 
-interface Reading {
+interface GroupList {
   readonly names: readonly string[];
   readonly isComplete: boolean;
 }
 
-const NONE: Reading = { names: [], isComplete: true };
-const UNREADABLE: Reading = { names: [], isComplete: false };
+const NONE: GroupList = { names: [], isComplete: true };
+const UNREADABLE: GroupList = { names: [], isComplete: false };
 
 /** An LDAP name (RFC 4514), whose commas do not separate groups. */
 const DISTINGUISHED_NAME = /(^|,)\s*(cn|ou|dc|o|uid)\s*=/i;
@@ -26,9 +26,9 @@ const SERIALIZED = /^(\[.*\]|\{.*\})$/s;
 const SERIALIZED_JSON = /^\s*([[{]\s*["[{]|".*"$)/s;
 const SEPARATOR = /[\s,;|"'\\[\]]/;
 
-const joined = (readings: readonly Reading[]): Reading => ({
-  names: readings.flatMap(({ names }) => names),
-  isComplete: readings.every(({ isComplete }) => isComplete),
+const joined = (groupLists: readonly GroupList[]): GroupList => ({
+  names: groupLists.flatMap(({ names }) => names),
+  isComplete: groupLists.every(({ isComplete }) => isComplete),
 });
 
 /** Whether some way to take the text for a list would yield this name. */
@@ -44,7 +44,7 @@ function lists(text: string, name: string): boolean {
 const parentsOf = (path: string): string[] => [...path.matchAll(/\./g)].map(({ index }) => path.slice(0, index));
 
 /** A distributed claim (OpenID Connect Core, section 5.6.2), as Entra ID sends past some number of groups. */
-export function isElsewhere({ _claim_names: elsewhere, hasgroups }: JsonObject, path: string): boolean {
+export function isDistributedClaim({ _claim_names: elsewhere, hasgroups }: JsonObject, path: string): boolean {
   if (path === "groups" && hasgroups) return true;
   return isObject(elsewhere) && [path, ...parentsOf(path)].some((name) => Object.hasOwn(elsewhere, name));
 }
@@ -72,13 +72,13 @@ export class GroupReader {
   read(claims: JsonObject): Groups {
     const paths = this.#source.rolesClaim;
     const { names, isComplete } = joined(paths.map((path) => this.#claim(claims, path)));
-    if (paths.some((path) => isElsewhere(claims, path))) return { names, problem: "overflow" };
+    if (paths.some((path) => isDistributedClaim(claims, path))) return { names, problem: "overflow" };
     if (!isComplete) return { names, problem: "unreadable" };
     const isMissing = paths.length > 0 && paths.every((path) => readClaim(claims, path) === undefined);
     return { names, problem: isMissing ? "missing" : undefined };
   }
 
-  #claim(claims: JsonObject, path: string): Reading {
+  #claim(claims: JsonObject, path: string): GroupList {
     const value = readClaim(claims, path);
     if (value === undefined) {
       const isBlocked = parentsOf(path).some((parent) => !isObject(readClaim(claims, parent) ?? {}));
@@ -90,13 +90,13 @@ export class GroupReader {
     return value === null ? NONE : UNREADABLE;
   }
 
-  #item(item: unknown): Reading {
+  #item(item: unknown): GroupList {
     if (item === "" || item === null) return NONE;
     return typeof item === "string" ? { names: [item], isComplete: !SERIALIZED_JSON.test(item) } : UNREADABLE;
   }
 
   /** A role is a key with `true`, or with the organizations that gave it, as Zitadel has it: `{"id": "domain"}`. */
-  #entry(name: string, held: unknown): Reading {
+  #entry(name: string, held: unknown): GroupList {
     if (held === false) return NONE;
     if (held === true) return this.#item(name);
     if (!isObject(held) || !Object.values(held).every((detail) => typeof detail === "string")) return UNREADABLE;
@@ -106,7 +106,7 @@ export class GroupReader {
   }
 
   /** A string is one group or a list, and does not say which. A group that denies must not be lost by a wrong guess. */
-  #text(text: string): Reading {
+  #text(text: string): GroupList {
     if (text === "" || text === "[]" || text === "{}") return NONE;
     const { splitRoles } = this.#source;
     const isNamed = this.#named.has(text);

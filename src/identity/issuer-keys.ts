@@ -58,7 +58,7 @@ export class IssuerKeys {
   }
 
   /** Throws as `verifyJwt` does, or `KeysUnavailable`. `stillHolds` is false once the issuer's keys have changed. */
-  async verify(token: string, checks: JWTVerifyOptions): Promise<{ claims: Claims; stillHolds(): boolean }> {
+  async verify(token: string, checks: JWTVerifyOptions): Promise<{ claims: Claims; isStillValid(): boolean }> {
     let used = this.current;
     const lookUp: JWTVerifyGetKey = async (header, jws) => {
       used = this.current;
@@ -76,7 +76,7 @@ export class IssuerKeys {
     };
     try {
       const claims = await verifyJwt(token, findKey, { ...checks, algorithms: PUBLIC_KEY_ALGORITHMS });
-      return { claims, stillHolds: () => this.current === used };
+      return { claims, isStillValid: () => this.current === used };
     } catch (fault) {
       throw fault instanceof errors.JWKSNoMatchingKey && this.stale ? new KeysUnavailable() : fault;
     }

@@ -3,14 +3,14 @@ import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { audiencesOf, nonEmptyStrings, readScopes } from "./claims.js";
 import { isManagementScope } from "./management-scopes.js";
-import type { Identity, Presented, Refusal } from "./provider.js";
+import type { Identity, PresentedCredentials, Refusal } from "./provider.js";
 import type { UserReader } from "./user-reader.js";
 
 /** Whether a token that has one of its issuer's `listed` audiences has one that is good for this request. */
-export function isGoodHere(
+export function hasAudienceForRoute(
   held: readonly string[],
   listed: readonly string[] | undefined,
-  { serving }: Pick<Presented, "serving">,
+  { serving }: Pick<PresentedCredentials, "serving">,
 ): boolean {
   if (!listed || listed.length < 2 || !serving) return true;
   return serving(listed).some((audience) => held.includes(audience));

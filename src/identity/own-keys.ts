@@ -29,7 +29,7 @@ function keyPair(material: string): Key {
 export const ID_JAG_TYPE = "oauth-id-jag+jwt";
 
 /** RFC 9068, section 2.1. */
-const ACCESS_TOKEN_TYPE = "at+jwt";
+const JWT_ACCESS_TOKEN_TYPE = "at+jwt";
 
 /** Some 35,000 years. JSON has no infinity. */
 const FOREVER_SECONDS = 2 ** 40;
@@ -61,7 +61,7 @@ export class OwnKeys {
     return this.#keys.some(({ kid }) => kid === keyId);
   }
 
-  sign(claims: JWTPayload, typ = ACCESS_TOKEN_TYPE): Promise<string> {
+  sign(claims: JWTPayload, typ = JWT_ACCESS_TOKEN_TYPE): Promise<string> {
     const [{ alg, kid, signing }] = this.#keys;
     return new SignJWT({ iss: this.#issuer, ...claims }).setProtectedHeader({ alg, kid, typ }).sign(signing);
   }
@@ -76,7 +76,7 @@ export class OwnKeys {
           issuer: this.#issuer,
           algorithms: [alg],
           requiredClaims: [],
-          typ: ACCESS_TOKEN_TYPE,
+          typ: JWT_ACCESS_TOKEN_TYPE,
         });
       } catch (fault) {
         if (!(fault instanceof errors.JWSSignatureVerificationFailed)) throw fault;

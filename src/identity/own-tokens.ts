@@ -5,12 +5,12 @@ import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
 import { clientKey, ownerKey, PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
 import { readRoles, readScopes } from "./claims.js";
-import { issuerOfSubject, openGrounds } from "./exchanged.js";
+import { issuerOfSubject, unsealSourceCredential } from "./exchanged.js";
 import { isManagementScope } from "./management-scopes.js";
 import { OwnKeys } from "./own-keys.js";
-import type { Loss, PersonalRights, PersonalTerms, Rights } from "./personal-rights.js";
+import type { NoRightsReason, PersonalRights, PersonalTokenClaims, Rights } from "./personal-rights.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity, type Refusal, type RefusalReason } from "./provider.js";
-import type { Verified } from "./token-cache.js";
+import type { VerifiedToken } from "./token-cache.js";
 import type { UserReader } from "./user-reader.js";
 import { type Claims, refusalFor } from "./verify-jwt.js";
 
@@ -20,13 +20,16 @@ export const refuseOwn = (reason: RefusalReason, message: string): Refusal => ({
   message,
 });
 
-const NOTE_USE_MS = 60_000;
+const RECORD_USE_MS = 60_000;
 /** The owners of personal tokens who bring no claims of another issuer. */
 const CLAIMLESS: readonly unknown[] = [undefined, "bearer", "forwarded"];
 
-export const STALE = refuseOwn("store_unavailable", "it cannot be told whether the token was revoked; try again");
+export const STORE_UNAVAILABLE = refuseOwn(
+  "store_unavailable",
+  "it cannot be told whether the token was revoked; try again",
+);
 const REVOKED = refuseOwn("token_revoked", "the token has been revoked");
-const LOSSES: Readonly<Record<Loss, Refusal>> = {
+const REFUSALS: Readonly<Record<NoRightsReason, Refusal>> = {
   source_gone: REVOKED,
   turned_away: refuseOwn(
     "token_revoked",
@@ -38,7 +41,7 @@ const LOSSES: Readonly<Record<Loss, Refusal>> = {
   ),
 };
 
-export interface OwnToken extends Verified {
+export interface OwnToken extends VerifiedToken {
   readonly claims: Claims;
   readonly audiences: readonly string[];
 }
@@ -97,21 +100,22 @@ export class OwnTokens {
       },
     };
     if (isPersonal) return this.#readPersonal(token, { identity, claims, audiences });
-    const held = typeof claims.grounds === "string" ? await this.#onGrounds(identity, claims.grounds) : identity;
+    const held =
+      typeof claims.grounds === "string" ? await this.#checkSourceCredential(identity, claims.grounds) : identity;
     if ("reason" in held) return held;
     const isUnrevoked = (): boolean => !this.isWithdrawn(held) && !this.#isRevoked(held.issued?.id);
-    const stillHolds = (): boolean => isUnrevoked() && !this.hasOwnerChanged(held);
-    return isUnrevoked() ? { identity: held, claims, audiences, expiresAt: exp * 1000, stillHolds } : REVOKED;
+    const isStillValid = (): boolean => isUnrevoked() && !this.hasOwnerChanged(held);
+    return isUnrevoked() ? { identity: held, claims, audiences, expiresAt: exp * 1000, isStillValid } : REVOKED;
   }
 
   /** A token that was exchanged for a personal or static one is good only while that one would be. */
-  async #onGrounds(identity: Identity, sealed: string): Promise<Identity | Refusal> {
-    const grounds = openGrounds(this.keys, sealed);
-    if (!grounds) return REVOKED;
-    const { subject, madeBy, madeByClient } = grounds;
+  async #checkSourceCredential(identity: Identity, sealed: string): Promise<Identity | Refusal> {
+    const source = unsealSourceCredential(this.keys, sealed);
+    if (!source) return REVOKED;
+    const { subject, madeBy, madeByClient } = source;
     const owner = { subject, asOf: this.store.revocations.latest };
-    const terms = { issuer: identity.issuer, subject, roles: identity.roles, scopes: [], madeBy, madeByClient };
-    const rights = await this.#rightsOf(terms);
+    const tokenClaims = { issuer: identity.issuer, subject, roles: identity.roles, scopes: [], madeBy, madeByClient };
+    const rights = await this.#rightsOf(tokenClaims);
     if ("reason" in rights) return rights;
     return { ...identity, issued: { at: 0, ...identity.issued, madeBy, madeByClient, owner } };
   }
@@ -144,13 +148,13 @@ export class OwnTokens {
       claims: { ...claims, sub: rights.subject, groups: rights.roles, scope: rights.scopes?.join(" ") || undefined },
       audiences,
       expiresAt: Math.min(until ?? Number.POSITIVE_INFINITY, Date.now() + PERSONAL_CACHE_MS),
-      stillHolds: () => !this.isWithdrawn(identity) && !this.hasOwnerChanged(identity) && hasRecord(),
+      isStillValid: () => !this.isWithdrawn(identity) && !this.hasOwnerChanged(identity) && hasRecord(),
     };
   }
 
-  async #rightsOf(terms: PersonalTerms): Promise<Rights | Refusal> {
-    const rights = await this.#personalRights.of(terms).catch(() => STALE);
-    return typeof rights === "string" ? LOSSES[rights] : rights;
+  async #rightsOf(tokenClaims: PersonalTokenClaims): Promise<Rights | Refusal> {
+    const rights = await this.#personalRights.of(tokenClaims).catch(() => STORE_UNAVAILABLE);
+    return typeof rights === "string" ? REFUSALS[rights] : rights;
   }
 
   #isRevoked(id: string | undefined): boolean {
@@ -182,10 +186,10 @@ export class OwnTokens {
     const use = (): Promise<boolean | undefined> => this.store.personalTokens.use(digest(token)).catch(() => undefined);
     let exists = await use();
     let usedAt = Date.now();
-    if (exists === undefined) return STALE;
+    if (exists === undefined) return STORE_UNAVAILABLE;
     if (!exists) return REVOKED;
     return () => {
-      if (Date.now() - usedAt >= NOTE_USE_MS) {
+      if (Date.now() - usedAt >= RECORD_USE_MS) {
         usedAt = Date.now();
         void use().then((found) => {
           exists = found ?? exists;

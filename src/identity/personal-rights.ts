@@ -8,7 +8,7 @@ import { CLIENT_SUBJECT_PREFIX, type Identity } from "./provider.js";
 import { holdersByTokenId } from "./providers/bearer.js";
 
 /** What a personal token says of itself. */
-export interface PersonalTerms extends Principal {
+export interface PersonalTokenClaims extends Principal {
   readonly roles: readonly string[];
   readonly scopes: readonly string[];
   /** The static token that made it, or the client that did. */
@@ -26,7 +26,7 @@ interface Owner {
 export type Rights = Pick<Identity, "subject" | "roles" | "scopes" | "heldTo">;
 
 /** Why a personal token has no rights. */
-export type Loss = "source_gone" | "turned_away" | "unconfirmed";
+export type NoRightsReason = "source_gone" | "turned_away" | "unconfirmed";
 
 /** Holds a personal token to what made it, and to what its owner was last known to have. */
 export class PersonalRights {
@@ -53,8 +53,8 @@ export class PersonalRights {
     return providers.includes("jwt") && (jwt?.issuers ?? []).some((each) => each.issuer === issuer);
   }
 
-  async #ownerOf(terms: PersonalTerms): Promise<Owner | Loss> {
-    const { issuer, subject, madeBy } = terms;
+  async #ownerOf(tokenClaims: PersonalTokenClaims): Promise<Owner | NoRightsReason> {
+    const { issuer, subject, madeBy } = tokenClaims;
     const { issuerUrl, clients, injectedRoles } = this.#oauthAs;
     if (!this.#trusts(issuer)) return "source_gone";
     if (madeBy !== undefined) {
@@ -66,13 +66,13 @@ export class PersonalRights {
       const client = clients.find(({ clientId }) => CLIENT_SUBJECT_PREFIX + clientId === subject);
       return client ? { subject, roles: [...client.roles, ...added], scopes: client.scopes } : "source_gone";
     }
-    const user = await this.#store.users.find(terms);
-    if (!user) return { subject, roles: terms.roles };
+    const user = await this.#store.users.find(tokenClaims);
+    if (!user) return { subject, roles: tokenClaims.roles };
     const current = issuer === issuerUrl ? currentSubject(this.#oauthAs, user) : subject;
     if (current === undefined) return "source_gone";
     if (user.status !== "active") return user.status;
     // A subject for which nobody has vouched may be no user at all, as one that the command was given. It keeps its name.
-    return user.roles ? { subject: current, roles: [...user.roles, ...added] } : { subject, roles: terms.roles };
+    return user.roles ? { subject: current, roles: [...user.roles, ...added] } : { subject, roles: tokenClaims.roles };
   }
 
   #within(scopes: readonly string[], owner: Owner, limit: readonly string[] | undefined): readonly string[] {
@@ -85,18 +85,18 @@ export class PersonalRights {
   }
 
   /** Throws when the store cannot be read. */
-  async of(terms: PersonalTerms): Promise<Rights | Loss> {
-    const owner = await this.#ownerOf(terms);
+  async of(tokenClaims: PersonalTokenClaims): Promise<Rights | NoRightsReason> {
+    const owner = await this.#ownerOf(tokenClaims);
     if (typeof owner === "string") return owner;
-    const clients = terms.issuer === this.#oauthAs.issuerUrl ? this.#oauthAs.clients : [];
-    const maker = clients.find(({ clientId }) => clientId === terms.madeByClient);
-    const ownersScopes = this.#within(terms.scopes, owner, owner.scopes);
+    const clients = tokenClaims.issuer === this.#oauthAs.issuerUrl ? this.#oauthAs.clients : [];
+    const maker = clients.find(({ clientId }) => clientId === tokenClaims.madeByClient);
+    const ownersScopes = this.#within(tokenClaims.scopes, owner, owner.scopes);
     const scopes = this.#within(ownersScopes, owner, maker?.scopes);
-    const roles = terms.roles.filter((role) => owner.roles.includes(role));
-    const areAlike = roles.length === terms.roles.length && owner.roles.every((role) => roles.includes(role));
-    if (areAlike && terms.madeByClient === undefined) return { subject: owner.subject, roles, scopes };
+    const roles = tokenClaims.roles.filter((role) => owner.roles.includes(role));
+    const areAlike = roles.length === tokenClaims.roles.length && owner.roles.every((role) => roles.includes(role));
+    if (areAlike && tokenClaims.madeByClient === undefined) return { subject: owner.subject, roles, scopes };
     // A role can deny as well as allow, so no one list of roles is less than both.
-    const heldTo = [{ roles: terms.roles, client: terms.madeByClient }, { roles: owner.roles }];
+    const heldTo = [{ roles: tokenClaims.roles, client: tokenClaims.madeByClient }, { roles: owner.roles }];
     return { subject: owner.subject, roles, scopes, heldTo };
   }
 }

@@ -82,7 +82,7 @@ export function bearerToken(authorization = ""): string | undefined {
 export type AudienceFilter = (listed: readonly string[]) => readonly string[];
 
 /** What a request offers as proof of its caller. */
-export class Presented {
+export class PresentedCredentials {
   readonly headers: ReadonlyMap<string, string>;
   readonly peer: string;
   readonly token: string | undefined;
@@ -107,7 +107,7 @@ export class Presented {
 
 /** One kind of credential. */
 export interface Provider {
-  authenticate(presented: Presented): MaybePromise<Identity | Refusal>;
+  authenticate(presented: PresentedCredentials): MaybePromise<Identity | Refusal>;
 }
 
 const GENUINE: readonly RefusalReason[] = ["token_expired", "token_revoked", "wrong_audience"];

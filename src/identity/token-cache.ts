@@ -8,12 +8,12 @@ export interface CacheObserver {
   tokenCacheLookup(hit: boolean): void;
 }
 
-export interface Verified {
+export interface VerifiedToken {
   readonly identity: Identity;
   /** In milliseconds since the epoch. */
   readonly expiresAt: number;
   /** False once the grounds for accepting the token have changed, as when its key is withdrawn. */
-  stillHolds(): boolean;
+  isStillValid(): boolean;
 }
 
 /**
@@ -23,7 +23,7 @@ export interface Verified {
 const keyOf = (token: string): string => token.slice(-40);
 
 /** Verified tokens. Only accepted ones enter, so strangers cannot fill it. */
-export class TokenCache<Entry extends Verified = Verified> {
+export class TokenCache<Entry extends VerifiedToken = VerifiedToken> {
   readonly #entries = new LRUCache<string, Entry & { token: string }>({
     max: MAX_TOKENS,
     maxSize: MAX_CHARACTERS,
@@ -37,7 +37,7 @@ export class TokenCache<Entry extends Verified = Verified> {
 
   get(token: string): Entry | undefined {
     const entry = this.#entries.get(keyOf(token));
-    const hit = entry?.token === token && Date.now() < entry.expiresAt && entry.stillHolds();
+    const hit = entry?.token === token && Date.now() < entry.expiresAt && entry.isStillValid();
     this.#observer.tokenCacheLookup(hit);
     return hit ? entry : undefined;
   }

@@ -3,7 +3,7 @@ import { entitlement, isManagementScope } from "../identity/management-scopes.js
 import type { Issuer } from "./call.js";
 
 /** What a token says. */
-export interface Terms {
+export interface AccessTokenContent {
   readonly clientId: string;
   readonly subject: string;
   readonly roles: readonly string[];
@@ -28,26 +28,29 @@ export interface TokenResponse {
 }
 
 /** Issues an access token by RFC 9068. */
-export async function issueAccessToken({ config, tokens, snapshot }: Issuer, terms: Terms): Promise<TokenResponse> {
+export async function issueAccessToken(
+  { config, tokens, snapshot }: Issuer,
+  content: AccessTokenContent,
+): Promise<TokenResponse> {
   const iat = Math.floor(Date.now() / 1000);
   const exp = Math.min(
     iat + config.accessTokenTtlSeconds,
-    Math.floor((terms.expiresAt ?? Number.POSITIVE_INFINITY) / 1000),
+    Math.floor((content.expiresAt ?? Number.POSITIVE_INFINITY) / 1000),
   );
-  const groups = [...new Set([...terms.roles, ...config.injectedRoles])];
+  const groups = [...new Set([...content.roles, ...config.injectedRoles])];
   // Asking for a management scope is not enough, whichever grant it is asked for in.
-  const entitled: string[] = entitlement(snapshot.config, { subject: terms.subject, roles: groups });
+  const entitled: string[] = entitlement(snapshot.config, { subject: content.subject, roles: groups });
   const scope =
-    terms.scopes.filter((each) => !isManagementScope(each) || entitled.includes(each)).join(" ") || undefined;
+    content.scopes.filter((each) => !isManagementScope(each) || entitled.includes(each)).join(" ") || undefined;
   const access_token = await tokens.keys.sign({
-    ...terms.claims,
-    sub: terms.subject,
-    aud: terms.resources.length === 1 ? terms.resources[0] : [...terms.resources],
+    ...content.claims,
+    sub: content.subject,
+    aud: content.resources.length === 1 ? content.resources[0] : [...content.resources],
     iat,
     exp,
     jti: randomSecret(16),
-    sid: terms.grantId,
-    client_id: terms.clientId,
+    sid: content.grantId,
+    client_id: content.clientId,
     scope,
     groups,
   });

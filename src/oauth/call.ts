@@ -23,7 +23,7 @@ export function issuerOf(snapshot: Snapshot): Issuer | undefined {
 }
 
 /** One request to an endpoint. */
-export interface Call extends Issuer {
+export interface EndpointContext extends Issuer {
   readonly request: Request;
   readonly response: Response;
   readonly body: Buffer;
@@ -37,8 +37,8 @@ export interface Call extends Issuer {
 }
 
 /** Counts one of the things that a stranger can make this server do, and throws when the peer has done too many. */
-export async function throttle({ snapshot, config, peer, request }: Call, what: string): Promise<void> {
-  const address = snapshot.sourceOf(peer, request.get("x-forwarded-for")).peer;
+export async function throttle({ snapshot, config, peer, request }: EndpointContext, what: string): Promise<void> {
+  const address = snapshot.remoteAddressOf(peer, request.get("x-forwarded-for")).peer;
   const quota = { key: `${what} ${address}`, limit: config.registration.perMinute, seconds: 60 };
   const retryAfter = await snapshot.counters.take(quota);
   if (retryAfter > 0) throw new OauthError("too_many_requests", `too many ${what} from this address`, { retryAfter });

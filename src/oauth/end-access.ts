@@ -6,12 +6,12 @@ import { clientKey, subjectKey } from "../store/tables.js";
 import { SESSION_SECONDS } from "./upstream/session.js";
 
 /** How many logins and personal tokens were ended. */
-export interface Ended {
+export interface RevokedCounts {
   readonly grants: number;
   readonly tokens: number;
 }
 
-interface Server {
+interface IssuerState {
   readonly config: OauthAsConfig;
   readonly store: Store;
 }
@@ -20,26 +20,34 @@ interface Server {
 const REMEMBERED_SECONDS = 30 * 86_400;
 
 /** Ends what has no record of its own: codes, forms, sessions, and tokens with no login. */
-async function revokeKeys({ config, store }: Server, ids: readonly string[]): Promise<void> {
+async function revokeKeys({ config, store }: IssuerState, ids: readonly string[]): Promise<void> {
   const expiresAt = Date.now() + Math.max(config.accessTokenTtlSeconds, SESSION_SECONDS, REMEMBERED_SECONDS) * 1000;
   await store.revocations.revoke(async () => ids.map((id) => ({ id, expiresAt })));
 }
 
 /** Ends what the store holds for one subject. With `issuer`, the personal tokens of other issuers' users stay. */
-export async function endHoldings({ config, store }: Server, subject: string, issuer?: string): Promise<Ended> {
+export async function revokeStoredAccess(
+  { config, store }: IssuerState,
+  subject: string,
+  ownerIssuer?: string,
+): Promise<RevokedCounts> {
   await store.consents.forget({ subject });
   await store.users.dropLogin({ issuer: config.issuerUrl, subject });
-  const tokens = await store.personalTokens.revoke({ subject, issuer });
+  const tokens = await store.personalTokens.revoke({ subject, issuer: ownerIssuer });
   return { grants: await store.grants.revoke("subject", subject), tokens };
 }
 
 /** Ends all that a user was given, under this subject and under any other that they have had. */
-export async function endUser(server: Server, subject: string): Promise<Ended> {
+export async function revokeUserAccess(issuer: IssuerState, subject: string): Promise<RevokedCounts> {
   const total = { grants: 0, tokens: 0 };
-  const subjects = await allSubjectsOf(server.config, server.store, subject);
-  await revokeKeys(server, subjects.map(subjectKey));
+  const subjects = await allSubjectsOf(issuer.config, issuer.store, subject);
+  await revokeKeys(issuer, subjects.map(subjectKey));
   for (const each of subjects) {
-    const { grants, tokens } = await endHoldings(server, each, each === subject ? undefined : server.config.issuerUrl);
+    const { grants, tokens } = await revokeStoredAccess(
+      issuer,
+      each,
+      each === subject ? undefined : issuer.config.issuerUrl,
+    );
     total.grants += grants;
     total.tokens += tokens;
   }
@@ -47,9 +55,9 @@ export async function endUser(server: Server, subject: string): Promise<Ended> {
 }
 
 /** Ends all that a client was given, for its users and for itself. It stays a client. */
-export async function endClient(server: Server, clientId: string): Promise<Ended> {
-  const { config, store } = server;
-  await revokeKeys(server, [clientKey(clientId)]);
+export async function revokeClientAccess(issuer: IssuerState, clientId: string): Promise<RevokedCounts> {
+  const { config, store } = issuer;
+  await revokeKeys(issuer, [clientKey(clientId)]);
   await store.consents.forget({ client_id: clientId });
   const own = await store.personalTokens.revoke({
     issuer: config.issuerUrl,

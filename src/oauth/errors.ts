@@ -17,7 +17,7 @@ const STATUS = {
   temporarily_unavailable: 503,
 } as const;
 
-interface Particulars {
+interface OauthErrorOptions {
   /** For the operator alone. */
   readonly detail?: string | undefined;
   readonly status?: number;
@@ -31,7 +31,7 @@ export class OauthError extends Error {
   readonly detail: string | undefined;
   readonly retryAfter: number | undefined;
 
-  constructor(code: keyof typeof STATUS, message: string, { detail, status, retryAfter }: Particulars = {}) {
+  constructor(code: keyof typeof STATUS, message: string, { detail, status, retryAfter }: OauthErrorOptions = {}) {
     // RFC 6749, section 5.2: printable ASCII, with no quote or backslash.
     super(
       message

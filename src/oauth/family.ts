@@ -16,13 +16,13 @@ export function successorOf(token: string, salt: string): string {
   return `${familyOf(token)}~${deriveKey(token, `successor ${salt}`).toString("base64url")}`;
 }
 
-export function familyEnd(config: OauthAsConfig, createdAt: number): number {
+export function familyExpiresAt(config: OauthAsConfig, createdAt: number): number {
   const fallback = Math.max(config.refreshTokenTtlSeconds, MIN_DEFAULT_FAMILY_SECONDS);
   return createdAt + (config.refreshFamilyTtlSeconds ?? fallback) * 1000;
 }
 
-export function toStored(config: OauthAsConfig, token: string, createdAt: number): RefreshToken {
-  const expiresAt = Math.min(Date.now() + config.refreshTokenTtlSeconds * 1000, familyEnd(config, createdAt));
+export function refreshTokenRecord(config: OauthAsConfig, token: string, createdAt: number): RefreshToken {
+  const expiresAt = Math.min(Date.now() + config.refreshTokenTtlSeconds * 1000, familyExpiresAt(config, createdAt));
   return { id: digest(token), expiresAt };
 }
 

@@ -1,13 +1,13 @@
 import { digest } from "../base/secrets.js";
-import type { Call } from "./call.js";
+import type { EndpointContext } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
 import type { Client } from "./clients/client.js";
 import { OauthError } from "./errors.js";
-import { familyEnd, grantIdOf } from "./family.js";
+import { familyExpiresAt, grantIdOf } from "./family.js";
 
 /** Anyone can register a client with a secret, so only a pre-registered one may ask about others' tokens. */
 async function describeAccessToken(
-  { tokens, store }: Call,
+  { tokens, store }: EndpointContext,
   client: Client,
   token: string,
 ): Promise<object | undefined> {
@@ -18,7 +18,7 @@ async function describeAccessToken(
 }
 
 async function describeRefreshToken(
-  { store, config }: Call,
+  { store, config }: EndpointContext,
   client: Client,
   token: string,
 ): Promise<object | undefined> {
@@ -27,18 +27,18 @@ async function describeRefreshToken(
     store.grants.findToken(digest(token)),
   ]);
   if (grant?.clientId !== client.id || !stored || stored.use) return undefined;
-  const expiresAt = Math.min(stored.expiresAt, familyEnd(config, grant.createdAt));
+  const expiresAt = Math.min(stored.expiresAt, familyExpiresAt(config, grant.createdAt));
   if (Date.now() >= expiresAt) return undefined;
   const scope = grant.scopes?.join(" ") || undefined;
   return { iss: config.issuerUrl, sub: grant.subject, client_id: client.id, scope, exp: Math.floor(expiresAt / 1000) };
 }
 
 /** RFC 7662. */
-export async function introspect(call: Call): Promise<void> {
-  const client = await authenticateClient(call);
+export async function introspect(context: EndpointContext): Promise<void> {
+  const client = await authenticateClient(context);
   if (client.public) throw new OauthError("invalid_client", "introspection needs a client that authenticates");
-  const token = call.params.require("token");
+  const token = context.params.require("token");
   const description =
-    (await describeAccessToken(call, client, token)) ?? (await describeRefreshToken(call, client, token));
-  call.response.json({ ...description, active: description !== undefined });
+    (await describeAccessToken(context, client, token)) ?? (await describeRefreshToken(context, client, token));
+  context.response.json({ ...description, active: description !== undefined });
 }

@@ -5,7 +5,7 @@ import { issueIdToken } from "./openid/id-token.js";
 import { renewalTime } from "./upstream/provider-token.js";
 import { keepAliveTime } from "./upstream/recheck.js";
 
-interface Issue {
+interface LoginTokenOptions {
   readonly scopes: readonly string[];
   readonly resources: readonly string[];
   readonly refreshToken: string | undefined;
@@ -13,8 +13,12 @@ interface Issue {
 }
 
 /** The token endpoint's answer for a login, at its start and at each refresh. */
-export async function issueLoginTokens(issuer: Issuer, grant: Grant, issue: Issue): Promise<TokenResponse> {
-  const { scopes, resources, refreshToken, nonce } = issue;
+export async function issueLoginTokens(
+  issuer: Issuer,
+  grant: Grant,
+  options: LoginTokenOptions,
+): Promise<TokenResponse> {
+  const { scopes, resources, refreshToken, nonce } = options;
   // A client that cannot refresh would gain nothing by an early end.
   const ends = refreshToken === undefined ? [] : [renewalTime(issuer, grant), keepAliveTime(grant, refreshToken)];
   const expiresAt = Math.min(...ends.filter((end) => end !== undefined));

@@ -8,11 +8,11 @@ import type { OwnKeys } from "../identity/own-keys.js";
 import type { PersonalToken } from "../store/personal-tokens.js";
 import type { Store } from "../store/store.js";
 import { OauthError } from "./errors.js";
-import { nextAskAt } from "./upstream/kept-login.js";
+import { nextRecheckAt } from "./upstream/kept-login.js";
 
 const MAX_PER_OWNER = 100;
 
-export interface TokenOrder extends Omit<PersonalToken, "id" | "createdAt" | "expiresAt"> {
+export interface PersonalTokenRequest extends Omit<PersonalToken, "id" | "createdAt" | "expiresAt"> {
   /** Absent: the longest that is allowed. */
   readonly lifetimeMs?: number | undefined;
   /** The id of the static token that asks for it. */
@@ -25,15 +25,20 @@ export interface TokenOrder extends Omit<PersonalToken, "id" | "createdAt" | "ex
   readonly notAfter?: number | undefined;
 }
 
-async function check(config: Config, store: Store, order: TokenOrder, maxMs: number | undefined): Promise<void> {
-  const { name, issuer, subject, scopes, server, lifetimeMs } = order;
+async function checkRequest(
+  config: Config,
+  store: Store,
+  request: PersonalTokenRequest,
+  maxMs: number | undefined,
+): Promise<void> {
+  const { name, issuer, subject, scopes, server, lifetimeMs } = request;
   const refuse = (message: string): OauthError => new OauthError("invalid_request", message);
   if (!/^\P{Cc}{1,100}$/u.test(name)) throw refuse("the name must be 1 to 100 characters, with no control character");
   if (server !== undefined && !serversOf(config).includes(server)) throw refuse(`there is no server named ${server}`);
   if (lifetimeMs !== undefined && maxMs !== undefined && lifetimeMs > maxMs)
     throw refuse(`a token may last at most ${maxMs / 1000} seconds`);
   const withheld = scopes.find(
-    (scope) => isManagementScope(scope) && !(entitlement(config, order) as string[]).includes(scope),
+    (scope) => isManagementScope(scope) && !(entitlement(config, request) as string[]).includes(scope),
   );
   if (withheld) throw refuse(`console.roles does not give ${withheld} to these roles, or the console is off`);
   if ((await store.personalTokens.list({ issuer, subject })).length >= MAX_PER_OWNER)
@@ -45,39 +50,39 @@ export async function createPersonalToken(
   config: Config,
   keys: OwnKeys,
   store: Store,
-  order: TokenOrder,
+  request: PersonalTokenRequest,
 ): Promise<{ record: PersonalToken; token: string }> {
   const { publicUrl = "", oauthAs } = config.serverAuth;
   const maxMs = oauthAs?.personalTokenMaxTtlSeconds && oauthAs.personalTokenMaxTtlSeconds * 1000;
-  await check(config, store, order, maxMs);
+  await checkRequest(config, store, request, maxMs);
   const {
     lifetimeMs = maxMs,
     madeBy,
     madeByClient,
     audiences = [canonicalResource(publicUrl) ?? ""],
     notAfter,
-    ...terms
-  } = order;
+    ...fields
+  } = request;
   const iat = Math.floor(Date.now() / 1000);
   let exp = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
   if (notAfter !== undefined) exp = Math.min(Math.floor(notAfter / 1000), exp ?? Number.POSITIVE_INFINITY);
-  const record = { ...terms, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
+  const record = { ...fields, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
   const token = await keys.sign({
-    sub: terms.subject,
+    sub: fields.subject,
     aud: audiences.length === 1 ? audiences[0] : [...audiences],
     iat,
     exp,
     jti: record.id,
     client_id: PERSONAL_CLIENT,
-    scope: terms.scopes.join(" ") || undefined,
-    groups: terms.roles,
-    mcp_server_id: terms.server,
+    scope: fields.scopes.join(" ") || undefined,
+    groups: fields.roles,
+    mcp_server_id: fields.server,
     made_by: madeBy,
     made_by_client: madeByClient,
-    owner_iss: terms.issuer === oauthAs?.issuerUrl ? undefined : terms.issuer,
+    owner_iss: fields.issuer === oauthAs?.issuerUrl ? undefined : fields.issuer,
   });
   await store.personalTokens.add(record, digest(token));
-  if (oauthAs) await store.users.askAt(record, nextAskAt(oauthAs));
+  if (oauthAs) await store.users.scheduleRecheck(record, nextRecheckAt(oauthAs));
   return { record, token };
 }
 

@@ -22,9 +22,9 @@ export function allowlisted({ redirectUriAllowlist }: OauthAsConfig, uri: string
   return matching.some(({ exact }) => exact) ? "exact" : "wildcard";
 }
 
-export function verifyRedirect(config: OauthAsConfig, client: Client, asked: string | undefined): VerifiedRedirect {
+export function verifyRedirect(config: OauthAsConfig, client: Client, requested: string | undefined): VerifiedRedirect {
   const reject = (cause: string): OauthError => new OauthError("invalid_request", `redirect_uri rejected: ${cause}`);
-  const uri = asked ?? (client.redirect_uris.length === 1 ? client.redirect_uris[0] : undefined);
+  const uri = requested ?? (client.redirect_uris.length === 1 ? client.redirect_uris[0] : undefined);
   const url = uri === undefined ? undefined : parseRedirect(uri);
   if (uri === undefined || !url) throw reject("it is missing, or not a plain absolute URI");
   const match = client.kind === "configured" ? "exact" : allowlisted(config, uri);

@@ -1,5 +1,5 @@
 import { digest, randomSecret } from "../base/secrets.js";
-import { type Call, throttle } from "./call.js";
+import { type EndpointContext, throttle } from "./call.js";
 import { AUTH_METHODS } from "./clients/authenticate.js";
 import { acceptMetadata, parseMetadata } from "./clients/metadata.js";
 import { OauthError } from "./errors.js";
@@ -10,13 +10,13 @@ const MAX_STORED_CHARACTERS = 4096;
 const MAX_REDIRECTS = 50;
 
 /** Dynamic client registration, RFC 7591. */
-export async function register(call: Call): Promise<void> {
-  const { config, store } = call;
+export async function register(context: EndpointContext): Promise<void> {
+  const { config, store } = context;
   const { enabled, unusedSeconds, maxClients } = config.registration;
   if (!enabled) throw new OauthError("access_denied", "clients cannot register themselves here");
-  await throttle(call, "registrations");
+  await throttle(context, "registrations");
 
-  const metadata = parseMetadata(parseJsonBody(call.body));
+  const metadata = parseMetadata(parseJsonBody(context.body));
   const method = metadata.token_endpoint_auth_method ?? "none";
   if (!AUTH_METHODS.includes(method)) {
     throw new OauthError(
@@ -25,12 +25,12 @@ export async function register(call: Call): Promise<void> {
     );
   }
   // Some clients ask for the redirects of all their editions at once, and use one.
-  const asked = metadata.redirect_uris.slice(0, MAX_REDIRECTS);
-  const redirect_uris = asked.filter((uri) => allowlisted(config, uri));
+  const requested = metadata.redirect_uris.slice(0, MAX_REDIRECTS);
+  const redirect_uris = requested.filter((uri) => allowlisted(config, uri));
   if (redirect_uris.length === 0) {
     throw new OauthError(
       "invalid_redirect_uri",
-      `redirect_uri rejected: ${asked.join(" ")} is not in redirectUriAllowlist`,
+      `redirect_uri rejected: ${requested.join(" ")} is not in redirectUriAllowlist`,
     );
   }
   const accepted = acceptMetadata({ ...metadata, redirect_uris }, method === "private_key_jwt");
@@ -44,8 +44,8 @@ export async function register(call: Call): Promise<void> {
   if (!(await store.clients.add(client_id, registration, unusedSeconds * 1000, maxClients))) {
     throw new OauthError("temporarily_unavailable", "too many clients are registered", { retryAfter: 600 });
   }
-  call.event.client = client_id;
-  call.response.status(201).json({
+  context.event.client = client_id;
+  context.response.status(201).json({
     ...accepted,
     client_id,
     client_id_issued_at: Math.floor(Date.now() / 1000),

@@ -15,9 +15,9 @@ function knownResources({ snapshot, config }: Issuer): string[] {
 }
 
 /** The audiences that `resource` parameters (RFC 8707) stand for. A server elsewhere gets the operator's spelling. */
-export function resolveResources(issuer: Issuer, asked: readonly string[]): string[] {
+export function resolveResources(issuer: Issuer, requested: readonly string[]): string[] {
   const known = knownResources(issuer);
-  const audiences = asked.map((text) => {
+  const audiences = requested.map((text) => {
     const wanted = canonicalResource(text);
     const found = known.find((resource) => resource === wanted || canonicalResource(resource) === wanted);
     if (found === undefined) throw new OauthError("invalid_target", `${text} is not a resource of this server`);
@@ -30,16 +30,16 @@ export function resolveResources(issuer: Issuer, asked: readonly string[]): stri
 export function narrowResources(
   issuer: Issuer,
   authorized: readonly string[],
-  asked: readonly string[],
+  requested: readonly string[],
 ): readonly string[] {
   const granted = [...new Set(knownResources(issuer))].filter((resource) => authorized.includes(resource));
   if (granted.length === 0)
     throw new OauthError("invalid_grant", "what the user authorized is no longer served; log in again");
-  if (asked.length === 0) return granted;
+  if (requested.length === 0) return granted;
   const covered = issuer.snapshot.routes.mcp
     .filter(({ resources }) => resources.some((resource) => granted.includes(resource)))
     .map(({ resources: [own] }) => own);
-  const wanted = resolveResources(issuer, asked);
+  const wanted = resolveResources(issuer, requested);
   const beyond = wanted.find((resource) => !granted.includes(resource) && !covered.includes(resource));
   if (beyond !== undefined) throw new OauthError("invalid_target", `the user did not authorize ${beyond}`);
   return wanted;

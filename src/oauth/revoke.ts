@@ -1,13 +1,13 @@
-import type { Call } from "./call.js";
+import type { EndpointContext } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
 import { OauthError } from "./errors.js";
 import { grantIdOf } from "./family.js";
 
 /** RFC 7009. A refresh token takes its whole grant with it; an access token only itself. */
-export async function revoke(call: Call): Promise<void> {
-  const { store, tokens, event } = call;
-  const client = await authenticateClient(call);
-  const token = call.params.require("token");
+export async function revoke(context: EndpointContext): Promise<void> {
+  const { store, tokens, event } = context;
+  const client = await authenticateClient(context);
+  const token = context.params.require("token");
   const checkOwner = (owner: unknown, subject: string): void => {
     if (owner !== client.id) throw new OauthError("unauthorized_client", "the token was issued to another client");
     event.subject = subject;
@@ -21,5 +21,5 @@ export async function revoke(call: Call): Promise<void> {
     checkOwner(access.identity.client, access.identity.subject);
     await store.revocations.revoke(async () => [{ id: String(access.claims.jti), expiresAt: access.expiresAt }]);
   }
-  call.response.json({});
+  context.response.json({});
 }

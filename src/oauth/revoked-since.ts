@@ -1,7 +1,7 @@
 import { clientKey, subjectKey } from "../store/tables.js";
 import type { Issuer } from "./call.js";
 
-interface Holders {
+interface UserAndClient {
   readonly subject?: string | undefined;
   readonly clientId?: string | undefined;
 }
@@ -13,7 +13,7 @@ interface Holders {
 export async function isRevokedSince(
   { store }: Issuer,
   time: number,
-  { subject, clientId }: Holders,
+  { subject, clientId }: UserAndClient,
 ): Promise<boolean> {
   await store.revocations.sync();
   const keys = [subject && subjectKey(subject), clientId && clientKey(clientId)];

@@ -32,9 +32,9 @@ function offeredScopes(issuer: Issuer, client: Client): readonly string[] {
 }
 
 /** The scopes for a new grant. Clients ask for scopes of their own invention, which are dropped and not refused. */
-export function grantScopes(issuer: Issuer, client: Client, asked: readonly string[]): readonly string[] {
+export function grantScopes(issuer: Issuer, client: Client, requested: readonly string[]): readonly string[] {
   const offered = offeredScopes(issuer, client);
-  const known = asked.filter((scope) => offered.includes(scope));
+  const known = requested.filter((scope) => offered.includes(scope));
   return known.length > 0 ? known : defaultScopes(issuer, client);
 }
 
@@ -43,12 +43,12 @@ export function narrowScopes(
   issuer: Issuer,
   client: Client,
   granted: readonly string[],
-  asked: readonly string[],
+  requested: readonly string[],
 ): readonly string[] {
   const offered = offeredScopes(issuer, client);
-  const beyond = asked.find((scope) => offered.includes(scope) && !granted.includes(scope));
+  const beyond = requested.find((scope) => offered.includes(scope) && !granted.includes(scope));
   if (beyond !== undefined) throw new OauthError("invalid_scope", `the user did not authorize ${beyond}`);
   const held = granted.filter((scope) => offered.includes(scope));
-  const kept = asked.filter((scope) => held.includes(scope));
+  const kept = requested.filter((scope) => held.includes(scope));
   return kept.length > 0 ? kept : held;
 }

@@ -5,7 +5,7 @@ import { html } from "../http/html.js";
 import { sendDialog } from "../http/page.js";
 import type { TokenEvent } from "../telemetry/log-fields.js";
 import { authorize } from "./authorize/authorize.js";
-import { type Call, issuerOf } from "./call.js";
+import { type EndpointContext, issuerOf } from "./call.js";
 import { DocumentCache } from "./clients/document-cache.js";
 import { OauthError } from "./errors.js";
 import { introspect } from "./introspect.js";
@@ -23,14 +23,14 @@ interface Endpoint {
   readonly methods: readonly string[];
   /** Who calls it: a program, a person's browser, or anyone who wants a document, which is not recorded. */
   readonly caller: "client" | "browser" | "reader";
-  run(call: Call): unknown;
+  run(context: EndpointContext): unknown;
 }
 
 const action = (run: Endpoint["run"]): Endpoint => ({ methods: ["POST"], caller: "client", run });
-const document = (make: (call: Call) => object): Endpoint => ({
+const document = (make: (context: EndpointContext) => object): Endpoint => ({
   methods: ["GET", "HEAD"],
   caller: "reader",
-  run: (call) => call.response.set("cache-control", "max-age=60").json(make(call)),
+  run: (context) => context.response.set("cache-control", "max-age=60").json(make(context)),
 });
 
 const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
@@ -40,7 +40,7 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
   login: {
     methods: ["GET"],
     caller: "browser",
-    run: (call) => startLogin(call, { approved: false, startedAt: Date.now() }),
+    run: (context) => startLogin(context, { approved: false, startedAt: Date.now() }),
   },
   callback: { methods: ["GET"], caller: "browser", run: callback },
   register: action(register),
@@ -74,7 +74,7 @@ export function authorizationServer(record: (event: TokenEvent) => void): Reques
     if (!issuer || route.kind !== "public" || !(route.name in ENDPOINTS)) return next();
     const endpoint = ENDPOINTS[route.name as OauthEndpoint];
     if (endpoint.caller !== "browser" && answersPreflight(request, response)) return;
-    const source = snapshot.sourceOf(peer, request.get("x-forwarded-for"));
+    const source = snapshot.remoteAddressOf(peer, request.get("x-forwarded-for"));
     const event: TokenEvent = { endpoint: route.name, result: "ok", ...source, requestId: request.get("x-request-id") };
     response.set("cache-control", "no-store");
     try {

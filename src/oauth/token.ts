@@ -1,6 +1,6 @@
 import { type GRANT_TYPES, JWT_BEARER, TOKEN_EXCHANGE } from "../config/schema/oauth.js";
 import type { TokenResponse } from "./access-token.js";
-import type { Call } from "./call.js";
+import type { EndpointContext } from "./call.js";
 import { authenticateClient } from "./clients/authenticate.js";
 import type { Client } from "./clients/client.js";
 import { OauthError } from "./errors.js";
@@ -12,7 +12,7 @@ import { tokenExchange } from "./grants/token-exchange.js";
 
 type GrantType = (typeof GRANT_TYPES)[number];
 
-const GRANTS: Readonly<Record<GrantType, (call: Call, client: Client) => Promise<TokenResponse>>> = {
+const GRANTS: Readonly<Record<GrantType, (context: EndpointContext, client: Client) => Promise<TokenResponse>>> = {
   authorization_code: authorizationCode,
   refresh_token: refreshToken,
   client_credentials: clientCredentials,
@@ -20,11 +20,11 @@ const GRANTS: Readonly<Record<GrantType, (call: Call, client: Client) => Promise
   [JWT_BEARER]: idJag,
 };
 
-export async function token(call: Call): Promise<void> {
-  const type = call.params.require("grant_type");
+export async function token(context: EndpointContext): Promise<void> {
+  const type = context.params.require("grant_type");
   if (!Object.hasOwn(GRANTS, type)) throw new OauthError("unsupported_grant_type", `${type} is not supported`);
-  call.event.grantType = type;
-  const client = await authenticateClient(call);
+  context.event.grantType = type;
+  const client = await authenticateClient(context);
   if (!client.grant_types.includes(type)) throw new OauthError("unauthorized_client", `the client may not use ${type}`);
-  call.response.json(await GRANTS[type as GrantType](call, client));
+  context.response.json(await GRANTS[type as GrantType](context, client));
 }

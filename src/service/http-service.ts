@@ -9,7 +9,7 @@ import { listen } from "../http/listen.js";
 import { reverseProxy } from "../http/reverse-proxy.js";
 import { resourceMetadata } from "../oauth/resource-metadata.js";
 import { authorizationServer } from "../oauth/server.js";
-import { UserWatch } from "../oauth/upstream/watch-users.js";
+import { RecheckScheduler } from "../oauth/upstream/watch-users.js";
 import type { Logger } from "../telemetry/log.js";
 import type { ServeOptions } from "./options.js";
 import type { Runtime } from "./runtime.js";
@@ -46,7 +46,7 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
     log,
   );
   const listener = await listen(options.bind, app);
-  const userWatch = options.only.includes("oauth") ? new UserWatch(current, reporter.tokenEvent) : undefined;
+  const userWatch = options.only.includes("oauth") ? new RecheckScheduler(current, reporter.tokenEvent) : undefined;
   return {
     ...listener,
     async drain() {

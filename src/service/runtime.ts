@@ -10,7 +10,7 @@ import { AuthFailures } from "../decision/auth-failures.js";
 import { decide } from "../decision/decide.js";
 import { compileSnapshot, type Services, type Snapshot } from "../decision/snapshot.js";
 import type { Decide } from "../decision/types.js";
-import { adoptAccounts } from "../identity/accounts.js";
+import { backfillUserProviders } from "../identity/accounts.js";
 import { KeyRing } from "../identity/issuer-keys.js";
 import { OwnKeys } from "../identity/own-keys.js";
 import { MemoryBindings } from "../store/bindings.js";
@@ -126,7 +126,7 @@ export class Runtime {
     try {
       if (store && oauthAs) {
         await store.configuredClients.remember(oauthAs.clients.map(({ clientId }) => clientId));
-        await adoptAccounts(oauthAs, store);
+        await backfillUserProviders(oauthAs, store);
       }
       version = await store?.servers.version();
       if (store && oauthAs && version) {

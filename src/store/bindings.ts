@@ -1,7 +1,7 @@
 import { HOUR_MS } from "../base/duration.js";
 import { digest } from "../base/secrets.js";
 
-export type Claim = "owned" | "foreign" | "full";
+export type ClaimResult = "owned" | "foreign" | "full";
 
 export interface BindingLimits {
   readonly total: number;
@@ -18,7 +18,7 @@ const SWEEP_INTERVAL_MS = 60_000;
  */
 export interface Bindings {
   /** Rejects if it cannot be told. */
-  claim(name: string, principal: string): Claim | Promise<Claim>;
+  claim(name: string, principal: string): ClaimResult | Promise<ClaimResult>;
 }
 
 export class MemoryBindings implements Bindings {
@@ -32,7 +32,7 @@ export class MemoryBindings implements Bindings {
     this.#limits = limits;
   }
 
-  claim(name: string, principal: string): Claim {
+  claim(name: string, principal: string): ClaimResult {
     const now = Date.now();
     if (now - this.#sweptAt >= Math.min(SWEEP_INTERVAL_MS, this.#limits.idleMs / 10)) this.#sweep(now);
     const key = digest(name);

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { ADOPTED, type Database, StoreError, type Tables } from "./tables.js";
+import { type Database, PROVIDERS_BACKFILLED, StoreError, type Tables } from "./tables.js";
 
 /** The column that orders each durable table. Its type makes the compiler ask for every new one. */
 const KEYS: Record<Exclude<keyof Tables, "counters" | "one_time">, string> = {
@@ -41,7 +41,7 @@ export function copyState(source: Database, target: Database): Promise<Record<st
     target.transaction().execute(async (to) => {
       // A server writes these as it starts, so they do not make the target one that has been in use.
       await to.deleteFrom("configured_clients").execute();
-      await to.deleteFrom("imports").where("id", "=", ADOPTED).execute();
+      await to.deleteFrom("imports").where("id", "=", PROVIDERS_BACKFILLED).execute();
       const counts: Record<string, number> = {};
       for (const table of Object.keys(KEYS) as (keyof typeof KEYS)[]) counts[table] = await copyTable(from, to, table);
       for (const { name, value } of await from.selectFrom("counters").selectAll().execute()) {

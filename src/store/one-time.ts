@@ -7,7 +7,7 @@ const LEASE_MS = 30_000;
 const RETRY_MS = 25;
 
 /** Short-lived values that work once, such as authorization codes. Keys are stored as digests. */
-export class OneTime {
+export class OneTimeValues {
   readonly #db: Database;
   readonly #table: "one_time" | "spent";
 

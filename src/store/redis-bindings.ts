@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { digest } from "../base/secrets.js";
-import { BINDING_LIMITS, type BindingLimits, type Bindings, type Claim } from "./bindings.js";
+import { BINDING_LIMITS, type BindingLimits, type Bindings, type ClaimResult } from "./bindings.js";
 import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
 
 /** The keys are the binding, and two sets of bindings by time of use: the principal's and everyone's. */
@@ -34,7 +34,7 @@ const REMEMBER_MS = 10_000;
 
 /** Bindings that replicas share. An owner is remembered for a few seconds, so most of its calls need no round trip. */
 export class RedisBindings implements Bindings {
-  readonly #claim: Script<Claim>;
+  readonly #claim: Script<ClaimResult>;
   readonly #limits: BindingLimits;
   readonly #owners: LRUCache<string, string>;
 
@@ -44,7 +44,7 @@ export class RedisBindings implements Bindings {
     this.#owners = new LRUCache({ max: 20_000, ttl: Math.min(REMEMBER_MS, Math.ceil(limits.idleMs / 10)) });
   }
 
-  claim(name: string, principal: string): Claim | Promise<Claim> {
+  claim(name: string, principal: string): ClaimResult | Promise<ClaimResult> {
     const key = digest(name);
     if (this.#owners.get(key) === principal) return "owned";
     const { perPrincipal, total, idleMs } = this.#limits;

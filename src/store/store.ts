@@ -5,7 +5,7 @@ import { Consents } from "./consents.js";
 import { Grants } from "./grants.js";
 import type { StoreLocation } from "./location.js";
 import { migrate } from "./migrations.js";
-import { OneTime } from "./one-time.js";
+import { OneTimeValues } from "./one-time.js";
 import { PersonalTokens } from "./personal-tokens.js";
 import { Revocations } from "./revocations.js";
 import { Servers } from "./servers.js";
@@ -25,8 +25,8 @@ export class Store {
   readonly grants: Grants;
   readonly personalTokens: PersonalTokens;
   readonly servers: Servers;
-  readonly oneTime: OneTime;
-  readonly spent: OneTime;
+  readonly oneTime: OneTimeValues;
+  readonly spent: OneTimeValues;
   readonly revocations: Revocations;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -41,8 +41,8 @@ export class Store {
     this.grants = new Grants(db, this.revocations);
     this.personalTokens = new PersonalTokens(db, this.revocations);
     this.servers = new Servers(db);
-    this.oneTime = new OneTime(db, "one_time");
-    this.spent = new OneTime(db, "spent");
+    this.oneTime = new OneTimeValues(db, "one_time");
+    this.spent = new OneTimeValues(db, "spent");
   }
 
   static async open(location: StoreLocation): Promise<Store> {

@@ -48,7 +48,7 @@ export interface Tables {
 export type Database = Kysely<Tables>;
 
 /** The row of `imports` that says that the users of format 2 have been given their providers. */
-export const ADOPTED = "accounts of format 2";
+export const PROVIDERS_BACKFILLED = "accounts of format 2";
 
 /** The store cannot be opened or read. The message is for the operator. */
 export class StoreError extends Error {}

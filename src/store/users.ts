@@ -15,7 +15,7 @@ export interface Principal {
 }
 
 /** A principal, and who that is at an identity provider. */
-export interface Account extends Principal {
+export interface ProviderUser extends Principal {
   /** The provider's issuer. Absent for a user whom none vouches for, as behind a login proxy. */
   readonly provider?: string | undefined;
   /** The subject without the provider's prefix. */
@@ -29,18 +29,18 @@ export interface ProviderId {
 }
 
 /** What was last learned of a user. Times are in milliseconds. */
-export interface UserRecord extends Account {
+export interface UserRecord extends ProviderUser {
   /** Absent until a provider or proxy has said. */
   readonly roles?: readonly string[] | undefined;
   readonly status: UserStatus;
   readonly providerId?: ProviderId | undefined;
   /** Console sessions from before this time have ended. */
-  readonly turnedAwayAt: number;
+  readonly suspendedAt: number;
   /** A login at the provider with which the server asks about the user, encrypted. */
   readonly login?: string | undefined;
 }
 
-export type News = Partial<Pick<UserRecord, "roles" | "status" | "providerId" | "turnedAwayAt">>;
+export type UserChanges = Partial<Pick<UserRecord, "roles" | "status" | "providerId" | "suspendedAt">>;
 
 /** A user who holds nothing is forgotten after this long. */
 const IDLE_MS = 86_400_000;
@@ -56,7 +56,7 @@ function recordOf(row: Tables["users"]): UserRecord {
     roles: row.roles === null ? undefined : JSON.parse(row.roles),
     status: row.status as UserStatus,
     providerId: row.provider_id === null ? undefined : JSON.parse(row.provider_id),
-    turnedAwayAt: row.turned_away_at,
+    suspendedAt: row.turned_away_at,
     login: row.login ?? undefined,
   };
 }
@@ -79,7 +79,7 @@ export class Users {
   }
 
   /** The subjects that this account has had. A subject changes when its provider gets another prefix. */
-  async subjectsOf({ issuer, subject, provider, name }: Account): Promise<string[]> {
+  async subjectsOf({ issuer, subject, provider, name }: ProviderUser): Promise<string[]> {
     if (provider === undefined) return [subject];
     const filter = { issuer, name, provider: [provider, UNKNOWN_PROVIDER] };
     const rows = await this.#db.selectFrom("users").select("subject").where(matching(filter)).execute();
@@ -87,9 +87,9 @@ export class Users {
   }
 
   /** Records an account of which nothing more is known. One that is there already stays as it is. */
-  async add(account: Account, db: Database = this.#db): Promise<void> {
-    const { issuer, subject, name, provider = null } = account;
-    const row = { id: idOf(account), issuer, subject, name, provider, roles: null, status: "active" };
+  async add(providerUser: ProviderUser, db: Database = this.#db): Promise<void> {
+    const { issuer, subject, name, provider = null } = providerUser;
+    const row = { id: idOf(providerUser), issuer, subject, name, provider, roles: null, status: "active" };
     const rest = { provider_id: null, turned_away_at: 0, seen_at: Date.now(), login: null, ask_at: null };
     await db
       .insertInto("users")
@@ -99,36 +99,36 @@ export class Users {
   }
 
   /** Records news under each of the account's subjects. Every process hears of a change to its personal tokens. */
-  async note(account: Account, news: News): Promise<void> {
-    const subjects = await this.subjectsOf(account);
-    const roles = rolesText(news.roles);
+  async update(providerUser: ProviderUser, changes: UserChanges): Promise<void> {
+    const subjects = await this.subjectsOf(providerUser);
+    const roles = rolesText(changes.roles);
     await this.#revocations.revoke(async (trx) => {
-      await this.add(account, trx);
-      const whose = matching({ issuer: account.issuer, subject: subjects });
+      await this.add(providerUser, trx);
+      const whose = matching({ issuer: providerUser.issuer, subject: subjects });
       // The first write locks the rows, so that two pieces of news cannot each take the other for no change.
       const before = await trx.updateTable("users").set({ seen_at: Date.now() }).where(whose).returningAll().execute();
-      const provider_id = news.providerId && JSON.stringify(news.providerId);
+      const provider_id = changes.providerId && JSON.stringify(changes.providerId);
       const change = {
         roles,
-        status: news.status,
+        status: changes.status,
         provider_id,
-        turned_away_at: news.turnedAwayAt,
+        turned_away_at: changes.suspendedAt,
         seen_at: Date.now(),
       };
       await trx.updateTable("users").set(change).where(whose).execute();
-      await this.#update(account, { provider: account.provider ?? null, name: account.name }, trx);
+      await this.#updateRow(providerUser, { provider: providerUser.provider ?? null, name: providerUser.name }, trx);
       const changed = before.filter(
-        (row) => (roles ?? row.roles) !== row.roles || (news.status ?? row.status) !== row.status,
+        (row) => (roles ?? row.roles) !== row.roles || (changes.status ?? row.status) !== row.status,
       );
       // Most users have no personal token at their first login, and so nothing that must be read again.
-      const isFirst = changed.every((row) => row.roles === null && row.status === news.status);
+      const isFirst = changed.every((row) => row.roles === null && row.status === changes.status);
       const tokens = trx.selectFrom("personal_tokens").select("id").where(whose).limit(1);
       if (changed.length > 0 && isFirst && !(await tokens.executeTakeFirst())) return [];
       return changed.map((row) => ({ id: ownerKey(row), expiresAt: Date.now() + PERSONAL_CACHE_MS }));
     });
   }
 
-  async #update(principal: Principal, change: Updateable<Tables["users"]>, db: Database = this.#db): Promise<void> {
+  async #updateRow(principal: Principal, change: Updateable<Tables["users"]>, db: Database = this.#db): Promise<void> {
     await db.updateTable("users").set(change).where("id", "=", idOf(principal)).execute();
   }
 
@@ -136,12 +136,12 @@ export class Users {
     await this.#db.deleteFrom("users").where("id", "=", idOf(principal)).execute();
   }
 
-  keepLogin(principal: Principal, login: string, askAt: number): Promise<void> {
-    return this.#update(principal, { login, ask_at: askAt });
+  saveLogin(principal: Principal, login: string, recheckAt: number): Promise<void> {
+    return this.#updateRow(principal, { login, ask_at: recheckAt });
   }
 
   /** Sets when a user who has a kept login is next asked about. With no time, they are not. */
-  async askAt(principal: Principal, time: number | undefined): Promise<void> {
+  async scheduleRecheck(principal: Principal, time: number | undefined): Promise<void> {
     const update = this.#db
       .updateTable("users")
       .set({ ask_at: time ?? null })
@@ -150,7 +150,7 @@ export class Users {
   }
 
   dropLogin(principal: Principal): Promise<void> {
-    return this.#update(principal, { login: null, ask_at: null });
+    return this.#updateRow(principal, { login: null, ask_at: null });
   }
 
   /** Up to `limit` users whom it is time to ask about. Each goes to one caller, and is due again at `nextAt`. */

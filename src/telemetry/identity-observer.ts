@@ -23,7 +23,7 @@ export function identityObserver(log: Logger, metrics: Metrics): ProviderService
       metrics.introspections.inc({ issuer, result: fault ? "failure" : "success" });
       if (fault) warn("issuer could not be asked about a token", { issuer, cause: fault.message });
     },
-    upstreamAsked(upstream, result, cause) {
+    upstreamRechecked(upstream, result, cause) {
       metrics.upstreamRechecks.inc({ upstream, result });
       if (result === "unavailable") warn("upstream could not be asked about a user", { upstream, cause });
       if (result === "client_refused")

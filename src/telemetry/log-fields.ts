@@ -1,6 +1,6 @@
 import { serverOf } from "../decision/routes.js";
 import { type Decision, decisive } from "../decision/types.js";
-import type { Source } from "../identity/forwarded-for.js";
+import type { RemoteAddress } from "../identity/forwarded-for.js";
 import { outcomeOf } from "./metric-labels.js";
 
 const MAX_TEXT = 256;
@@ -29,7 +29,7 @@ export function describeDecision(decision: Decision): Record<string, string | un
 }
 
 /** What happened in one request to the authorization server, the API or the console. */
-export interface TokenEvent extends Source {
+export interface TokenEvent extends RemoteAddress {
   readonly endpoint: string;
   readonly requestId: string | undefined;
   /** `ok`, a step such as `consent_asked`, or an OAuth error code. */

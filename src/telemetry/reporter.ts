@@ -57,7 +57,7 @@ export class Reporter {
       const owner = ownerOf(decision.facts.identity);
       const { version, config } = snapshot;
       const { headers, path, via } = request;
-      const audited = { headers, path, via, ...snapshot.sourceOf(request.peer, headers.get("x-forwarded-for")) };
+      const audited = { headers, path, via, ...snapshot.remoteAddressOf(request.peer, headers.get("x-forwarded-for")) };
       const line = decisionLine(audited, decision, version, config.audit.log_arguments, this.audit.wantsBrief(owner));
       this.audit.write(line, owner, decision.reason === "allowed" || decision.facts.overrules !== undefined);
     }

@@ -6,7 +6,7 @@ import { afterEach, describe, expect, it, vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { GrantedTokens } from "../../src/aggregator/credentials/granted-tokens.js";
 import { backendAuth } from "../../src/config/schema/backend-auth.js";
-import { Presented } from "../../src/identity/provider.js";
+import { PresentedCredentials } from "../../src/identity/provider.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
 import { tokenIssuer } from "../../src/service/token-issuer.js";
 import { startHttpBackend } from "../support/backends.js";
@@ -48,7 +48,7 @@ const login = async (client = app) => (await client.redeem((await surfer().go(cl
 const isActive = async (token) => (await gateway.post("/introspect", { token })).json.active;
 
 function callerOf(token) {
-  const presented = new Presented(new Map([["authorization", `Bearer ${token}`]]), "", [url]);
+  const presented = new PresentedCredentials(new Map([["authorization", `Bearer ${token}`]]), "", [url]);
   return server.runtime.current().providers.authenticate(presented);
 }
 

@@ -9,7 +9,7 @@ import { compileProxies } from "../../src/base/outbound/proxies.js";
 import { childEnvironment, configureOutbound, outboundFetch, outboundRequest } from "../../src/base/outbound.js";
 import { loadConfig } from "../../src/config/load.js";
 import { ForbiddenAddress, guardedFetch } from "../../src/oauth/clients/guarded-fetch.js";
-import { Upstream } from "../../src/oauth/upstream/provider.js";
+import { UpstreamClient } from "../../src/oauth/upstream/provider.js";
 import { errorsOf, load, tempFolder, writeConfig } from "../support/config.js";
 import { privateCa, startProxy } from "../support/forward-proxy.js";
 import { serveHttp } from "../support/http.js";
@@ -82,7 +82,7 @@ describe("a proxy", () => {
 
   it("carries a login at an upstream provider", async () => {
     use({ proxy: proxyUrl, ca });
-    const upstream = new Upstream({ name: "corp", issuer: SECURE, clientId: "c" });
+    const upstream = new UpstreamClient({ name: "corp", issuer: SECURE, clientId: "c" });
     const secrets = { state: "s", nonce: "n", verifier: "v" };
     expect(await upstream.loginUrl("https://mcp.corp.test/callback", secrets)).toContain(`${SECURE}/authorize?`);
   });

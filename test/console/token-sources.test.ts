@@ -218,8 +218,8 @@ function run(...words) {
 
 it("token create makes no token that its owner's record would refuse, and warns of a role that the owner lacks", async () => {
   const account = (subject, provider?) => ({ issuer: server.url, subject, name: subject, provider });
-  await server.store.users.note(account("left"), { status: "turned_away" });
-  await server.store.users.note(account("moved"), { roles: ["reader"] });
+  await server.store.users.update(account("left"), { status: "turned_away" });
+  await server.store.users.update(account("moved"), { roles: ["reader"] });
   await server.store.users.add(account("ci", "https://former.example"));
   const create = (subject) => run("token", "create", "--name", "n", "--subject", subject, "--role", "admin");
   const [left, moved, ci] = await Promise.all(["left", "moved", "ci"].map(create));

@@ -1,6 +1,6 @@
 import { jwtVerify } from "jose";
 import { afterEach, expect, it, vi } from "vitest";
-import { ASSERTION_LIFETIME_MS, Assertions } from "../../src/identity/assertion.js";
+import { ASSERTION_LIFETIME_MS, AssertionSigner } from "../../src/identity/assertion.js";
 
 afterEach(() => void vi.useRealTimers());
 
@@ -12,14 +12,14 @@ const statement = {
 };
 
 it("is a standard JWT that carries the caller and the peer", async () => {
-  const text = new Assertions(KEY).sign(statement);
-  expect(new Assertions(KEY).verify(text, "r")).toEqual(statement);
+  const text = new AssertionSigner(KEY).sign(statement);
+  expect(new AssertionSigner(KEY).verify(text, "r")).toEqual(statement);
   expect((await jwtVerify(text, Buffer.from(KEY), { audience: "r" })).payload.caller).toEqual(statement.caller);
 });
 
 it("is refused when absent, altered, for another route, under another key, or old", () => {
   vi.useFakeTimers();
-  const assertions = new Assertions(KEY);
+  const assertions = new AssertionSigner(KEY);
   const text = assertions.sign(statement);
   const [header, , signature] = text.split(".");
   const payload = assertions.sign({ ...statement, peer: "127.0.0.1" }).split(".")[1];
@@ -34,7 +34,7 @@ it("is refused when absent, altered, for another route, under another key, or ol
     expect(assertions.verify(bad, "r")).toBeUndefined();
   }
   expect(assertions.verify(text, "other")).toBeUndefined();
-  expect(new Assertions("x".repeat(32)).verify(text, "r")).toBeUndefined();
+  expect(new AssertionSigner("x".repeat(32)).verify(text, "r")).toBeUndefined();
   vi.advanceTimersByTime(ASSERTION_LIFETIME_MS);
   expect(assertions.verify(text, "r")).toBeUndefined();
   expect(assertions.verify(assertions.sign(statement), "r")).toEqual(statement);

@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { configSchema } from "../../src/config/schema/root.js";
-import { compileSourceReader } from "../../src/identity/forwarded-for.js";
+import { compileRemoteAddressReader } from "../../src/identity/forwarded-for.js";
 
 const { serverAuth } = configSchema.parse({
   serverAuth: { trustedProxies: ["10.0.0.0/8", "fd00::/8"], forwarded: { trustedSourceCidrs: ["172.16.0.5/32"] } },
 });
-const sourceOf = compileSourceReader(serverAuth);
+const remoteAddressOf = compileRemoteAddressReader(serverAuth);
 
 it.each([
   ["the proxy's own entry", "192.0.2.1, 10.0.0.1", "192.0.2.1"],
@@ -21,11 +21,11 @@ it.each([
   ["an empty entry", "192.0.2.1,, 10.0.0.2", "10.0.0.2"],
   ["a short spelling of IPv4", "192.0.2.1, 10.1, 10.0.0.2", "10.0.0.2"],
 ])("finds the client in a header with %s", (_name, header, peer) => {
-  expect(sourceOf("10.0.0.1", header)).toEqual({ peer, via: "10.0.0.1" });
+  expect(remoteAddressOf("10.0.0.1", header)).toEqual({ peer, via: "10.0.0.1" });
 });
 
 it.each([undefined, "", "junk", "10.0.0.1"])("keeps the proxy's address where it sends %j", (header) => {
-  expect(sourceOf("10.0.0.1", header)).toEqual({ peer: "10.0.0.1" });
+  expect(remoteAddressOf("10.0.0.1", header)).toEqual({ peer: "10.0.0.1" });
 });
 
 const octets = (prefix, count) =>
@@ -47,14 +47,17 @@ it("lets nothing that a client writes change its address, behind any chain of tr
   fc.assert(
     fc.property(invented, client, fc.array(proxy, { maxLength: 5 }), proxy, port, (left, peer, hops, via, port) => {
       const header = [...left, ...[peer, ...hops].map((address) => spell(address, port))].join(", ");
-      expect(sourceOf(via, header)).toEqual({ peer, via });
-      expect(sourceOf(peer, left.join())).toEqual({ peer });
+      expect(remoteAddressOf(via, header)).toEqual({ peer, via });
+      expect(remoteAddressOf(peer, left.join())).toEqual({ peer });
     }),
   );
 });
 
 it("reads any header without throwing", () => {
   fc.assert(
-    fc.property(invented, (entries) => void expect(sourceOf("10.0.0.1", entries.join()).peer).toMatch(/^[\da-f.:]+$/)),
+    fc.property(
+      invented,
+      (entries) => void expect(remoteAddressOf("10.0.0.1", entries.join()).peer).toMatch(/^[\da-f.:]+$/),
+    ),
   );
 });

@@ -1,10 +1,12 @@
 import { expect, it } from "vitest";
-import { Presented } from "../../src/identity/provider.js";
+import { PresentedCredentials } from "../../src/identity/provider.js";
 import { TEAM } from "../support/config.js";
 import { decider } from "../support/decide.js";
 
 const authenticate = (serverAuth, headers = {}, peer = "127.0.0.1") =>
-  decider({ serverAuth }).snapshot.providers.authenticate(new Presented(new Map(Object.entries(headers)), peer));
+  decider({ serverAuth }).snapshot.providers.authenticate(
+    new PresentedCredentials(new Map(Object.entries(headers)), peer),
+  );
 
 it.each([[undefined], [[]], [["none"]]])("takes everyone as anonymous with providers %j", async (providers) => {
   expect(await authenticate({ providers })).toMatchObject({ subject: "anonymous", roles: [] });

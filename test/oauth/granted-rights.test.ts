@@ -154,7 +154,7 @@ describe("a form that was kept from before a revocation", () => {
   const submit = (browser, page, fields) =>
     browser.go(`${url}/authorize`, undefined, { ticket: ticketOf(page), ...fields });
   const remembered = (subject, { client_id }) =>
-    server.store.consents.covers({ subject, clientId: client_id, scopes: [], terms: [CALLBACK, url] });
+    server.store.consents.covers({ subject, clientId: client_id, scopes: [], boundTo: [CALLBACK, url] });
 
   it.each(["subject", "client"])("of its %s yields nothing behind a login proxy, and a new one works", async (kind) => {
     await configure({ consent: "always" });

@@ -2,10 +2,10 @@ import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { lapseOf } from "../../src/decision/lapse.js";
 import { issuerOf } from "../../src/oauth/call.js";
-import { endUser } from "../../src/oauth/end-access.js";
+import { revokeUserAccess } from "../../src/oauth/end-access.js";
 import { grantIdOf } from "../../src/oauth/family.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
-import { askAbout } from "../../src/oauth/upstream/ask-user.js";
+import { recheckUser } from "../../src/oauth/upstream/ask-user.js";
 import { sealLogin } from "../../src/oauth/upstream/recheck.js";
 import { startIdp, surfer } from "../support/idp.js";
 import { advance, inProcess } from "../support/in-process.js";
@@ -177,14 +177,14 @@ describe("a personal token", () => {
     const name = hire();
     const { personal, refresh_token } = await equip(name);
     const before = await rechecks("ok");
-    await askAbout(issuerOf(server.runtime.current()), name);
+    await recheckUser(issuerOf(server.runtime.current()), name);
     expect(await rechecks("ok")).toBeGreaterThan(before);
     const renewed = await app.refresh(refresh_token);
     expect(renewed.status).toBe(200);
     await app.post("/revoke", { token: renewed.json.refresh_token });
-    expect(await askAbout(issuerOf(server.runtime.current()), name)).toBe("ok");
+    expect(await recheckUser(issuerOf(server.runtime.current()), name)).toBe("ok");
     corp.users[name] = undefined;
-    expect([await askAbout(issuerOf(server.runtime.current()), name), await server.verdict(personal)]).toEqual([
+    expect([await recheckUser(issuerOf(server.runtime.current()), name), await server.verdict(personal)]).toEqual([
       "refused",
       "token_revoked",
     ]);
@@ -218,7 +218,7 @@ describe("a personal token", () => {
   ])("only waits after invalid_grant where %s", async (_cause, happen) => {
     const name = hire();
     const { personal } = await equip(name);
-    const ask = () => askAbout(issuerOf(server.runtime.current()), name);
+    const ask = () => recheckUser(issuerOf(server.runtime.current()), name);
     await happen(ask);
     corp.refusal = { status: 400, error: "invalid_grant" };
     await ask();
@@ -250,7 +250,7 @@ describe("a personal token", () => {
     const { personalTokens } = server.store;
     const add = personalTokens.add.bind(personalTokens);
     vi.spyOn(personalTokens, "add").mockImplementationOnce(async (...record) => {
-      await endUser(issuer(), name);
+      await revokeUserAccess(issuer(), name);
       await add(...record);
     });
     expect([await session.makeToken(), await personalTokens.list({ subject: name })]).toEqual([undefined, []]);
@@ -404,9 +404,9 @@ describe("a second upstream, which renames the first one's users", () => {
     await addSecond();
     expect(await (await openConsole(name, "corp")).page()).toContain("nightly");
     expect((await server.runtime.current().ownTokens.read(personal)).identity.subject).toBe(`corp:${name}`);
-    await endUser(issuer(), `other:${name}`);
+    await revokeUserAccess(issuer(), `other:${name}`);
     expect([await server.verdict(personal), await server.verdict(access_token)]).toEqual(["allowed", "allowed"]);
-    await endUser(issuer(), `corp:${name}`);
+    await revokeUserAccess(issuer(), `corp:${name}`);
     expect([await server.verdict(personal), await server.verdict(access_token)]).toEqual([
       "token_revoked",
       "token_revoked",
@@ -419,8 +419,8 @@ describe("a second upstream, which renames the first one's users", () => {
     await addSecond();
     const later = await login(one, "corp");
     expect(decodeJwt(later.access_token).sub).toBe(`corp:${one}`);
-    await endUser(issuer(), one);
-    await endUser(issuer(), `corp:${two}`);
+    await revokeUserAccess(issuer(), one);
+    await revokeUserAccess(issuer(), `corp:${two}`);
     expect([await server.verdict(later.access_token), await server.verdict(earlier[1].personal)]).toEqual([
       "token_revoked",
       "token_revoked",

@@ -1,7 +1,7 @@
 import { SignJWT } from "jose";
 import { beforeEach, describe, expect, it } from "vitest";
 import { upstream } from "../../src/config/schema/issuers.js";
-import { Upstream } from "../../src/oauth/upstream/provider.js";
+import { UpstreamClient } from "../../src/oauth/upstream/provider.js";
 import { decider } from "../support/decide.js";
 import { serveHttp } from "../support/http.js";
 import { newKey } from "../support/issuer.js";
@@ -53,15 +53,15 @@ const { url } = await serveHttp(async (request, response) => {
 });
 
 function connect(entry = {}, canRolesDeny = false) {
-  const provider = new Upstream(
+  const provider = new UpstreamClient(
     upstream.parse({ name: "corp", issuer: url, clientId: "gateway", ...entry }),
     canRolesDeny,
   );
   const withUser = (answer) => ({ ...answer, user: answer.claims && users.read(provider.config, answer.claims) });
   return {
     provider,
-    logIn: async () => withUser(await provider.finish(new URL(`${url}/callback?code=c&state=s`), SECRETS)),
-    refresh: async ({ login }) => withUser(await provider.recheck({ ...login, confirmedAt: 1 })),
+    logIn: async () => withUser(await provider.completeLogin(new URL(`${url}/callback?code=c&state=s`), SECRETS)),
+    refresh: async ({ login }) => withUser(await provider.refresh({ ...login, confirmedAt: 1 })),
   };
 }
 

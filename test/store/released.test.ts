@@ -5,7 +5,7 @@ import Libsql from "libsql";
 import { Client } from "pg";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
-import { endUser } from "../../src/oauth/end-access.js";
+import { revokeUserAccess } from "../../src/oauth/end-access.js";
 import { copyState } from "../../src/store/copy.js";
 import { parseLocation } from "../../src/store/location.js";
 import { MIGRATIONS } from "../../src/store/migrations.js";
@@ -169,7 +169,7 @@ describe.each(["sqlite", "postgres"])("a %s store of fc80647", (kind) => {
   it.each(["proxied-leaver", "upstream-leaver"])("ends all that %s holds at a revocation", async (name) => {
     const user = users[name];
     expect(await server.verdicts(user.access_token, user.personal)).toEqual(["allowed", "allowed"]);
-    expect(await endUser(server.runtime.current().ownTokens, name)).toEqual({ grants: 1, tokens: 1 });
+    expect(await revokeUserAccess(server.runtime.current().ownTokens, name)).toEqual({ grants: 1, tokens: 1 });
     expect(await server.verdicts(user.access_token, user.personal)).toEqual([REVOKED, REVOKED]);
     expect(await refusalOf(user)).toBe("invalid_grant");
   });
@@ -180,7 +180,7 @@ describe.each(["sqlite", "postgres"])("a %s store of fc80647", (kind) => {
       oauthAs.upstreams.push({ name: "other", issuer: `${outside.url}/other`, clientId: "gateway" });
     });
     expect(await other.uses(users.upstream.personal)).toEqual(WRITES);
-    await endUser(other.runtime.current().ownTokens, "corp:upstream");
+    await revokeUserAccess(other.runtime.current().ownTokens, "corp:upstream");
     expect(await other.verdicts(users.upstream.access_token, users.upstream.personal)).toEqual([REVOKED, REVOKED]);
   });
 

@@ -75,9 +75,9 @@ describe.each([
   });
 
   it("adds to what a user has approved", async () => {
-    const approval = (...scopes) => ({ subject: "ana", clientId: "c", terms: ["t"], scopes });
-    for (const scope of ["a", "b"]) await store.consents.remember(approval(scope));
-    expect([await other.consents.covers(approval("a", "b")), await other.consents.covers(approval("c"))]).toEqual([
+    const consent = (...scopes) => ({ subject: "ana", clientId: "c", boundTo: ["t"], scopes });
+    for (const scope of ["a", "b"]) await store.consents.remember(consent(scope));
+    expect([await other.consents.covers(consent("a", "b")), await other.consents.covers(consent("c"))]).toEqual([
       true,
       false,
     ]);

@@ -12,7 +12,7 @@ import { bytesOf } from "./rpc.js";
 export function services(overrides = {}) {
   return {
     keyRing: new KeyRing({ keysFetched() {} }),
-    observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {}, upstreamAsked() {} },
+    observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {}, upstreamRechecked() {} },
     catalog: EMPTY_CATALOG,
     bindings: new MemoryBindings(),
     authFailures: new AuthFailures(),

@@ -1,7 +1,7 @@
 import { requestToken } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
 import { ACCESS_TOKEN_TYPE, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
-import { sourceOf } from "../../identity/exchanged.js";
+import { sourceRevocationId } from "../../identity/exchanged.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
 import type { Access } from "../client-peer.js";
 import type { GrantedToken, TokenIssuer } from "./token-issuer.js";
@@ -92,7 +92,7 @@ export class GrantedTokens {
 
   async get(rejected?: string): Promise<string> {
     const access = this.#access() as Access;
-    const source = this.#auth.type === "token_exchange" ? sourceOf(access.caller) : undefined;
+    const source = this.#auth.type === "token_exchange" ? sourceRevocationId(access.caller) : undefined;
     const held = this.#held.get(source);
     if (held && held.token !== rejected && Date.now() < held.renewAt) return held.token;
     const fetching = this.#fetching.get(source) ?? this.#renew(source, access);

@@ -49,7 +49,7 @@ export function managementApi(runtime: ConsoleRuntime): RequestHandler {
     try {
       if (caller.provider === "none") throw new ConsoleError(401, "the API needs a credential");
       if (NAMING_PROVIDERS.includes(caller.provider))
-        await issuer.store.users.note(
+        await issuer.store.users.update(
           { ...caller, provider: undefined, name: caller.subject },
           { roles: caller.roles },
         );

@@ -8,7 +8,7 @@ import { proxiedUser } from "../../oauth/authorize/authorize.js";
 import { issuerOf } from "../../oauth/call.js";
 import { Params } from "../../oauth/params.js";
 import { endSession, sessionUser } from "../../oauth/upstream/session.js";
-import { noteProxiedUser } from "../../oauth/upstream/user-status.js";
+import { recordProxiedUser } from "../../oauth/upstream/user-status.js";
 import { type ConsoleContext, type ConsoleRuntime, createContext, requireScope } from "../context.js";
 import { ConsoleError, toConsoleError } from "../errors.js";
 import { accessMatrixPage } from "./access-matrix.js";
@@ -102,7 +102,7 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       const startedAt = Date.now();
       const cookies = new Cookies(request, response, config.issuerUrl);
       const named = proxiedUser({ config, peer, proxied }, "/console");
-      if (named) await noteProxiedUser(issuer, named);
+      if (named) await recordProxiedUser(issuer, named);
       const session = named ? undefined : await sessionUser(issuer, cookies);
       const user = named ?? session;
       if (!user) return response.redirect(303, `${issuerBase(config)}/console/login`);

@@ -6,7 +6,7 @@ import { digest } from "../../base/secrets.js";
 import { postAsClient } from "../../base/token-request.js";
 import type { IntrospectionConfig } from "../../config/schema/issuers.js";
 import { audiencesOf, isKeyBound } from "../claims.js";
-import { isGoodHere, outsideIdentity } from "../outside-tokens.js";
+import { hasAudienceForRoute, outsideIdentity } from "../outside-tokens.js";
 import { type Identity, isRefusal, type Provider, type Refusal, type RefusalReason } from "../provider.js";
 import type { CacheObserver } from "../token-cache.js";
 import type { UserReader } from "../user-reader.js";
@@ -15,7 +15,7 @@ const refuse = (reason: RefusalReason, message: string): Refusal => ({ provider:
 const MISSING = refuse("missing_credential", "a bearer token is required");
 const INACTIVE = refuse("invalid_token", "the token is not valid");
 const UNAVAILABLE = refuse("issuer_unavailable", "the token's issuer cannot be asked now; try again");
-const MISDIRECTED = refuse("wrong_audience", "the token is for another resource");
+const WRONG_AUDIENCE = refuse("wrong_audience", "the token is for another resource");
 
 const MAX_TOKENS = 20_000;
 const NBF_TOLERANCE_MS = 10_000;
@@ -26,12 +26,12 @@ export interface IntrospectionObserver extends CacheObserver {
   introspected(issuer: string, fault?: Error): void;
 }
 
-interface Judgement {
+interface IntrospectionResult {
   readonly outcome: Identity | Refusal;
   readonly audiences?: readonly string[];
 }
 
-interface Answer extends Judgement {
+interface CachedResult extends IntrospectionResult {
   readonly until: number;
 }
 
@@ -42,9 +42,9 @@ export class IntrospectionProvider implements Provider {
   readonly #observer: IntrospectionObserver;
   readonly #isOthers: (token: string) => boolean;
   /** Apart from each other, so that strangers' tokens cannot push users' out. */
-  readonly #accepted = new LRUCache<string, Answer>({ max: MAX_TOKENS });
-  readonly #refused = new LRUCache<string, Answer>({ max: MAX_TOKENS });
-  readonly #asking = new Map<string, Promise<Judgement>>();
+  readonly #accepted = new LRUCache<string, CachedResult>({ max: MAX_TOKENS });
+  readonly #refused = new LRUCache<string, CachedResult>({ max: MAX_TOKENS });
+  readonly #inFlight = new Map<string, Promise<IntrospectionResult>>();
   #budget = { second: 0, used: 0 };
   #url: string | undefined;
 
@@ -63,26 +63,26 @@ export class IntrospectionProvider implements Provider {
 
   readonly authenticate: Provider["authenticate"] = (presented) => {
     if (presented.token === undefined) return MISSING;
-    return andThen(this.#judgementOf(presented.token), ({ outcome, audiences = [] }) =>
-      isRefusal(outcome) || isGoodHere(audiences, this.#config.audience, presented) ? outcome : MISDIRECTED,
+    return andThen(this.#resultFor(presented.token), ({ outcome, audiences = [] }) =>
+      isRefusal(outcome) || hasAudienceForRoute(audiences, this.#config.audience, presented) ? outcome : WRONG_AUDIENCE,
     );
   };
 
-  #judgementOf(token: string): MaybePromise<Judgement> {
+  #resultFor(token: string): MaybePromise<IntrospectionResult> {
     const key = digest(token);
     const known = this.#accepted.get(key) ?? this.#refused.get(key);
     const isFresh = known !== undefined && Date.now() < known.until;
     this.#observer.tokenCacheLookup(isFresh);
     if (isFresh) return known;
     if (!TOKEN_SHAPE.test(token) || this.#isOthers(token)) return { outcome: INACTIVE };
-    if (!this.#asking.has(key)) {
+    if (!this.#inFlight.has(key)) {
       if (!this.#accepted.has(key) && !this.#hasBudget()) return { outcome: UNAVAILABLE };
-      this.#asking.set(
+      this.#inFlight.set(
         key,
-        this.#lookUp(key, token).finally(() => this.#asking.delete(key)),
+        this.#lookUp(key, token).finally(() => this.#inFlight.delete(key)),
       );
     }
-    return this.#asking.get(key) as Promise<Judgement>;
+    return this.#inFlight.get(key) as Promise<IntrospectionResult>;
   }
 
   #hasBudget(): boolean {
@@ -91,27 +91,27 @@ export class IntrospectionProvider implements Provider {
     return ++this.#budget.used <= this.#config.maxLookupsPerSecond;
   }
 
-  async #lookUp(key: string, token: string): Promise<Judgement> {
+  async #lookUp(key: string, token: string): Promise<IntrospectionResult> {
     const { issuer, cacheSeconds } = this.#config;
     const until = Date.now() + cacheSeconds * 1000;
     let claims: JsonObject;
     try {
-      claims = await this.#ask(token);
+      claims = await this.#introspect(token);
       this.#observer.introspected(issuer);
     } catch (fault) {
       this.#observer.introspected(issuer, fault as Error);
       return { outcome: UNAVAILABLE };
     }
-    const judged = this.#judge(claims);
+    const checked = this.#checkClaims(claims);
     const wasAccepted = this.#accepted.delete(key);
-    const outcome = wasAccepted && isRefusal(judged) ? { ...judged, isGenuine: true } : judged;
+    const outcome = wasAccepted && isRefusal(checked) ? { ...checked, isGenuine: true } : checked;
     const audiences = audiencesOf(claims);
     if (isRefusal(outcome)) this.#refused.set(key, { outcome, until });
     else this.#accepted.set(key, { outcome, audiences, until: Math.min(until, outcome.expiresAt ?? until) });
     return { outcome, audiences };
   }
 
-  async #ask(token: string): Promise<JsonObject> {
+  async #introspect(token: string): Promise<JsonObject> {
     const { issuer, userinfoWithoutAudienceCheck: userinfo, clientId = "" } = this.#config;
     const name = userinfo ? "userinfo_endpoint" : "introspection_endpoint";
     const url = this.#url ?? (await discover(issuer))[name];
@@ -126,7 +126,7 @@ export class IntrospectionProvider implements Provider {
     }
   }
 
-  #judge(claims: JsonObject): Identity | Refusal {
+  #checkClaims(claims: JsonObject): Identity | Refusal {
     const { active, iss, aud, exp, nbf, token_type = "bearer" } = claims;
     const { issuer, audience } = this.#config;
     // A refresh token is active too.

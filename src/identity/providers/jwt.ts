@@ -4,33 +4,33 @@ import { presetOf } from "../../config/presets.js";
 import type { IssuerConfig } from "../../config/schema/issuers.js";
 import { audiencesOf, claimedIssuer, isKeyBound } from "../claims.js";
 import { type IssuerKeys, type KeyRing, KeysUnavailable } from "../issuer-keys.js";
-import { isGoodHere, outsideIdentity } from "../outside-tokens.js";
+import { hasAudienceForRoute, outsideIdentity } from "../outside-tokens.js";
 import { ID_JAG_TYPE } from "../own-keys.js";
 import {
   firstOf,
   type Identity,
-  type Presented,
+  type PresentedCredentials,
   type Provider,
   type Refusal,
   type RefusalReason,
 } from "../provider.js";
-import { type CacheObserver, TokenCache, type Verified } from "../token-cache.js";
+import { type CacheObserver, TokenCache, type VerifiedToken } from "../token-cache.js";
 import type { UserReader } from "../user-reader.js";
 import { refusalFor } from "../verify-jwt.js";
 
 const refuse = (reason: RefusalReason, message: string): Refusal => ({ provider: "jwt", reason, message });
-const FOREIGN = refuse("invalid_token", "the token is not a JWT of a trusted issuer");
+const UNKNOWN_ISSUER = refuse("invalid_token", "the token is not a JWT of a trusted issuer");
 const UNAVAILABLE = refuse("issuer_unavailable", "the keys of the token's issuer cannot be fetched; try again");
-const MISDIRECTED = refuse("wrong_audience", "the token is for another resource");
+const WRONG_AUDIENCE = refuse("wrong_audience", "the token is for another resource");
 
-interface OutsideToken extends Verified {
+interface OutsideToken extends VerifiedToken {
   readonly audiences: readonly string[];
   readonly config: IssuerConfig;
 }
 
 /** A token is verified once, but held against the route of each request. */
-function admit({ identity, audiences, config }: OutsideToken, presented: Presented): Identity | Refusal {
-  return isGoodHere(audiences, config.audience, presented) ? identity : MISDIRECTED;
+function admit({ identity, audiences, config }: OutsideToken, presented: PresentedCredentials): Identity | Refusal {
+  return hasAudienceForRoute(audiences, config.audience, presented) ? identity : WRONG_AUDIENCE;
 }
 
 export const spellingsOf = (config: IssuerConfig): string[] =>
@@ -49,14 +49,17 @@ async function verify(
   users: UserReader,
 ): Promise<OutsideToken | Refusal> {
   try {
-    const { claims, stillHolds } = await keys.verify(token, { issuer: spellingsOf(config), audience: config.audience });
+    const { claims, isStillValid } = await keys.verify(token, {
+      issuer: spellingsOf(config),
+      audience: config.audience,
+    });
     const isOtherKind = Object.entries(presetOf(config).marks ?? {}).some(([claim, value]) => claims[claim] !== value);
     const isGrant = String(decodeProtectedHeader(token).typ).toLowerCase().endsWith(ID_JAG_TYPE);
     if (isOtherKind || isGrant) return refuse("invalid_token", "the token is not an access token");
     if (isKeyBound(claims)) return refuse("invalid_token", "the token is bound to a key, and is no bearer token");
     const identity = outsideIdentity("jwt", config, claims, users);
     if ("reason" in identity) return identity;
-    return { identity, expiresAt: claims.exp * 1000, stillHolds, audiences: audiencesOf(claims), config };
+    return { identity, expiresAt: claims.exp * 1000, isStillValid, audiences: audiencesOf(claims), config };
   } catch (fault) {
     return fault instanceof KeysUnavailable ? UNAVAILABLE : refusalFor("jwt", fault);
   }
@@ -85,7 +88,7 @@ function headerProvider(
       const known = cache.get(token);
       if (known) return admit(known, presented);
       const issuer = issuers.get(claimedIssuer(token));
-      if (!issuer) return FOREIGN;
+      if (!issuer) return UNKNOWN_ISSUER;
       return andThen(verify(token, issuer.config, issuer.keys, users), (outcome) => {
         if ("reason" in outcome) return outcome;
         cache.set(token, outcome);

@@ -1,18 +1,18 @@
 import { claimedIssuer } from "../claims.js";
-import { type OwnToken, type OwnTokens, refuseOwn, STALE } from "../own-tokens.js";
-import type { Identity, Presented, Provider, Refusal } from "../provider.js";
+import { type OwnToken, type OwnTokens, refuseOwn, STORE_UNAVAILABLE } from "../own-tokens.js";
+import type { Identity, PresentedCredentials, Provider, Refusal } from "../provider.js";
 import { type CacheObserver, TokenCache } from "../token-cache.js";
 
 const MISSING = refuseOwn("missing_credential", "a bearer token is required");
-const FOREIGN = refuseOwn("invalid_token", "the token was not issued by this server");
-const MISDIRECTED = refuseOwn("wrong_audience", "the token is for another resource");
+const UNKNOWN_ISSUER = refuseOwn("invalid_token", "the token was not issued by this server");
+const WRONG_AUDIENCE = refuseOwn("wrong_audience", "the token is for another resource");
 
 /** Tokens of the built-in authorization server. Without news of revocations for `maxStaleMs`, it cannot tell. */
 export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer: CacheObserver): Provider {
   const cache = new TokenCache<OwnToken>(observer);
-  const admit = ({ identity, audiences }: OwnToken, { resources }: Presented): Identity | Refusal => {
-    if (!audiences.some((audience) => resources.includes(audience))) return MISDIRECTED;
-    return performance.now() - tokens.store.revocations.syncedAt > maxStaleMs ? STALE : identity;
+  const admit = ({ identity, audiences }: OwnToken, { resources }: PresentedCredentials): Identity | Refusal => {
+    if (!audiences.some((audience) => resources.includes(audience))) return WRONG_AUDIENCE;
+    return performance.now() - tokens.store.revocations.syncedAt > maxStaleMs ? STORE_UNAVAILABLE : identity;
   };
   return {
     authenticate(presented) {
@@ -20,7 +20,7 @@ export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer:
       if (token === undefined) return MISSING;
       const known = cache.get(token);
       if (known) return admit(known, presented);
-      if (claimedIssuer(token) !== tokens.config.issuerUrl) return FOREIGN;
+      if (claimedIssuer(token) !== tokens.config.issuerUrl) return UNKNOWN_ISSUER;
       return tokens.read(token).then((outcome) => {
         if ("reason" in outcome) return outcome;
         cache.set(token, outcome);

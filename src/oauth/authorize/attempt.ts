@@ -7,7 +7,7 @@ import type { UpstreamLogin } from "../upstream/provider.js";
 import type { AuthorizationRequest } from "./request.js";
 
 /** Someone who has logged in. */
-export interface User extends NamedUser {
+export interface AuthenticatedUser extends NamedUser {
   readonly upstream?: UpstreamLogin;
   /** Sealed. */
   readonly providerToken?: string | undefined;
@@ -15,7 +15,7 @@ export interface User extends NamedUser {
 }
 
 /** One try at logging in, which every form and every visit to a provider carries on. */
-export interface Attempt {
+export interface Interaction {
   /** Absent: the console. */
   readonly request?: AuthorizationRequest;
   /** When its first request came, which is before anyone vouched for the user and before any form was shown. */
@@ -23,15 +23,15 @@ export interface Attempt {
 }
 
 /** What the consent form is about. There is no user yet where the login comes afterwards. */
-export interface Question extends Attempt {
+export interface ConsentInteraction extends Interaction {
   readonly request: AuthorizationRequest;
-  readonly user: User | undefined;
+  readonly user: AuthenticatedUser | undefined;
 }
 
 /** A revocation ends the attempts that are under way. One that an earlier release sealed has no time. */
 export async function refuseIfRevoked(
   issuer: Issuer,
-  { request, startedAt = 0 }: Attempt,
+  { request, startedAt = 0 }: Interaction,
   subject: string | undefined,
 ): Promise<void> {
   if (await isRevokedSince(issuer, startedAt, { subject, clientId: request?.clientId })) {

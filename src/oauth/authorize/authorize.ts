@@ -1,24 +1,29 @@
 import { compileCidrs } from "../../base/cidrs.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
-import type { Call } from "../call.js";
+import type { EndpointContext } from "../call.js";
 import { findClient } from "../clients/find-client.js";
 import { OauthError } from "../errors.js";
 import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
 import { verifyRedirect } from "../redirects.js";
 import { lastUser } from "../upstream/callback.js";
-import { answerChoice, startLogin } from "../upstream/start.js";
-import { noteProxiedUser } from "../upstream/user-status.js";
-import { type Question, refuseIfRevoked, type User } from "./attempt.js";
-import { askConsent, needsConsent, rememberConsent } from "./consent.js";
-import { orSendBack, type ReturnAddress, readRequest, sendBack } from "./request.js";
-import { readTicket } from "./ticket.js";
+import { handleUpstreamChoice, startLogin } from "../upstream/start.js";
+import { recordProxiedUser } from "../upstream/user-status.js";
+import { type AuthenticatedUser, type ConsentInteraction, refuseIfRevoked } from "./attempt.js";
+import { needsConsent, promptForConsent, rememberConsent } from "./consent.js";
+import {
+  type ResponseTarget,
+  readAuthorizationRequest,
+  redirectingErrors,
+  sendAuthorizationResponse,
+} from "./request.js";
+import { readFormToken } from "./ticket.js";
 
 /** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's statement. */
 export function proxiedUser(
-  { config, peer, proxied }: Pick<Call, "config" | "peer" | "proxied">,
+  { config, peer, proxied }: Pick<EndpointContext, "config" | "peer" | "proxied">,
   path = "/authorize",
-): User | undefined {
+): AuthenticatedUser | undefined {
   const isTrusted = compileCidrs(config.trustedSourceCidrs)(peer);
   if (isTrusted && proxied)
     return { subject: proxied.subject, roles: proxied.roles, email: emailOf(proxied.claims ?? {}) };
@@ -32,47 +37,52 @@ export function proxiedUser(
   throw new OauthError("access_denied", `${path} must originate from a trusted reverse proxy`, { detail });
 }
 
-async function proceed(call: Call, question: Question, approved: boolean): Promise<void> {
-  const { request, user, startedAt } = question;
-  if (!user) return startLogin(call, { request, approved, startedAt });
-  if (approved) await rememberConsent(call, request, user.subject);
-  sendBack(call, request, await issueCode(call, request, user));
+async function continueAuthorization(
+  context: EndpointContext,
+  interaction: ConsentInteraction,
+  approved: boolean,
+): Promise<void> {
+  const { request, user, startedAt } = interaction;
+  if (!user) return startLogin(context, { request, approved, startedAt });
+  if (approved) await rememberConsent(context, request, user.subject);
+  sendAuthorizationResponse(context, request, await issueCode(context, request, user));
 }
 
-function answerConsent(call: Call): Promise<void> {
-  const question = readTicket<Question>(call, "consent");
-  call.event.client = question.request.clientId;
-  return orSendBack(call, question.request, async () => {
-    if (call.params.get("decision") !== "allow") throw new OauthError("access_denied", "the user declined");
-    await refuseIfRevoked(call, question, question.user?.subject);
-    await proceed(call, question, true);
+function handleConsentForm(context: EndpointContext): Promise<void> {
+  const interaction = readFormToken<ConsentInteraction>(context, "consent");
+  context.event.client = interaction.request.clientId;
+  return redirectingErrors(context, interaction.request, async () => {
+    if (context.params.get("decision") !== "allow") throw new OauthError("access_denied", "the user declined");
+    await refuseIfRevoked(context, interaction, interaction.user?.subject);
+    await continueAuthorization(context, interaction, true);
   });
 }
 
-function describeUserHeader({ config, peer, proxied }: Call): string {
+function describeUserHeader({ config, peer, proxied }: EndpointContext): string {
   if (!compileCidrs(config.trustedSourceCidrs)(peer)) return "untrusted";
   return proxied ? "believed" : `expected ${config.trustedUserHeader}`;
 }
 
-export async function authorize(call: Call): Promise<void> {
-  const { config, params } = call;
+export async function authorize(context: EndpointContext): Promise<void> {
+  const { config, params } = context;
   const startedAt = Date.now();
-  if (call.request.method === "GET" && !params.get("client_id"))
-    call.response.set(LOGIN_HEADER, describeUserHeader(call));
-  const user = proxiedUser(call);
-  call.event.subject = user?.subject;
-  if (call.request.method === "POST" && !params.get("client_id"))
-    return params.get("upstream") ? answerChoice(call) : answerConsent(call);
+  if (context.request.method === "GET" && !params.get("client_id"))
+    context.response.set(LOGIN_HEADER, describeUserHeader(context));
+  const user = proxiedUser(context);
+  context.event.subject = user?.subject;
+  if (context.request.method === "POST" && !params.get("client_id"))
+    return params.get("upstream") ? handleUpstreamChoice(context) : handleConsentForm(context);
 
-  const client = await findClient(call, params.require("client_id"));
+  const client = await findClient(context, params.require("client_id"));
   const redirect = verifyRedirect(config, client, params.get("redirect_uri"));
-  const address: ReturnAddress = { redirect, state: params.get("state") };
-  await orSendBack(call, address, async () => {
-    const request = readRequest(call, client, address);
-    if (user) await noteProxiedUser(call, user);
-    const question: Question = { request, user, startedAt };
+  const target: ResponseTarget = { redirect, state: params.get("state") };
+  await redirectingErrors(context, target, async () => {
+    const request = readAuthorizationRequest(context, client, target);
+    if (user) await recordProxiedUser(context, user);
+    const interaction: ConsentInteraction = { request, user, startedAt };
     // Consent comes before the provider, which sees one client for all, and may not ask the user anything.
-    if (await needsConsent(call, request, user?.subject ?? lastUser(call))) askConsent(call, client, question);
-    else await proceed(call, question, false);
+    if (await needsConsent(context, request, user?.subject ?? lastUser(context)))
+      promptForConsent(context, client, interaction);
+    else await continueAuthorization(context, interaction, false);
   });
 }

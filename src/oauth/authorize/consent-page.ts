@@ -2,10 +2,10 @@ import { mayBeLocalHost } from "../../base/hosts.js";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
-import type { Call } from "../call.js";
+import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OPENID_SCOPES } from "../openid/scopes.js";
-import type { Question } from "./attempt.js";
+import type { ConsentInteraction } from "./attempt.js";
 
 function provenance({ kind, id }: Client): string {
   if (kind === "configured") return "Your administrator registered this app.";
@@ -14,14 +14,14 @@ function provenance({ kind, id }: Client): string {
 }
 
 export function sendConsentPage(
-  { response, config, event }: Call,
+  { response, config, event }: EndpointContext,
   client: Client,
-  question: Question,
-  ticket: string,
+  interaction: ConsentInteraction,
+  formToken: string,
 ): void {
-  const { redirect, resources, scopes } = question.request;
+  const { redirect, resources, scopes } = interaction.request;
   const namesTools = scopes.some((scope) => !OPENID_SCOPES.includes(scope));
-  const subject = question.user?.subject;
+  const subject = interaction.user?.subject;
   // The form goes back by the way that the page came, which a login proxy guards.
   const action = event.endpoint === "authorize" ? "authorize" : `${issuerBase(config)}/authorize`;
   const providers = config.upstreams.map(({ name }) => name).join(" or ");
@@ -49,7 +49,7 @@ export function sendConsentPage(
       </dl>
       <p class="note">${warning}</p>
       <form method="post" action="${action}" class="actions">
-        <input type="hidden" name="ticket" value="${ticket}">
+        <input type="hidden" name="ticket" value="${formToken}">
         <button name="decision" value="deny">Deny</button>
         <button name="decision" value="allow" class="primary">Allow</button>
       </form>`,

@@ -1,33 +1,38 @@
 import { digest, randomSecret } from "../../base/secrets.js";
 import { Cookies } from "../../http/cookies.js";
-import type { Call } from "../call.js";
+import type { EndpointContext } from "../call.js";
 import { OauthError } from "../errors.js";
 
-export const TICKET_SECONDS = 600;
+export const INTERACTION_SECONDS = 600;
 
-export const cookiesOf = ({ request, response, config }: Call): Cookies =>
+export const cookiesOf = ({ request, response, config }: EndpointContext): Cookies =>
   new Cookies(request, response, config.issuerUrl);
 
-interface Ticket<T> {
+interface FormToken<T> {
   readonly content: T;
   readonly browser: string;
   readonly proxied: string | undefined;
 }
 
 /** What a form carries. It is good only in the browser that was shown it, and for the user whom the proxy then named. */
-export function ticketFor(call: Call, form: string, content: unknown): string {
-  const cookies = cookiesOf(call);
+export function createFormToken(context: EndpointContext, form: string, content: unknown): string {
+  const cookies = cookiesOf(context);
   const browser = cookies.get("browser") ?? randomSecret();
-  cookies.set("browser", browser, TICKET_SECONDS);
-  const ticket: Ticket<unknown> = { content, browser: digest(browser), proxied: call.proxied?.subject };
-  return call.tokens.keys.seal(form, ticket, TICKET_SECONDS);
+  cookies.set("browser", browser, INTERACTION_SECONDS);
+  const formToken: FormToken<unknown> = { content, browser: digest(browser), proxied: context.proxied?.subject };
+  return context.tokens.keys.seal(form, formToken, INTERACTION_SECONDS);
 }
 
-export function readTicket<T>(call: Call, form: string): T {
-  const ticket = call.tokens.keys.unseal<Ticket<T>>(form, call.params.get("ticket"));
-  const browser = cookiesOf(call).get("browser");
-  if (!ticket || !browser || ticket.browser !== digest(browser) || ticket.proxied !== call.proxied?.subject) {
+export function readFormToken<T>(context: EndpointContext, form: string): T {
+  const formToken = context.tokens.keys.unseal<FormToken<T>>(form, context.params.get("ticket"));
+  const browser = cookiesOf(context).get("browser");
+  if (
+    !formToken ||
+    !browser ||
+    formToken.browser !== digest(browser) ||
+    formToken.proxied !== context.proxied?.subject
+  ) {
     throw new OauthError("access_denied", "this form has expired, or was not shown to you; start again from your app");
   }
-  return ticket.content;
+  return formToken.content;
 }

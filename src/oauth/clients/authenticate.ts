@@ -1,9 +1,9 @@
 import { unescape as percentDecode } from "node:querystring";
 import { digest } from "../../base/secrets.js";
 import { claimedIssuer } from "../../identity/claims.js";
-import { type Call, throttle } from "../call.js";
+import { type EndpointContext, throttle } from "../call.js";
 import { OauthError } from "../errors.js";
-import { ASSERTION_TYPE, checkAssertion } from "./assertion.js";
+import { CLIENT_ASSERTION_TYPE, verifyClientAssertion } from "./assertion.js";
 import type { Client } from "./client.js";
 import { findClient } from "./find-client.js";
 
@@ -20,8 +20,8 @@ function readBasic(header = ""): { id?: string; secrets: string[] } {
 }
 
 /** The client that is calling, once it has given the proof that its kind needs. */
-export async function authenticateClient(call: Call): Promise<Client> {
-  const { params, request } = call;
+export async function authenticateClient(context: EndpointContext): Promise<Client> {
+  const { params, request } = context;
   const basic = readBasic(request.headers.authorization);
   const assertion = params.get("client_assertion");
   const claimed = [params.get("client_id"), basic.id, assertion && claimedIssuer(assertion)];
@@ -29,16 +29,16 @@ export async function authenticateClient(call: Call): Promise<Client> {
   if (id === undefined || other !== undefined || /\p{Cc}/u.test(id)) {
     throw new OauthError("invalid_client", "the request must name exactly one client");
   }
-  const client = await findClient(call, id);
+  const client = await findClient(context, id);
   if (assertion !== undefined) {
-    if (params.get("client_assertion_type") !== ASSERTION_TYPE) {
-      throw new OauthError("invalid_client", `client_assertion_type must be ${ASSERTION_TYPE}`);
+    if (params.get("client_assertion_type") !== CLIENT_ASSERTION_TYPE) {
+      throw new OauthError("invalid_client", `client_assertion_type must be ${CLIENT_ASSERTION_TYPE}`);
     }
-    await checkAssertion(call, client, assertion);
+    await verifyClientAssertion(context, client, assertion);
   } else if (!client.public) {
     const secrets = [...basic.secrets, ...params.all("client_secret").slice(0, 1)];
     if (!secrets.some((secret) => digest(secret) === client.secret_digest)) {
-      await throttle(call, "wrong secrets");
+      await throttle(context, "wrong secrets");
       throw new OauthError("invalid_client", "client authentication failed");
     }
   }

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { OauthError } from "../errors.js";
-import { type Fetched, ForbiddenAddress, guardedFetch } from "./guarded-fetch.js";
+import { type FetchedDocument, ForbiddenAddress, guardedFetch } from "./guarded-fetch.js";
 
 const MAX_DOCUMENTS = 1000;
 const MAX_FETCHES = 50;
@@ -24,14 +24,14 @@ interface ReadOptions {
 /** Clients' metadata documents and keys, fetched once under concurrency and cached as their headers say. */
 export class DocumentCache {
   readonly #cache = new LRUCache<string, { document: JsonObject; at: number; until: number }>({ max: MAX_DOCUMENTS });
-  readonly #fetching = new Map<string, Promise<Fetched>>();
+  readonly #fetching = new Map<string, Promise<FetchedDocument>>();
 
   /** What `accept` makes of the document, which is no older than `maxAgeMs`. One that it throws for is not cached. */
   async read<T>(url: string, accept: (document: JsonObject) => T, options: ReadOptions): Promise<T> {
     const { allowLoopback, maxAgeMs = MAX_SECONDS * 1000, beforeFetch } = options;
     const known = this.#cache.get(url);
     if (known && Date.now() < Math.min(known.until, known.at + maxAgeMs)) return accept(known.document);
-    let fetched: Fetched;
+    let fetched: FetchedDocument;
     try {
       await beforeFetch();
       fetched = await this.#fetch(url, allowLoopback);
@@ -46,7 +46,7 @@ export class DocumentCache {
     return accepted;
   }
 
-  async #fetch(url: string, allowLoopback: boolean): Promise<Fetched> {
+  async #fetch(url: string, allowLoopback: boolean): Promise<FetchedDocument> {
     try {
       if (!this.#fetching.has(url)) {
         if (this.#fetching.size >= MAX_FETCHES) throw new Error("too many fetches are under way");
@@ -55,7 +55,7 @@ export class DocumentCache {
           guardedFetch(url, allowLoopback).finally(() => this.#fetching.delete(url)),
         );
       }
-      return await (this.#fetching.get(url) as Promise<Fetched>);
+      return await (this.#fetching.get(url) as Promise<FetchedDocument>);
     } catch (fault) {
       // Told that it is invalid, a client discards its tokens, and the fault may pass.
       const code = fault instanceof ForbiddenAddress ? "invalid_client" : "temporarily_unavailable";

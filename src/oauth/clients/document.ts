@@ -1,6 +1,6 @@
 import { parseRedirect } from "../../config/redirect-pattern.js";
 import type { ClientMetadata } from "../../config/schema/oauth.js";
-import type { Call } from "../call.js";
+import type { EndpointContext } from "../call.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
 import { acceptMetadata, parseMetadata } from "./metadata.js";
@@ -20,12 +20,12 @@ function toClient(id: string, metadata: ClientMetadata): Client {
 }
 
 /** A client whose id is the URL of its Client ID Metadata Document. */
-export async function documentClient(call: Call, id: string): Promise<Client> {
-  const pinned = call.config.clientDocuments[id];
+export async function documentClient(context: EndpointContext, id: string): Promise<Client> {
+  const pinned = context.config.clientDocuments[id];
   if (pinned) return toClient(id, pinned);
   const url = parseRedirect(id);
   if (!url || url.pathname === "/") throw unusable("its URL needs a path, and no fragment, user name or dot segment");
-  return readRemoteDocument(call, id, (document) => {
+  return readRemoteDocument(context, id, (document) => {
     if (document.client_id !== id) throw unusable("its client_id is not its own URL");
     if ("client_secret" in document) throw unusable("it cannot have a shared secret");
     try {

@@ -25,7 +25,7 @@ function checkAddress(text: string, allowLoopback: boolean): void {
     throw new ForbiddenAddress(`${text} is a special-use address`);
 }
 
-export interface Fetched {
+export interface FetchedDocument {
   readonly document: JsonObject;
   readonly cacheControl: string;
 }
@@ -42,7 +42,11 @@ async function checkedAddresses(host: string, allowLoopback: boolean, resolve: R
  * Fetches JSON from an https URL that a stranger chose, following no redirect. The addresses that are checked are the
  * ones that are dialled, or that a proxy is asked for, so a name that resolves differently the second time gains nothing.
  */
-export async function guardedFetch(url: string, allowLoopback: boolean, resolve = systemResolver): Promise<Fetched> {
+export async function guardedFetch(
+  url: string,
+  allowLoopback: boolean,
+  resolve = systemResolver,
+): Promise<FetchedDocument> {
   const target = new URL(url);
   const host = target.hostname.replace(/^\[(.*)\]$/, "$1");
   const signal = AbortSignal.timeout(TIMEOUT_MS);

@@ -1,26 +1,30 @@
 import { deriveKey, digest, randomSecret, seal, unseal } from "../../base/secrets.js";
 import type { Grant } from "../../store/grants.js";
 import type { TokenResponse } from "../access-token.js";
-import type { User } from "../authorize/attempt.js";
+import type { AuthenticatedUser } from "../authorize/attempt.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
-import type { Call, Issuer } from "../call.js";
+import type { EndpointContext, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
-import { accessUntil, grantIdOf, successorOf, toStored } from "../family.js";
+import { accessUntil, grantIdOf, refreshTokenRecord, successorOf } from "../family.js";
 import { issueLoginTokens } from "../login-tokens.js";
 import { narrowResources } from "../resources.js";
 import { isRevokedSince } from "../revoked-since.js";
-import { addWithLogin } from "../upstream/recheck.js";
+import { addGrantWithLogin } from "../upstream/recheck.js";
 
-interface Code {
+interface CodeContent {
   readonly request: AuthorizationRequest;
-  readonly user: User;
+  readonly user: AuthenticatedUser;
   readonly issuedAt: number;
 }
 
-export async function issueCode({ config, store }: Issuer, request: AuthorizationRequest, user: User): Promise<string> {
+export async function issueCode(
+  { config, store }: Issuer,
+  request: AuthorizationRequest,
+  user: AuthenticatedUser,
+): Promise<string> {
   const code = randomSecret();
-  const content: Code = { request: { ...request, state: undefined }, user, issuedAt: Date.now() };
+  const content: CodeContent = { request: { ...request, state: undefined }, user, issuedAt: Date.now() };
   await store.oneTime.put(
     `code ${code}`,
     seal(deriveKey(code, "code"), content),
@@ -30,13 +34,13 @@ export async function issueCode({ config, store }: Issuer, request: Authorizatio
 }
 
 /** Any attempt spends the code, so that a verifier cannot be guessed at. */
-async function redeem(call: Call, client: Client): Promise<Code> {
-  const { params, store } = call;
+async function redeem(context: EndpointContext, client: Client): Promise<CodeContent> {
+  const { params, store } = context;
   const text = params.require("code");
   const verifier = params.get("code_verifier");
   const redirectUri = params.get("redirect_uri");
   const sealed = await store.oneTime.take<string>(`code ${text}`);
-  const code = unseal<Code>(deriveKey(text, "code"), sealed ?? "");
+  const code = unseal<CodeContent>(deriveKey(text, "code"), sealed ?? "");
   const refuse = (message: string): OauthError => new OauthError("invalid_grant", message);
   if (!code) throw refuse("the code is unknown, used or expired");
   const { clientId, redirect, challenge } = code.request;
@@ -45,17 +49,17 @@ async function redeem(call: Call, client: Client): Promise<Code> {
   if (!verifier || verifier.length < 43 || digest(verifier) !== challenge) {
     throw refuse("code_verifier is missing, shorter than 43 characters, or does not match the challenge");
   }
-  if (await isRevokedSince(call, code.issuedAt, { subject: code.user.subject, clientId })) {
+  if (await isRevokedSince(context, code.issuedAt, { subject: code.user.subject, clientId })) {
     throw refuse("the user's or the client's access has been revoked");
   }
   return code;
 }
 
-export async function authorizationCode(call: Call, client: Client): Promise<TokenResponse> {
-  const { config, store, params } = call;
-  const { request, user } = await redeem(call, client);
-  call.event.subject = user.subject;
-  const resources = narrowResources(call, request.resources, params.all("resource"));
+export async function authorizationCode(context: EndpointContext, client: Client): Promise<TokenResponse> {
+  const { config, store, params } = context;
+  const { request, user } = await redeem(context, client);
+  context.event.subject = user.subject;
+  const resources = narrowResources(context, request.resources, params.all("resource"));
   const first = successorOf(randomSecret(), randomSecret());
   const refreshToken = client.grant_types.includes("refresh_token") ? first : undefined;
   const grant = {
@@ -71,9 +75,9 @@ export async function authorizationCode(call: Call, client: Client): Promise<Tok
     accessUntil: accessUntil(config),
   };
   if (client.kind === "registered") await store.clients.markUsed(client.id);
-  const token = refreshToken ? toStored(config, refreshToken, grant.createdAt) : undefined;
+  const token = refreshToken ? refreshTokenRecord(config, refreshToken, grant.createdAt) : undefined;
   let stored: Grant = grant;
-  if (user.upstream) stored = await addWithLogin(call, grant, first, user.upstream, token);
+  if (user.upstream) stored = await addGrantWithLogin(context, grant, first, user.upstream, token);
   else await store.grants.add(grant, token);
-  return issueLoginTokens(call, stored, { scopes: grant.scopes, resources, refreshToken, nonce: request.nonce });
+  return issueLoginTokens(context, stored, { scopes: grant.scopes, resources, refreshToken, nonce: request.nonce });
 }

@@ -5,13 +5,13 @@ import { ID_JAG_TYPE } from "../../identity/own-keys.js";
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Claims } from "../../identity/verify-jwt.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
-import type { Call } from "../call.js";
+import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 import { defaultResources, narrowResources, resolveResources } from "../resources.js";
 import { isRevokedSince } from "../revoked-since.js";
 import { grantScopes } from "../scopes.js";
-import { noteAccount } from "../upstream/user-status.js";
+import { recordProviderUser } from "../upstream/user-status.js";
 
 export const ID_JAG_PROFILE = "urn:ietf:params:oauth:grant-profile:id-jag";
 
@@ -20,8 +20,8 @@ const CLOCK_SKEW_MS = 60_000;
 const refuse = (cause: string): OauthError => new OauthError("invalid_grant", `assertion rejected: ${cause}`);
 
 /** It is not spent: a client may present the same one again until it expires. */
-async function verify(call: Call, client: Client): Promise<{ claims: Claims; user: NamedUser }> {
-  const { config, snapshot, params } = call;
+async function verify(context: EndpointContext, client: Client): Promise<{ claims: Claims; user: NamedUser }> {
+  const { config, snapshot, params } = context;
   const assertion = params.require("assertion");
   const source = config.enterpriseIssuers.find(({ issuer }) => issuer === claimedIssuer(assertion));
   if (!source) throw refuse("its issuer is not trusted");
@@ -43,28 +43,30 @@ async function verify(call: Call, client: Client): Promise<{ claims: Claims; use
   if (claims.client_id !== client.id) throw refuse("it was issued to another client");
   const user = snapshot.users.read(source, claims);
   if (typeof user === "string") throw refuse(user);
-  if (await isRevokedSince(call, issuedAt, { subject: user.subject, clientId: client.id }))
+  if (await isRevokedSince(context, issuedAt, { subject: user.subject, clientId: client.id }))
     throw refuse("access was revoked after it was issued");
-  await noteAccount(call, source, user.subject);
+  await recordProviderUser(context, source, user.subject);
   return { claims, user };
 }
 
 /** Enterprise-managed authorization: the company's provider has decided, so no user is asked, and nothing refreshes. */
-export async function idJag(call: Call, client: Client): Promise<TokenResponse> {
+export async function idJag(context: EndpointContext, client: Client): Promise<TokenResponse> {
   if (client.public && client.kind !== "document")
     throw new OauthError("unauthorized_client", "the client must authenticate");
-  const { claims, user } = await verify(call, client);
-  call.event.subject = user.subject;
-  const askedResources = call.params.all("resource");
-  const askedScopes = call.params.words("scope");
-  const named = resolveResources(call, [claims.resource ?? []].flat().map(String));
+  const { claims, user } = await verify(context, client);
+  context.event.subject = user.subject;
+  const requestedResources = context.params.all("resource");
+  const requestedScopes = context.params.words("scope");
+  const named = resolveResources(context, [claims.resource ?? []].flat().map(String));
   const chosen =
-    named.length > 0 ? narrowResources(call, named, askedResources) : resolveResources(call, askedResources);
-  const resources = chosen.length > 0 ? chosen : defaultResources(call);
+    named.length > 0
+      ? narrowResources(context, named, requestedResources)
+      : resolveResources(context, requestedResources);
+  const resources = chosen.length > 0 ? chosen : defaultResources(context);
   const permitted = claims.scope === undefined ? undefined : readScopes(claims);
-  const wanted = grantScopes(call, client, askedScopes.length > 0 ? askedScopes : (permitted ?? []));
+  const wanted = grantScopes(context, client, requestedScopes.length > 0 ? requestedScopes : (permitted ?? []));
   // No user consents here, so only the provider's naming a management scope can grant it.
   const scopes = wanted.filter((scope) => permitted?.includes(scope) ?? !isManagementScope(scope));
-  const response = await issueAccessToken(call, { clientId: client.id, ...user, scopes, resources });
+  const response = await issueAccessToken(context, { clientId: client.id, ...user, scopes, resources });
   return { ...response, scope: response.scope ?? "", resource: resources.length === 1 ? resources[0] : resources };
 }

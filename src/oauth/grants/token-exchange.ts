@@ -1,11 +1,11 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import { ACCESS_TOKEN_TYPE, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { expiryOf } from "../../decision/lapse.js";
-import { sealGrounds, sourceOf, subjectId } from "../../identity/exchanged.js";
+import { sealSourceCredential, sourceRevocationId, subjectId } from "../../identity/exchanged.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
-import { type Identity, isRefusal, Presented } from "../../identity/provider.js";
+import { type Identity, isRefusal, PresentedCredentials } from "../../identity/provider.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
-import type { Call, Issuer } from "../call.js";
+import type { EndpointContext, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
 import { OauthError } from "../errors.js";
 
@@ -20,7 +20,7 @@ export async function exchange(
   client: Client,
   user: Identity,
   targets: readonly string[],
-  asked: readonly string[] | undefined,
+  requested: readonly string[] | undefined,
 ): Promise<TokenResponse> {
   const { audiences = [], scopes: permitted } = client.entry ?? {};
   if (!client.grant_types.includes(TOKEN_EXCHANGE))
@@ -32,30 +32,34 @@ export async function exchange(
     return found;
   });
   const held = (user.scopes ?? permitted ?? []).filter((scope) => permitted?.includes(scope) ?? true);
-  const beyond = asked?.find((scope) => !held.includes(scope));
+  const beyond = requested?.find((scope) => !held.includes(scope));
   if (beyond !== undefined) throw new OauthError("invalid_scope", `an exchange cannot add ${beyond}`);
   const { subject, roles } = user;
   const expiresAt = Math.min(Date.now() + LIFETIME_MS, expiryOf(user));
-  const claims = { act: { sub: client.id }, sub_id: subjectId(user), grounds: sealGrounds(issuer.tokens.keys, user) };
-  const terms = {
+  const claims = {
+    act: { sub: client.id },
+    sub_id: subjectId(user),
+    grounds: sealSourceCredential(issuer.tokens.keys, user),
+  };
+  const content = {
     clientId: client.id,
     subject,
     roles,
-    scopes: asked ?? held.filter((scope) => !isManagementScope(scope)),
+    scopes: requested ?? held.filter((scope) => !isManagementScope(scope)),
     resources: [...new Set(resources)],
-    grantId: sourceOf(user),
+    grantId: sourceRevocationId(user),
   };
-  return issueAccessToken(issuer, { ...terms, expiresAt, claims });
+  return issueAccessToken(issuer, { ...content, expiresAt, claims });
 }
 
 /** Any token that Check would take on some route can be exchanged, unless it is one that never expires. */
-async function subjectOf({ snapshot, params }: Call): Promise<Identity> {
+async function subjectOf({ snapshot, params }: EndpointContext): Promise<Identity> {
   if (!SUBJECT_TYPES.includes(params.require("subject_token_type"))) {
     throw new OauthError("invalid_request", `subject_token_type must be ${ACCESS_TOKEN_TYPE}`);
   }
   const headers = new Map([["authorization", `Bearer ${params.require("subject_token")}`]]);
   const everyResource = snapshot.routes.mcp.flatMap(({ resources }) => resources);
-  const user = await snapshot.providers.authenticate(new Presented(headers, "", everyResource));
+  const user = await snapshot.providers.authenticate(new PresentedCredentials(headers, "", everyResource));
   if (isRefusal(user)) {
     throw new OauthError(
       user.reason.endsWith("_unavailable") ? "temporarily_unavailable" : "invalid_request",
@@ -68,20 +72,20 @@ async function subjectOf({ snapshot, params }: Call): Promise<Identity> {
 }
 
 /** RFC 8693. */
-export async function tokenExchange(call: Call, client: Client): Promise<TokenResponse> {
-  const { params } = call;
+export async function tokenExchange(context: EndpointContext, client: Client): Promise<TokenResponse> {
+  const { params } = context;
   if (params.get("actor_token") || !SUBJECT_TYPES.includes(params.get("requested_token_type") ?? ACCESS_TOKEN_TYPE)) {
     throw new OauthError("invalid_request", "only access tokens are issued, and the actor is always the client");
   }
-  const user = await subjectOf(call);
-  call.event.subject = user.subject;
-  const asked = params.words("scope");
+  const user = await subjectOf(context);
+  context.event.subject = user.subject;
+  const requested = params.words("scope");
   const response = await exchange(
-    call,
+    context,
     client,
     user,
     [...params.all("audience"), ...params.all("resource")],
-    asked.length > 0 ? asked : undefined,
+    requested.length > 0 ? requested : undefined,
   );
   return { ...response, issued_token_type: ACCESS_TOKEN_TYPE };
 }

@@ -5,7 +5,7 @@ import { emailClaims } from "./email.js";
 /** Not the type of an access token, so nothing here takes it for one. */
 const ID_TOKEN_TYPE = "JWT";
 
-interface IdTerms {
+interface IdTokenOptions {
   readonly scopes: readonly string[];
   readonly nonce?: string | undefined;
   readonly seconds: number;
@@ -15,7 +15,7 @@ interface IdTerms {
 export async function issueIdToken(
   { config, tokens }: Issuer,
   { subject, clientId, email }: Grant,
-  { scopes, nonce, seconds }: IdTerms,
+  { scopes, nonce, seconds }: IdTokenOptions,
 ): Promise<string | undefined> {
   if (config.signingKeys.length === 0 || !scopes.includes("openid")) return undefined;
   const iat = Math.floor(Date.now() / 1000);

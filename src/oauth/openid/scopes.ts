@@ -18,8 +18,8 @@ function forOpenid({ entry }: Client, scopes: readonly string[]): string[] {
 }
 
 /** The scopes for a new login. */
-export function loginScopes(issuer: Issuer, client: Client, asked: readonly string[]): string[] {
-  return [...new Set([...grantScopes(issuer, client, forTools(issuer, asked)), ...forOpenid(client, asked)])];
+export function loginScopes(issuer: Issuer, client: Client, requested: readonly string[]): string[] {
+  return [...new Set([...grantScopes(issuer, client, forTools(issuer, requested)), ...forOpenid(client, requested)])];
 }
 
 /** The scopes for a refreshed token. A request that names some of the login's scopes gets no OpenID scope unasked. */
@@ -27,9 +27,9 @@ export function refreshScopes(
   issuer: Issuer,
   client: Client,
   granted: readonly string[],
-  asked: readonly string[],
+  requested: readonly string[],
 ): string[] {
-  const tools = narrowScopes(issuer, client, forTools(issuer, granted), forTools(issuer, asked));
-  const named = granted.filter((scope) => asked.includes(scope));
+  const tools = narrowScopes(issuer, client, forTools(issuer, granted), forTools(issuer, requested));
+  const named = granted.filter((scope) => requested.includes(scope));
   return [...new Set([...tools, ...forOpenid(client, named.length > 0 ? named : granted)])];
 }

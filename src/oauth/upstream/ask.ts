@@ -1,44 +1,48 @@
 import { ResponseBodyError, WWWAuthenticateChallengeError } from "openid-client";
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Issuer } from "../call.js";
-import { describeUpstreamFault, type Rechecked, type Upstream, type UpstreamLogin } from "./provider.js";
+import { describeUpstreamFault, type RefreshedLogin, type UpstreamClient, type UpstreamLogin } from "./provider.js";
 
 /** What came of asking a provider about a login. */
-export type Answer =
+export type RefreshOutcome =
   /** No `user`: it renewed the login, and would not say more. */
-  | ({ readonly result: "ok"; readonly user: NamedUser | undefined } & Rechecked)
+  | ({ readonly result: "ok"; readonly user: NamedUser | undefined } & RefreshedLogin)
   /** `code` is the provider's error. It has none where our own rules turn the user away. */
   | { readonly result: "refused"; readonly cause: string; readonly code?: string }
   /** With `login`: it renewed that, and then could not say who the user is now. */
   | { readonly result: "client_refused" | "unavailable"; readonly cause: string; readonly login?: UpstreamLogin };
 
-export type Refused = Extract<Answer, { result: "refused" }>;
+export type RefusedRefresh = Extract<RefreshOutcome, { result: "refused" }>;
 
 const CLIENT_ERRORS = ["invalid_client", "unauthorized_client", "unsupported_grant_type", "invalid_scope"];
-const PASSING_ERRORS = ["server_error", "temporarily_unavailable", "slow_down", "too_many_requests"];
+const TRANSIENT_ERRORS = ["server_error", "temporarily_unavailable", "slow_down", "too_many_requests"];
 const REFUSING_STATUSES = [400, 403];
 
 const causeOf = (fault: Error, name: string): string =>
   `${name} could not be asked about the user: ${describeUpstreamFault(fault)}`;
 
 /** Providers have many words for refusing a user, so any refusal that is not about our client is taken for one. */
-function answerTo(fault: Error, name: string): Answer {
+function outcomeOfFault(fault: Error, name: string): RefreshOutcome {
   const cause = causeOf(fault, name);
   if (fault instanceof WWWAuthenticateChallengeError) return { result: "client_refused", cause };
-  if (!(fault instanceof ResponseBodyError) || PASSING_ERRORS.includes(fault.error))
+  if (!(fault instanceof ResponseBodyError) || TRANSIENT_ERRORS.includes(fault.error))
     return { result: "unavailable", cause };
   if (CLIENT_ERRORS.includes(fault.error) || fault.status === 401) return { result: "client_refused", cause };
   if (!REFUSING_STATUSES.includes(fault.status)) return { result: "unavailable", cause };
   return { result: "refused", cause: `${name} has ended the login`, code: fault.error };
 }
 
-async function answerOf({ snapshot }: Issuer, upstream: Upstream, login: UpstreamLogin): Promise<Answer> {
+async function tryRefresh(
+  { snapshot }: Issuer,
+  upstream: UpstreamClient,
+  login: UpstreamLogin,
+): Promise<RefreshOutcome> {
   const { name } = upstream.config;
-  let renewal: Awaited<ReturnType<Upstream["recheck"]>>;
+  let renewal: Awaited<ReturnType<UpstreamClient["refresh"]>>;
   try {
-    renewal = await upstream.recheck(login);
+    renewal = await upstream.refresh(login);
   } catch (fault) {
-    return answerTo(fault as Error, name);
+    return outcomeOfFault(fault as Error, name);
   }
   if (renewal === "ended") return { result: "refused", cause: `${name} has ended the login`, code: "invalid_grant" };
   if (renewal.fault) return { result: "unavailable", cause: causeOf(renewal.fault, name), login: renewal.login };
@@ -47,10 +51,18 @@ async function answerOf({ snapshot }: Issuer, upstream: Upstream, login: Upstrea
 }
 
 /** Spends the login's refresh token at its provider, and tells the operator how that went. */
-export async function ask(issuer: Issuer, upstream: Upstream, login: UpstreamLogin): Promise<Answer> {
-  const answer = await answerOf(issuer, upstream, login);
-  issuer.snapshot.observer.upstreamAsked(upstream.config.name, answer.result, "cause" in answer ? answer.cause : "");
-  return answer;
+export async function refreshUpstreamLogin(
+  issuer: Issuer,
+  upstream: UpstreamClient,
+  login: UpstreamLogin,
+): Promise<RefreshOutcome> {
+  const outcome = await tryRefresh(issuer, upstream, login);
+  issuer.snapshot.observer.upstreamRechecked(
+    upstream.config.name,
+    outcome.result,
+    "cause" in outcome ? outcome.cause : "",
+  );
+  return outcome;
 }
 
 /** Whether a login has gone without its provider's word for longer than the operator allows. */

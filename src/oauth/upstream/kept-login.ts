@@ -6,10 +6,10 @@ import type { UserRecord } from "../../store/users.js";
 import type { Issuer } from "../call.js";
 import type { UpstreamLogin } from "./provider.js";
 
-const MAX_ASK_SECONDS = 300;
-const PURPOSE = "kept login";
+const MAX_RECHECK_SECONDS = 300;
+const SEAL_PURPOSE = "kept login";
 
-export interface KeptLogin {
+export interface LatestLogin {
   readonly login: UpstreamLogin;
   /** Our client at the provider, for which the login was made. Absent: not known. */
   readonly clientId?: string | undefined;
@@ -23,33 +23,37 @@ export interface KeptLogin {
   readonly mayBeSpent?: boolean | undefined;
 }
 
-export const nextAskAt = ({ accessTokenTtlSeconds }: OauthAsConfig): number =>
-  Date.now() + Math.min(accessTokenTtlSeconds, MAX_ASK_SECONDS) * 1000;
+export const nextRecheckAt = ({ accessTokenTtlSeconds }: OauthAsConfig): number =>
+  Date.now() + Math.min(accessTokenTtlSeconds, MAX_RECHECK_SECONDS) * 1000;
 
 /** A provider's refresh token may work only once, so all that use or replace a user's logins take turns. */
-export function inUsersTurn<T>({ store }: Issuer, subject: string, work: () => Promise<T>): Promise<T> {
+export function withUserLock<T>({ store }: Issuer, subject: string, work: () => Promise<T>): Promise<T> {
   return store.oneTime.exclusively(`user ${subject}`, work);
 }
 
-export function keptLoginOf({ tokens }: Issuer, user: UserRecord | undefined): KeptLogin | undefined {
-  return user?.login === undefined ? undefined : tokens.keys.unseal(PURPOSE, user.login);
+export function latestLoginOf({ tokens }: Issuer, user: UserRecord | undefined): LatestLogin | undefined {
+  return user?.login === undefined ? undefined : tokens.keys.unseal(SEAL_PURPOSE, user.login);
 }
 
-export async function findKeptLogin(issuer: Issuer, subject: string): Promise<KeptLogin | undefined> {
-  return keptLoginOf(issuer, await issuer.store.users.find({ issuer: issuer.config.issuerUrl, subject }));
+export async function findLatestLogin(issuer: Issuer, subject: string): Promise<LatestLogin | undefined> {
+  return latestLoginOf(issuer, await issuer.store.users.find({ issuer: issuer.config.issuerUrl, subject }));
 }
 
-export async function keepLogin({ config, store, tokens }: Issuer, subject: string, kept: KeptLogin): Promise<void> {
-  if (!kept.login.refreshToken) return;
-  await store.users.keepLogin(
+export async function saveLatestLogin(
+  { config, store, tokens }: Issuer,
+  subject: string,
+  latest: LatestLogin,
+): Promise<void> {
+  if (!latest.login.refreshToken) return;
+  await store.users.saveLogin(
     { issuer: config.issuerUrl, subject },
-    tokens.keys.seal(PURPOSE, kept),
-    nextAskAt(config),
+    tokens.keys.seal(SEAL_PURPOSE, latest),
+    nextRecheckAt(config),
   );
 }
 
 /** Gives the connector's grant, if it is still there, the refresh token that has replaced its own. */
-export async function shareWithGrant({ store }: Issuer, { login, grant: link }: KeptLogin): Promise<void> {
+export async function shareWithGrant({ store }: Issuer, { login, grant: link }: LatestLogin): Promise<void> {
   const grant = link && (await store.grants.find(link.id));
   if (grant) await store.grants.update({ ...grant, upstream: seal(Buffer.from(link.key, "base64"), login) });
 }

@@ -5,7 +5,7 @@ import type { Identity } from "../../identity/provider.js";
 import type { Grant } from "../../store/grants.js";
 import type { Issuer } from "../call.js";
 
-const PURPOSE = "provider token";
+const SEAL_PURPOSE = "provider token";
 /** How soon a client is to come back when the provider could not be asked for a new token. */
 const RETRY_MS = 60_000;
 
@@ -29,25 +29,25 @@ function isNeeded({ snapshot }: Issuer, { endpoint }: ProviderToken): boolean {
 }
 
 const open = ({ tokens }: Issuer, grant: Grant): ProviderToken | undefined =>
-  grant.providerToken === undefined ? undefined : tokens.keys.unseal(PURPOSE, grant.providerToken);
+  grant.providerToken === undefined ? undefined : tokens.keys.unseal(SEAL_PURPOSE, grant.providerToken);
 
 /** The token as a grant keeps it, or nothing if no backend has a use for it. */
 export function sealProviderToken(issuer: Issuer, token: ProviderToken): string | undefined {
-  return isNeeded(issuer, token) ? issuer.tokens.keys.seal(PURPOSE, token) : undefined;
+  return isNeeded(issuer, token) ? issuer.tokens.keys.seal(SEAL_PURPOSE, token) : undefined;
 }
 
 /** When a login's access token must end, so that its client's refresh renews the provider's token in time. */
 export function renewalTime(issuer: Issuer, grant: Grant): number | undefined {
-  const kept = open(issuer, grant);
-  if (!kept?.isRenewable || kept.expiresAt === undefined || !isNeeded(issuer, kept)) return undefined;
-  return kept.expiresAt >= Date.now() + 1000 ? kept.expiresAt : Date.now() + RETRY_MS;
+  const stored = open(issuer, grant);
+  if (!stored?.isRenewable || stored.expiresAt === undefined || !isNeeded(issuer, stored)) return undefined;
+  return stored.expiresAt >= Date.now() + 1000 ? stored.expiresAt : Date.now() + RETRY_MS;
 }
 
 /** The caller's token from this endpoint, if they logged in there and it has not expired. */
 export async function providerTokenAt(issuer: Issuer, caller: Identity, endpoint: string): Promise<string | undefined> {
   if (caller.provider !== "oauth_as" || caller.grantId === undefined) return undefined;
   const grant = await issuer.store.grants.find(caller.grantId);
-  const kept = grant && open(issuer, grant);
-  if (!kept || !isSameUrl(kept.endpoint, endpoint)) return undefined;
-  return Date.now() < (kept.expiresAt ?? Number.POSITIVE_INFINITY) ? kept.token : undefined;
+  const stored = grant && open(issuer, grant);
+  if (!stored || !isSameUrl(stored.endpoint, endpoint)) return undefined;
+  return Date.now() < (stored.expiresAt ?? Number.POSITIVE_INFINITY) ? stored.token : undefined;
 }

@@ -9,12 +9,12 @@ import type { ProviderToken } from "./provider-token.js";
 import { type SignatureCheck, signatureCheck } from "./signature.js";
 import {
   type ClaimPlace,
-  combine,
+  type ClaimSets,
+  combineClaims,
   identifies,
   missesRoles,
   needsUserinfo,
   placesOfRoles,
-  type Statements,
   survivesOutage,
   survivesRefusal,
 } from "./user-claims.js";
@@ -25,7 +25,7 @@ const TIMEOUT_SECONDS = 4;
 type Tokens = oidc.TokenEndpointResponse & oidc.TokenEndpointResponseHelpers;
 
 /** What ties the provider's answer to one login. */
-export interface Secrets {
+export interface LoginChecks {
   readonly state: string;
   readonly nonce: string;
   readonly verifier: string;
@@ -49,14 +49,14 @@ export interface UpstreamLogin {
 }
 
 /** The outcome of a login. */
-interface Finished {
+interface CompletedLogin {
   readonly claims: JsonObject;
   readonly login: UpstreamLogin;
   readonly access: ProviderToken;
 }
 
 /** The outcome of a refresh that the provider has granted. */
-export interface Rechecked {
+export interface RefreshedLogin {
   /** Absent: what was known of the user stands. */
   readonly claims: JsonObject | undefined;
   /** Must be stored in any case, since it may hold a new refresh token. */
@@ -66,7 +66,7 @@ export interface Rechecked {
   readonly access: ProviderToken;
 }
 
-interface Connection {
+interface DiscoveredProvider {
   readonly client: oidc.Configuration;
   readonly checkSignature: SignatureCheck;
 }
@@ -106,11 +106,11 @@ function accessOf(client: oidc.Configuration, login: UpstreamLogin, tokens: Toke
 function confirmed(
   login: UpstreamLogin,
   config: UpstreamConfig,
-  said: Statements,
+  claimSets: ClaimSets,
 ): { claims: JsonObject; login: UpstreamLogin } {
   return {
-    claims: combine(config, said),
-    login: { ...login, confirmedAt: Date.now(), rolesIn: placesOfRoles(config, said) },
+    claims: combineClaims(config, claimSets),
+    login: { ...login, confirmedAt: Date.now(), rolesIn: placesOfRoles(config, claimSets) },
   };
 }
 
@@ -120,7 +120,7 @@ function clientAuthFor(server: oidc.ServerMetadata, clientSecret: string | undef
   return inBody ? oidc.ClientSecretPost(clientSecret) : oidc.ClientSecretBasic(clientSecret);
 }
 
-async function connect({ issuer, clientId, clientSecret }: UpstreamConfig): Promise<Connection> {
+async function discoverProvider({ issuer, clientId, clientSecret }: UpstreamConfig): Promise<DiscoveredProvider> {
   const authenticate: oidc.ClientAuth = (server, ...rest) => clientAuthFor(server, clientSecret)(server, ...rest);
   const execute = issuer.startsWith("http:") ? [oidc.allowInsecureRequests] : [];
   const client = await oidc.discovery(new URL(issuer), clientId, undefined, authenticate, {
@@ -131,10 +131,10 @@ async function connect({ issuer, clientId, clientSecret }: UpstreamConfig): Prom
   return { client, checkSignature: signatureCheck(issuer, client.serverMetadata().jwks_uri, TIMEOUT_SECONDS * 1000) };
 }
 
-const connections = new WeakMap<UpstreamConfig, Promise<Connection>>();
+const discoveries = new WeakMap<UpstreamConfig, Promise<DiscoveredProvider>>();
 
 /** One OpenID provider. All that is sent to it comes from the configuration, never from a client's request. */
-export class Upstream {
+export class UpstreamClient {
   readonly config: UpstreamConfig;
   readonly #canRolesDeny: boolean;
 
@@ -143,15 +143,15 @@ export class Upstream {
     this.#canRolesDeny = canRolesDeny;
   }
 
-  #connection(): Promise<Connection> {
-    const connection = connections.get(this.config) ?? connect(this.config);
-    connections.set(this.config, connection);
-    connection.catch(() => connections.delete(this.config));
-    return connection;
+  #discover(): Promise<DiscoveredProvider> {
+    const discovery = discoveries.get(this.config) ?? discoverProvider(this.config);
+    discoveries.set(this.config, discovery);
+    discovery.catch(() => discoveries.delete(this.config));
+    return discovery;
   }
 
-  async loginUrl(redirect_uri: string, { state, nonce, verifier }: Secrets): Promise<string> {
-    const { client } = await this.#connection();
+  async loginUrl(redirect_uri: string, { state, nonce, verifier }: LoginChecks): Promise<string> {
+    const { client } = await this.#discover();
     const preset = presetOf(this.config);
     const supported = client.serverMetadata().scopes_supported;
     const usual = [...USUAL_SCOPES, ...(preset.scopes ?? [])]
@@ -175,24 +175,28 @@ export class Upstream {
   }
 
   /** Checks the provider's answer, at `callback`, against the login that it must belong to. */
-  async finish(callback: URL, { state, nonce, verifier }: Secrets, wantsEmail = false): Promise<Finished> {
-    const { client } = await this.#connection();
+  async completeLogin(
+    callback: URL,
+    { state, nonce, verifier }: LoginChecks,
+    wantsEmail = false,
+  ): Promise<CompletedLogin> {
+    const { client } = await this.#discover();
     const { config } = this;
     const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, idTokenExpected: true };
     const tokens = await oidc.authorizationCodeGrant(client, callback, checks);
     const login = renewed({ name: config.name, sub: String(tokens.claims()?.sub), wantsEmail }, config, tokens);
-    const { said, userinfoFault, isRefused } = await this.#statements(tokens, login);
+    const { claimSets, userinfoFault, isRefused } = await this.#claimSets(tokens, login);
     const canRolesDeny = this.#canRolesDeny;
-    if (userinfoFault && !survivesOutage(config, said, canRolesDeny)) throw userinfoFault;
+    if (userinfoFault && !survivesOutage(config, claimSets, canRolesDeny)) throw userinfoFault;
     const sendsVerdicts = client.serverMetadata().claims_supported?.includes("email_verified") === true;
-    if (isRefused && !survivesRefusal(config, said, { canRolesDeny, sendsVerdicts }))
+    if (isRefused && !survivesRefusal(config, claimSets, { canRolesDeny, sendsVerdicts }))
       throw new Error("userinfo refused the access token, and no token has the user's roles or email_verified");
-    return { ...confirmed(login, config, said), access: accessOf(client, login, tokens) };
+    return { ...confirmed(login, config, claimSets), access: accessOf(client, login, tokens) };
   }
 
   /** Asks about a user again. "ended": the provider has ended the login. Throws if it gives no tokens for another reason. */
-  async recheck(login: UpstreamLogin): Promise<Rechecked | "ended"> {
-    const { client } = await this.#connection();
+  async refresh(login: UpstreamLogin): Promise<RefreshedLogin | "ended"> {
+    const { client } = await this.#discover();
     let tokens: Tokens;
     try {
       tokens = await oidc.refreshTokenGrant(client, login.refreshToken ?? "");
@@ -204,46 +208,48 @@ export class Upstream {
     // The old refresh token may be spent by now, so the new one is kept whatever else fails.
     const next = renewed(login, this.config, tokens);
     const access = accessOf(client, next, tokens);
-    const read = await this.#reread(next, tokens).catch((fault) => ({ claims: undefined, login: next, fault }));
+    const read = await this.#rereadClaims(next, tokens).catch((fault) => ({ claims: undefined, login: next, fault }));
     return { ...read, access };
   }
 
   /** Throws where the provider has not said enough to replace what is known of the user. */
-  async #reread(login: UpstreamLogin, tokens: Tokens): Promise<Omit<Rechecked, "access">> {
+  async #rereadClaims(login: UpstreamLogin, tokens: Tokens): Promise<Omit<RefreshedLogin, "access">> {
     const { config } = this;
-    const { said, userinfoFault } = await this.#statements(tokens, login);
-    const claims = combine(config, said);
+    const { claimSets, userinfoFault } = await this.#claimSets(tokens, login);
+    const claims = combineClaims(config, claimSets);
     const before = login.rolesIn ?? [];
-    const now = placesOfRoles(config, said);
-    const isSilent = !said.idToken && !said.userinfo;
+    const now = placesOfRoles(config, claimSets);
+    const isSilent = !claimSets.idToken && !claimSets.userinfo;
     if (isSilent && !userinfoFault && config.rolesClaim.length === 0 && !config.allowedDomains) {
       return { claims: undefined, login: { ...login, confirmedAt: Date.now() } };
     }
     const hasUnseenRoles = config.rolesClaim.length > 0 && before.length === 0 && now.length === 0;
     const isPartial = (isSilent || userinfoFault) && (hasUnseenRoles || !identifies(config, claims));
-    if (isPartial || missesRoles(config, said, before)) {
+    if (isPartial || missesRoles(config, claimSets, before)) {
       throw userinfoFault ?? new Error("it renewed the login, but did not say what the user's claims are now");
     }
-    return confirmed(login, config, said);
+    return confirmed(login, config, claimSets);
   }
 
-  async #statements(
+  async #claimSets(
     tokens: Tokens,
     { sub, wantsEmail }: UpstreamLogin,
-  ): Promise<{ said: Statements; userinfoFault?: Error; isRefused?: boolean }> {
-    const { client, checkSignature } = await this.#connection();
+  ): Promise<{ claimSets: ClaimSets; userinfoFault?: Error; isRefused?: boolean }> {
+    const { client, checkSignature } = await this.#discover();
     if (tokens.id_token) await checkSignature(tokens.id_token);
     // It came straight from the token endpoint, so it needs no signature check.
     const access = peekClaims(tokens.access_token);
     const isOwn = access?.iss === this.config.issuer && access.sub === sub;
-    const said = { idToken: tokens.claims(), accessToken: isOwn ? access : undefined };
-    const hasEmail = said.idToken?.email !== undefined && isEmailVerified(said.idToken) !== undefined;
-    const isWanted = needsUserinfo(this.config, said.idToken) || (wantsEmail && !hasEmail);
-    if (!client.serverMetadata().userinfo_endpoint || !isWanted) return { said };
+    const claimSets = { idToken: tokens.claims(), accessToken: isOwn ? access : undefined };
+    const hasEmail = claimSets.idToken?.email !== undefined && isEmailVerified(claimSets.idToken) !== undefined;
+    const isWanted = needsUserinfo(this.config, claimSets.idToken) || (wantsEmail && !hasEmail);
+    if (!client.serverMetadata().userinfo_endpoint || !isWanted) return { claimSets };
     try {
-      return { said: { ...said, userinfo: await oidc.fetchUserInfo(client, tokens.access_token, sub) } };
+      return { claimSets: { ...claimSets, userinfo: await oidc.fetchUserInfo(client, tokens.access_token, sub) } };
     } catch (fault) {
-      return refusesToken(fault as StatusFault) ? { said, isRefused: true } : { said, userinfoFault: fault as Error };
+      return refusesToken(fault as StatusFault)
+        ? { claimSets, isRefused: true }
+        : { claimSets: claimSets, userinfoFault: fault as Error };
     }
   }
 }

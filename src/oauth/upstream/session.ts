@@ -8,7 +8,7 @@ import type { Issuer } from "../call.js";
 
 export const SESSION_SECONDS = 3600;
 
-interface Session extends NamedUser {
+interface ConsoleSession extends NamedUser {
   /** When it began. */
   readonly at: number;
 }
@@ -23,15 +23,15 @@ export async function beginSession(store: Store, cookies: Cookies, { subject, ro
 }
 
 /** The session's user, with the roles that their provider last gave. */
-export async function sessionUser({ config, store }: Issuer, cookies: Cookies): Promise<Session | undefined> {
-  const session = await store.oneTime.peek<Session>(keyOf(cookies));
+export async function sessionUser({ config, store }: Issuer, cookies: Cookies): Promise<ConsoleSession | undefined> {
+  const session = await store.oneTime.peek<ConsoleSession>(keyOf(cookies));
   if (!session) return undefined;
   const { subject, at } = session;
   if (at <= (store.revocations.revokedAt(subjectKey(subject)) ?? 0)) return undefined;
   const known = await store.users.find({ issuer: config.issuerUrl, subject });
   // A session that an earlier release began has no record of its user, who has to log in again.
   if (!known?.roles) return undefined;
-  const hasEnded = known.status !== "active" || at <= known.turnedAwayAt || currentSubject(config, known) !== subject;
+  const hasEnded = known.status !== "active" || at <= known.suspendedAt || currentSubject(config, known) !== subject;
   return hasEnded ? undefined : { subject, roles: known.roles, at };
 }
 

@@ -2,24 +2,24 @@ import { randomSecret } from "../../base/secrets.js";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
-import { type Attempt, refuseIfRevoked } from "../authorize/attempt.js";
-import { cookiesOf, readTicket, TICKET_SECONDS, ticketFor } from "../authorize/ticket.js";
-import type { Call, Issuer } from "../call.js";
+import { type Interaction, refuseIfRevoked } from "../authorize/attempt.js";
+import { cookiesOf, createFormToken, INTERACTION_SECONDS, readFormToken } from "../authorize/ticket.js";
+import type { EndpointContext, Issuer } from "../call.js";
 import { OauthError } from "../errors.js";
-import { describeUpstreamFault, type Secrets, Upstream } from "./provider.js";
+import { describeUpstreamFault, type LoginChecks, UpstreamClient } from "./provider.js";
 
 const MAX_COOKIE_BYTES = 4000;
 
 /** What a login at a provider is for. */
-export interface Purpose extends Attempt {
+export interface LoginInteraction extends Interaction {
   /** Whether the user has just approved the request, in this browser. */
   readonly approved: boolean;
 }
 
 /** A login that is under way. The browser holds it, sealed, so only that browser can finish it. */
-export interface Pending extends Secrets {
+export interface PendingLogin extends LoginChecks {
   readonly upstream: string;
-  readonly purpose: Purpose;
+  readonly purpose: LoginInteraction;
 }
 
 export const callbackUrl = ({ config }: Issuer): string => `${issuerBase(config)}/oauth/callback`;
@@ -27,55 +27,59 @@ export const callbackUrl = ({ config }: Issuer): string => `${issuerBase(config)
 /** Each login has its own cookie, so that two tabs do not undo each other's. */
 export const pendingCookie = (state: string): string => `login-${state.slice(0, 12)}`;
 
-export function findUpstream({ config, snapshot }: Issuer, name: string | undefined): Upstream | undefined {
+export function findUpstream({ config, snapshot }: Issuer, name: string | undefined): UpstreamClient | undefined {
   const found = config.upstreams.find((upstream) => upstream.name === name);
-  return found && new Upstream(found, snapshot.users.canRolesDeny);
+  return found && new UpstreamClient(found, snapshot.users.canRolesDeny);
 }
 
-async function redirectTo(call: Call, upstream: Upstream, purpose: Purpose): Promise<void> {
+async function redirectTo(
+  context: EndpointContext,
+  upstream: UpstreamClient,
+  purpose: LoginInteraction,
+): Promise<void> {
   const { name } = upstream.config;
-  const pending: Pending = {
+  const pending: PendingLogin = {
     state: randomSecret(),
     nonce: randomSecret(),
     verifier: randomSecret(),
     upstream: name,
     purpose,
   };
-  const sealed = call.tokens.keys.seal("login", pending, TICKET_SECONDS);
+  const sealed = context.tokens.keys.seal("login", pending, INTERACTION_SECONDS);
   if (sealed.length > MAX_COOKIE_BYTES) throw new OauthError("invalid_request", "state is too long");
-  const url = await upstream.loginUrl(callbackUrl(call), pending).catch((fault) => {
+  const url = await upstream.loginUrl(callbackUrl(context), pending).catch((fault) => {
     throw new OauthError("temporarily_unavailable", `${name} cannot be reached; try again`, {
       detail: describeUpstreamFault(fault),
     });
   });
-  cookiesOf(call).set(pendingCookie(pending.state), sealed, TICKET_SECONDS);
-  call.event.result = "sent_upstream";
-  call.response.redirect(303, url);
+  cookiesOf(context).set(pendingCookie(pending.state), sealed, INTERACTION_SECONDS);
+  context.event.result = "sent_upstream";
+  context.response.redirect(303, url);
 }
 
 /** Sends the user to the provider, or to a page on which to pick one. */
-export async function startLogin(call: Call, purpose: Purpose): Promise<void> {
-  const [first, second] = call.config.upstreams;
+export async function startLogin(context: EndpointContext, purpose: LoginInteraction): Promise<void> {
+  const [first, second] = context.config.upstreams;
   if (!first) throw new OauthError("invalid_request", "no identity provider is configured");
-  if (!second) return redirectTo(call, new Upstream(first), purpose);
-  const buttons = call.config.upstreams.map(
+  if (!second) return redirectTo(context, new UpstreamClient(first), purpose);
+  const buttons = context.config.upstreams.map(
     ({ name }) => html`<button name="upstream" value="${name}">${name}</button>`,
   );
-  call.event.result = "choice_asked";
+  context.event.result = "choice_asked";
   sendDialog(
-    call.response,
+    context.response,
     "Log in",
     html`<h1>Log in with</h1>
-      <form method="post" action="${issuerBase(call.config)}/authorize" class="choices">
-        <input type="hidden" name="ticket" value="${ticketFor(call, "choice", purpose)}">${buttons}
+      <form method="post" action="${issuerBase(context.config)}/authorize" class="choices">
+        <input type="hidden" name="ticket" value="${createFormToken(context, "choice", purpose)}">${buttons}
       </form>`,
   );
 }
 
-export async function answerChoice(call: Call): Promise<void> {
-  const purpose = readTicket<Purpose>(call, "choice");
-  await refuseIfRevoked(call, purpose, undefined);
-  const upstream = findUpstream(call, call.params.get("upstream"));
+export async function handleUpstreamChoice(context: EndpointContext): Promise<void> {
+  const purpose = readFormToken<LoginInteraction>(context, "choice");
+  await refuseIfRevoked(context, purpose, undefined);
+  const upstream = findUpstream(context, context.params.get("upstream"));
   if (!upstream) throw new OauthError("invalid_request", "there is no such identity provider");
-  return redirectTo(call, upstream, purpose);
+  return redirectTo(context, upstream, purpose);
 }

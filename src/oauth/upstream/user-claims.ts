@@ -3,14 +3,14 @@ import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { readClaim } from "../../identity/claims.js";
 import { holdsEmail, isEmailVerified, isSameEmail, mergeClaims } from "../../identity/email.js";
-import { isElsewhere } from "../../identity/groups.js";
+import { isDistributedClaim } from "../../identity/groups.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 
 const PLACES = ["idToken", "userinfo", "accessToken"] as const;
 export type ClaimPlace = (typeof PLACES)[number];
 
 /** What a provider has said of a user, in each of the places where providers say it. Absent: it was silent there. */
-export type Statements = { readonly [Place in ClaimPlace]?: JsonObject | undefined };
+export type ClaimSets = { readonly [Place in ClaimPlace]?: JsonObject | undefined };
 
 const has = (claims: JsonObject | undefined, path: string): boolean =>
   claims !== undefined && readClaim(claims, path) !== undefined;
@@ -19,8 +19,8 @@ const has = (claims: JsonObject | undefined, path: string): boolean =>
 const holds = (claims: JsonObject | undefined, path: string): boolean =>
   (readClaim(claims ?? {}, path) ?? null) !== null;
 
-const placeOf = (said: Statements, path: string): ClaimPlace | undefined =>
-  PLACES.find((place) => holds(said[place], path));
+const placeOf = (claimSets: ClaimSets, path: string): ClaimPlace | undefined =>
+  PLACES.find((place) => holds(claimSets[place], path));
 
 /** Whether the claims are enough to name the user, and to hold them against `allowedDomains`. */
 export function identifies(config: UpstreamConfig, claims: JsonObject): boolean {
@@ -54,7 +54,7 @@ export function needsUserinfo(config: UpstreamConfig, idToken: JsonObject | unde
 }
 
 /** Whether a login can go on while userinfo is down. */
-export function survivesOutage(config: UpstreamConfig, { idToken = {} }: Statements, canRolesDeny: boolean): boolean {
+export function survivesOutage(config: UpstreamConfig, { idToken = {} }: ClaimSets, canRolesDeny: boolean): boolean {
   if (mayChangeUser(config, idToken)) return false;
   return !mayHoldMoreRoles(config, idToken) || (!canRolesDeny && config.rolesClaim.some((path) => has(idToken, path)));
 }
@@ -62,37 +62,37 @@ export function survivesOutage(config: UpstreamConfig, { idToken = {} }: Stateme
 /** Whether a login can go on where userinfo refuses the access token, as some providers' always does. */
 export function survivesRefusal(
   config: UpstreamConfig,
-  said: Statements,
+  claimSets: ClaimSets,
   { canRolesDeny, sendsVerdicts }: { canRolesDeny: boolean; sendsVerdicts: boolean },
 ): boolean {
-  const { idToken = {}, accessToken = {} } = said;
+  const { idToken = {}, accessToken = {} } = claimSets;
   const isVouchedFor = isSameEmail(accessToken.email, idToken.email) && isEmailVerified(accessToken) === true;
   if (sendsVerdicts && mayHoldVerdict(config, idToken) && !isVouchedFor) return false;
-  return !canRolesDeny || !mayHoldMoreRoles(config, idToken) || placesOfRoles(config, said).length > 0;
+  return !canRolesDeny || !mayHoldMoreRoles(config, idToken) || placesOfRoles(config, claimSets).length > 0;
 }
 
 /** The ID token's claims, then those of userinfo. The access token adds roles, and stands in where both are silent. */
-export function combine({ rolesClaim }: UpstreamConfig, said: Statements): JsonObject {
-  const { idToken, userinfo, accessToken = {} } = said;
+export function combineClaims({ rolesClaim }: UpstreamConfig, claimSets: ClaimSets): JsonObject {
+  const { idToken, userinfo, accessToken = {} } = claimSets;
   if (!idToken && !userinfo) return accessToken;
   const claims: Record<string, unknown> = { ...mergeClaims(idToken ?? {}, userinfo ?? {}) };
   if (isSameEmail(accessToken.email, claims.email) && isEmailVerified(accessToken) === false)
     claims.email_verified = false;
   for (const path of rolesClaim.filter((each) => !holds(claims, each))) {
-    const place = placeOf(said, path);
-    if (place) claims[path] = readClaim(said[place] ?? {}, path);
-    else if (PLACES.some((each) => isElsewhere(said[each] ?? {}, path)))
+    const place = placeOf(claimSets, path);
+    if (place) claims[path] = readClaim(claimSets[place] ?? {}, path);
+    else if (PLACES.some((each) => isDistributedClaim(claimSets[each] ?? {}, path)))
       claims._claim_names = { [path]: "elsewhere", ...(isObject(claims._claim_names) ? claims._claim_names : {}) };
   }
   return claims;
 }
 
 /** The places from which `combine` takes roles. */
-export function placesOfRoles({ rolesClaim }: UpstreamConfig, said: Statements): ClaimPlace[] {
-  return [...new Set(rolesClaim.flatMap((path) => placeOf(said, path) ?? []))];
+export function placesOfRoles({ rolesClaim }: UpstreamConfig, claimSets: ClaimSets): ClaimPlace[] {
+  return [...new Set(rolesClaim.flatMap((path) => placeOf(claimSets, path) ?? []))];
 }
 
 /** Whether roles are absent only because the place that had them last time is silent. To drop them could lift a deny. */
-export function missesRoles(config: UpstreamConfig, said: Statements, before: readonly ClaimPlace[]): boolean {
-  return before.some((place) => !said[place]) && placesOfRoles(config, said).length < before.length;
+export function missesRoles(config: UpstreamConfig, claimSets: ClaimSets, before: readonly ClaimPlace[]): boolean {
+  return before.some((place) => !claimSets[place]) && placesOfRoles(config, claimSets).length < before.length;
 }

@@ -2,17 +2,17 @@
 
 import type { JsonObject } from "../../base/json.js";
 import type { UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
-import { accountAt, currentSubject } from "../../identity/accounts.js";
+import { currentSubject, providerUserOf } from "../../identity/accounts.js";
 import type { NamedUser } from "../../identity/user-reader.js";
-import { type Account, type ProviderId, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
+import { type ProviderId, type ProviderUser, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
 import type { Issuer } from "../call.js";
-import { endHoldings } from "../end-access.js";
-import type { Answer } from "./ask.js";
-import { findKeptLogin, inUsersTurn, keepLogin } from "./kept-login.js";
+import { revokeStoredAccess } from "../end-access.js";
+import type { RefreshOutcome } from "./ask.js";
+import { findLatestLogin, saveLatestLogin, withUserLock } from "./kept-login.js";
 import type { UpstreamLogin } from "./provider.js";
 
 /** Whether the subject was last another person's: one with another id at its provider, or of a provider that is gone. */
-function hasChangedHands({ config }: Issuer, known: UserRecord, { provider }: Account, id?: ProviderId): boolean {
+function wasReassigned({ config }: Issuer, known: UserRecord, { provider }: ProviderUser, id?: ProviderId): boolean {
   const providers = [known.provider, provider];
   if (providers.includes(undefined) || providers.includes(UNKNOWN_PROVIDER)) return false;
   if (known.provider !== provider) return currentSubject(config, known) !== known.subject;
@@ -21,30 +21,30 @@ function hasChangedHands({ config }: Issuer, known: UserRecord, { provider }: Ac
 }
 
 /** Records whose subject this is. What its previous holder had ends. */
-export async function noteAccount(
+export async function recordProviderUser(
   issuer: Issuer,
   source: UserSource | undefined,
   subject: string,
   id?: ProviderId,
-): Promise<Account> {
+): Promise<ProviderUser> {
   const { config, store } = issuer;
-  const account = accountAt(config, source, subject);
-  const known = await store.users.find(account);
-  if (!known) await store.users.add(account);
-  else if (hasChangedHands(issuer, known, account, id)) {
-    for (const each of await store.users.subjectsOf(known)) await endHoldings(issuer, each, config.issuerUrl);
-    await store.users.note(account, { turnedAwayAt: Date.now() - 1 });
+  const providerUser = providerUserOf(config, source, subject);
+  const known = await store.users.find(providerUser);
+  if (!known) await store.users.add(providerUser);
+  else if (wasReassigned(issuer, known, providerUser, id)) {
+    for (const each of await store.users.subjectsOf(known)) await revokeStoredAccess(issuer, each, config.issuerUrl);
+    await store.users.update(providerUser, { suspendedAt: Date.now() - 1 });
   }
-  return account;
+  return providerUser;
 }
 
 /** Records the roles with which a login proxy has just named a user. */
-export async function noteProxiedUser(issuer: Issuer, { subject, roles }: NamedUser): Promise<void> {
-  await issuer.store.users.note(await noteAccount(issuer, undefined, subject), { roles, status: "active" });
+export async function recordProxiedUser(issuer: Issuer, { subject, roles }: NamedUser): Promise<void> {
+  await issuer.store.users.update(await recordProviderUser(issuer, undefined, subject), { roles, status: "active" });
 }
 
 /** Records a login at an upstream, and keeps it. `sessionUntil`: when the console session that it is for ends. */
-export function noteLogin(
+export function recordLogin(
   issuer: Issuer,
   upstream: UpstreamConfig,
   { subject, roles }: NamedUser,
@@ -52,40 +52,40 @@ export function noteLogin(
   sessionUntil: number | undefined,
 ): Promise<void> {
   const { clientId } = upstream;
-  return inUsersTurn(issuer, subject, async () => {
+  return withUserLock(issuer, subject, async () => {
     const providerId = { clientId, sub: login.sub };
-    const account = await noteAccount(issuer, upstream, subject, providerId);
-    await issuer.store.users.note(account, { roles, status: "active", providerId });
-    const until = sessionUntil ?? (await findKeptLogin(issuer, subject))?.sessionUntil;
-    await keepLogin(issuer, subject, { login, clientId, since: login.confirmedAt, sessionUntil: until });
+    const providerUser = await recordProviderUser(issuer, upstream, subject, providerId);
+    await issuer.store.users.update(providerUser, { roles, status: "active", providerId });
+    const until = sessionUntil ?? (await findLatestLogin(issuer, subject))?.sessionUntil;
+    await saveLatestLogin(issuer, subject, { login, clientId, since: login.confirmedAt, sessionUntil: until });
   });
 }
 
 /** Records that a known user has come back from the provider outside the groups or domains that may log in. */
-export async function noteRefusedLogin(issuer: Issuer, source: UserSource, claims: JsonObject): Promise<void> {
+export async function recordRefusedLogin(issuer: Issuer, source: UserSource, claims: JsonObject): Promise<void> {
   const { config, snapshot, store } = issuer;
   const user = snapshot.users.read({ ...source, allowedGroups: undefined, allowedDomains: undefined }, claims);
   if (typeof user === "string") return;
   const known = await store.users.find({ issuer: config.issuerUrl, subject: user.subject });
-  if (known?.provider === source.issuer) await turnAway(issuer, known);
+  if (known?.provider === source.issuer) await suspendUser(issuer, known);
 }
 
 /** Records an answer that renews a login. It is a refusal after all if the provider now gives the user another name. */
-export async function noteRenewal(
+export async function recordRefresh(
   { config, store }: Issuer,
   source: UserSource,
-  account: Account,
-  answer: Answer,
-): Promise<Answer> {
-  if (answer.result !== "ok") return answer;
-  const { user } = answer;
-  if (user && accountAt(config, source, user.subject).name !== account.name)
+  providerUser: ProviderUser,
+  outcome: RefreshOutcome,
+): Promise<RefreshOutcome> {
+  if (outcome.result !== "ok") return outcome;
+  const { user } = outcome;
+  if (user && providerUserOf(config, source, user.subject).name !== providerUser.name)
     return { result: "refused", cause: "the user's name has changed" };
-  await store.users.note(account, { roles: user?.roles, status: "active" });
-  return answer;
+  await store.users.update(providerUser, { roles: user?.roles, status: "active" });
+  return outcome;
 }
 
 /** Ends the user's console sessions, and stops their personal tokens until the provider vouches for them again. */
-export function turnAway({ store }: Issuer, account: Account): Promise<void> {
-  return store.users.note(account, { status: "turned_away", turnedAwayAt: Date.now() });
+export function suspendUser({ store }: Issuer, providerUser: ProviderUser): Promise<void> {
+  return store.users.update(providerUser, { status: "turned_away", suspendedAt: Date.now() });
 }

@@ -2,25 +2,25 @@ import type { Snapshot } from "../../decision/snapshot.js";
 import type { UserRecord } from "../../store/users.js";
 import type { TokenEvent } from "../../telemetry/log-fields.js";
 import { type Issuer, issuerOf } from "../call.js";
-import { askAbout } from "./ask-user.js";
-import { keptLoginOf, nextAskAt } from "./kept-login.js";
+import { recheckUser } from "./ask-user.js";
+import { latestLoginOf, nextRecheckAt } from "./kept-login.js";
 
 const PAUSE_MS = 250;
-const AT_ONCE = 64;
+const MAX_CONCURRENT = 64;
 
 /** Whether the user has a console session or a personal token. */
-async function holdsAnything(issuer: Issuer, user: UserRecord): Promise<boolean> {
+async function hasSessionOrPersonalToken(issuer: Issuer, user: UserRecord): Promise<boolean> {
   const { users, personalTokens } = issuer.store;
-  if (Date.now() < (keptLoginOf(issuer, user)?.sessionUntil ?? 0)) return true;
+  if (Date.now() < (latestLoginOf(issuer, user)?.sessionUntil ?? 0)) return true;
   const filter = { issuer: user.issuer, subject: await users.subjectsOf(user) };
   return (await personalTokens.list(filter, { limit: 1 })).length > 0;
 }
 
 /** Asks providers, in the background, about the users whose access no client's refresh would end. */
-export class UserWatch {
+export class RecheckScheduler {
   readonly #current: () => Snapshot;
   readonly #record: (event: TokenEvent) => void;
-  readonly #underWay = new Set<Promise<unknown>>();
+  readonly #inFlight = new Set<Promise<unknown>>();
   #timer: NodeJS.Timeout | undefined;
   #round: Promise<unknown> = Promise.resolve();
   #isStopped = false;
@@ -43,25 +43,26 @@ export class UserWatch {
   /** It waits for no answer, so a slow one holds nobody else up. */
   async #startDue(): Promise<void> {
     const issuer = issuerOf(this.#current());
-    const room = AT_ONCE - this.#underWay.size;
+    const room = MAX_CONCURRENT - this.#inFlight.size;
     if (!issuer || issuer.config.upstreams.length === 0 || room === 0) return;
-    for (const user of await issuer.store.users.takeDue(room, nextAskAt(issuer.config))) {
-      const asking: Promise<unknown> = this.#ask(issuer, user)
+    for (const user of await issuer.store.users.takeDue(room, nextRecheckAt(issuer.config))) {
+      const recheck: Promise<unknown> = this.#recheck(issuer, user)
         .catch(() => undefined)
-        .then(() => this.#underWay.delete(asking));
-      this.#underWay.add(asking);
+        .then(() => this.#inFlight.delete(recheck));
+      this.#inFlight.add(recheck);
     }
   }
 
-  async #ask(issuer: Issuer, user: UserRecord): Promise<void> {
+  async #recheck(issuer: Issuer, user: UserRecord): Promise<void> {
     const { users } = issuer.store;
-    if (!(await holdsAnything(issuer, user))) {
-      await users.askAt(user, undefined);
+    if (!(await hasSessionOrPersonalToken(issuer, user))) {
+      await users.scheduleRecheck(user, undefined);
       // A token or a session may have been made in between.
-      if (await holdsAnything(issuer, (await users.find(user)) ?? user)) await users.askAt(user, Date.now());
+      if (await hasSessionOrPersonalToken(issuer, (await users.find(user)) ?? user))
+        await users.scheduleRecheck(user, Date.now());
       return;
     }
-    if ((await askAbout(issuer, user.subject)) !== "refused") return;
+    if ((await recheckUser(issuer, user.subject)) !== "refused") return;
     const who = { endpoint: "recheck", peer: "", requestId: undefined, subject: user.subject };
     this.#record({ ...who, result: "access_denied", revoked: true, cause: "the provider has turned the user away" });
   }
@@ -71,6 +72,6 @@ export class UserWatch {
     this.#isStopped = true;
     clearTimeout(this.#timer);
     await this.#round;
-    await Promise.all(this.#underWay);
+    await Promise.all(this.#inFlight);
   }
 }

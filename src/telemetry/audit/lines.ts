@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { sessionsOf } from "../../decision/checks/ownership.js";
 import { nextRecordId } from "../../decision/record-id.js";
 import { type Decision, decisive, type Evaluation, type HttpRequest } from "../../decision/types.js";
-import type { Source } from "../../identity/forwarded-for.js";
+import type { RemoteAddress } from "../../identity/forwarded-for.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
 import { describeTokenEvent, type TokenEvent } from "../log-fields.js";
@@ -25,7 +25,7 @@ function allowanceOf(withArguments: boolean, isBrief: boolean): Allowance {
 }
 
 /** The part of a request that its records name. */
-export type AuditedRequest = Source & Pick<HttpRequest, "headers"> & Partial<Pick<HttpRequest, "path">>;
+export type AuditedRequest = RemoteAddress & Pick<HttpRequest, "headers"> & Partial<Pick<HttpRequest, "path">>;
 
 /** What came of a call that the aggregator sent to a backend. */
 export interface CallResult {
