@@ -7,7 +7,7 @@ const ANY_OTHER_HOST = "";
 const SERVER_PATH = /^\/servers\/[^/]+\/mcp$/;
 
 /** Where the paths of past calls lead now. The audit has no host, so a path is looked for on each. */
-export class Endpoints {
+export class CurrentRoutes {
   readonly #config: Config;
   readonly #servers: ReadonlySet<string>;
   readonly #byPath: ReadonlyMap<string, readonly Route[]>;

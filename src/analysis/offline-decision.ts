@@ -35,13 +35,13 @@ export function decideOffline(
   { caller, target, toolClass, method = USUAL_METHOD[target.kind], args }: OfflineCall,
 ): OfflineDecision {
   try {
-    const { best, worst, open } = policy.decidePartially(caller, target, toolClass, args);
+    const { best, worst, unresolved } = policy.decidePartially(caller, target, toolClass, args);
     if (!best.allowed) return { decision: "deny", rule: best.rule, conditions: [] };
     if (!policy.scopes.satisfied(caller.scopes, policy.scopes.required(method, target)))
       return { decision: "deny", rule: "scopes", conditions: [] };
     return worst.allowed
       ? { decision: "allow", rule: worst.rule, conditions: [] }
-      : { decision: "conditional", rule: best.rule, conditions: open };
+      : { decision: "conditional", rule: best.rule, conditions: unresolved };
   } catch (fault) {
     if (!(fault instanceof Malformed)) throw fault;
     return { decision: "deny", rule: fault.reason, conditions: [] };

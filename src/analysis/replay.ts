@@ -2,12 +2,12 @@ import { serversOf } from "../config/schema/root.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
 import { METHODS } from "../jsonrpc/methods.js";
 import type { Target, ToolClass } from "../policy/target.js";
-import { Endpoints } from "./current-routes.js";
+import { CurrentRoutes } from "./current-routes.js";
 import { type PolicyWithTools, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
 import { decideOffline, type OfflineDecision, reads } from "./offline-decision.js";
 import type { PastCall, PastDecision, PastMessage } from "./past-calls.js";
 import { refusalOf } from "./try-call.js";
-import { ARGUMENT_NAMES_UNKNOWN, doubtingArguments } from "./unknown-arguments.js";
+import { ARGUMENT_NAMES_UNKNOWN, conditionalIfArgumentsUnknown } from "./unknown-arguments.js";
 
 const MAX_ROWS = 20_000;
 
@@ -37,20 +37,20 @@ export class Replay {
   withoutArgumentNames = 0;
   /** Calls whose path no longer leads to their server. */
   misrouted = 0;
-  readonly #informed: PolicyWithTools;
-  readonly #endpoints: Endpoints;
+  readonly #policyWithTools: PolicyWithTools;
+  readonly #routes: CurrentRoutes;
   readonly #servers: ReadonlySet<string>;
   readonly #rows = new Map<string, Difference>();
 
-  constructor(informed: PolicyWithTools) {
-    this.#informed = informed;
-    this.#endpoints = new Endpoints(informed.config);
-    this.#servers = new Set(serversOf(informed.config));
+  constructor(policyWithTools: PolicyWithTools) {
+    this.#policyWithTools = policyWithTools;
+    this.#routes = new CurrentRoutes(policyWithTools.config);
+    this.#servers = new Set(serversOf(policyWithTools.config));
   }
 
   /** The recorded class may have come from a pin or a lock that is gone, so it counts only where none can have. */
   #classesOf({ target, toolClass = "ambiguous" }: PastCall): readonly ToolClass[] {
-    const { config, policy, tools } = this.#informed;
+    const { config, policy, tools } = this.#policyWithTools;
     const { kind, server, name } = target;
     if (kind !== "tool" || policy.classes.pinned(server, name)) return [policy.classOf(target)];
     if (takesAddedServers(config) && !this.#servers.has(server)) return [toolClass];
@@ -58,39 +58,40 @@ export class Replay {
   }
 
   /** Completing an argument is allowed if some arguments would be. Claims are not recorded, so those leave it open. */
-  #asCompletion(answer: OfflineDecision): OfflineDecision {
-    const restsOnClaims = this.#informed.policy.acl.conditions.some(
-      (condition) => reads(condition, "claims") && answer.conditions.some((open) => open.endsWith(condition.source)),
+  #asCompletion(result: OfflineDecision): OfflineDecision {
+    const restsOnClaims = this.#policyWithTools.policy.acl.conditions.some(
+      (condition) =>
+        reads(condition, "claims") && result.conditions.some((unresolved) => unresolved.endsWith(condition.source)),
     );
-    return answer.decision === "conditional" && !restsOnClaims ? { ...answer, decision: "allow" } : answer;
+    return result.decision === "conditional" && !restsOnClaims ? { ...result, decision: "allow" } : result;
   }
 
-  #judgeCall(call: PastCall): OfflineDecision {
-    const { config, policy } = this.#informed;
+  #decideCall(call: PastCall): OfflineDecision {
+    const { config, policy } = this.#policyWithTools;
     const refusal = refusalOf(config, call.target, call.args && stringifyExact(call.args));
     if (refusal) return refusal;
     const [first = CLASS_UNKNOWN, ...others] = this.#classesOf(call)
       .map((toolClass) => ({ ...call, toolClass }))
-      .map((question) => doubtingArguments(this.#informed, question, decideOffline(policy, question)))
-      .map((answer) => (call.method === "completion/complete" ? this.#asCompletion(answer) : answer));
+      .map((classed) => conditionalIfArgumentsUnknown(this.#policyWithTools, classed, decideOffline(policy, classed)))
+      .map((result) => (call.method === "completion/complete" ? this.#asCompletion(result) : result));
     return others.every(({ decision }) => decision === first.decision) ? first : CLASS_UNKNOWN;
   }
 
-  #judgeCallAt(path: string | undefined, call: PastCall): OfflineDecision {
-    if (path === undefined) return this.#judgeCall(call);
+  #decideCallAt(path: string | undefined, call: PastCall): OfflineDecision {
+    if (path === undefined) return this.#decideCall(call);
     const { server } = call.target;
-    if (this.#endpoints.isGone(path, server)) return ROUTE_GONE;
-    if (this.#endpoints.leadsElsewhere(path, server)) return OTHER_SERVER;
-    const answer = this.#judgeCall(call);
-    return answer.decision !== "deny" && this.#endpoints.lacksServer(path, server) ? OTHER_SERVER : answer;
+    if (this.#routes.isGone(path, server)) return ROUTE_GONE;
+    if (this.#routes.leadsElsewhere(path, server)) return OTHER_SERVER;
+    const result = this.#decideCall(call);
+    return result.decision !== "deny" && this.#routes.lacksServer(path, server) ? OTHER_SERVER : result;
   }
 
-  #judgeMessage(
+  #decideMessage(
     path: string | undefined,
     { caller, method, server }: PastMessage,
   ): Pick<OfflineDecision, "decision" | "rule"> {
-    if (path !== undefined && this.#endpoints.isGone(path, server)) return ROUTE_GONE;
-    const { config, policy } = this.#informed;
+    if (path !== undefined && this.#routes.isGone(path, server)) return ROUTE_GONE;
+    const { config, policy } = this.#policyWithTools;
     const isKnown = METHODS.has(method);
     if (!isKnown && !config.serverAuth.allowedMethods.includes(method))
       return { decision: "deny", rule: "allowedMethods" };
@@ -112,7 +113,7 @@ export class Replay {
     for (const call of calls) {
       this.calls++;
       const before = call.allowed ? "allow" : "deny";
-      const { decision: after, rule } = this.#judgeCallAt(path, call);
+      const { decision: after, rule } = this.#decideCallAt(path, call);
       if (rule === ARGUMENT_NAMES_UNKNOWN) this.withoutArgumentNames++;
       if (rule === OTHER_SERVER.rule) this.misrouted++;
       if (after !== before) this.#note({ before, after, subject: call.caller.subject, ...call.target, rule }, line);
@@ -121,7 +122,7 @@ export class Replay {
     for (const message of messages) {
       const { caller, server, method, allowed } = message;
       const before = allowed ? "allow" : "deny";
-      const { decision: after, rule } = this.#judgeMessage(path, message);
+      const { decision: after, rule } = this.#decideMessage(path, message);
       if (after === before) continue;
       this.calls++;
       this.#note({ before, after, subject: caller.subject, kind: "method", server, name: method, rule }, line);

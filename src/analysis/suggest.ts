@@ -70,7 +70,7 @@ export class Suggestion {
   }
 
   /** The tool has the class that it had, unless this policy pins or locks it. */
-  #rejudge(call: PastCall): OfflineDecision {
+  #decideAgain(call: PastCall): OfflineDecision {
     const { kind, server, name } = call.target;
     const pinned = kind === "tool" ? this.#policy.classes.pinned(server, name) : undefined;
     return decideOffline(this.#policy, { ...call, toolClass: pinned?.class ?? call.toolClass });
@@ -87,13 +87,13 @@ export class Suggestion {
   /** Whether a rule that is none of the caller's roles' allowed the call for who the caller is. */
   #isPersonal(call: PastCall): boolean {
     if (!/^legacy\[\d+\]$/.test(call.rule)) return call.rule.endsWith("]");
-    return this.#rejudge({ ...call, caller: { ...call.caller, subject: "" } }).decision === "deny";
+    return this.#decideAgain({ ...call, caller: { ...call.caller, subject: "" } }).decision === "deny";
   }
 
   add(call: PastCall): void {
     if (!call.ran) return;
     this.calls++;
-    this.#deciding.add(this.#rejudge(call).rule);
+    this.#deciding.add(this.#decideAgain(call).rule);
     const { caller, target } = call;
     const key = JSON.stringify(target);
     if (!this.#numbers.has(key)) this.#numbers.set(key, this.#targets.push(target) - 1);

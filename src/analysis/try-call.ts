@@ -7,7 +7,7 @@ import type { Policy } from "../policy/policy.js";
 import type { Caller, Target } from "../policy/target.js";
 import type { PolicyWithTools } from "./known-tools.js";
 import { decideOffline, type OfflineCall, type OfflineDecision, USUAL_METHOD } from "./offline-decision.js";
-import { doubtingArguments } from "./unknown-arguments.js";
+import { conditionalIfArgumentsUnknown } from "./unknown-arguments.js";
 
 export interface TrialCall extends Omit<OfflineCall, "args" | "method"> {
   /** A JSON object as it was written, since a repeated key or a long number does not survive parsing. Absent: not known. */
@@ -41,19 +41,19 @@ export function refusalOf(
   }
 }
 
-function questionOf(call: TrialCall): OfflineCall {
+function parseCall(call: TrialCall): OfflineCall {
   return { ...call, args: call.args === undefined ? undefined : (parseExact(call.args) as JsonObject) };
 }
 
 /** What Check would answer to a call, rate limits aside. */
 export function tryCall({ config, policy }: { config: Config; policy: Policy }, call: TrialCall): TrialResult {
-  return refusalOf(config, call.target, call.args) ?? decideOffline(policy, questionOf(call));
+  return refusalOf(config, call.target, call.args) ?? decideOffline(policy, parseCall(call));
 }
 
 /** The same, for a policy that may know less of the tools than Check would. */
-export function tryCallWithKnownTools(informed: PolicyWithTools, call: TrialCall): TrialResult {
-  const trial = tryCall(informed, call);
-  return trial.refusal ? trial : doubtingArguments(informed, questionOf(call), trial);
+export function tryCallWithKnownTools(policyWithTools: PolicyWithTools, call: TrialCall): TrialResult {
+  const trial = tryCall(policyWithTools, call);
+  return trial.refusal ? trial : conditionalIfArgumentsUnknown(policyWithTools, parseCall(call), trial);
 }
 
 /** Someone with several credentials can use whichever does best. */

@@ -19,8 +19,8 @@ export function readsArgumentsOn({ serverAuth }: Config, server: string): boolea
 }
 
 /** Whether Check would have the names of the tool's arguments from its server, and neither that nor the lock has given them here. */
-function lacksArgumentNames(informed: PolicyWithTools, { kind, server, name }: Target): boolean {
-  const { config, policy, tools, askedBesideLock } = informed;
+function lacksArgumentNames(policyWithTools: PolicyWithTools, { kind, server, name }: Target): boolean {
+  const { config, policy, tools, askedBesideLock } = policyWithTools;
   if (kind !== "tool" || policy.classes.classesByName(server) || policy.classes.argumentNames(server, name))
     return false;
   return isLocked(config, server) ? !askedBesideLock?.has(server) : !tools.has(server);
@@ -30,15 +30,15 @@ function lacksArgumentNames(informed: PolicyWithTools, { kind, server, name }: T
  * Leaves open an allow that rests on arguments which the tool may not have. A condition that reads such an argument is an
  * error, and an error never allows, so a denial stands.
  */
-export function doubtingArguments<T extends OfflineDecision>(
-  informed: PolicyWithTools,
-  question: OfflineCall,
-  answer: T,
+export function conditionalIfArgumentsUnknown<T extends OfflineDecision>(
+  policyWithTools: PolicyWithTools,
+  call: OfflineCall,
+  result: T,
 ): T {
-  if (answer.decision !== "allow" || !lacksArgumentNames(informed, question.target)) return answer;
-  if (question.args && Object.keys(question.args).length === 0) return answer;
-  const { decision, conditions } = decideOffline(informed.policy, { ...question, args: undefined });
+  if (result.decision !== "allow" || !lacksArgumentNames(policyWithTools, call.target)) return result;
+  if (call.args && Object.keys(call.args).length === 0) return result;
+  const { decision, conditions } = decideOffline(policyWithTools.policy, { ...call, args: undefined });
   return decision === "allow"
-    ? answer
-    : { ...answer, decision: "conditional", rule: ARGUMENT_NAMES_UNKNOWN, conditions };
+    ? result
+    : { ...result, decision: "conditional", rule: ARGUMENT_NAMES_UNKNOWN, conditions };
 }

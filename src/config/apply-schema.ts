@@ -41,50 +41,50 @@ function flatten(issue: Issue): Issue[] {
 const keysOf = (value: unknown): string[] => (typeof value === "object" && value ? Object.keys(value) : []);
 
 /** Foreign keys are ignored, except where ignoring a slip would turn a protection off. */
-function nearMisses(value: unknown): Problem[] {
-  const findings: Problem[] = [];
+function misspeltKeyProblems(value: unknown): Problem[] {
+  const problems: Problem[] = [];
   for (const key of keysOf(value)) {
-    if (key === "auth" || resembles(key, "serverAuth")) findings.push(unknownKey([], key, ["serverAuth"]));
+    if (key === "auth" || resembles(key, "serverAuth")) problems.push(unknownKey([], key, ["serverAuth"]));
     if (["acl", "providers", "bearer", "rateLimits", "scopes", "toolLock"].includes(key))
-      findings.push(error([key], 'belongs inside "serverAuth"'));
+      problems.push(error([key], 'belongs inside "serverAuth"'));
   }
   const servers = (value as { mcpServers?: Record<string, unknown> } | null)?.mcpServers;
   for (const name of keysOf(servers)) {
     for (const { key, meant } of misspeltKeys(servers?.[name]))
-      findings.push(unknownKey(["mcpServers", name], key, [meant]));
+      problems.push(unknownKey(["mcpServers", name], key, [meant]));
   }
-  return findings;
+  return problems;
 }
 
-export function validate(value: unknown): { config?: Config | undefined; findings: Problem[] } {
-  const slips = nearMisses(value);
-  const { data, findings } = applySchema(configSchema, value);
-  return { config: data, findings: [...slips, ...findings] };
+export function checkSchema(value: unknown): { config?: Config | undefined; problems: Problem[] } {
+  const misspellings = misspeltKeyProblems(value);
+  const { data, problems } = applySchema(configSchema, value);
+  return { config: data, problems: [...misspellings, ...problems] };
 }
 
 /** What is wrong with one server's entry, taken by itself. */
 export function entryErrors(name: string, entry: unknown): Problem[] {
-  return validate({ mcpServers: { [name]: structuredClone(entry) } }).findings;
+  return checkSchema({ mcpServers: { [name]: structuredClone(entry) } }).problems;
 }
 
 /** Unknown keys are reported and then removed from `value`, so that they hide no other problem. */
-export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T; findings: Problem[] } {
-  const findings: Problem[] = [];
+export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T; problems: Problem[] } {
+  const problems: Problem[] = [];
   for (;;) {
     const result = schema.safeParse(value, { error: describe });
-    if (result.success) return { data: result.data, findings };
+    if (result.success) return { data: result.data, problems };
     const issues = result.error.issues.flatMap(flatten);
     const unknown = issues.filter((issue) => issue.code === "unrecognized_keys");
     let removed = false;
     for (const { path, keys, message } of unknown) {
       const owner = path.reduce((parent, key) => (parent as Record<PropertyKey, unknown>)[key], value) as object;
       for (const key of keys) {
-        findings.push(unknownKey(path, key, message.split(" ")));
+        problems.push(unknownKey(path, key, message.split(" ")));
         removed = (Object.hasOwn(owner, key) && Reflect.deleteProperty(owner, key)) || removed;
       }
     }
     if (removed) continue;
     const rest = issues.map((issue) => error(issue.path, issue.message.replace(/^Invalid (input|option): /, "")));
-    return { findings: [...findings, ...rest] };
+    return { problems: [...problems, ...rest] };
   }
 }

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
-import { isStrict, validate } from "./apply-schema.js";
+import { checkSchema, isStrict } from "./apply-schema.js";
 import { crossCheck } from "./cross-checks.js";
-import { settleServers } from "./dialects/finish-servers.js";
+import { finishServers } from "./dialects/finish-servers.js";
 import { readServers } from "./dialects/read-servers.js";
 import { readOutbound } from "./outbound.js";
 import { parseDocument } from "./parse-document.js";
@@ -10,17 +10,17 @@ import type { Config } from "./schema/root.js";
 import { inlineSigningKeys } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
 import { type LockedServers, readToolLock } from "./tool-lock.js";
-import { variableFindings } from "./variable-problems.js";
+import { variableProblems } from "./variable-problems.js";
 
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: readonly LocatedProblem[];
-  /** Gives a finding its line. */
-  locate(finding: Problem): LocatedProblem;
+  /** Gives a problem its line. */
+  locate(problem: Problem): LocatedProblem;
 }
 
 /** Makes the paths in a configuration absolute, and reads the files that are part of it. */
-function readFiles(config: Config, folder: string, findings: Problem[]): LockedServers | undefined {
+function readFiles(config: Config, folder: string, problems: Problem[]): LockedServers | undefined {
   const {
     serverAuth: { oauthAs, toolLock },
     audit,
@@ -28,12 +28,12 @@ function readFiles(config: Config, folder: string, findings: Problem[]): LockedS
   } = config;
   audit.path = resolve(folder, audit.path);
   store.url &&= store.url.replace(/(?<=^sqlite:).*/s, (file) => resolve(folder, file));
-  if (oauthAs) findings.push(...inlineSigningKeys(oauthAs, folder));
+  if (oauthAs) problems.push(...inlineSigningKeys(oauthAs, folder));
   if (!toolLock) return undefined;
   toolLock.path = resolve(folder, toolLock.path);
   const locked = readToolLock(toolLock.path);
   if (!locked)
-    findings.push(
+    problems.push(
       warning(["serverAuth", "toolLock"], "there is no such file, so every tool is denied; run: mcp-authz tools lock"),
     );
   return locked ?? new Map();
@@ -41,25 +41,25 @@ function readFiles(config: Config, folder: string, findings: Problem[]): LockedS
 
 /** Reads and checks a configuration. Throws a `ConfigError` with every problem if one of them is an error. */
 export function loadConfig(source: ConfigSource, env: Env): LoadedConfig {
-  const surroundings = { env, folder: folderOf(source, env) };
-  const document = parseDocument(source.name, readSource(source), surroundings, isStrict);
-  const servers = readServers(document, surroundings);
+  const context = { env, folder: folderOf(source, env) };
+  const document = parseDocument(source.name, readSource(source), context, isStrict);
+  const servers = readServers(document, context);
   const locate = ({ severity, path, message }: Problem): LocatedProblem => {
     const inFile = path[0] === "mcpServers" ? [...servers.section, ...path.slice(1)] : path;
     return { severity, path: formatPath(inFile), line: document.lineOf(inFile), message };
   };
-  const { config: checked, findings } = validate(servers.value);
-  const config = checked && { ...checked, ...settleServers(checked.mcpServers, servers.drafts) };
-  const lockedTools = config && readFiles(config, surroundings.folder, findings);
-  const problems = [
-    ...document.findings,
-    ...variableFindings(servers.templates),
-    ...servers.findings,
-    ...findings,
-    ...(config ? readOutbound(config.outbound, surroundings.folder, env) : []),
+  const { config: checked, problems } = checkSchema(servers.value);
+  const config = checked && { ...checked, ...finishServers(checked.mcpServers, servers.entries) };
+  const lockedTools = config && readFiles(config, context.folder, problems);
+  const located = [
+    ...document.problems,
+    ...variableProblems(servers.templates),
+    ...servers.problems,
+    ...problems,
+    ...(config ? readOutbound(config.outbound, context.folder, env) : []),
     ...(config ? crossCheck(config) : []),
   ].map(locate);
-  if (!config || problems.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, problems);
+  if (!config || located.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, located);
   const mcpServers = Object.fromEntries(Object.entries(config.mcpServers).filter(([, server]) => !server.cli));
-  return { config: { ...config, mcpServers, lockedTools }, warnings: problems, locate };
+  return { config: { ...config, mcpServers, lockedTools }, warnings: located, locate };
 }

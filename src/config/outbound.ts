@@ -63,16 +63,16 @@ export function unusedProxy(outbound: OutboundConfig | undefined, env: Env): str
 export function readOutbound(outbound: OutboundConfig | undefined, folder: string, env: Env): Problem[] {
   const unused = unusedProxy(outbound, env);
   if (unused) return [warning(["outbound"], unused)];
-  const findings: Problem[] = [];
+  const problems: Problem[] = [];
   try {
     compileProxies(outbound?.proxy, env);
   } catch (fault) {
-    findings.push(error(["outbound", "proxy"], (fault as Error).message));
+    problems.push(error(["outbound", "proxy"], (fault as Error).message));
   }
   try {
     if (outbound?.caFile) outbound.ca = new CaFile(resolve(folder, outbound.caFile));
   } catch (fault) {
-    findings.push(error(["outbound", "caFile"], (fault as Error).message));
+    problems.push(error(["outbound", "caFile"], (fault as Error).message));
   }
-  return findings;
+  return problems;
 }

@@ -1,19 +1,19 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import { ConfigError, error, isTokenKey, type Path, type Problem, warning } from "./problems.js";
-import { type Expansion, expandVariables, type Gap, type Surroundings } from "./variables.js";
+import { type Expansion, type ExpansionContext, expandVariables, type MissingVariable } from "./variables.js";
 
 /** A key or a string that has a `$` in it. */
 export interface Template {
   readonly path: Path;
   readonly isKey: boolean;
   readonly written: string;
-  readonly gaps: readonly Gap[];
+  readonly missing: readonly MissingVariable[];
 }
 
 /** The configuration text as plain data, with `${VAR}` replaced and before any schema is applied. */
-export interface Document {
+export interface ParsedDocument {
   readonly value: unknown;
-  readonly findings: readonly Problem[];
+  readonly problems: readonly Problem[];
   readonly templates: readonly Template[];
   /** A number as it was written. Nothing for any other value. */
   literalAt(path: Path): string | undefined;
@@ -41,22 +41,22 @@ function linesOf(text: string): (offset: number) => number {
   };
 }
 
-/** With no `surroundings`, no variable is replaced. */
+/** With no `context`, no variable is replaced. */
 export function parseDocument(
   name: string,
   text: string,
-  surroundings: Surroundings | undefined,
+  context: ExpansionContext | undefined,
   isStrict: (path: Path) => boolean,
-): Document {
+): ParsedDocument {
   const root = parseSyntax(name, text);
-  const findings: Problem[] = [];
+  const problems: Problem[] = [];
   /** The values of each object, under their keys as expanded. */
   const members = new Map<Node, Map<unknown, Node>>();
 
   const templates: Template[] = [];
 
   function expand(written: string): Expansion {
-    return surroundings && written.includes("$") ? expandVariables(written, surroundings) : { text: written, gaps: [] };
+    return context && written.includes("$") ? expandVariables(written, context) : { text: written, missing: [] };
   }
 
   function note(template: Template): void {
@@ -69,33 +69,33 @@ export function parseDocument(
     members.set(node, values);
     for (const property of node.children ?? []) {
       const [keyNode, valueNode] = property.children as [Node, Node];
-      const { text: expanded, gaps } = expand(keyNode.value);
+      const { text: expanded, missing } = expand(keyNode.value);
       const token = isTokenKey([...path, expanded]);
       // A token with a variable missing is an error; its own spelling keeps it apart from others like it.
-      const key: string = token && gaps.some(({ kind }) => kind !== "defaulted") ? keyNode.value : expanded;
+      const key: string = token && missing.some(({ kind }) => kind !== "defaulted") ? keyNode.value : expanded;
       const here = [...path, key];
-      note({ path: here, isKey: true, written: keyNode.value, gaps });
+      note({ path: here, isKey: true, written: keyNode.value, missing });
       if (Object.hasOwn(object, key)) {
-        findings.push(
+        problems.push(
           isStrict(here) ? error(here, "this key is repeated") : warning(here, "repeated; the last is used"),
         );
       }
       values.set(key, valueNode);
       const value = read(valueNode, here);
       if (key !== "__proto__") object[key] = value;
-      else if (isStrict(here)) findings.push(error(here, "this name is reserved"));
+      else if (isStrict(here)) problems.push(error(here, "this name is reserved"));
     }
     return object;
   }
 
   function read(node: Node, path: Path): unknown {
     if ((isDecomposed(path.at(-1)) || isDecomposed(node.value)) && isStrict(path))
-      findings.push(warning(path, DECOMPOSED));
+      problems.push(warning(path, DECOMPOSED));
     if (node.type === "object") return readObject(node, path);
     if (node.type === "array") return (node.children ?? []).map((child, index) => read(child, [...path, index]));
     if (node.type !== "string") return node.value;
-    const { text: expanded, gaps } = expand(node.value);
-    note({ path, isKey: false, written: node.value, gaps });
+    const { text: expanded, missing } = expand(node.value);
+    note({ path, isKey: false, written: node.value, missing });
     return expanded;
   }
 
@@ -117,7 +117,7 @@ export function parseDocument(
     return type === "number" ? text.slice(offset, offset + length) : undefined;
   }
 
-  return { value: read(root, []), findings, templates, literalAt, lineOf: (path) => lineAt(nodeAt(path).offset) };
+  return { value: read(root, []), problems, templates, literalAt, lineOf: (path) => lineAt(nodeAt(path).offset) };
 }
 
 const MAX_DEPTH = 100;

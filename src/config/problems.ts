@@ -7,7 +7,7 @@ export interface Problem {
   readonly message: string;
 }
 
-/** A finding as it is shown: its path is text, with any token in it masked. */
+/** A problem as it is shown: its path is text, with any token in it masked. */
 export interface LocatedProblem {
   readonly severity: Problem["severity"];
   readonly path: string;

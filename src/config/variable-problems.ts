@@ -1,14 +1,14 @@
 import { isStrict } from "./apply-schema.js";
 import type { Template } from "./parse-document.js";
 import { error, isTokenKey, type Problem, warning } from "./problems.js";
-import type { Gap } from "./variables.js";
+import type { MissingVariable } from "./variables.js";
 
 function isSecret({ path, isKey }: Template): boolean {
   if (isKey) return isTokenKey(path);
   return isStrict(path) && /(secrets?|signingKeys)$/i.test(String(path.findLast((key) => typeof key === "string")));
 }
 
-function findingsOf(template: Template, { kind, cause }: Gap): Problem[] {
+function problemsOf(template: Template, { kind, cause }: MissingVariable): Problem[] {
   const { path } = template;
   if (isSecret(template)) {
     if (kind === "defaulted") return [warning(path, `${cause}, so the secret is the default that the file shows`)];
@@ -20,6 +20,6 @@ function findingsOf(template: Template, { kind, cause }: Gap): Problem[] {
 }
 
 /** Reports the variables that had no value. */
-export function variableFindings(templates: readonly Template[]): Problem[] {
-  return templates.flatMap((template) => template.gaps.flatMap((gap) => findingsOf(template, gap)));
+export function variableProblems(templates: readonly Template[]): Problem[] {
+  return templates.flatMap((template) => template.missing.flatMap((variable) => problemsOf(template, variable)));
 }

@@ -5,13 +5,13 @@ import { ConfigError } from "./problems.js";
 import { type Env, readSource } from "./source.js";
 
 /** What variables, and relative paths, are resolved against. */
-export interface Surroundings {
+export interface ExpansionContext {
   readonly env: Env;
   readonly folder: string;
 }
 
 /** A variable that had no value. */
-export interface Gap {
+export interface MissingVariable {
   /** `unset` and `unknowable` leave nothing in their place. The other two leave the default. */
   readonly kind: "unset" | "unknowable" | "defaulted" | "emptyDefault";
   readonly name: string;
@@ -24,7 +24,7 @@ export interface Gap {
 
 export interface Expansion {
   readonly text: string;
-  readonly gaps: readonly Gap[];
+  readonly missing: readonly MissingVariable[];
 }
 
 /** A default may itself hold variables, one level deep. */
@@ -42,7 +42,7 @@ const lookUp = (env: Env, name: string): string | undefined => (Object.hasOwn(en
 const homeOf = (env: Env): string => env.HOME || homedir();
 
 /** A path of the configuration, which may start with `~`, made absolute. */
-export function absolutePath(path: string, { env, folder }: Surroundings): string {
+export function absolutePath(path: string, { env, folder }: ExpansionContext): string {
   return /^~($|\/)/.test(path) ? join(homeOf(env), path.slice(1)) : resolve(folder, path);
 }
 
@@ -56,11 +56,11 @@ export function readTextFile(file: string): string | undefined {
   }
 }
 
-function builtIn(body: string, surroundings: Surroundings): string | undefined {
-  if (body === "userHome") return homeOf(surroundings.env);
+function builtIn(body: string, context: ExpansionContext): string | undefined {
+  if (body === "userHome") return homeOf(context.env);
   if (body === "pathSeparator" || body === "/") return sep;
   if (!/^file:(?!-)/.test(body)) return undefined;
-  return readTextFile(absolutePath(body.slice("file:".length), surroundings))?.trim();
+  return readTextFile(absolutePath(body.slice("file:".length), context))?.trim();
 }
 
 function whyUnknowable(body: string): string | undefined {
@@ -70,25 +70,25 @@ function whyUnknowable(body: string): string | undefined {
 }
 
 /** Replaces each `${…}` once: what a variable holds is never searched for more. */
-export function expandVariables(written: string, surroundings: Surroundings): Expansion {
-  const gaps: Gap[] = [];
+export function expandVariables(written: string, context: ExpansionContext): Expansion {
+  const missing: MissingVariable[] = [];
   const text = written.replace(VARIABLE, (match, body: string, at: number) => {
     const [, name = "", fallback] = ENVIRONMENT_VARIABLE.exec(body) ?? [];
-    const value = lookUp(surroundings.env, body) || builtIn(body, surroundings) || lookUp(surroundings.env, name);
+    const value = lookUp(context.env, body) || builtIn(body, context) || lookUp(context.env, name);
     if (value) return value;
 
     const place = { before: written.slice(0, at), after: written.slice(at + match.length) };
     const unknowable = whyUnknowable(body);
     const cause = unknowable ?? `the environment variable ${name} is unset or empty`;
     if (unknowable || fallback === undefined) {
-      gaps.push({ kind: unknowable ? "unknowable" : "unset", name, cause, ...place });
+      missing.push({ kind: unknowable ? "unknowable" : "unset", name, cause, ...place });
       return "";
     }
-    const inner = expandVariables(fallback, surroundings);
-    gaps.push({ kind: fallback === "" ? "emptyDefault" : "defaulted", name, cause, ...place });
-    for (const gap of inner.gaps)
-      gaps.push({ ...gap, before: place.before + gap.before, after: gap.after + place.after });
+    const inner = expandVariables(fallback, context);
+    missing.push({ kind: fallback === "" ? "emptyDefault" : "defaulted", name, cause, ...place });
+    for (const variable of inner.missing)
+      missing.push({ ...variable, before: place.before + variable.before, after: variable.after + place.after });
     return inner.text;
   });
-  return { text, gaps };
+  return { text, missing };
 }

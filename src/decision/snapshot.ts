@@ -11,7 +11,7 @@ import type { Identity, Provider } from "../identity/provider.js";
 import { UserReader } from "../identity/user-reader.js";
 import { Policy } from "../policy/policy.js";
 import { RateLimits } from "../policy/rate-limits.js";
-import { pinsOf } from "../policy/tool-acl.js";
+import { toolAclsOf } from "../policy/tool-acl.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Bindings } from "../store/bindings.js";
 import type { Counters } from "../store/counters.js";
@@ -84,7 +84,7 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
   const shadow = shadowAcl && new Policy(config, services.catalog, shadowAcl);
   const users = new UserReader(serverAuth, services.observer, claimsReadBy(policy, shadow));
   const remoteAddressOf = compileRemoteAddressReader(serverAuth);
-  const pins = [...pinsOf(config)];
+  const pins = [...toolAclsOf(config)];
   const lock = config.lockedTools && formatToolLock(config.lockedTools);
   const store = services.store as Store;
   const ownTokens =

@@ -60,9 +60,9 @@ function readId(id: unknown, written: () => string | undefined): string | undefi
   throw invalid("id must be a string or an integer");
 }
 
-function readOperation(value: unknown, inspect: FieldReader, writtenId: () => string | undefined): Operation {
+function readOperation(value: unknown, reader: FieldReader, writtenId: () => string | undefined): Operation {
   if (!isObject(value)) throw invalid("a message must be a JSON object");
-  const message = inspect.object(value, "the message", ENVELOPE_KEYS);
+  const message = reader.object(value, "the message", ENVELOPE_KEYS);
   if (message.jsonrpc !== "2.0") throw invalid('jsonrpc must be "2.0"');
   const outcomes = Number("result" in message) + Number("error" in message);
   if (!("method" in message)) {
@@ -73,9 +73,9 @@ function readOperation(value: unknown, inspect: FieldReader, writtenId: () => st
   try {
     if (outcomes > 0) throw invalid("a message cannot be both a request and a response");
     if (typeof message.method !== "string") throw invalid("method must be a string");
-    const method = inspect.text(message.method, "method");
-    const params = inspect.object(message.params ?? {}, "params", PARAMS_KEYS);
-    return { method, id, params, targets: METHODS.get(method)?.targets(params, inspect) ?? [] };
+    const method = reader.text(message.method, "method");
+    const params = reader.object(message.params ?? {}, "params", PARAMS_KEYS);
+    return { method, id, params, targets: METHODS.get(method)?.targets(params, reader) ?? [] };
   } catch (fault) {
     if (fault instanceof Malformed) Object.assign(fault, { id, method: message.method });
     throw fault;

@@ -11,7 +11,7 @@ export interface WireTarget {
 }
 
 export interface MethodReader {
-  targets(params: JsonObject, inspect: FieldReader): WireTarget[];
+  targets(params: JsonObject, reader: FieldReader): WireTarget[];
   /** Whether the `Mcp-Name` header mirrors the one target. */
   readonly named: boolean;
 }
@@ -24,23 +24,23 @@ const untargeted: MethodReader = { targets: () => [], named: false };
 function byField(kind: WireTarget["kind"], field: string): MethodReader {
   const where = `params.${field}`;
   const read = kind === "resource" ? "uri" : "text";
-  return { targets: (params, inspect) => [{ kind, name: inspect[read](params[field], where) }], named: true };
+  return { targets: (params, reader) => [{ kind, name: reader[read](params[field], where) }], named: true };
 }
 
 const completion: MethodReader = {
   named: false,
-  targets(params, inspect) {
-    const ref = inspect.object(params.ref, "params.ref", REF_KEYS);
+  targets(params, reader) {
+    const ref = reader.object(params.ref, "params.ref", REF_KEYS);
     const targets: WireTarget[] = [];
     if (ref.type !== "ref/prompt" && ref.type !== "ref/resource") {
       throw new Malformed("invalid_params", 'params.ref.type must be "ref/prompt" or "ref/resource"');
     }
     // A server may go by the field that is present and not by the type, so both are decided.
     if (ref.type === "ref/prompt" || ref.name != null) {
-      targets.push({ kind: "prompt", name: inspect.text(ref.name, "params.ref.name") });
+      targets.push({ kind: "prompt", name: reader.text(ref.name, "params.ref.name") });
     }
     if (ref.type === "ref/resource" || ref.uri != null) {
-      targets.push({ kind: "resource", name: inspect.uri(ref.uri, "params.ref.uri") });
+      targets.push({ kind: "resource", name: reader.uri(ref.uri, "params.ref.uri") });
     }
     return targets;
   },
@@ -48,13 +48,13 @@ const completion: MethodReader = {
 
 const listen: MethodReader = {
   named: false,
-  targets(params, inspect) {
-    const filter = inspect.object(params.notifications ?? {}, "params.notifications", FILTER_KEYS);
-    const uris = inspect.list(filter.resourceSubscriptions, "params.notifications.resourceSubscriptions");
-    const tasks = inspect.list(filter.taskIds, "params.notifications.taskIds");
+  targets(params, reader) {
+    const filter = reader.object(params.notifications ?? {}, "params.notifications", FILTER_KEYS);
+    const uris = reader.list(filter.resourceSubscriptions, "params.notifications.resourceSubscriptions");
+    const tasks = reader.list(filter.taskIds, "params.notifications.taskIds");
     return [
-      ...uris.map((uri): WireTarget => ({ kind: "resource", name: inspect.uri(uri, "a subscribed URI") })),
-      ...tasks.map((id): WireTarget => ({ kind: "task", name: inspect.text(id, "a subscribed task id") })),
+      ...uris.map((uri): WireTarget => ({ kind: "resource", name: reader.uri(uri, "a subscribed URI") })),
+      ...tasks.map((id): WireTarget => ({ kind: "task", name: reader.text(id, "a subscribed task id") })),
     ];
   },
 };
@@ -84,7 +84,7 @@ const READERS: [MethodReader, string[]][] = [
 
 /** Every method that a client sends in the revisions 2024-11-05 to 2026-07-28, and the tasks and skills extensions. */
 export const METHODS: ReadonlyMap<string, MethodReader> = new Map(
-  READERS.flatMap(([reader, methods]) => methods.map((method) => [method, reader] as const)),
+  READERS.flatMap(([methodReader, methods]) => methods.map((method) => [method, methodReader] as const)),
 );
 
 /** The stateless revision. All before it are "legacy": they have a handshake and sessions. */

@@ -25,11 +25,11 @@ export const QUARANTINED: Verdict = { allowed: false, rule: "toolLock", byDefaul
 
 /** What can be said of a target where the arguments, or the claims, are not known. */
 export interface PartialVerdict {
-  /** The verdicts if every open condition goes the caller's way, and if none does. */
+  /** The verdicts if every unresolved condition goes the caller's way, and if none does. */
   readonly best: Verdict;
   readonly worst: Verdict;
-  /** The conditions that were open. */
-  readonly open: readonly string[];
+  /** The conditions whose outcome depends on what is not known. */
+  readonly unresolved: readonly string[];
 }
 
 function compileAcl(config: AclConfig | undefined): Acl {
@@ -48,9 +48,9 @@ function compileAcl(config: AclConfig | undefined): Acl {
 }
 
 /** An error never allows: it fails an allow grant, and triggers a deny grant. */
-function applies(outcomes: number, isDeny: boolean, hopeful: boolean): boolean {
-  if (isDeny) return hopeful ? !(outcomes & FALSE) : outcomes !== FALSE;
-  return hopeful ? Boolean(outcomes & TRUE) : outcomes === TRUE;
+function applies(outcomes: number, isDeny: boolean, isBestCase: boolean): boolean {
+  if (isDeny) return isBestCase ? !(outcomes & FALSE) : outcomes !== FALSE;
+  return isBestCase ? Boolean(outcomes & TRUE) : outcomes === TRUE;
 }
 
 const strictest = (verdicts: readonly Verdict[]): Verdict =>
@@ -165,16 +165,16 @@ export class Policy {
     budget: Budget = new Budget(target.name.length),
   ): PartialVerdict {
     if (caller.heldTo) {
-      const outlooks = judgedAs(caller).map((each) => this.decidePartially(each, target, toolClass, args, budget));
+      const verdicts = judgedAs(caller).map((each) => this.decidePartially(each, target, toolClass, args, budget));
       return {
-        best: strictest(outlooks.map(({ best }) => best)),
-        worst: strictest(outlooks.map(({ worst }) => worst)),
-        open: [...new Set(outlooks.flatMap(({ open }) => open))].sort(),
+        best: strictest(verdicts.map(({ best }) => best)),
+        worst: strictest(verdicts.map(({ worst }) => worst)),
+        unresolved: [...new Set(verdicts.flatMap(({ unresolved }) => unresolved))].sort(),
       };
     }
-    const open = new Set<string>();
+    const unresolved = new Set<string>();
     let input: ConditionInput | undefined;
-    const assuming = (hopeful: boolean): Verdict =>
+    const assuming = (isBestCase: boolean): Verdict =>
       this.#decide({
         caller,
         target,
@@ -184,12 +184,12 @@ export class Policy {
           input ??= this.#inputFor(caller, target, args, budget);
           const outcomes = condition.outcomes(input);
           if (applies(outcomes, isDeny, true) !== applies(outcomes, isDeny, false))
-            open.add(`${isDeny ? "unless" : "if"} ${condition.source}`);
-          return applies(outcomes, isDeny, hopeful);
+            unresolved.add(`${isDeny ? "unless" : "if"} ${condition.source}`);
+          return applies(outcomes, isDeny, isBestCase);
         },
       });
     const best = explain(assuming(true), input);
-    return { best, worst: open.size > 0 ? assuming(false) : best, open: [...open].sort() };
+    return { best, worst: unresolved.size > 0 ? assuming(false) : best, unresolved: [...unresolved].sort() };
   }
 
   /** The best verdict that some arguments would get, on a name that a server has chosen. It never throws. */

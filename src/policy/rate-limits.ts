@@ -54,18 +54,18 @@ export class RateLimits {
         (!named(rule.subjects) || rule.subjects.includes(subject)) &&
         (!named(rule.roles) || rule.roles.some((role) => roles.includes(role))),
     );
-    const charges = new Map<string, RateLimitUsage>();
+    const usage = new Map<string, RateLimitUsage>();
     for (const target of targets) {
       const matching = own.filter((rule) => covers(rule, target, budget));
       const exempt = matching.find(({ limit }) => limit === null)?.rank ?? -1;
-      const settled = new Set<string>();
+      const counted = new Set<string>();
       for (const { toolsKey, window: seconds = 0, limit, rank } of matching) {
         const name = `${seconds} ${toolsKey}`;
-        if (limit === null || rank <= exempt || settled.has(name)) continue;
-        settled.add(name);
-        charges.set(name, { name, limit, seconds, uses: (charges.get(name)?.uses ?? 0) + 1 });
+        if (limit === null || rank <= exempt || counted.has(name)) continue;
+        counted.add(name);
+        usage.set(name, { name, limit, seconds, uses: (usage.get(name)?.uses ?? 0) + 1 });
       }
     }
-    return [...charges.values()];
+    return [...usage.values()];
   }
 }

@@ -7,7 +7,7 @@ import { classifyAnnounced } from "./classifier/announced.js";
 import { type Classification, classify, type ToolDescription } from "./classifier/classify.js";
 import { toolHash } from "./fingerprint.js";
 import { compileGlobs, type Matcher } from "./glob.js";
-import { pinsOf } from "./tool-acl.js";
+import { toolAclsOf } from "./tool-acl.js";
 
 /** The tools that the configured servers have announced. A changed tool is a new object. */
 export interface ToolCatalog {
@@ -37,7 +37,7 @@ const UNANNOUNCED: Classification = {
 
 /** Finds a tool's class: from `tool_acl`, else from the lock, else from what is known of the tool. */
 export class ToolClasses {
-  readonly #pins: ReadonlyMap<string, { read: Matcher; write: Matcher }>;
+  readonly #toolAcls: ReadonlyMap<string, { read: Matcher; write: Matcher }>;
   readonly #backends: ReadonlySet<string>;
   readonly #withUpstream: ReadonlySet<string>;
   readonly #catalog: ToolCatalog;
@@ -58,8 +58,8 @@ export class ToolClasses {
     this.#lock = lockedTools;
     this.#unlocked = serverAuth.toolLock?.except ?? [];
     this.#catalog = catalog;
-    this.#pins = new Map(
-      [...pinsOf(config)].map(([server, { read, write }]) => [
+    this.#toolAcls = new Map(
+      [...toolAclsOf(config)].map(([server, { read, write }]) => [
         server,
         { read: compileGlobs(read), write: compileGlobs(write) },
       ]),
@@ -72,9 +72,9 @@ export class ToolClasses {
 
   /** The class that the operator has given the tool, if any. */
   pinned(server: string, name: string): Classification | undefined {
-    const pins = this.#pins.get(server);
-    if (pins?.write(name)) return PINNED_WRITE;
-    if (pins?.read(name)) return PINNED_READ;
+    const toolAcl = this.#toolAcls.get(server);
+    if (toolAcl?.write(name)) return PINNED_WRITE;
+    if (toolAcl?.read(name)) return PINNED_READ;
     const locked = this.#locked(server, name);
     return locked && { class: locked.class, source: "lock", reasons: ["as locked"] };
   }

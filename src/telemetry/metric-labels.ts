@@ -5,7 +5,7 @@ import { METHODS } from "../jsonrpc/methods.js";
 import { isLiteral } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import { resolveTarget } from "../policy/target.js";
-import { pinsOf } from "../policy/tool-acl.js";
+import { toolAclsOf } from "../policy/tool-acl.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 
 export const DECISION_LABELS = ["decision", "reason", "provider", "method", "server", "tool"] as const;
@@ -35,7 +35,7 @@ export class Labeller {
     const ruled = (acl?.rules ?? []).flatMap(({ tools }) =>
       tools.flatMap((name) => resolveTarget("tool", name, undefined) ?? []),
     );
-    const pinned = [...pinsOf(config).values()].flatMap(({ read, write }) => [...read, ...write]);
+    const pinned = [...toolAclsOf(config).values()].flatMap(({ read, write }) => [...read, ...write]);
     const named = (...lists: string[][]): Set<string> => new Set(lists.flat().filter(isLiteral));
     this.#catalog = catalog;
     this.#methods = new Set([...METHODS.keys(), ...allowedMethods, "GET", "DELETE", "response"]);

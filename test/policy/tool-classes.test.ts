@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { pinsOf } from "../../src/policy/tool-acl.js";
+import { toolAclsOf } from "../../src/policy/tool-acl.js";
 import { EMPTY_CATALOG, ToolClasses } from "../../src/policy/tool-classes.js";
 import { load } from "../support/config.js";
 
@@ -56,7 +56,7 @@ describe("tool_acl on routes", () => {
   });
 
   it("adds up with every other pin of the same server", () => {
-    expect(Object.fromEntries(pinsOf(config))).toEqual({
+    expect(Object.fromEntries(toolAclsOf(config))).toEqual({
       db: { read: ["get_*", "get_setup", "ping"], write: ["get_setup"] },
       wiki: { read: [], write: ["get_token"] },
     });

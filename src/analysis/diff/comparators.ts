@@ -4,7 +4,7 @@ import type { Path } from "../../config/problems.js";
 import { type Change, type ConfigVersions, isSameSet, settingChange, unique, without } from "./change.js";
 
 /** Says what the two values of one setting mean for access. */
-export type Comparator<T> = (before: T, after: T, path: Path, sides: ConfigVersions) => Change[];
+export type Comparator<T> = (before: T, after: T, path: Path, versions: ConfigVersions) => Change[];
 
 /** For a setting that bears on nobody's access. */
 export const harmless: Comparator<unknown> = () => [];
@@ -18,17 +18,17 @@ export const opaque: Comparator<unknown> = (before, after, path) =>
 
 /** An object. A key that is not given a comparator here is `opaque`, so a new one is never passed over. */
 export function fields<T extends object>(comparators: { readonly [K in keyof T]?: Comparator<T[K]> }): Comparator<T> {
-  return (before, after, path, sides) =>
+  return (before, after, path, versions) =>
     (unique([...Object.keys(before), ...Object.keys(after)]) as (keyof T)[]).flatMap((key) => {
       const compare = comparators[key] ?? opaque;
-      return compare(before[key], after[key], [...path, key], sides);
+      return compare(before[key], after[key], [...path, key], versions);
     });
 }
 
 /** Something that opens a way in by being there. */
 export function optional<T>(compare: Comparator<T>): Comparator<T | undefined> {
-  return (before, after, path, sides) => {
-    if (before !== undefined && after !== undefined) return compare(before, after, path, sides);
+  return (before, after, path, versions) => {
+    if (before !== undefined && after !== undefined) return compare(before, after, path, versions);
     if (after !== undefined) return [settingChange("gain", path, "added")];
     return before === undefined ? [] : [settingChange("loss", path, "removed")];
   };
@@ -36,16 +36,16 @@ export function optional<T>(compare: Comparator<T>): Comparator<T | undefined> {
 
 /** A list whose order means nothing, and whose entries each have a key that may be shown. */
 export function keyed<T>(keyOf: (entry: T) => string, compare: Comparator<T | undefined>): Comparator<T[]> {
-  return (before, after, path, sides) =>
+  return (before, after, path, versions) =>
     unique([...before, ...after].map(keyOf)).flatMap((key) => {
       const entryIn = (entries: readonly T[]): T | undefined => entries.find((entry) => keyOf(entry) === key);
-      return compare(entryIn(before), entryIn(after), [...path, key], sides);
+      return compare(entryIn(before), entryIn(after), [...path, key], versions);
     });
 }
 
 /** A list whose order means nothing, and in which any other difference may be a gain. */
-export const sameSet: Comparator<readonly string[] | undefined> = (before, after, path, sides) =>
-  before && after && isSameSet(before, after) ? [] : opaque(before, after, path, sides);
+export const sameSet: Comparator<readonly string[] | undefined> = (before, after, path, versions) =>
+  before && after && isSameSet(before, after) ? [] : opaque(before, after, path, versions);
 
 export function listChanges(path: Path, added: readonly string[], removed: readonly string[]): Change[] {
   return [
@@ -84,9 +84,9 @@ export const ceiling: Comparator<number | undefined> = (before, after, path) => 
 
 /** One of a few values, listed from the strictest to the most open. */
 export function ranked<T>(...order: T[]): Comparator<T> {
-  return (before, after, path, sides) => {
+  return (before, after, path, versions) => {
     if (before === after || !order.includes(before) || !order.includes(after))
-      return opaque(before, after, path, sides);
+      return opaque(before, after, path, versions);
     const isOpener = order.indexOf(after) > order.indexOf(before);
     return [settingChange(isOpener ? "gain" : "loss", path, `from ${before} to ${after}`)];
   };
@@ -95,15 +95,15 @@ export function ranked<T>(...order: T[]): Comparator<T> {
 export const enabling = ranked(false, true);
 
 /** Makes each loss a possible gain, where `reasonOf` gives a reason why it may be one. */
-export function doubtingLosses<T>(
+export function lossesAsChanged<T>(
   compare: Comparator<T>,
-  reasonOf: (sides: ConfigVersions, before: T, after: T) => string | false,
+  reasonOf: (versions: ConfigVersions, before: T, after: T) => string | false,
 ): Comparator<T> {
-  return (before, after, path, sides) =>
-    compare(before, after, path, sides).map((row) => {
-      const reason = row.change === "loss" && reasonOf(sides, before, after);
+  return (before, after, path, versions) =>
+    compare(before, after, path, versions).map((row) => {
+      const reason = row.change === "loss" && reasonOf(versions, before, after);
       if (!reason) return row;
-      const answer = { ...row.before, decision: "conditional" } as const;
-      return { ...row, change: "changed", before: answer, after: answer, detail: `${row.detail}; ${reason}` };
+      const result = { ...row.before, decision: "conditional" } as const;
+      return { ...row, change: "changed", before: result, after: result, detail: `${row.detail}; ${reason}` };
     });
 }

@@ -10,11 +10,11 @@ import { knownClass, type Probe } from "./probes.js";
 /** No policy can name a subject that is empty. */
 export const ANYONE = "";
 
-export type Holder = Pick<Caller, "subject" | "roles">;
+export type SubjectWithRoles = Pick<Caller, "subject" | "roles">;
 
-/** What one side says of a caller and a target, with all that a conditional answer rests on. */
-export interface Standing {
-  readonly answer: OfflineDecision;
+/** What one version says of a caller and a target, with all that a conditional answer rests on. */
+export interface EffectiveAccess {
+  readonly result: OfflineDecision;
   /** The conditions of which one must hold. Absent: an allow needs none. */
   readonly allowsIf?: readonly string[] | undefined;
   /** The conditions of which none may hold. */
@@ -26,24 +26,28 @@ export interface Standing {
   readonly rolesRead?: readonly string[] | undefined;
 }
 
-export const NOT_SERVED: Standing = {
-  answer: { decision: "deny", rule: "no such server", conditions: [] },
+export const NOT_SERVED: EffectiveAccess = {
+  result: { decision: "deny", rule: "no such server", conditions: [] },
   deniesIf: [],
 };
 
 const RANK = { deny: 0, conditional: 1, allow: 2 };
 
-export function standingOf(side: ConfigVersion, holder: Holder, { target, toolClass: assumed }: Probe): Standing {
-  const { policy } = side;
+export function effectiveAccess(
+  version: ConfigVersion,
+  member: SubjectWithRoles,
+  { target, toolClass: assumed }: Probe,
+): EffectiveAccess {
+  const { policy } = version;
   // A caller here stands for all who have at least its roles.
   const unknown: Variable[] = ["claims", "client", "scopes", "roles"];
-  if (holder.subject === ANYONE) unknown.push("subject");
+  if (member.subject === ANYONE) unknown.push("subject");
   if (!isLiteral(target.server)) unknown.push("server");
   if (!isLiteral(target.name)) unknown.push("tool");
-  const caller: Caller = { subject: holder.subject, roles: holder.roles, unknown };
-  const toolClass = target.kind === "tool" ? (knownClass(side, target) ?? assumed ?? "ambiguous") : "read";
-  const answer = decideOffline(policy, { caller, target, toolClass });
-  if (answer.decision !== "conditional") return { answer, deniesIf: [] };
+  const caller: Caller = { subject: member.subject, roles: member.roles, unknown };
+  const toolClass = target.kind === "tool" ? (knownClass(version, target) ?? assumed ?? "ambiguous") : "read";
+  const result = decideOffline(policy, { caller, target, toolClass });
+  if (result.decision !== "conditional") return { result, deniesIf: [] };
 
   // With no condition applying, a decision meets them all.
   const allowsIf: string[] = [];
@@ -58,9 +62,9 @@ export function standingOf(side: ConfigVersion, holder: Holder, { target, toolCl
   const unconditional = policy.acl.decide({ caller, target, toolClass, budget: new Budget(), applies });
   const listed = target.kind === "tool" ? policy.classes.argumentNames(target.server, target.name) : undefined;
   return {
-    answer,
+    result,
     allowsIf: unconditional.allowed ? undefined : allowsIf,
-    deniesIf: answer.conditions.filter((condition) => condition.startsWith("unless ")),
+    deniesIf: result.conditions.filter((condition) => condition.startsWith("unless ")),
     argumentNames: listed && [...listed],
     readsArguments,
     rolesRead: readsRoles ? policy.acl.rolesOf(caller) : undefined,
@@ -73,13 +77,13 @@ function grows(from: readonly string[] | undefined, to: readonly string[] | unde
 }
 
 /** Conditions are compared as text: two that are written differently may come out differently. */
-function widens(from: Standing, to: Standing): boolean {
+function widens(from: EffectiveAccess, to: EffectiveAccess): boolean {
   if (to.readsArguments && from.readsArguments && grows(from.argumentNames, to.argumentNames)) return true;
   return grows(from.allowsIf, to.allowsIf) || without(from.deniesIf, to.deniesIf).length > 0;
 }
 
-export function directionOf(before: Standing, after: Standing): Direction | undefined {
-  const step = RANK[after.answer.decision] - RANK[before.answer.decision];
+export function directionOf(before: EffectiveAccess, after: EffectiveAccess): Direction | undefined {
+  const step = RANK[after.result.decision] - RANK[before.result.decision];
   if (step !== 0) return step > 0 ? "gain" : "loss";
   if (before.rolesRead && after.rolesRead && !isSameSet(before.rolesRead, after.rolesRead)) return "changed";
   const isNarrower = widens(after, before);

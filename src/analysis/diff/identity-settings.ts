@@ -9,11 +9,11 @@ import {
   allowlist,
   type Comparator,
   ceiling,
-  doubtingLosses,
   enabling,
   fields,
   harmless,
   keyed,
+  lossesAsChanged,
   networks,
   opaque,
   optional,
@@ -26,14 +26,14 @@ type Client = OauthAsConfig["clients"][number];
 
 /** Whom a provider stops accepting, a later one in the chain may accept as someone else. */
 function credentials<T>(compare: Comparator<T>): Comparator<T> {
-  return doubtingLosses(
+  return lossesAsChanged(
     compare,
     ({ after }) => admitsAnonymous(after.config.serverAuth) && "who is refused goes on as anonymous",
   );
 }
 
 /** Roles that a credential is given. */
-const givenRoles = doubtingLosses<readonly string[]>(allowlist, ({ before: { config, policy } }, before, after) => {
+const givenRoles = lossesAsChanged<readonly string[]>(allowlist, ({ before: { config, policy } }, before, after) => {
   const limited = config.serverAuth.rateLimits.flatMap(({ roles }) => roles);
   const restricting = [...denyingRoles(config.serverAuth), ...limited];
   const restricts =
@@ -42,11 +42,11 @@ const givenRoles = doubtingLosses<readonly string[]>(allowlist, ({ before: { con
 });
 
 /** A value that is not mapped is a role by its own name, so taking an entry away may give a role too. */
-const roleMap: Comparator<UserSource["roleMap"]> = (before, after, path, sides) =>
+const roleMap: Comparator<UserSource["roleMap"]> = (before, after, path, versions) =>
   unique([...Object.keys(before), ...Object.keys(after)]).flatMap((value) => {
     const from = Object.hasOwn(before, value) ? before[value] : undefined;
     const to = Object.hasOwn(after, value) ? after[value] : undefined;
-    return from && to ? givenRoles(from, to, [...path, value], sides) : opaque(from, to, [...path, value], sides);
+    return from && to ? givenRoles(from, to, [...path, value], versions) : opaque(from, to, [...path, value], versions);
   });
 
 const USER_SOURCE = { roleMap, rolesClaim: sameSet, allowedDomains: allowlist, allowedGroups: allowlist };
@@ -67,21 +67,21 @@ export const introspectionSettings = credentials(
 const proxySettings = credentials(fields<ForwardedConfig>({ trustedSourceCidrs: networks }));
 
 /** The provider needs no block, and then has the defaults. */
-export const forwardedSettings: Comparator<ForwardedConfig | undefined> = (before, after, path, sides) => {
-  if (!sides.after.config.serverAuth.providers.includes("forwarded")) return [];
-  return proxySettings(before ?? forwarded.parse({}), after ?? forwarded.parse({}), path, sides);
+export const forwardedSettings: Comparator<ForwardedConfig | undefined> = (before, after, path, versions) => {
+  if (!versions.after.config.serverAuth.providers.includes("forwarded")) return [];
+  return proxySettings(before ?? forwarded.parse({}), after ?? forwarded.parse({}), path, versions);
 };
 
-const narrowedScopes = doubtingLosses(
+const narrowedScopes = lossesAsChanged(
   allowlist,
   ({ after }) => hasConditionOn(after.policy, "scopes") && "a condition reads scopes",
 );
 
 /** A list is not always less than none: it can hold scopes that no other client is offered. */
-const clientScopes: Comparator<Client["scopes"]> = (before, after, path, sides) =>
-  (before && after ? narrowedScopes : opaque)(before, after, path, sides);
+const clientScopes: Comparator<Client["scopes"]> = (before, after, path, versions) =>
+  (before && after ? narrowedScopes : opaque)(before, after, path, versions);
 
-const client = doubtingLosses(
+const client = lossesAsChanged(
   optional(
     fields<Client>({
       clientName: harmless,
@@ -96,12 +96,12 @@ const client = doubtingLosses(
     after === undefined && URL.canParse(before?.clientId ?? "") && "the document at its URL now describes it",
 );
 
-const previousSecrets: Comparator<string[]> = (before, after, path, sides) =>
-  without(after, before).length === 0 ? [] : opaque(before, after, path, sides);
+const previousSecrets: Comparator<string[]> = (before, after, path, versions) =>
+  without(after, before).length === 0 ? [] : opaque(before, after, path, versions);
 
 /** Where it is absent, it follows from another lifetime. */
-const familyLifetime: Comparator<number | undefined> = (before, after, path, sides) =>
-  (before !== undefined && after !== undefined ? ceiling : opaque)(before, after, path, sides);
+const familyLifetime: Comparator<number | undefined> = (before, after, path, versions) =>
+  (before !== undefined && after !== undefined ? ceiling : opaque)(before, after, path, versions);
 
 type EnterpriseIssuer = OauthAsConfig["enterpriseIssuers"][number];
 

@@ -3,23 +3,23 @@ import { serversOf } from "../../config/schema/root.js";
 import { compileGlobs, isLiteral } from "../../policy/glob.js";
 import { grantsOf } from "../../policy/grants.js";
 import type { Target, ToolClass } from "../../policy/target.js";
-import { pinsOf } from "../../policy/tool-acl.js";
+import { toolAclsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { isAsked, TOOL_CLASSES, takesAddedServers } from "../known-tools.js";
 import { type ConfigVersion, isSameSet, unique } from "./change.js";
-import { namesOn, refine, serversIn, standInsOf } from "./representative-names.js";
-import { uriStandInsOf } from "./representative-uris.js";
+import { namesOn, refine, representativeNames, serversIn } from "./representative-names.js";
+import { representativeUris } from "./representative-uris.js";
 
 /** A target that both policies are asked about. */
 export interface Probe {
   readonly target: Target;
-  /** The class that is assumed on a side that does not know the tool. */
+  /** The class that is assumed in a version that does not know the tool. */
   readonly toolClass?: ToolClass;
   /** Whether it stands for a tool or a server that does not exist today. Check decides those too. */
   readonly isHypothetical: boolean;
 }
 
-/** The tool's class on this side, or nothing where it depends on a description that is not at hand. */
+/** The tool's class in this version, or nothing where it depends on a description that is not at hand. */
 export function knownClass({ config, policy, tools }: ConfigVersion, { server, name }: Target): ToolClass | undefined {
   const pinned = policy.classes.pinned(server, name);
   if (pinned) return pinned.class;
@@ -29,22 +29,24 @@ export function knownClass({ config, policy, tools }: ConfigVersion, { server, n
   return undefined;
 }
 
-/** Where the pins differ, a decision may also turn on one pin of each side. */
-function refineByPins(names: string[], sides: readonly ConfigVersion[], server: string): string[] {
-  const pins = sides.map(({ config }) => pinsOf(config).get(server) ?? { read: [], write: [] });
-  const areSame = pins.every((a) => pins.every((b) => isSameSet(a.read, b.read) && isSameSet(a.write, b.write)));
-  return areSame ? names : pins.reduce((refined, { read, write }) => refine(refined, [...read, ...write]), names);
+/** Where the pins differ, a decision may also turn on one pin of each version. */
+function refineByToolAcl(names: string[], versions: readonly ConfigVersion[], server: string): string[] {
+  const toolAcls = versions.map(({ config }) => toolAclsOf(config).get(server) ?? { read: [], write: [] });
+  const areSame = toolAcls.every((a) =>
+    toolAcls.every((b) => isSameSet(a.read, b.read) && isSameSet(a.write, b.write)),
+  );
+  return areSame ? names : toolAcls.reduce((refined, { read, write }) => refine(refined, [...read, ...write]), names);
 }
 
-/** A stand-in that `includeTools` does not cover is denied, though some of what it stands for may be included. */
-function refineByFilters(names: string[], sides: readonly ConfigVersion[], server: string): string[] {
-  const entries = sides.flatMap(({ config }) => allEntries(config)).filter(([name]) => name === server);
+/** A representative that `includeTools` does not cover is denied, though some of its names may be included. */
+function refineByFilters(names: string[], versions: readonly ConfigVersion[], server: string): string[] {
+  const entries = versions.flatMap(({ config }) => allEntries(config)).filter(([name]) => name === server);
   const included = unique(entries.flatMap(([, { includeTools = [] }]) => includeTools));
   return included.length > 0 ? refine(names, included) : names;
 }
 
-function probesOn(server: string, sides: readonly ConfigVersion[], isHypothetical: boolean): Probe[] {
-  const acls = sides.map(({ config }) => config.serverAuth.acl);
+function probesOn(server: string, versions: readonly ConfigVersion[], isHypothetical: boolean): Probe[] {
+  const acls = versions.map(({ config }) => config.serverAuth.acl);
   const grants = acls
     .flatMap(grantsOf)
     .map(({ grant }) => grant)
@@ -61,41 +63,41 @@ function probesOn(server: string, sides: readonly ConfigVersion[], isHypothetica
       deny: policy === "deny",
       patterns: tools.flatMap((glob) => namesOn(server, glob)),
     }));
-  const listed = sides.flatMap(({ config, tools }) => [
+  const listed = versions.flatMap(({ config, tools }) => [
     ...(tools.get(server) ?? []),
     ...(config.lockedTools?.get(server)?.keys() ?? []),
   ]);
-  const isListed = sides.some(({ tools }) => tools.has(server));
-  const byPins = refineByPins(standInsOf([...granted("tools"), ...ruled]), sides, server);
-  const standIns = refineByFilters(byPins, sides, server);
+  const isListed = versions.some(({ tools }) => tools.has(server));
+  const byToolAcl = refineByToolAcl(representativeNames([...granted("tools"), ...ruled]), versions, server);
+  const representatives = refineByFilters(byToolAcl, versions, server);
 
-  const toolProbes = unique([...listed, ...standIns]).flatMap((name): Probe[] => {
+  const toolProbes = unique([...listed, ...representatives]).flatMap((name): Probe[] => {
     const target: Target = { kind: "tool", server, name };
     const probe = { target, isHypothetical: isHypothetical || (isListed && !listed.includes(name)) };
-    if (sides.every((side) => knownClass(side, target))) return [probe];
+    if (versions.every((version) => knownClass(version, target))) return [probe];
     return TOOL_CLASSES.map((toolClass) => ({ ...probe, toolClass }));
   });
   const probe = (kind: Target["kind"], name: string): Probe => ({ target: { kind, server, name }, isHypothetical });
   return [
     ...toolProbes,
-    ...uriStandInsOf(uris).map((name) => probe("resource", name)),
-    ...standInsOf(granted("prompts")).map((name) => probe("prompt", name)),
+    ...representativeUris(uris).map((name) => probe("resource", name)),
+    ...representativeNames(granted("prompts")).map((name) => probe("prompt", name)),
   ];
 }
 
 /** Each known tool. For all else, a name or glob stands for what it matches. What exists comes first. */
-export function probesOf(sides: readonly ConfigVersion[]): Probe[] {
-  const acls = sides.map(({ config }) => config.serverAuth.acl);
-  const configured = unique(sides.flatMap(({ config }) => serversOf(config)));
-  const written = standInsOf([
+export function probesOf(versions: readonly ConfigVersion[]): Probe[] {
+  const acls = versions.map(({ config }) => config.serverAuth.acl);
+  const configured = unique(versions.flatMap(({ config }) => serversOf(config)));
+  const written = representativeNames([
     ...acls.flatMap(grantsOf).map(({ grant }) => ({ deny: grant.deny, patterns: grant.server })),
     ...acls
       .flatMap((acl) => acl?.rules ?? [])
       .map(({ policy, tools }) => ({ deny: policy === "deny", patterns: tools.flatMap(serversIn) })),
-    ...sides.map(({ config }) => ({ deny: false, patterns: [...(config.lockedTools?.keys() ?? [])] })),
+    ...versions.map(({ config }) => ({ deny: false, patterns: [...(config.lockedTools?.keys() ?? [])] })),
   ]);
   const probes = unique([...configured, ...written]).flatMap((server) =>
-    probesOn(server, sides, configured.length > 0 && !configured.includes(server)),
+    probesOn(server, versions, configured.length > 0 && !configured.includes(server)),
   );
   return probes.sort((a, b) => Number(a.isHypothetical) - Number(b.isHypothetical));
 }

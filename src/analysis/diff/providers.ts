@@ -84,9 +84,9 @@ function admittedOverflows(before: ServerAuthConfig, after: ServerAuthConfig): C
 }
 
 /** Who is let in, as far as that rests on several keys together. */
-export function providerChanges(sides: ConfigVersions): Change[] {
-  const before = sides.before.config.serverAuth;
-  const after = sides.after.config.serverAuth;
+export function providerChanges(versions: ConfigVersions): Change[] {
+  const before = versions.before.config.serverAuth;
+  const after = versions.after.config.serverAuth;
   return [
     ...listChanges(PATH, without(chainOf(after), chainOf(before)), without(chainOf(before), chainOf(after))),
     ...orderChanges(before, after),

@@ -3,10 +3,10 @@ import { Malformed } from "../../jsonrpc/malformed.js";
 import { RateLimits, type RateLimitUsage } from "../../policy/rate-limits.js";
 import type { Target } from "../../policy/target.js";
 import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique } from "./change.js";
-import { ANYONE, type Holder } from "./effective-access.js";
-import { namesOn, serversIn, standInsOf, type WrittenPatterns } from "./representative-names.js";
-import { fullPatternSpellings, uriStandInsOf } from "./representative-uris.js";
-import { isSameCaller, type TokenMove, tokenMoves } from "./token-callers.js";
+import { ANYONE, type SubjectWithRoles } from "./effective-access.js";
+import { namesOn, representativeNames, serversIn, type WrittenPatterns } from "./representative-names.js";
+import { fullPatternSpellings, representativeUris } from "./representative-uris.js";
+import { isSameCaller, type TokenCallers, tokenCallers } from "./token-callers.js";
 
 /** A call escapes a limit that covers it by one rule with no limit, as a call escapes an allow by one deny. */
 function targetsOf(rules: readonly RateLimitConfig[]): Target[] {
@@ -15,41 +15,44 @@ function targetsOf(rules: readonly RateLimitConfig[]): Target[] {
       deny: limit === null,
       patterns: (limit === null ? tools : tools.flatMap(spell)).flatMap(split),
     }));
-  return standInsOf(written(serversIn)).flatMap((server) => {
+  return representativeNames(written(serversIn)).flatMap((server) => {
     const onServer = (glob: string): string[] => namesOn(server, glob);
-    const uris = uriStandInsOf(written(onServer, fullPatternSpellings));
+    const uris = representativeUris(written(onServer, fullPatternSpellings));
     return [
-      ...standInsOf(written(onServer)).map((name): Target => ({ kind: "tool", server, name })),
+      ...representativeNames(written(onServer)).map((name): Target => ({ kind: "tool", server, name })),
       ...uris.map((name): Target => ({ kind: "resource", server, name })),
     ];
   });
 }
 
 /** One role brings a limit and another lifts or raises it, so pairs are enough. */
-function callersOf(sides: ConfigVersions, rules: readonly RateLimitConfig[]): TokenMove[] {
+function callersOf(versions: ConfigVersions, rules: readonly RateLimitConfig[]): TokenCallers[] {
   const named = (field: "roles" | "subjects"): string[] =>
     unique(rules.flatMap((rule) => rule[field])).filter((name) => name !== "*");
   const roles = named("roles");
   const pairs = roles.flatMap((role, index) => roles.slice(index + 1).map((other) => [role, other]));
   const roleSets = [[], ...roles.map((role) => [role]), ...pairs];
-  const givenRoles = [sides.before, sides.after]
+  const givenRoles = [versions.before, versions.after]
     .flatMap(({ config }) => Object.entries(config.serverAuth.acl?.subjects ?? {}))
     .filter(([, entry]) => entry.roles.some((role) => roles.includes(role)))
     .map(([subject]) => subject);
-  const holders = unique([ANYONE, ...named("subjects"), ...givenRoles]).flatMap((subject) =>
+  const members = unique([ANYONE, ...named("subjects"), ...givenRoles]).flatMap((subject) =>
     roleSets.map((held) => ({ subject, roles: held })),
   );
   return [
-    ...holders.map((holder) => ({ before: holder, after: holder })),
-    ...tokenMoves(sides).filter((move) => !isSameCaller(move)),
+    ...members.map((member) => ({ before: member, after: member })),
+    ...tokenCallers(versions).filter((callers) => !isSameCaller(callers)),
   ];
 }
 
-function chargerOf({ config, policy }: ConfigVersion): (holder: Holder, target: Target) => RateLimitUsage[] {
+function compileUsage({
+  config,
+  policy,
+}: ConfigVersion): (member: SubjectWithRoles, target: Target) => RateLimitUsage[] {
   const limits = new RateLimits(config.serverAuth.rateLimits);
-  return (holder, target) => {
+  return (member, target) => {
     try {
-      return limits.usageOf({ subject: holder.subject, roles: policy.acl.rolesOf(holder) }, [target]);
+      return limits.usageOf({ subject: member.subject, roles: policy.acl.rolesOf(member) }, [target]);
     } catch (fault) {
       // Check refuses such a URI, and counts nothing.
       if (fault instanceof Malformed) return [];
@@ -58,27 +61,27 @@ function chargerOf({ config, policy }: ConfigVersion): (holder: Holder, target: 
   };
 }
 
-const worded = (charge: RateLimitUsage | undefined): string =>
-  charge ? `${charge.limit} in ${charge.seconds} s` : "no limit";
+const describeLimit = (usage: RateLimitUsage | undefined): string =>
+  usage ? `${usage.limit} in ${usage.seconds} s` : "no limit";
 
 /** Whose calls are counted against a higher or lower limit. A count with another window or other tools is another count. */
-export function rateLimitChanges(sides: ConfigVersions): Change[] {
-  const rules = [sides.before, sides.after].flatMap(({ config }) => config.serverAuth.rateLimits);
-  const chargesBefore = chargerOf(sides.before);
-  const chargesAfter = chargerOf(sides.after);
+export function rateLimitChanges(versions: ConfigVersions): Change[] {
+  const rules = [versions.before, versions.after].flatMap(({ config }) => config.serverAuth.rateLimits);
+  const usageBefore = compileUsage(versions.before);
+  const usageAfter = compileUsage(versions.after);
   const targets = targetsOf(rules);
   const rows = new Map<string, Change>();
-  for (const caller of callersOf(sides, rules)) {
+  for (const caller of callersOf(versions, rules)) {
     for (const target of targets) {
-      const before = chargesBefore(caller.before, target);
-      const after = chargesAfter(caller.after, target);
+      const before = usageBefore(caller.before, target);
+      const after = usageAfter(caller.after, target);
       for (const count of unique([...before, ...after].map(({ name }) => name))) {
         const from = before.find(({ name }) => name === count);
         const to = after.find(({ name }) => name === count);
         const key = JSON.stringify([count, from?.limit, to?.limit]);
         if (from?.limit === to?.limit || rows.has(key)) continue;
         const isRaised = !to || (from !== undefined && to.limit > from.limit);
-        const detail = `from ${worded(from)} to ${worded(to)}, on ${target.server}__${target.name}`;
+        const detail = `from ${describeLimit(from)} to ${describeLimit(to)}, on ${target.server}__${target.name}`;
         const row = settingChange(isRaised ? "gain" : "loss", ["serverAuth", "rateLimits"], detail);
         rows.set(key, { ...row, subject: caller.after.subject || undefined, roles: caller.after.roles });
       }

@@ -2,7 +2,7 @@ import { compileGlob, isLiteral, overlap } from "../../policy/glob.js";
 import { unique } from "./change.js";
 
 // A glob, taken as a name, stands for all that it matches: only a `*` can match its `*`, so another glob matches that
-// name only if it matches every one of them. Where a decision rests on two globs, their intersection stands in likewise.
+// name only if it matches every one of them. Where a decision rests on two globs, their intersection is used likewise.
 
 /** No name holds a control character. */
 const PLACEHOLDER = "\0";
@@ -51,7 +51,7 @@ export interface WrittenPatterns {
 }
 
 /** Names that stand for all names. A decision turns on one allow and one deny, so pairs are enough. */
-export function standInsOf(written: readonly WrittenPatterns[]): string[] {
+export function representativeNames(written: readonly WrittenPatterns[]): string[] {
   const all = unique([...written.flatMap(({ patterns }) => patterns), "*"]);
   const denied = written.flatMap(({ deny, patterns }) => (deny ? patterns : []));
   return refine(all, denied);

@@ -1,7 +1,7 @@
 import { mapUnprefixed } from "../../policy/name-patterns.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { unique } from "./change.js";
-import { intersect, standInsOf, type WrittenPatterns } from "./representative-names.js";
+import { intersect, representativeNames, type WrittenPatterns } from "./representative-names.js";
 
 /** A restricting glob on `server__name`, and the others that Check holds a URI against because of it. */
 export function fullPatternSpellings(fullGlob: string): string[] {
@@ -17,8 +17,8 @@ function withLongerHost(uri: string): string[] {
  * URIs that stand for all URIs. Patterns that restrict must be given in each of their spellings. A URI with a query may
  * need two allows, one for each spelling.
  */
-export function uriStandInsOf(written: readonly WrittenPatterns[]): string[] {
-  const uris = standInsOf(written);
+export function representativeUris(written: readonly WrittenPatterns[]): string[] {
+  const uris = representativeNames(written);
   const extended = uris.flatMap((uri) => [`${uri}?*`, `${uri}#*`]);
   const queried = uris.filter((uri) => /[?#]/.test(uri));
   return unique([

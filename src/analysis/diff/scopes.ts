@@ -15,7 +15,7 @@ import { fullPatternSpellings } from "./representative-uris.js";
 const RULES = ["serverAuth", "scopes"];
 const HIERARCHY = ["serverAuth", "scopeHierarchy"];
 
-/** What the rules of one side require and those of the other do not, in words. */
+/** What the rules of one version require and those of the other do not, in words. */
 function requirementsOnlyIn({ config, policy }: ConfigVersion, other: ConfigVersion): string[] {
   const others = other.config.serverAuth.scopes.map(({ methods, tools, require }) => ({
     coversMethod: compileGlobs(methods.length > 0 ? methods : ["*"]),
@@ -24,8 +24,8 @@ function requirementsOnlyIn({ config, policy }: ConfigVersion, other: ConfigVers
     coversUri: compileGlobs(tools.flatMap(fullPatternSpellings)),
     scopes: policy.scopes.expand(require),
   }));
-  /** Where the other side does not require the scope: on the glob, or on a spelling that it has for URIs. */
-  const gapsIn = (scope: string, method: string, name: string | undefined): string[] => {
+  /** Where the other version does not require the scope: on the glob, or on a spelling that it has for URIs. */
+  const uncoveredNames = (scope: string, method: string, name: string | undefined): string[] => {
     const rules = others.filter(({ coversMethod, scopes }) => coversMethod(method) && scopes.includes(scope));
     if (rules.some(({ isOnAnything }) => isOnAnything)) return [];
     if (name === undefined || !rules.some(({ coversName }) => coversName(name))) return [name ?? "anything"];
@@ -35,7 +35,9 @@ function requirementsOnlyIn({ config, policy }: ConfigVersion, other: ConfigVers
     (methods.length > 0 ? methods : ["*"]).flatMap((method) =>
       // A rule with no `tools` also covers messages that name nothing.
       (tools.length > 0 ? tools : [undefined]).flatMap((name) =>
-        require.flatMap((scope) => gapsIn(scope, method, name).map((gap) => `${scope} for ${method} on ${gap}`)),
+        require.flatMap((scope) =>
+          uncoveredNames(scope, method, name).map((uncovered) => `${scope} for ${method} on ${uncovered}`),
+        ),
       ),
     ),
   );
@@ -64,12 +66,12 @@ function scopesOnOffer({ scopes, scopeHierarchy, oauthAs }: ServerAuthConfig): s
   return [...oauthAs.scopesSupported, ...required, ...Object.entries(scopeHierarchy).flat(2)];
 }
 
-export function scopeChanges(sides: ConfigVersions): Change[] {
-  const { before, after } = sides;
+export function scopeChanges(versions: ConfigVersions): Change[] {
+  const { before, after } = versions;
   const changes = [
     ...requirementsOnlyIn(before, after).map((what) => settingChange("gain", RULES, `no longer requires ${what}`)),
     ...requirementsOnlyIn(after, before).map((what) => settingChange("loss", RULES, `now requires ${what}`)),
-    ...hierarchyChanges(sides),
+    ...hierarchyChanges(versions),
   ];
   const isSameOffer = isSameSet(scopesOnOffer(before.config.serverAuth), scopesOnOffer(after.config.serverAuth));
   if (!isSameOffer && hasConditionOn(after.policy, "scopes"))

@@ -9,12 +9,12 @@ import {
   allowlist,
   type Comparator,
   comparedElsewhere,
-  doubtingLosses,
   enabling,
   fields,
   harmless,
   keyed,
   listChanges,
+  lossesAsChanged,
   opaque,
   optional,
 } from "./comparators.js";
@@ -23,8 +23,8 @@ const asWritten = (cwd: string | undefined, { folder }: ConfigVersion): string |
   cwd && folder ? relative(folder, cwd) : cwd;
 
 /** Two copies of a file name the same folder, wherever each copy lies. */
-const workingFolder: Comparator<string | undefined> = (before, after, path, sides) =>
-  before === after ? [] : opaque(asWritten(before, sides.before), asWritten(after, sides.after), path, sides);
+const workingFolder: Comparator<string | undefined> = (before, after, path, versions) =>
+  before === after ? [] : opaque(asWritten(before, versions.before), asWritten(after, versions.after), path, versions);
 
 const server = optional(
   fields<ServerConfig>({
@@ -40,15 +40,15 @@ const server = optional(
   }),
 );
 
-export const serverSettings: Comparator<Config["mcpServers"]> = (before, after, path, sides) =>
+export const serverSettings: Comparator<Config["mcpServers"]> = (before, after, path, versions) =>
   unique([...Object.keys(before), ...Object.keys(after)]).flatMap((name) => {
-    const { config } = sides.after;
-    const compare = doubtingLosses(server, (_sides, _before, entry) => {
+    const { config } = versions.after;
+    const compare = lossesAsChanged(server, (_sides, _before, entry) => {
       const isStillServed = serversOf(config).includes(name) || takesAddedServers(config);
       return entry === undefined && isStillServed && "a route or an added server can still answer to its name";
     });
     const entryIn = (servers: Config["mcpServers"]) => (Object.hasOwn(servers, name) ? servers[name] : undefined);
-    return compare(entryIn(before), entryIn(after), [...path, name], sides);
+    return compare(entryIn(before), entryIn(after), [...path, name], versions);
   });
 
 /** A host that no route can name. */
@@ -66,7 +66,7 @@ function openedByRemoving({ host, path, server, upstream }: RouteConfig, config:
 
 export const routeSettings = keyed<RouteConfig>(
   ({ host = "", path }) => host + path,
-  doubtingLosses(
+  lossesAsChanged(
     optional(fields<RouteConfig>({ forwardCredential: enabling, tool_acl: comparedElsewhere })),
     ({ after: { config } }, before, after) => before !== undefined && !after && openedByRemoving(before, config),
   ),
@@ -77,9 +77,9 @@ const LOCK = ["serverAuth", "toolLock"];
 /** A tool's class and whether it is locked at all are compared with the ACL. A new hash approves another tool. */
 const lockedTool = fields<LockedTool>({ class: comparedElsewhere, arguments: allowlist });
 
-export function lockChanges(sides: ConfigVersions): Change[] {
-  const before = sides.before.config;
-  const after = sides.after.config;
+export function lockChanges(versions: ConfigVersions): Change[] {
+  const before = versions.before.config;
+  const after = versions.after.config;
   if (!before.lockedTools) return after.lockedTools ? [settingChange("loss", LOCK, "added")] : [];
   if (!after.lockedTools) return [settingChange("gain", LOCK, "removed, so new and changed tools are served")];
   const exceptBefore = before.serverAuth.toolLock?.except ?? [];
@@ -90,7 +90,7 @@ export function lockChanges(sides: ConfigVersions): Change[] {
     ...held.flatMap(([name, tools]) =>
       [...tools].flatMap(([tool, locked]) => {
         const earlier = before.lockedTools?.get(name)?.get(tool);
-        return earlier ? lockedTool(earlier, locked, [...LOCK, name, tool], sides) : [];
+        return earlier ? lockedTool(earlier, locked, [...LOCK, name, tool], versions) : [];
       }),
     ),
   ];

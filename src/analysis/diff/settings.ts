@@ -22,9 +22,9 @@ function originsOnlyIn(config: ServerAuthConfig, other: ServerAuthConfig): strin
   return other.allowedOrigins && !other.allowedOrigins.includes("*") ? ["the loopback origins"] : [];
 }
 
-const origins: Comparator<unknown> = (_before, _after, path, sides) => {
-  const before = sides.before.config.serverAuth;
-  const after = sides.after.config.serverAuth;
+const origins: Comparator<unknown> = (_before, _after, path, versions) => {
+  const before = versions.before.config.serverAuth;
+  const after = versions.after.config.serverAuth;
   return listChanges(path, originsOnlyIn(after, before), originsOnlyIn(before, after));
 };
 
@@ -33,13 +33,13 @@ function storeAsWritten({ config, folder }: ConfigVersion): string | undefined {
 }
 
 /** Another store has other revocations. Two copies of a file name the same one, wherever each copy lies. */
-const storeUrl: Comparator<string | undefined> = (before, after, path, sides) =>
-  before === after ? [] : opaque(storeAsWritten(sides.before), storeAsWritten(sides.after), path, sides);
+const storeUrl: Comparator<string | undefined> = (before, after, path, versions) =>
+  before === after ? [] : opaque(storeAsWritten(versions.before), storeAsWritten(versions.after), path, versions);
 
 const serverAuth = fields<ServerAuthConfig>({
   providers: comparedElsewhere,
-  bearer: (before, after, path, sides) =>
-    fields({ tokens: comparedElsewhere })(before ?? { tokens: {} }, after ?? { tokens: {} }, path, sides),
+  bearer: (before, after, path, versions) =>
+    fields({ tokens: comparedElsewhere })(before ?? { tokens: {} }, after ?? { tokens: {} }, path, versions),
   forwarded: forwardedSettings,
   jwt: jwtSettings,
   introspection: introspectionSettings,
@@ -83,5 +83,5 @@ const configuration = fields<Config>({
 });
 
 /** Walks both configurations key by key. */
-export const settingChanges = (sides: ConfigVersions): Change[] =>
-  configuration(sides.before.config, sides.after.config, [], sides);
+export const settingChanges = (versions: ConfigVersions): Change[] =>
+  configuration(versions.before.config, versions.after.config, [], versions);

@@ -3,13 +3,13 @@ import { ANONYMOUS, admitsAnonymous, staticHolders } from "../callers.js";
 import { type ConfigVersions, isSameSet } from "./change.js";
 
 /** Who presents one static token is this caller before, and that one after. */
-export interface TokenMove {
+export interface TokenCallers {
   readonly before: StaticHolder;
   readonly after: StaticHolder;
 }
 
 /** The static tokens that stay good, and those whose holders go on as `anonymous`. */
-export function tokenMoves({ before, after }: ConfigVersions): TokenMove[] {
+export function tokenCallers({ before, after }: ConfigVersions): TokenCallers[] {
   const holders = staticHolders(after.config.serverAuth);
   const fallback = admitsAnonymous(after.config.serverAuth) ? ANONYMOUS : undefined;
   return [...staticHolders(before.config.serverAuth)].flatMap(([token, holder]) => {
@@ -18,5 +18,5 @@ export function tokenMoves({ before, after }: ConfigVersions): TokenMove[] {
   });
 }
 
-export const isSameCaller = ({ before, after }: TokenMove): boolean =>
+export const isSameCaller = ({ before, after }: TokenCallers): boolean =>
   before.subject === after.subject && isSameSet(before.roles, after.roles);

@@ -25,7 +25,7 @@ function compare(server: string, before: Filter = {}, after: Filter = {}): Chang
   ];
 }
 
-/** A filter holds on direct routes too, so it is compared for every name that both sides serve in any way. */
+/** A filter holds on direct routes too, so it is compared for every name that both versions serve in any way. */
 export function toolFilterChanges({ before, after }: ConfigVersions): Change[] {
   const earlier = new Map(allEntries(before.config));
   const later = new Map(allEntries(after.config));

@@ -143,9 +143,9 @@ function* lintToolFilters(config: Config, known: KnownTools): Iterable<Problem> 
 /** What in a valid policy is likely a mistake. */
 export function lint(config: Config, known: KnownTools): Problem[] {
   const servers = [...serversOf(config), ...disabledNames(config)];
-  const findings = (["acl", "shadowAcl"] as const).flatMap((key) => {
+  const problems = (["acl", "shadowAcl"] as const).flatMap((key) => {
     const acl = config.serverAuth[key];
     return acl ? [lintRules, lintGrants].flatMap((check) => [...check(acl, ["serverAuth", key], servers, known)]) : [];
   });
-  return [...lintRoleNames(config), ...lintToolFilters(config, known), ...findings];
+  return [...lintRoleNames(config), ...lintToolFilters(config, known), ...problems];
 }

@@ -6,7 +6,7 @@ import { PATHS } from "../../policy/classifier/vocabulary.js";
 const LOOKS_LIKE_PATH = /^(?:\/|~\/|\.\.?\/|[a-z]:[\\/])/i;
 
 /** For each variable that holds arguments, or a part of them: the key under which it was found. */
-type Scope = ReadonlyMap<string, string>;
+type Bindings = ReadonlyMap<string, string>;
 
 /** A `startsWith` on a path among the arguments. */
 export interface PathPrefix {
@@ -16,12 +16,12 @@ export interface PathPrefix {
 }
 
 /** The last key on the way to a value, if that value comes from the arguments. */
-function keyOf(node: ASTNode, scope: Scope): string | undefined {
-  if (node.op === "id") return scope.get(node.args);
+function keyOf(node: ASTNode, bindings: Bindings): string | undefined {
+  if (node.op === "id") return bindings.get(node.args);
   const [origin] = childrenOf(node);
-  const outer = origin && keyOf(origin, scope);
+  const outer = origin && keyOf(origin, bindings);
   if (outer === undefined) {
-    return node.op === "list" ? node.args.map((item) => keyOf(item, scope)).find(Boolean) : undefined;
+    return node.op === "list" ? node.args.map((item) => keyOf(item, bindings)).find(Boolean) : undefined;
   }
   if (node.op === ".") return node.args[1];
   return node.op === "[]" ? (textOf(node.args[1]) ?? outer) : outer;
@@ -32,20 +32,20 @@ function namesPath(key: string): boolean {
   return [last, last.replace(/s$/, ""), last.replace(/ies$/, "y")].some((word) => word === "cwd" || PATHS.has(word));
 }
 
-function* prefixesIn(node: ASTNode, scope: Scope, source: string): Iterable<PathPrefix> {
+function* prefixesIn(node: ASTNode, bindings: Bindings, source: string): Iterable<PathPrefix> {
   if (node.op !== "rcall") {
-    for (const child of childrenOf(node)) yield* prefixesIn(child, scope, source);
+    for (const child of childrenOf(node)) yield* prefixesIn(child, bindings, source);
     return;
   }
   const [method, receiver, parameters] = node.args;
   const [first] = parameters;
-  const key = keyOf(receiver, scope);
+  const key = keyOf(receiver, bindings);
   const isPath = key !== undefined && (namesPath(key) || LOOKS_LIKE_PATH.test(textOf(first) ?? ""));
   if (method === "startsWith" && first && isPath) {
     yield { path: source.slice(receiver.start, receiver.end), prefix: source.slice(first.start, first.end) };
   }
-  yield* prefixesIn(receiver, scope, source);
-  const inner = new Map(scope);
+  yield* prefixesIn(receiver, bindings, source);
+  const inner = new Map(bindings);
   if (LOOPS.includes(method) && first?.op === "id") {
     if (key === undefined) inner.delete(first.args);
     else inner.set(first.args, key);

@@ -1,15 +1,15 @@
 import { statSync } from "node:fs";
 import { parseEnvFile } from "../../base/env-file.js";
-import { absolutePath, readTextFile, type Surroundings } from "../variables.js";
-import type { Draft } from "./server-entry.js";
+import { absolutePath, type ExpansionContext, readTextFile } from "../variables.js";
+import type { ServerEntry } from "./server-entry.js";
 import { isAbsent, isFields } from "./values.js";
 
-function takePath(draft: Draft, key: string, surroundings: Surroundings): string | undefined {
-  const value = draft.take(key);
+function takePath(entry: ServerEntry, key: string, context: ExpansionContext): string | undefined {
+  const value = entry.take(key);
   if (isAbsent(value) || value === "") return undefined;
-  if (!draft.fields.command) draft.warn([key], 'is ignored: it is for a server with a "command"');
-  else if (typeof value === "string") return absolutePath(value, surroundings);
-  else draft.hold([key], "is not a path");
+  if (!entry.fields.command) entry.warn([key], 'is ignored: it is for a server with a "command"');
+  else if (typeof value === "string") return absolutePath(value, context);
+  else entry.preventStart([key], "is not a path");
   return undefined;
 }
 
@@ -21,21 +21,21 @@ function isFolder(path: string): boolean {
   }
 }
 
-function mergeEnvFile(draft: Draft, file: string): void {
+function mergeEnvFile(entry: ServerEntry, file: string): void {
   const text = readTextFile(file);
   const parsed = text === undefined ? undefined : parseEnvFile(text);
-  const { env = {} } = draft.fields;
-  if (!parsed) draft.hold(["envFile"], `${file} is missing, unreadable, or not in UTF-8 or UTF-16`);
-  else if ("badLine" in parsed) draft.hold(["envFile"], `line ${parsed.badLine} of ${file} is not NAME=value`);
-  else if (isFields(env)) draft.fields.env = { ...parsed.variables, ...env };
+  const { env = {} } = entry.fields;
+  if (!parsed) entry.preventStart(["envFile"], `${file} is missing, unreadable, or not in UTF-8 or UTF-16`);
+  else if ("badLine" in parsed) entry.preventStart(["envFile"], `line ${parsed.badLine} of ${file} is not NAME=value`);
+  else if (isFields(env)) entry.fields.env = { ...parsed.variables, ...env };
 }
 
 /** Makes `cwd` absolute, and merges `envFile` into `env`. The disk is not looked at for a server that will not start. */
-export function readProcess(draft: Draft, surroundings: Surroundings): void {
-  const cwd = takePath(draft, "cwd", surroundings);
-  const envFile = takePath(draft, "envFile", surroundings);
-  if (cwd) draft.fields.cwd = cwd;
-  if (draft.isDisabled || draft.obstacle) return;
-  if (cwd && !isFolder(cwd)) draft.warn(["cwd"], `there is no folder ${cwd}; the server cannot start until there is`);
-  if (envFile) mergeEnvFile(draft, envFile);
+export function readProcess(entry: ServerEntry, context: ExpansionContext): void {
+  const cwd = takePath(entry, "cwd", context);
+  const envFile = takePath(entry, "envFile", context);
+  if (cwd) entry.fields.cwd = cwd;
+  if (entry.isDisabled || entry.whyUnstartable) return;
+  if (cwd && !isFolder(cwd)) entry.warn(["cwd"], `there is no folder ${cwd}; the server cannot start until there is`);
+  if (envFile) mergeEnvFile(entry, envFile);
 }

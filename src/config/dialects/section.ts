@@ -28,19 +28,19 @@ function unreadSections(root: Fields): Problem[] {
 }
 
 /** Finds the one place from which servers are read: the first that has any. Every other such place is reported. */
-export function findSection(root: Fields): { section: Path; findings: Problem[] } {
+export function findSection(root: Fields): { section: Path; problems: Problem[] } {
   const respellings = Object.keys(root).filter(isRespelling);
   const filled = [OWN_SECTION, ...VS_CODE_SECTIONS, ...respellings.map((key) => [key])].filter(
     (path) => !isBlank(valueAt(root, path)),
   );
   const section = filled.find((path) => path === OWN_SECTION || isFields(valueAt(root, path))) ?? OWN_SECTION;
-  const findings = unreadSections(root);
+  const problems = unreadSections(root);
   for (const path of filled.filter((other) => other !== section)) {
     const cause = isFields(valueAt(root, path))
       ? `servers are read from ${formatPath(section)} alone`
       : "it must be an object with an entry for each server's name";
-    findings.push(warning(path, `is not read: ${cause}`));
+    problems.push(warning(path, `is not read: ${cause}`));
   }
-  if (respellings.includes(String(section[0]))) findings.push(warning(section, 'is read as "mcpServers"; rename it'));
-  return { section, findings };
+  if (respellings.includes(String(section[0]))) problems.push(warning(section, 'is read as "mcpServers"; rename it'));
+  return { section, problems };
 }

@@ -2,16 +2,16 @@ import { formatPath, type Path, type Problem, warning } from "../problems.js";
 import type { Fields } from "./values.js";
 
 /** A server's entry on its way from another tool's dialect to the schema. */
-export class Draft {
+export class ServerEntry {
   readonly name: string;
   /** Where the entry is in the file. */
   readonly path: Path;
   /** Rewritten in place. */
   readonly fields: Fields;
-  readonly findings: Problem[] = [];
+  readonly problems: Problem[] = [];
   isDisabled = false;
   /** The first reason why it must not start. */
-  obstacle: string | undefined;
+  whyUnstartable: string | undefined;
   timeoutMs: number | undefined;
 
   constructor(name: string, path: Path, fields: Fields) {
@@ -21,12 +21,12 @@ export class Draft {
   }
 
   warn(inner: Path, message: string): void {
-    this.findings.push(warning([...this.path, ...inner], message));
+    this.problems.push(warning([...this.path, ...inner], message));
   }
 
   /** Keeps the server from starting. */
-  hold(inner: Path, cause: string): void {
-    this.obstacle ??= inner.length > 0 ? `${formatPath(inner)}: ${cause}` : cause;
+  preventStart(inner: Path, cause: string): void {
+    this.whyUnstartable ??= inner.length > 0 ? `${formatPath(inner)}: ${cause}` : cause;
     this.warn(inner, `${cause}, so this server does not start`);
   }
 

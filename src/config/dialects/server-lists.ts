@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { formatPath, type Path } from "../problems.js";
-import type { Draft } from "./server-entry.js";
+import type { ServerEntry } from "./server-entry.js";
 import { type Fields, isAbsent, isFields, isTextList, valueAt } from "./values.js";
 
 /** Gemini CLI's keys, in its two layouts, and Claude Code's. */
@@ -34,45 +34,45 @@ function matchesUrl(pattern: string, url: unknown): boolean {
   return typeof url === "string" && (expression.test(url) || (URL.canParse(url) && expression.test(new URL(url).href)));
 }
 
-function selects({ serverName, serverCommand, serverUrl }: Selector, { name, fields }: Draft): boolean {
+function selects({ serverName, serverCommand, serverUrl }: Selector, { name, fields }: ServerEntry): boolean {
   if (serverCommand) return isDeepStrictEqual(serverCommand, [fields.command, fields.args ?? []].flat());
   return serverUrl === undefined ? serverName === name : matchesUrl(serverUrl, fields.url);
 }
 
 /** Where a list has commands, a stdio server must have one of them whatever its name. So too with URLs. */
-function isAllowed(selectors: readonly Selector[], draft: Draft): boolean {
+function isAllowed(selectors: readonly Selector[], entry: ServerEntry): boolean {
   const ofItsKind = selectors.filter((selector) =>
-    draft.fields.command ? selector.serverCommand : selector.serverUrl,
+    entry.fields.command ? selector.serverCommand : selector.serverUrl,
   );
-  return (ofItsKind.length > 0 ? ofItsKind : selectors).some((selector) => selects(selector, draft));
+  return (ofItsKind.length > 0 ? ofItsKind : selectors).some((selector) => selects(selector, entry));
 }
 
-function selectorsAt(root: Fields, path: Path, draft: Draft): Selector[] | undefined {
+function selectorsAt(root: Fields, path: Path, entry: ServerEntry): Selector[] | undefined {
   const list = valueAt(root, path);
   if (isAbsent(list)) return undefined;
   const selectors = Array.isArray(list) ? list.map(selectorOf) : [undefined];
   if (selectors.every((selector) => selector !== undefined)) return selectors;
-  draft.hold([], `${formatPath(path)} is not a list of servers`);
+  entry.preventStart([], `${formatPath(path)} is not a list of servers`);
   return undefined;
 }
 
-function reportProjects({ projects }: Fields, draft: Draft): void {
+function reportProjects({ projects }: Fields, entry: ServerEntry): void {
   for (const project of Object.keys(isFields(projects) ? projects : {})) {
     const names = valueAt(projects, [project, "disabledMcpServers"]);
-    if (isTextList(names) && names.includes(draft.name))
-      draft.warn([], `runs here, though ${formatPath(["projects", project, "disabledMcpServers"])} names it`);
+    if (isTextList(names) && names.includes(entry.name))
+      entry.warn([], `runs here, though ${formatPath(["projects", project, "disabledMcpServers"])} names it`);
   }
 }
 
 /** Obeys the settings, outside a server's entry, that turn it off. */
-export function applyServerLists(root: Fields, draft: Draft): void {
+export function applyServerLists(root: Fields, entry: ServerEntry): void {
   for (const path of ALLOW_LISTS) {
-    const selectors = selectorsAt(root, path, draft);
-    if (selectors && !isAllowed(selectors, draft)) draft.isDisabled = true;
+    const selectors = selectorsAt(root, path, entry);
+    if (selectors && !isAllowed(selectors, entry)) entry.isDisabled = true;
   }
   for (const path of DENY_LISTS) {
-    if (selectorsAt(root, path, draft)?.some((selector) => selects(selector, draft))) draft.isDisabled = true;
+    if (selectorsAt(root, path, entry)?.some((selector) => selects(selector, entry))) entry.isDisabled = true;
   }
-  if (root["chat.mcp.access"] === "none" || root["chat.mcp.enabled"] === false) draft.isDisabled = true;
-  reportProjects(root, draft);
+  if (root["chat.mcp.access"] === "none" || root["chat.mcp.enabled"] === false) entry.isDisabled = true;
+  reportProjects(root, entry);
 }

@@ -1,5 +1,5 @@
 import { durationMs } from "../../base/duration.js";
-import type { Draft } from "./server-entry.js";
+import type { ServerEntry } from "./server-entry.js";
 import { type Fields, isAbsent } from "./values.js";
 
 /** Claude Code takes no limit below this many milliseconds, and Cline offers none above this many seconds. */
@@ -19,21 +19,21 @@ function isInSeconds(amount: number, fields: Fields): boolean | undefined {
   return amount < LEAST_MILLISECONDS ? true : undefined;
 }
 
-function millisecondsOf(draft: Draft, value: unknown): number | undefined {
+function millisecondsOf(entry: ServerEntry, value: unknown): number | undefined {
   if (typeof value !== "number" && typeof value !== "string") return undefined;
   const amount = Number(value);
   if (Number.isNaN(amount)) return durationMs(value);
-  const inSeconds = isInSeconds(amount, draft.fields);
+  const inSeconds = isInSeconds(amount, entry.fields);
   if (inSeconds === undefined)
-    draft.warn(["timeout"], `is read as milliseconds; write "${amount}ms" or "${amount}s" to say which is meant`);
+    entry.warn(["timeout"], `is read as milliseconds; write "${amount}ms" or "${amount}s" to say which is meant`);
   return Math.round(inSeconds ? amount * 1000 : amount);
 }
 
 /** Cline counts `timeout` in seconds; Gemini CLI and Claude Code count it in milliseconds. */
-export function readTimeout(draft: Draft): void {
-  const value = draft.take("timeout");
+export function readTimeout(entry: ServerEntry): void {
+  const value = entry.take("timeout");
   if (isAbsent(value)) return;
-  const milliseconds = millisecondsOf(draft, value) ?? 0;
-  if (milliseconds > 0) draft.timeoutMs = Math.min(milliseconds, LONGEST_TIMER_MS);
-  else draft.warn(["timeout"], "is not a duration such as 90s or 5m; the default is used");
+  const milliseconds = millisecondsOf(entry, value) ?? 0;
+  if (milliseconds > 0) entry.timeoutMs = Math.min(milliseconds, LONGEST_TIMER_MS);
+  else entry.warn(["timeout"], "is not a duration such as 90s or 5m; the default is used");
 }

@@ -1,11 +1,11 @@
 import { formatPath, type Path } from "../problems.js";
-import type { Draft } from "./server-entry.js";
+import type { ServerEntry } from "./server-entry.js";
 import { type Fields, isAbsent, isTextList, valueAt } from "./values.js";
 
-function namesAt(root: Fields, path: Path, draft: Draft): string[] {
+function namesAt(root: Fields, path: Path, entry: ServerEntry): string[] {
   const list = valueAt(root, path);
   if (isTextList(list)) return list;
-  if (!isAbsent(list)) draft.hold([], `${formatPath(path)} is not a list of tool names`);
+  if (!isAbsent(list)) entry.preventStart([], `${formatPath(path)} is not a list of tool names`);
   return [];
 }
 
@@ -24,11 +24,11 @@ function geminiTools(name: string, server: string): string[] {
 }
 
 /** Obeys the settings, outside a server's entry, that take tools from it. */
-export function applyToolLists(root: Fields, draft: Draft): void {
+export function applyToolLists(root: Fields, entry: ServerEntry): void {
   const ofClaude = (key: string): string[] =>
-    namesAt(root, ["permissions", key], draft).flatMap((rule) => claudeTools(rule, draft.name));
-  draft.excludeTools(ofClaude("deny"));
-  if (ofClaude("ask").length > 0) draft.warn([], "permissions.ask is ignored: nobody is asked before its tools run");
+    namesAt(root, ["permissions", key], entry).flatMap((rule) => claudeTools(rule, entry.name));
+  entry.excludeTools(ofClaude("deny"));
+  if (ofClaude("ask").length > 0) entry.warn([], "permissions.ask is ignored: nobody is asked before its tools run");
   for (const path of [["tools", "exclude"], ["excludeTools"]])
-    draft.excludeTools(namesAt(root, path, draft).flatMap((name) => geminiTools(name, draft.name)));
+    entry.excludeTools(namesAt(root, path, entry).flatMap((name) => geminiTools(name, entry.name)));
 }

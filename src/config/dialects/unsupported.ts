@@ -1,5 +1,5 @@
 import { isOwnAuth } from "../schema/servers.js";
-import type { Draft } from "./server-entry.js";
+import type { ServerEntry } from "./server-entry.js";
 import { isBlank } from "./values.js";
 
 const LOG_IN = 'run `mcp-authz login`, or set "auth"';
@@ -17,14 +17,14 @@ const ADVICE: Readonly<Record<string, string>> = {
   tcp: "WebSocket servers are not supported",
 };
 
-export function reportUnsupported(draft: Draft): void {
-  const { fields, name } = draft;
+export function reportUnsupported(entry: ServerEntry): void {
+  const { fields, name } = entry;
   for (const [key, advice] of Object.entries(ADVICE))
-    if (!isBlank(fields[key])) draft.warn([key], `is ignored: ${advice}`);
+    if (!isBlank(fields[key])) entry.warn([key], `is ignored: ${advice}`);
   if (!isBlank(fields.auth) && !isOwnAuth(fields.auth))
-    draft.warn(["auth"], 'is ignored, since it has no "type": run `mcp-authz login`, or give it one');
+    entry.warn(["auth"], 'is ignored, since it has no "type": run `mcp-authz login`, or give it one');
   if (/[^\w.-]/.test(name)) {
     const rule = 'many clients refuse a name with anything but ASCII letters, digits, "_", "-" and "."';
-    draft.warn([], `at /mcp its tools are named ${JSON.stringify(`${name}__…`)}, and ${rule}; rename the server`);
+    entry.warn([], `at /mcp its tools are named ${JSON.stringify(`${name}__…`)}, and ${rule}; rename the server`);
   }
 }

@@ -2,7 +2,7 @@ import type { Variable } from "../../config/cel.js";
 import type { Budget } from "../budget.js";
 import { plainSpelling, respell, type UriSpellings } from "../uri-spellings.js";
 import { Arguments } from "./arguments.js";
-import { Scope, type Variables } from "./context.js";
+import { EvaluationContext, type Variables } from "./context.js";
 import { compileFormula, type Formula, type Term, termsOf } from "./formula.js";
 
 /** What a condition may come to, as a set of bits. */
@@ -36,12 +36,12 @@ function both(a: number, b: number): number {
   return (a & b & TRUE) | ((a | b) & FALSE) | (mayFail ? ERROR : 0);
 }
 
-function run({ program }: Term, scope: Scope): number {
+function run({ program }: Term, context: EvaluationContext): number {
   try {
-    const value = program(scope);
-    if (scope.sizedJsonText) {
-      scope.parsesTexts = true;
-      if (program(scope) !== value) return ERROR;
+    const value = program(context);
+    if (context.sizedJsonText) {
+      context.parsesTexts = true;
+      if (program(context) !== value) return ERROR;
     }
     if (typeof value !== "boolean") return ERROR;
     return value ? TRUE : FALSE;
@@ -91,21 +91,21 @@ export class Condition {
     const { variables, args, listed, spellings, budget } = input;
     for (const name of term.reads.keys()) if (name !== "args" && variables[name] === undefined) return ANYTHING;
     const given = args ?? new Arguments({}, listed, budget);
-    const scopeFor = (tool: unknown): Scope =>
-      new Scope({ ...variables, tool, args: given.values }, given, this.#named, budget);
+    const contextFor = (tool: unknown): EvaluationContext =>
+      new EvaluationContext({ ...variables, tool, args: given.values }, given, this.#named, budget);
 
     if (!args && term.reads.has("args")) {
       const fields = term.reads.get("args");
       const readsOnlyUnlisted = listed && fields && ![...fields].some((field) => listed.has(field));
       // An argument that the tool does not have is either left out, or an error.
-      return readsOnlyUnlisted ? run(term, scopeFor(variables.tool)) | ERROR : ANYTHING;
+      return readsOnlyUnlisted ? run(term, contextFor(variables.tool)) | ERROR : ANYTHING;
     }
-    const outcome = run(term, scopeFor(variables.tool));
+    const outcome = run(term, contextFor(variables.tool));
     if (outcome === ERROR || !spellings || !term.reads.has("tool")) return outcome;
 
     // A term on a URI is like a glob: true only where an allow would match, and false only where a deny would not.
-    const agrees = (uri: string, respellText?: Scope["respell"]): boolean =>
-      run(term, Object.assign(scopeFor(uri), { respell: respellText })) === outcome;
+    const agrees = (uri: string, respellText?: EvaluationContext["respell"]): boolean =>
+      run(term, Object.assign(contextFor(uri), { respell: respellText })) === outcome;
     const isSureMatch = (): boolean =>
       spellings
         .forAllows(budget)

@@ -10,7 +10,7 @@ export type Variables = Partial<Record<Variable, unknown>>;
 const STEPS_PER_ERROR = 600;
 
 /** One evaluation of one term. */
-export class Scope {
+export class EvaluationContext {
   readonly variables: Variables;
   readonly args: Arguments;
   /** The keys that the condition spells out. */
@@ -39,7 +39,7 @@ export class Scope {
    * CEL's `||` and `&&` over any number of operands: `decisive` if one of them is, even where others are errors.
    * Otherwise an error if one of them is.
    */
-  settle<T>(decisive: boolean, operands: Iterable<T>, evaluate: (operand: T) => unknown): boolean {
+  shortCircuit<T>(decisive: boolean, operands: Iterable<T>, evaluate: (operand: T) => unknown): boolean {
     let hasFailed = false;
     for (const operand of operands) {
       try {

@@ -1,17 +1,17 @@
 import type { ASTNode } from "@marcbachmann/cel-js";
 import { childrenOf, LOOPS, VARIABLES, type Variable } from "../../config/cel.js";
 import { contains, equals, isNull, isOrdered, lookUp, ORDERINGS } from "./compare.js";
-import type { Scope } from "./context.js";
+import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { functionNamed } from "./functions.js";
-import { askLibrary, OPERAND_NAMES } from "./library.js";
+import { evaluateInLibrary, OPERAND_NAMES } from "./library.js";
 import { isNumeric, toDouble } from "./numbers.js";
 import { elementsOf } from "./values.js";
 
 // The CEL library parses a condition, checks its types, and supplies its functions. The walk over it is made here,
 // because the library has no bound on time, and takes values of two types for unequal.
 
-export type Program = (scope: Scope) => unknown;
+export type Program = (context: EvaluationContext) => unknown;
 
 const STEPS_PER_NODE = 6;
 
@@ -25,14 +25,14 @@ function present(value: unknown): unknown {
   return value;
 }
 
-function elementAt(holder: unknown, key: unknown, scope: Scope): unknown {
-  if (!Array.isArray(holder)) return present(lookUp(holder, key, scope));
-  return present(isNumeric(key) ? holder[toDouble(key)] : undefined);
+function elementAt(container: unknown, key: unknown, context: EvaluationContext): unknown {
+  if (!Array.isArray(container)) return present(lookUp(container, key, context));
+  return present(isNumeric(key) ? container[toDouble(key)] : undefined);
 }
 
-function sum(a: unknown, b: unknown, scope: Scope): unknown {
-  if (!Array.isArray(a) || !Array.isArray(b)) return askLibrary("a + b", [a, b], scope);
-  scope.spend(a.length + b.length);
+function sum(a: unknown, b: unknown, context: EvaluationContext): unknown {
+  if (!Array.isArray(a) || !Array.isArray(b)) return evaluateInLibrary("a + b", [a, b], context);
+  context.spend(a.length + b.length);
   return a.concat(b);
 }
 
@@ -40,10 +40,10 @@ const countNodes = (node: ASTNode): number => childrenOf(node).reduce((count, ch
 
 function compileName(name: string, locals: readonly string[]): Program {
   const depth = locals.lastIndexOf(name);
-  if (depth !== -1) return (scope) => scope.locals[depth];
-  if (Object.hasOwn(VARIABLES, name)) return (scope) => scope.variables[name as Variable];
+  if (depth !== -1) return (context) => context.locals[depth];
+  if (Object.hasOwn(VARIABLES, name)) return (context) => context.variables[name as Variable];
   // A type, such as `string`.
-  return (scope) => askLibrary(name, [], scope);
+  return (context) => evaluateInLibrary(name, [], context);
 }
 
 /** `list.all(x, …)` and the other macros that give a name to each element, or with `cel.bind` to one value. */
@@ -55,15 +55,16 @@ function compileLoop(name: string, receiver: ASTNode, nodes: readonly ASTNode[],
     Program?,
   ];
   const steps = STEPS_PER_NODE * rest.reduce((count, node) => count + countNodes(node), 1);
-  return (scope) => {
+  return (context) => {
     const run = (body: Program, element: unknown): unknown => {
-      scope.spend(steps);
-      scope.locals[locals.length] = element;
-      return body(scope);
+      context.spend(steps);
+      context.locals[locals.length] = element;
+      return body(context);
     };
-    if (name === "bind") return run(first, source(scope));
-    const elements = elementsOf(source(scope), scope);
-    if (name === "all" || name === "exists") return scope.settle(name === "exists", elements, (x) => run(first, x));
+    if (name === "bind") return run(first, source(context));
+    const elements = elementsOf(source(context), context);
+    if (name === "all" || name === "exists")
+      return context.shortCircuit(name === "exists", elements, (x) => run(first, x));
     if (name === "map" && !second) return elements.map((element) => run(first, element));
     const kept = elements.filter((element) => truthOf(run(first, element)));
     if (name === "exists_one") return kept.length === 1;
@@ -79,21 +80,21 @@ function compileCall(node: ASTNode & { op: "call" | "rcall" }, locals: readonly 
   const children = childrenOf(node);
   const [subject] = children;
   if (name === "has" && subject?.op === ".") {
-    const holder = compile(subject.args[0], locals);
-    return (scope) => lookUp(holder(scope), subject.args[1], scope) !== undefined;
+    const container = compile(subject.args[0], locals);
+    return (context) => lookUp(container(context), subject.args[1], context) !== undefined;
   }
   const operands = children.map((child) => compile(child, locals));
   if (name === "matches") {
     const pattern = children[1]?.args as string;
-    operands[1] = (scope) => scope.respell?.(pattern, true) ?? pattern;
+    operands[1] = (context) => context.respell?.(pattern, true) ?? pattern;
   }
   const names = OPERAND_NAMES.slice(0, operands.length);
   const expression = node.op === "call" ? `${name}(${names})` : `a.${name}(${names.slice(1)})`;
   const apply = functionNamed(name);
-  return (scope) =>
+  return (context) =>
     apply(
-      operands.map((operand) => operand(scope)),
-      scope,
+      operands.map((operand) => operand(context)),
+      context,
       expression,
     );
 }
@@ -101,9 +102,9 @@ function compileCall(node: ASTNode & { op: "call" | "rcall" }, locals: readonly 
 function compileEquality(nodes: readonly ASTNode[], operands: readonly Program[]): Program {
   const [left, right] = operands as [Program, Program];
   const isNullAt = nodes.map(({ op, args }) => op === "value" && args === null);
-  if (isNullAt[0]) return (scope) => isNull(right(scope), scope);
-  if (isNullAt[1]) return (scope) => isNull(left(scope), scope);
-  return (scope) => equals(left(scope), right(scope), scope);
+  if (isNullAt[0]) return (context) => isNull(right(context), context);
+  if (isNullAt[1]) return (context) => isNull(left(context), context);
+  return (context) => equals(left(context), right(context), context);
 }
 
 function compileOperator(node: ASTNode, locals: readonly string[]): Program {
@@ -113,31 +114,31 @@ function compileOperator(node: ASTNode, locals: readonly string[]): Program {
   const [first, second, third] = operands as [Program, Program, Program];
   switch (op) {
     case "list":
-      return (scope) => operands.map((operand) => operand(scope));
+      return (context) => operands.map((operand) => operand(context));
     case "[]":
-      return (scope) => elementAt(first(scope), second(scope), scope);
+      return (context) => elementAt(first(context), second(context), context);
     case "?:":
-      return (scope) => (truthOf(first(scope)) ? second(scope) : third(scope));
+      return (context) => (truthOf(first(context)) ? second(context) : third(context));
     case "!_":
-      return (scope) => !truthOf(first(scope));
+      return (context) => !truthOf(first(context));
     case "&&":
     case "||":
-      return (scope) => scope.settle(op === "||", operands, (operand) => operand(scope));
+      return (context) => context.shortCircuit(op === "||", operands, (operand) => operand(context));
     case "==":
       return compileEquality(children, operands);
     case "!=": {
       const isEqual = compileEquality(children, operands);
-      return (scope) => !isEqual(scope);
+      return (context) => !isEqual(context);
     }
     case "in":
-      return (scope) => contains(second(scope), first(scope), scope);
+      return (context) => contains(second(context), first(context), context);
     case "+":
-      return (scope) => sum(first(scope), second(scope), scope);
+      return (context) => sum(first(context), second(context), context);
     case "-_":
-      return (scope) => askLibrary("-a", [first(scope)], scope);
+      return (context) => evaluateInLibrary("-a", [first(context)], context);
     default:
-      if (op in ORDERINGS) return (scope) => isOrdered(op, first(scope), second(scope), scope);
-      return (scope) => askLibrary(`a ${op} b`, [first(scope), second(scope)], scope);
+      if (op in ORDERINGS) return (context) => isOrdered(op, first(context), second(context), context);
+      return (context) => evaluateInLibrary(`a ${op} b`, [first(context), second(context)], context);
   }
 }
 
@@ -146,17 +147,17 @@ function compile(node: ASTNode, locals: readonly string[]): Program {
   switch (node.op) {
     case "value": {
       const value: unknown = node.args;
-      return typeof value === "string" ? (scope) => scope.respell?.(value) ?? value : () => value;
+      return typeof value === "string" ? (context) => context.respell?.(value) ?? value : () => value;
     }
     case "id":
       return compileName(node.args, locals);
     case ".": {
-      const holder = compile(node.args[0], locals);
-      return (scope) => present(lookUp(holder(scope), node.args[1], scope));
+      const container = compile(node.args[0], locals);
+      return (context) => present(lookUp(container(context), node.args[1], context));
     }
     case "map": {
       const entries = node.args.map(([key, value]) => [compile(key, locals), compile(value, locals)] as const);
-      return (scope) => new Map(entries.map(([key, value]) => [key(scope), value(scope)]));
+      return (context) => new Map(entries.map(([key, value]) => [key(context), value(context)]));
     }
     case "call":
     case "rcall":
@@ -170,8 +171,8 @@ function compile(node: ASTNode, locals: readonly string[]): Program {
 export function compileExpression(node: ASTNode): Program {
   const program = compile(node, []);
   const steps = 100 + STEPS_PER_NODE * countNodes(node);
-  return (scope) => {
-    scope.spend(steps);
-    return program(scope);
+  return (context) => {
+    context.spend(steps);
+    return program(context);
   };
 }

@@ -16,10 +16,10 @@ export interface Term {
 export type Formula = Term | { readonly op: "&&" | "||" | "!_"; readonly operands: readonly Formula[] };
 
 /** The key that a node looks up, and where, if it is written out. */
-function lookUpOf(node: ASTNode): { holder?: ASTNode; key?: string | undefined } {
-  if (node.op === ".") return { holder: node.args[0], key: node.args[1] };
-  if (node.op === "[]") return { holder: node.args[0], key: textOf(node.args[1]) };
-  return node.op === "in" ? { holder: node.args[1], key: textOf(node.args[0]) } : {};
+function lookUpOf(node: ASTNode): { container?: ASTNode; key?: string | undefined } {
+  if (node.op === ".") return { container: node.args[0], key: node.args[1] };
+  if (node.op === "[]") return { container: node.args[0], key: textOf(node.args[1]) };
+  return node.op === "in" ? { container: node.args[1], key: textOf(node.args[0]) } : {};
 }
 
 const NEGATING = ["!_", "!=", "?:", "<", "<=", ">", ">="];
@@ -44,11 +44,11 @@ function compileTerm(root: ASTNode): Term {
     if (node.op === "id" && Object.hasOwn(VARIABLES, node.args)) noteRead(node.args as Variable, field);
     if (node.op === "rcall" && LOOPS.includes(node.args[0])) loops = true;
     if (node.op === "map") keys.push(...node.args.flatMap(([each]) => textOf(each) ?? []));
-    const { holder, key } = lookUpOf(node);
+    const { container, key } = lookUpOf(node);
     if (key !== undefined) keys.push(key);
     const text = textOf(node);
     if (text !== undefined) texts.push(text);
-    for (const child of childrenOf(node)) visit(child, child === holder ? key : undefined);
+    for (const child of childrenOf(node)) visit(child, child === container ? key : undefined);
   };
   visit(root);
   return { program: compileExpression(root), reads, keys: loops ? [...keys, ...texts] : keys, negates: negates(root) };

@@ -1,13 +1,13 @@
 import { compileRe2 } from "../../config/cel.js";
-import type { Scope } from "./context.js";
+import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
-import { askLibrary } from "./library.js";
+import { evaluateInLibrary } from "./library.js";
 import { isLarge, isNumeric, toDouble, toLargeInteger } from "./numbers.js";
 import { pathWithin } from "./path-within.js";
 import { isPlainObject, lengthOf } from "./values.js";
 
 /** A receiver is the first operand. `expression` is the call as the library would be asked it. */
-type CelFunction = (operands: readonly unknown[], scope: Scope, expression: string) => unknown;
+type CelFunction = (operands: readonly unknown[], context: EvaluationContext, expression: string) => unknown;
 
 const STEPS_PER_REGEX_CHARACTER = 30;
 const STEPS_PER_PATH_CHARACTER = 30;
@@ -15,20 +15,21 @@ const STEPS_PER_TIME_ZONE = 50_000;
 /** The library's parser of durations takes cubic time. No real one is longer than this. */
 const MAX_DURATION = 48;
 
-export const fromLibrary: CelFunction = (operands, scope, expression) => askLibrary(expression, operands, scope);
+export const fromLibrary: CelFunction = (operands, context, expression) =>
+  evaluateInLibrary(expression, operands, context);
 
 /** A function of the library's that costs more than one pass over its operands. */
 function costing(steps: (operands: readonly unknown[]) => number): CelFunction {
-  return (operands, scope, expression) => {
-    scope.spend(steps(operands));
-    return askLibrary(expression, operands, scope);
+  return (operands, context, expression) => {
+    context.spend(steps(operands));
+    return evaluateInLibrary(expression, operands, context);
   };
 }
 
 function onTexts(test: (text: string, part: string) => boolean): CelFunction {
-  return ([text, part], scope) => {
+  return ([text, part], context) => {
     if (typeof text !== "string" || typeof part !== "string") throw UNDECIDABLE;
-    scope.spend(Math.min(text.length, part.length) / 4);
+    context.spend(Math.min(text.length, part.length) / 4);
     return test(text, part);
   };
 }
@@ -36,15 +37,15 @@ function onTexts(test: (text: string, part: string) => boolean): CelFunction {
 const changingCase = costing(([text]) => lengthOf(text));
 const searching = costing(([text, part]) => (lengthOf(text) * lengthOf(part)) / 256);
 
-const converting: CelFunction = ([value], scope, expression) => {
-  scope.spend(lengthOf(value));
+const converting: CelFunction = ([value], context, expression) => {
+  context.spend(lengthOf(value));
   const exact = isNumeric(value) && isLarge(toDouble(value)) ? toLargeInteger(value) : value;
-  return askLibrary(expression, [exact], scope);
+  return evaluateInLibrary(expression, [exact], context);
 };
 
 /** The list or object that a text holds, or else the text. */
-function parsed(text: string, scope: Scope): unknown {
-  scope.spend(2000 + 3 * text.length);
+function parsed(text: string, context: EvaluationContext): unknown {
+  context.spend(2000 + 3 * text.length);
   try {
     return JSON.parse(text);
   } catch {
@@ -54,28 +55,28 @@ function parsed(text: string, scope: Scope): unknown {
 
 const NO_NAMES: ReadonlySet<string> = new Set();
 
-const size: CelFunction = ([given], scope) => {
-  if (typeof given === "string") scope.spend(given.length / 4);
+const size: CelFunction = ([given], context) => {
+  if (typeof given === "string") context.spend(given.length / 4);
   const mayBeJson = typeof given === "string" && /^\s*[[{]/.test(given);
-  if (mayBeJson) scope.sizedJsonText = true;
-  const value = mayBeJson && scope.parsesTexts ? parsed(given, scope) : given;
-  if (isPlainObject(value)) return BigInt(scope.args.keys(value, NO_NAMES).length);
+  if (mayBeJson) context.sizedJsonText = true;
+  const value = mayBeJson && context.parsesTexts ? parsed(given, context) : given;
+  if (isPlainObject(value)) return BigInt(context.args.keys(value, NO_NAMES).length);
   if (Array.isArray(value)) return BigInt(value.length);
-  return askLibrary("size(a)", [value], scope);
+  return evaluateInLibrary("size(a)", [value], context);
 };
 
-const matches: CelFunction = ([text, pattern], scope) => {
+const matches: CelFunction = ([text, pattern], context) => {
   if (typeof text !== "string") throw UNDECIDABLE;
   const program = compileRe2(pattern as string);
-  scope.spend((text.length + 10) * Math.max(STEPS_PER_REGEX_CHARACTER, program.programSize() / 4));
+  context.spend((text.length + 10) * Math.max(STEPS_PER_REGEX_CHARACTER, program.programSize() / 4));
   return program.test(text);
 };
 
-const duration: CelFunction = (operands, scope, expression) => {
+const duration: CelFunction = (operands, context, expression) => {
   const length = lengthOf(operands[0]);
   if (length > MAX_DURATION) throw UNDECIDABLE;
-  scope.spend(500 + length ** 3 / 2);
-  return askLibrary(expression, operands, scope);
+  context.spend(500 + length ** 3 / 2);
+  return evaluateInLibrary(expression, operands, context);
 };
 
 function joinedLength([list, separator]: readonly unknown[]): number {
@@ -85,7 +86,7 @@ function joinedLength([list, separator]: readonly unknown[]): number {
 
 const FUNCTIONS = new Map<string, CelFunction>([
   ["dyn", ([value]) => value],
-  ["type", ([value], scope) => askLibrary("type(a)", [Array.isArray(value) ? [] : value], scope)],
+  ["type", ([value], context) => evaluateInLibrary("type(a)", [Array.isArray(value) ? [] : value], context)],
   ["size", size],
   ["int", converting],
   ["uint", converting],
@@ -104,8 +105,8 @@ const FUNCTIONS = new Map<string, CelFunction>([
   ["json", costing(([bytes]) => 8 * lengthOf(bytes))],
   [
     "pathWithin",
-    ([path, folder], scope) => {
-      scope.spend(100 + STEPS_PER_PATH_CHARACTER * (lengthOf(path) + lengthOf(folder)));
+    ([path, folder], context) => {
+      context.spend(100 + STEPS_PER_PATH_CHARACTER * (lengthOf(path) + lengthOf(folder)));
       return pathWithin(path, folder);
     },
   ],

@@ -1,6 +1,6 @@
 import { Environment } from "@marcbachmann/cel-js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
-import type { Scope } from "./context.js";
+import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { toDouble } from "./numbers.js";
 import { isPlainObject, lengthOf } from "./values.js";
@@ -29,13 +29,17 @@ function forLibrary(value: unknown): unknown {
 }
 
 /** Has the CEL library work out one operator or function, over operands named `a`, `b` and `c`. */
-export function askLibrary(expression: string, operands: readonly unknown[], scope: Scope): unknown {
+export function evaluateInLibrary(
+  expression: string,
+  operands: readonly unknown[],
+  context: EvaluationContext,
+): unknown {
   const [a, b, c] = operands;
-  scope.spend(STEPS_PER_CALL + (lengthOf(a) + lengthOf(b) + lengthOf(c)) / 2);
+  context.spend(STEPS_PER_CALL + (lengthOf(a) + lengthOf(b) + lengthOf(c)) / 2);
   try {
     return programOf(expression)({ a: forLibrary(a), b: forLibrary(b), c: forLibrary(c) });
   } catch {
-    scope.spend(STEPS_PER_ERROR);
+    context.spend(STEPS_PER_ERROR);
     throw UNDECIDABLE;
   }
 }

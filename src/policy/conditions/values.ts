@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { WrittenNumber } from "../../jsonrpc/exact-numbers.js";
-import type { Scope } from "./context.js";
+import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 
 /** An object of the arguments. Maps that the caller cannot spell as it likes, such as claims, are a `Map`. */
@@ -20,11 +20,11 @@ export function withMaps(value: unknown): unknown {
 }
 
 /** What a loop runs over: a list's elements, or a map's keys. */
-export function elementsOf(value: unknown, scope: Scope): readonly unknown[] {
+export function elementsOf(value: unknown, context: EvaluationContext): readonly unknown[] {
   if (Array.isArray(value)) return value;
-  if (isPlainObject(value)) return scope.args.keys(value, scope.named);
+  if (isPlainObject(value)) return context.args.keys(value, context.named);
   if (!(value instanceof Map)) throw UNDECIDABLE;
-  scope.spend(value.size);
+  context.spend(value.size);
   return [...value.keys()];
 }
 
