@@ -12,30 +12,30 @@ import { parseVerbatim } from "../jsonrpc/exact-numbers.js";
 import type { AuditedRequest } from "../telemetry/audit/lines.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Reporter } from "../telemetry/reporter.js";
-import type { Link } from "./backend/backend-session.js";
+import type { BackendSession } from "./backend/backend-session.js";
 import type { BackendPool } from "./backend/pool.js";
 import { SHUTTING_DOWN } from "./client/end-errors.js";
-import type { Visit } from "./client/http-exchange.js";
+import type { HttpExchange } from "./client/http-exchange.js";
 import { serveLegacy } from "./client/legacy.js";
 import { isModern, serveModern } from "./client/modern.js";
-import { Reply } from "./client/response-writer.js";
+import { ResponseWriter } from "./client/response-writer.js";
 import { RunningCalls } from "./client/running-calls.js";
-import { Sessions } from "./client/session-table.js";
+import { SessionTable } from "./client/session-table.js";
 import { isSse, serveSse } from "./client/sse.js";
-import type { Hub } from "./methods/forward.js";
+import type { AggregatorState } from "./methods/forward.js";
 import { reachable } from "./methods/lists.js";
-import { ParkedCalls } from "./methods/suspended-calls.js";
+import { SuspendedCalls } from "./methods/suspended-calls.js";
 import { Tasks } from "./methods/tasks.js";
-import type { Changing } from "./protocol/mcp.js";
+import type { ChangingList } from "./protocol/mcp.js";
 import { type Message, respond } from "./protocol/rpc.js";
 
 const SWEEP_INTERVAL_MS = 1000;
 /** Nothing acknowledges a cancellation, so it is given this long to reach its backend. */
 const CANCELLATION_MS = 300;
 
-function serve(visit: Visit): Promise<Denial | undefined> {
-  if (isSse(visit)) return serveSse(visit);
-  return isModern(visit) ? serveModern(visit) : serveLegacy(visit);
+function serve(exchange: HttpExchange): Promise<Denial | undefined> {
+  if (isSse(exchange)) return serveSse(exchange);
+  return isModern(exchange) ? serveModern(exchange) : serveLegacy(exchange);
 }
 
 function auditedOf(request: Request, source: RemoteAddress): AuditedRequest {
@@ -49,28 +49,28 @@ function auditedOf(request: Request, source: RemoteAddress): AuditedRequest {
 
 /** The MCP server behind `/mcp`, `/mcp/sse` and `/servers/NAME/mcp`. */
 export class Aggregator {
-  readonly #hub: Hub;
-  readonly #sessions: Sessions;
+  readonly #state: AggregatorState;
+  readonly #sessions: SessionTable;
   readonly #calls = new RunningCalls();
   readonly #log: Logger;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
   #closed: Promise<void> | undefined;
 
   constructor(pool: BackendPool, current: () => Snapshot, log: Logger, reporter: Reporter) {
-    this.#hub = { pool, current, reporter, parked: new ParkedCalls(), tasks: new Tasks() };
-    this.#sessions = new Sessions(() => current().config.aggregator);
+    this.#state = { pool, current, reporter, suspended: new SuspendedCalls(), tasks: new Tasks() };
+    this.#sessions = new SessionTable(() => current().config.aggregator);
     this.#log = log;
-    pool.events.listChanged = (list, link) => this.#announce(list, link);
-    pool.events.taskChanged = (...change) => this.#hub.tasks.changed(...change);
+    pool.events.listChanged = (list, backendSession) => this.#announce(list, backendSession);
+    pool.events.taskChanged = (...change) => this.#state.tasks.changed(...change);
   }
 
   readonly handler: RequestHandler = async (request, response, next) => {
     const { snapshot, endpoint: route, caller, peer, body } = allowedRequest(response);
     if (route.kind !== "aggregator" || !caller) return next();
-    const visit: Visit = {
+    const exchange: HttpExchange = {
       request,
       response,
-      reply: new Reply(response),
+      writer: new ResponseWriter(response),
       access: {
         snapshot,
         route,
@@ -82,26 +82,27 @@ export class Aggregator {
         token: bearerToken(request.headers.authorization),
       },
       body: request.method === "POST" ? (parseVerbatim(body.toString()) as Message | Message[]) : undefined,
-      hub: this.#hub,
+      state: this.#state,
       sessions: this.#sessions,
       calls: this.#calls,
       respond: (id, work) => respond(id, work, (fault) => this.#log.error({ err: fault }, "request failed")),
     };
-    const denial = await serve(visit);
+    const denial = await serve(exchange);
     if (denial) sendDenial(response, denialResponse(denial));
   };
 
   #sweep(): void {
     this.#sessions.sweep();
-    this.#calls.endWithdrawn(this.#hub.current());
+    this.#calls.endWithdrawn(this.#state.current());
   }
 
   /** Tells the sessions that use a link of a change to one of its lists. With no link, tells all. */
-  #announce(list: Changing, link: Link | undefined): void {
+  #announce(list: ChangingList, backendSession: BackendSession | undefined): void {
     for (const session of this.#sessions.all()) {
       if (!session.takesChanges) continue;
       const concerned =
-        !link || reachable(this.#hub.pool, session.access).some((backend) => backend.concerns(link, session));
+        !backendSession ||
+        reachable(this.#state.pool, session.access).some((backend) => backend.concerns(backendSession, session));
       if (concerned) session.notify(`notifications/${list}/list_changed`, {});
     }
   }
@@ -123,7 +124,7 @@ export class Aggregator {
 
   async #close(): Promise<void> {
     clearInterval(this.#sweeper);
-    const cancelled = this.#calls.stop(SHUTTING_DOWN) + this.#hub.parked.endAll();
+    const cancelled = this.#calls.stop(SHUTTING_DOWN) + this.#state.suspended.endAll();
     if (cancelled > 0) await delay(CANCELLATION_MS);
     this.#sessions.close(SHUTTING_DOWN);
   }

@@ -19,10 +19,10 @@ export interface Access {
 }
 
 /** A client, as a backend's connection sees it: the party that its messages may be passed to. */
-export interface Party {
+export interface ClientPeer {
   readonly access: Access;
   /** The session that outlasts the request, if there is one. */
-  readonly session: Lasting | undefined;
+  readonly session: ClientSession | undefined;
   readonly modern: boolean;
   readonly capabilities: JsonObject;
   /** The least level of the log messages that it has asked for. */
@@ -33,16 +33,16 @@ export interface Party {
 }
 
 /** A session, or a stream of subscriptions. */
-export interface Lasting extends Party {
+export interface ClientSession extends ClientPeer {
   readonly id: string;
   logLevel: string | undefined;
   /** What to undo at its end, by name. */
-  readonly holds: Map<string, () => void>;
+  readonly cleanups: Map<string, () => void>;
 }
 
 /** One request of a client, from its arrival to its response. */
-export interface Exchange {
-  readonly party: Party;
+export interface McpRequest {
+  readonly client: ClientPeer;
   readonly method: string;
   /** Less the `_meta` keys that belong to the revision. */
   readonly params: JsonObject;

@@ -59,8 +59,8 @@ async function askUpstreams(config: Config, servers: readonly string[], env: Env
     (route) => servers.includes(route.server) && askedUrl(route) && route.upstream !== mcpServers[route.server]?.url,
   );
   if (routes.length === 0) return [];
-  const { Upstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
-  const upstreams = new Upstreams(createLogger("silent"), env, tokenIssuer);
+  const { RouteUpstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
+  const upstreams = new RouteUpstreams(createLogger("silent"), env, tokenIssuer);
   upstreams.follow({ mcpServers, routes });
   const listings = await Promise.all(
     upstreams.all().map(async (upstream): Promise<ToolListing> => {

@@ -1,5 +1,5 @@
 import type { BackendPool } from "../aggregator/backend/pool.js";
-import type { Upstreams } from "../aggregator/direct-routes/route-upstreams.js";
+import type { RouteUpstreams } from "../aggregator/direct-routes/route-upstreams.js";
 import type { Config } from "../config/schema/root.js";
 import { askedUrl } from "../config/schema/servers.js";
 import { stricter } from "../policy/classifier/announced.js";
@@ -18,7 +18,7 @@ export class Backends implements ToolCatalog {
   readonly #parts: readonly Part[];
   readonly #log: Logger;
   readonly #metrics: Metrics;
-  #upstreams: Upstreams | undefined;
+  #upstreams: RouteUpstreams | undefined;
   #config: Config | undefined;
   #timer: NodeJS.Timeout | undefined;
 
@@ -60,8 +60,8 @@ export class Backends implements ToolCatalog {
 
   async load(config: Config): Promise<void> {
     if (!this.#upstreams && config.routes.some(askedUrl)) {
-      const { Upstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
-      this.#upstreams = new Upstreams(this.#log, process.env, tokenIssuer);
+      const { RouteUpstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
+      this.#upstreams = new RouteUpstreams(this.#log, process.env, tokenIssuer);
     }
     if (this.pool || !this.#isNeeded(config)) return;
     const { BackendPool } = await import("../aggregator/backend/pool.js");

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { afterEach, expect, it, vi } from "vitest";
-import { PrivateLinks } from "../../src/aggregator/backend/private-sessions.js";
-import { Connection } from "../../src/aggregator/backend/rpc-connection.js";
+import { PrivateSessions } from "../../src/aggregator/backend/private-sessions.js";
+import { RpcConnection } from "../../src/aggregator/backend/rpc-connection.js";
 import { stdioPuppet } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { TEAM } from "../support/config.js";
@@ -12,29 +12,29 @@ afterEach(() => void vi.useRealTimers());
 /** A connection on which the test plays the server. */
 function scripted() {
   const sent = [];
-  const channel = { send: async (message) => void sent.push(message), close: async () => undefined };
-  const connection = new Connection(channel, { announced: () => false });
+  const transport = { send: async (message) => void sent.push(message), close: async () => undefined };
+  const connection = new RpcConnection(transport, { announced: () => false });
   const asked = [];
-  const partyOf = (subject, session = undefined) => ({
+  const clientOf = (subject, session = undefined) => ({
     access: { caller: { issuer: "i", subject } },
     session,
     ask: (_method, _params, signal) => new Promise(() => asked.push({ subject, signal })),
   });
-  const call = (party, signal = undefined) =>
-    connection.request("tools/call", {}, { party, signal }).catch((fault) => fault);
-  return { sent, asked, partyOf, call, receive: (message) => channel.onmessage(message) };
+  const call = (client, signal = undefined) =>
+    connection.request("tools/call", {}, { client, signal }).catch((fault) => fault);
+  return { sent, asked, clientOf, call, receive: (message) => transport.onmessage(message) };
 }
 
 const QUESTION = { id: "q", method: "elicitation/create", params: {} };
 
 it("asks no other user while a cancelled call may still be running", async () => {
   vi.useFakeTimers();
-  const { asked, partyOf, call, receive } = scripted();
+  const { asked, clientOf, call, receive } = scripted();
   const cancel = new AbortController();
-  call(partyOf("ana"), cancel.signal);
+  call(clientOf("ana"), cancel.signal);
   cancel.abort();
   vi.advanceTimersByTime(30 * 60_000);
-  call(partyOf("ben"));
+  call(clientOf("ben"));
   receive(QUESTION);
   expect(asked).toEqual([]);
   receive({ id: 1, result: {} });
@@ -43,10 +43,10 @@ it("asks no other user while a cancelled call may still be running", async () =>
 });
 
 it("keeps a question open until the last call that may have asked it ends", () => {
-  const { asked, partyOf, call, receive } = scripted();
-  const party = partyOf("ana", {});
-  call(party);
-  call(party);
+  const { asked, clientOf, call, receive } = scripted();
+  const client = clientOf("ana", {});
+  call(client);
+  call(client);
   receive(QUESTION);
   receive({ id: 2, result: {} });
   expect(asked[0].signal.aborted).toBe(false);
@@ -55,12 +55,12 @@ it("keeps a question open until the last call that may have asked it ends", () =
 });
 
 it("gives an error that names no request to the only call, and to none of several", async () => {
-  const { partyOf, call, receive } = scripted();
+  const { clientOf, call, receive } = scripted();
   const stray = { id: null, error: { code: -32700, message: "Parse error" } };
-  const only = call(partyOf("ana"));
+  const only = call(clientOf("ana"));
   receive(stray);
   expect((await only).message).toBe("Parse error");
-  const several = [call(partyOf("ana")), call(partyOf("ben"))];
+  const several = [call(clientOf("ana")), call(clientOf("ben"))];
   receive(stray);
   await delay(700);
   receive({ id: "2", result: { for: "ana" } });
@@ -69,11 +69,16 @@ it("gives an error that names no request to the only call, and to none of severa
 });
 
 it("takes a connection from whoever has the most, and never from another to give one user more", () => {
-  const links = new PrivateLinks();
+  const backendSessions = new PrivateSessions();
   const closed = [];
-  const open = (user, name, need = 1) => {
-    if (!links.makeRoom(user, 3)) return false;
-    links.add(name, user, { need, isBusy: need > 1, usedAt: closed.length, close: () => closed.push(name) });
+  const open = (user, name, closingCost = 1) => {
+    if (!backendSessions.makeRoom(user, 3)) return false;
+    backendSessions.add(name, user, {
+      closingCost,
+      isBusy: closingCost > 1,
+      usedAt: closed.length,
+      close: () => closed.push(name),
+    });
     return true;
   };
   open("ben", "b1");

@@ -1,98 +1,105 @@
 import type { JsonObject } from "../../base/json.js";
-import type { Access, Lasting } from "../client-peer.js";
+import type { Access, ClientSession } from "../client-peer.js";
 import { type BackendCredential, NoCredential } from "../credentials/credential.js";
-import { CHANGING, type Changing } from "../protocol/mcp.js";
+import { CHANGING_LISTS, type ChangingList } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, notification, RpcError } from "../protocol/rpc.js";
 import type { Backend } from "./backend.js";
 import { IdleTime, throttled } from "./call-timer.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { fetchAll, type Items, LISTS, Listing, type ListMethod } from "./listing.js";
-import type { Destination } from "./open-connection.js";
-import { Line } from "./reconnector.js";
-import type { About, CallOptions, Connection } from "./rpc-connection.js";
+import type { ConnectSettings } from "./open-connection.js";
+import { Reconnector } from "./reconnector.js";
+import type { CallOptions, RpcConnection, ServerDescription } from "./rpc-connection.js";
 import { type Subscriber, Subscriptions } from "./subscriptions.js";
 
 const ANNOUNCE_INTERVAL_MS = 200;
 const RECONNECT_INTERVAL_MS = 1000;
 
-export type LinkOptions = Pick<Destination, "sole" | "capabilities" | "isModern">;
+export type BackendSessionOptions = Pick<ConnectSettings, "soleClient" | "capabilities" | "isModern">;
 
-let links = 0;
+let sessionCount = 0;
 
 /** One backend as some set of clients shares it: its lists, their subscriptions, and a line that is up while in use. */
-export class Link {
+export class BackendSession {
   readonly backend: Backend;
   readonly credential: BackendCredential;
   readonly listings: Readonly<Record<ListMethod, Listing>>;
   /** What the backend last said of itself, and in which revision. */
-  about: (About & { modern: boolean }) | undefined;
+  serverDescription: (ServerDescription & { modern: boolean }) | undefined;
   /** The latest request's, on a link that is one user's. */
   access: Access | undefined;
   usedAt = Date.now();
   /** A task may be running until then. */
   heldUntil = 0;
-  readonly #holdName = `link ${++links}`;
+  readonly #cleanupName = `backend session ${++sessionCount}`;
   /** The client sessions that it lasts as long as. */
-  readonly #holders = new Set<Lasting>();
+  readonly #clientSessions = new Set<ClientSession>();
   readonly #isSole: boolean;
-  readonly #line: Line;
+  readonly #reconnector: Reconnector;
   readonly #idle: IdleTime;
   readonly #subscriptions = new Subscriptions();
-  readonly #follow: Partial<Record<Changing, () => void>> = {};
+  readonly #throttledRefresh: Partial<Record<ChangingList, () => void>> = {};
   #calls = 0;
   #reconnectedAt = 0;
   /** Whether it was stopped for being idle, and has not been needed since. */
-  #asleep = false;
+  #stoppedForIdling = false;
 
-  constructor(backend: Backend, credential: BackendCredential, { sole, capabilities, isModern }: LinkOptions = {}) {
+  constructor(
+    backend: Backend,
+    credential: BackendCredential,
+    { soleClient, capabilities, isModern }: BackendSessionOptions = {},
+  ) {
     this.backend = backend;
     this.credential = credential;
     const { config, log, context } = backend;
-    this.#isSole = sole !== undefined;
+    this.#isSole = soleClient !== undefined;
     this.#idle = new IdleTime(config);
     const { connectMs, maxRequestMs } = context;
-    const to = { config, log, credential, connectMs, maxRequestMs, sole, capabilities, isModern };
-    this.#line = new Line(() => ({ ...to, asksEra: this === backend.shared || !backend.traits || isModern }), {
-      announced: (method, params) => this.#announced(method, params),
-      opened: (connection) => this.#opened(connection),
-      resumed: (connection) => this.#resumed(connection),
-      failed: (cause) => backend.failed(cause),
-    });
+    const settings = { config, log, credential, connectMs, maxRequestMs, soleClient, capabilities, isModern };
+    this.#reconnector = new Reconnector(
+      () => ({ ...settings, asksEra: this === backend.shared || !backend.features || isModern }),
+      {
+        announced: (method, params) => this.#announced(method, params),
+        opened: (connection) => this.#opened(connection),
+        resumed: (connection) => this.#resumed(connection),
+        failed: (cause) => backend.failed(cause),
+      },
+    );
     const listingOf = (method: ListMethod): Listing => {
       const listing = new Listing(
         () => this.#fetchList(method),
-        (items, isNews) => backend.listed(this, method, items, isNews),
+        (items, mustNotify) => backend.listed(this, method, items, mustNotify),
       );
       if (backend.shared && !config.command) listing.startFrom(backend.shared.listings[method]);
       return listing;
     };
     this.listings = Object.fromEntries(
       Object.keys(LISTS).map((method) => [method, listingOf(method as ListMethod)]),
-    ) as Link["listings"];
+    ) as BackendSession["listings"];
   }
 
   readonly #recheckLists = (): void => {
     for (const listing of Object.values(this.listings)) listing.invalidate();
   };
 
-  async #opened(connection: Connection): Promise<void> {
-    const isAgain = this.about !== undefined || this.#line.lastFault !== undefined;
-    this.about = { ...connection.about, modern: connection.modern };
-    this.#asleep = false;
+  async #opened(connection: RpcConnection): Promise<void> {
+    const isAgain = this.serverDescription !== undefined || this.#reconnector.lastFault !== undefined;
+    this.serverDescription = { ...connection.serverDescription, modern: connection.modern };
+    this.#stoppedForIdling = false;
     this.usedAt = Date.now();
     this.backend.connected(connection);
     await this.#subscriptions.restore(connection, this.#recheckLists);
     if (isAgain) this.#recheckLists();
   }
 
-  #resumed(connection: Connection): void {
+  #resumed(connection: RpcConnection): void {
     this.backend.connected();
     this.#subscriptions.renew(connection);
     this.#recheckLists();
   }
 
   #announced(method: string, params: JsonObject): boolean {
-    const changed = CHANGING.find((name) => method === `notifications/${name}/list_changed`);
+    const changed = CHANGING_LISTS.find((name) => method === `notifications/${name}/list_changed`);
     if (changed) this.#listChanged(changed);
     else if (method === "notifications/resources/updated") this.#subscriptions.updated(params);
     else if (method.startsWith("notifications/tasks")) this.backend.context.events.taskChanged?.(this, method, params);
@@ -100,19 +107,19 @@ export class Link {
     return true;
   }
 
-  #listingsOf(changed: Changing): Listing[] {
+  #listingsOf(changed: ChangingList): Listing[] {
     const methods = Object.keys(LISTS) as ListMethod[];
     return methods.filter((method) => LISTS[method].capability === changed).map((method) => this.listings[method]);
   }
 
   /** A call is never decided on the old list, but a backend that announces without end is followed at a pace. */
-  #listChanged(changed: Changing): void {
+  #listChanged(changed: ChangingList): void {
     for (const listing of this.#listingsOf(changed)) listing.outdate();
-    this.#follow[changed] ??= throttled(ANNOUNCE_INTERVAL_MS, () => {
+    this.#throttledRefresh[changed] ??= throttled(ANNOUNCE_INTERVAL_MS, () => {
       for (const listing of this.#listingsOf(changed)) listing.announced();
       this.backend.context.events.listChanged?.(changed, this);
     });
-    this.#follow[changed]();
+    this.#throttledRefresh[changed]();
   }
 
   get #timeoutMs(): number {
@@ -120,12 +127,12 @@ export class Link {
   }
 
   async #fetchList(method: ListMethod): Promise<Items> {
-    const { about } = await this.#line.connect();
-    if (!about.capabilities[LISTS[method].capability]) return new Map();
+    const { serverDescription } = await this.#reconnector.connect();
+    if (!serverDescription.capabilities[LISTS[method].capability]) return new Map();
     this.#calls++;
     try {
       const options = { timeoutMs: this.#timeoutMs };
-      return await fetchAll(LISTS[method], (params) => this.#line.request(method, params, options));
+      return await fetchAll(LISTS[method], (params) => this.#reconnector.request(method, params, options));
     } catch (fault) {
       if (fault instanceof RpcError && fault.body.code === METHOD_NOT_FOUND) return new Map();
       this.backend.log.warn({ method, cause: describeFault(fault as Error) }, "backend did not list");
@@ -139,7 +146,7 @@ export class Link {
   async list(method: ListMethod): Promise<Items> {
     const listing = this.listings[method];
     try {
-      return await listing.show(!(this.#asleep && this.backend.config.command && listing.items));
+      return await listing.show(!(this.#stoppedForIdling && this.backend.config.command && listing.items));
     } catch (fault) {
       throw errorForClient(this.backend.name, fault);
     }
@@ -148,18 +155,18 @@ export class Link {
   /** Brings what is known of a tool up to date, as far as that can be done promptly, before a call is decided. */
   async learn(tool: string): Promise<void> {
     const listing = this.listings["tools/list"];
-    if (!this.#line.isUp) await this.#during("tools/call", undefined, () => this.#line.connect());
+    if (!this.#reconnector.isUp) await this.#asActiveCall("tools/call", undefined, () => this.#reconnector.connect());
     if (listing.isStale || !listing.items?.has(tool)) await listing.current();
   }
 
   /** Whether it was stopped for being idle, with its tools known. */
-  get isAsleep(): boolean {
-    return this.#asleep && this.listings["tools/list"].items !== undefined;
+  get isStoppedForIdling(): boolean {
+    return this.#stoppedForIdling && this.listings["tools/list"].items !== undefined;
   }
 
   /** Asks for the tools again, on no client's behalf. Never rejects: a failure is logged where it happens. */
   async refreshTools(): Promise<void> {
-    await this.#line
+    await this.#reconnector
       .probe()
       .then(() => this.listings["tools/list"].refresh())
       .catch(() => undefined);
@@ -169,24 +176,27 @@ export class Link {
   request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
     this.#idle.used();
     const timeoutMs = this.#timeoutMs;
-    return this.#during(method, options.signal, () => this.#line.request(method, params, { ...options, timeoutMs }));
+    return this.#asActiveCall(method, options.signal, () =>
+      this.#reconnector.request(method, params, { ...options, timeoutMs }),
+    );
   }
 
   /** Resolves to the function that ends the subscription. */
   subscribe(uri: string, subscriber: Subscriber): Promise<() => void> {
     const method = "resources/subscribe";
-    const add = (connection: Connection): Promise<() => void> => this.#subscriptions.add(connection, uri, subscriber);
-    return this.#during(method, undefined, () => this.#line.use(method, {}, add));
+    const add = (connection: RpcConnection): Promise<() => void> =>
+      this.#subscriptions.add(connection, uri, subscriber);
+    return this.#asActiveCall(method, undefined, () => this.#reconnector.use(method, {}, add));
   }
 
   rootsChanged(): void {
-    this.#line.post(
+    this.#reconnector.post(
       (connection) => connection.takesRoots && connection.post(notification("notifications/roots/list_changed")),
     );
   }
 
   /** Counts as use for as long as it runs. */
-  async #during<T>(method: string, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+  async #asActiveCall<T>(method: string, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
     this.#calls++;
     try {
       return await work();
@@ -206,42 +216,42 @@ export class Link {
   }
 
   get isUp(): boolean {
-    return this.#line.isOpen;
+    return this.#reconnector.isOpen;
   }
 
   /** How much would be lost by closing it: nothing, a client's state, its subscriptions, or a call. */
-  get need(): number {
+  get closingCost(): number {
     if (this.#calls > 0) return 3;
     if (this.isBusy) return 2;
-    return this.#holders.size > 0 ? 1 : 0;
+    return this.#clientSessions.size > 0 ? 1 : 0;
   }
 
   /** Keeps it up until the session ends. */
-  holdFor(session: Lasting): void {
-    if (this.#holders.has(session)) return;
-    this.#holders.add(session);
-    session.holds.set(this.#holdName, () => this.#holders.delete(session));
+  keepOpenFor(clientSession: ClientSession): void {
+    if (this.#clientSessions.has(clientSession)) return;
+    this.#clientSessions.add(clientSession);
+    clientSession.cleanups.set(this.#cleanupName, () => this.#clientSessions.delete(clientSession));
   }
 
   /** Subscribers, and clients that wait for a list to change, depend on a line that nobody's request brings back. */
   #reconnectIfAwaited(): void {
-    if (this.#line.isUp || Date.now() - this.#reconnectedAt < RECONNECT_INTERVAL_MS) return;
-    const { lastFault } = this.#line;
+    if (this.#reconnector.isUp || Date.now() - this.#reconnectedAt < RECONNECT_INTERVAL_MS) return;
+    const { lastFault } = this.#reconnector;
     const isRetried = lastFault !== undefined && !(lastFault instanceof NoCredential) && !this.backend.config.command;
-    if (this.#subscriptions.isEmpty && !(isRetried && this.#holders.size > 0)) return;
+    if (this.#subscriptions.isEmpty && !(isRetried && this.#clientSessions.size > 0)) return;
     this.#reconnectedAt = Date.now();
-    this.#line.connect().catch(() => undefined);
+    this.#reconnector.connect().catch(() => undefined);
   }
 
   /** Called now and then. Brings back a line that clients depend on, and stops one that is idle; true if it is. */
-  tend(): boolean {
-    if (this.#isSole && this.#holders.size === 0) return true;
+  maintain(): boolean {
+    if (this.#isSole && this.#clientSessions.size === 0) return true;
     this.#reconnectIfAwaited();
     this.#idle.config = this.backend.config;
-    if (this.need > 0 || Date.now() - this.usedAt < this.#idle.limitMs) return false;
-    if (this.#line.isUp && !this.#asleep) {
-      this.#asleep = this.about !== undefined;
-      void this.#line.hangUp();
+    if (this.closingCost > 0 || Date.now() - this.usedAt < this.#idle.limitMs) return false;
+    if (this.#reconnector.isUp && !this.#stoppedForIdling) {
+      this.#stoppedForIdling = this.serverDescription !== undefined;
+      void this.#reconnector.disconnect();
     }
     return true;
   }
@@ -252,8 +262,8 @@ export class Link {
   }
 
   close(): Promise<void> {
-    for (const session of this.#holders) session.holds.delete(this.#holdName);
-    this.#holders.clear();
-    return this.#line.close();
+    for (const clientSession of this.#clientSessions) clientSession.cleanups.delete(this.#cleanupName);
+    this.#clientSessions.clear();
+    return this.#reconnector.close();
   }
 }

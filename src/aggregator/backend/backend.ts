@@ -5,16 +5,16 @@ import { type Identity, principalOf } from "../../identity/provider.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { Party } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
-import type { Changing } from "../protocol/mcp.js";
+import type { ChangingList } from "../protocol/mcp.js";
 import { failure } from "../protocol/rpc.js";
-import { Link, type LinkOptions } from "./backend-session.js";
+import { BackendSession, type BackendSessionOptions } from "./backend-session.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { capabilitiesOfUser } from "./handshake.js";
 import { type Items, LISTS, type ListMethod } from "./listing.js";
-import { PrivateLinks } from "./private-sessions.js";
-import type { Connection } from "./rpc-connection.js";
+import { PrivateSessions } from "./private-sessions.js";
+import type { RpcConnection } from "./rpc-connection.js";
 import { flawsOf } from "./well-formed.js";
 
 export interface BackendObserver {
@@ -25,8 +25,8 @@ export interface BackendObserver {
 /** What the backends tell the side that faces clients. */
 export interface BackendEvents {
   /** With no link, the configuration has changed. */
-  listChanged?: (list: Changing, link?: Link) => void;
-  taskChanged?: (link: Link, method: string, params: JsonObject) => void;
+  listChanged?: (list: ChangingList, backendSession?: BackendSession) => void;
+  taskChanged?: (backendSession: BackendSession, method: string, params: JsonObject) => void;
 }
 
 /** What all backends share. */
@@ -46,7 +46,7 @@ const MAX_PROCESSES = 200;
 const MAX_HTTP_SESSIONS = 10_000;
 
 /** Which of a backend's private links a client uses, and how that one is opened. */
-interface Placement extends LinkOptions {
+interface PrivateSessionSpec extends BackendSessionOptions {
   readonly key: string;
 }
 
@@ -61,12 +61,12 @@ export class Backend {
   readonly log: Logger;
   readonly context: BackendContext;
   /** Absent where the only credentials are users' own. */
-  readonly shared: Link | undefined;
+  readonly shared: BackendSession | undefined;
   /** What an HTTP server was last found to do. Absent: it has not been reached yet. */
-  traits: { readonly hasSessions: boolean; readonly speaksModern: boolean } | undefined;
+  features: { readonly hasSessions: boolean; readonly speaksModern: boolean } | undefined;
   /** For stateless clients, beside a shared link that is in a session. */
-  #sharedModern: Link | undefined;
-  readonly #private = new PrivateLinks();
+  #sharedModern: BackendSession | undefined;
+  readonly #private = new PrivateSessions();
   /** Tools that only private links have listed. */
   readonly #seen = new LRUCache<string, JsonObject>({ max: 10_000 });
   /** By user, or under the empty text where all have the same. Links share them, so a token is fetched once. */
@@ -82,85 +82,85 @@ export class Backend {
     this.config = config;
     this.log = log.child({ server: name });
     this.context = context;
-    this.shared = actsAsUser(config) ? undefined : new Link(this, this.#credentials.memo(""));
+    this.shared = actsAsUser(config) ? undefined : new BackendSession(this, this.#credentials.memo(""));
   }
 
   /** A server with sessions may keep a client's state in one. So may one that has not been reached yet. */
   get #sharing(): NonNullable<ServerConfig["connection"]> {
     const { connection, command } = this.config;
-    return connection ?? (command || this.traits?.hasSessions === false ? "shared" : "user");
+    return connection ?? (command || this.features?.hasSessions === false ? "shared" : "user");
   }
 
-  #speaksModernTo({ modern }: Party): boolean {
-    return modern && this.traits?.hasSessions === true && this.traits.speaksModern;
+  #speaksModernTo({ modern }: ClientPeer): boolean {
+    return modern && this.features?.hasSessions === true && this.features.speaksModern;
   }
 
   /** Nothing for a client that uses a shared link. */
-  #placementOf(party: Party): Placement | undefined {
-    const { session, access } = party;
+  #privateSessionSpec(client: ClientPeer): PrivateSessionSpec | undefined {
+    const { session: clientSession, access } = client;
     const { caller } = access;
-    const isModern = this.#speaksModernTo(party);
+    const isModern = this.#speaksModernTo(client);
     if (this.shared && (this.#sharing === "shared" || isModern)) return undefined;
     const user = this.shared ? principalOf(caller) : credentialKey(caller);
     if (isModern) return { key: `modern ${user}`, isModern };
-    if (this.#sharing === "session" && session && !session.modern)
-      return { key: `${session.id} ${user}`, sole: session };
-    if (this.config.command || party.modern || this.traits?.hasSessions === false) return { key: user };
+    if (this.#sharing === "session" && clientSession && !clientSession.modern)
+      return { key: `${clientSession.id} ${user}`, soleClient: clientSession };
+    if (this.config.command || client.modern || this.features?.hasSessions === false) return { key: user };
     // A server goes by what its client can do, so a user's clients share a session only if they can do the same.
-    const capabilities = capabilitiesOfUser(party);
+    const capabilities = capabilitiesOfUser(client);
     return { key: `${fingerprint(capabilities)} ${user}`, capabilities };
   }
 
   /** The link that a client uses, if it has one yet. */
-  existingLink(party: Party): Link | undefined {
-    const placement = this.#placementOf(party);
-    if (placement) return this.#private.get(placement.key);
-    return this.#speaksModernTo(party) ? this.#sharedModern : this.shared;
+  existingSession(client: ClientPeer): BackendSession | undefined {
+    const spec = this.#privateSessionSpec(client);
+    if (spec) return this.#private.get(spec.key);
+    return this.#speaksModernTo(client) ? this.#sharedModern : this.shared;
   }
 
   /** Whether a change that one link has heard of is news for this client. */
-  concerns(link: Link, party: Party): boolean {
-    if (link.backend !== this) return false;
-    const own = this.existingLink(party);
-    return own === link || (link === this.shared && !own?.isUp);
+  concerns(backendSession: BackendSession, client: ClientPeer): boolean {
+    if (backendSession.backend !== this) return false;
+    const own = this.existingSession(client);
+    return own === backendSession || (backendSession === this.shared && !own?.isUp);
   }
 
-  linkFor(party: Party): Link {
-    const placement = this.#placementOf(party);
-    const link = placement ? this.#privateLink(placement, party) : this.#sharedLink(party);
-    if (party.session && this.#lastsWithClient(placement)) link.holdFor(party.session);
-    return link;
+  sessionFor(client: ClientPeer): BackendSession {
+    const spec = this.#privateSessionSpec(client);
+    const backendSession = spec ? this.#privateSession(spec, client) : this.#sharedSession(client);
+    if (client.session && this.#lastsWithClient(spec)) backendSession.keepOpenFor(client.session);
+    return backendSession;
   }
 
   /** A link that has a client's state, or only an HTTP stream, is not closed under that client for being idle. */
-  #lastsWithClient(placement: Placement | undefined): boolean {
-    if (placement?.sole) return true;
+  #lastsWithClient(spec: PrivateSessionSpec | undefined): boolean {
+    if (spec?.soleClient) return true;
     if (this.config.command) return false;
-    return placement?.capabilities !== undefined || this.config.idle_timeout == null;
+    return spec?.capabilities !== undefined || this.config.idle_timeout == null;
   }
 
-  #sharedLink(party: Party): Link {
-    if (!this.#speaksModernTo(party)) return this.shared as Link;
-    this.#sharedModern ??= new Link(this, this.#credentials.memo(""), { isModern: true });
+  #sharedSession(client: ClientPeer): BackendSession {
+    if (!this.#speaksModernTo(client)) return this.shared as BackendSession;
+    this.#sharedModern ??= new BackendSession(this, this.#credentials.memo(""), { isModern: true });
     return this.#sharedModern;
   }
 
-  #privateLink(placement: Placement, { access }: Party): Link {
+  #privateSession(spec: PrivateSessionSpec, { access }: ClientPeer): BackendSession {
     const credential = this.#credentials.memo(this.shared ? "" : credentialKey(access.caller));
-    let link = this.#private.get(placement.key);
-    if (!link) {
+    let backendSession = this.#private.get(spec.key);
+    if (!backendSession) {
       const user = principalOf(access.caller);
       const max = this.config.maxConnections ?? (this.config.command ? MAX_PROCESSES : MAX_HTTP_SESSIONS);
       if (!this.#private.makeRoom(user, max)) {
         throw failure(`the server ${JSON.stringify(this.name)} has too many connections`, "too_many_sessions");
       }
-      link = new Link(this, credential, placement);
-      this.#private.add(placement.key, user, link);
+      backendSession = new BackendSession(this, credential, spec);
+      this.#private.add(spec.key, user, backendSession);
     }
-    link.access = access;
-    link.credential.access = access;
-    link.usedAt = Date.now();
-    return link;
+    backendSession.access = access;
+    backendSession.credential.access = access;
+    backendSession.usedAt = Date.now();
+    return backendSession;
   }
 
   get knowsTools(): boolean {
@@ -177,13 +177,13 @@ export class Backend {
     return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
   }
 
-  listed(link: Link, method: ListMethod, items: Items, isNews: boolean): void {
-    if (isNews) this.context.events.listChanged?.(LISTS[method].capability, link);
+  listed(backendSession: BackendSession, method: ListMethod, items: Items, mustNotify: boolean): void {
+    if (mustNotify) this.context.events.listChanged?.(LISTS[method].capability, backendSession);
     const flawed = [...items].flatMap(([name, item]) => flawsOf(method, item).map((field) => `${name}: ${field}`));
     if (flawed.length > 0)
       this.log.warn({ method, flawed: flawed.slice(0, 20) }, "malformed items are left out of /mcp");
     if (method !== "tools/list") return;
-    if (link !== this.shared) {
+    if (backendSession !== this.shared) {
       for (const [name, tool] of items) this.#seen.set(name, tool);
       // Check goes by the shared link's list, which may be as old as this one was.
       if (!this.config.command) void this.shared?.refreshTools();
@@ -191,7 +191,7 @@ export class Backend {
     const names = [...items.keys()]
       .map((name) => fullName(this.name, name))
       .filter((name) => !PORTABLE_NAME.test(name));
-    if (names.length > 0 && (link === this.shared || !this.shared)) {
+    if (names.length > 0 && (backendSession === this.shared || !this.shared)) {
       this.log.warn(
         { tools: names.slice(0, 20) },
         "some clients reject names that are not 1 to 64 letters, digits, _ and -",
@@ -211,10 +211,10 @@ export class Backend {
   }
 
   /** With a connection, that one is new. */
-  connected(connection?: Connection): void {
-    if (connection && !this.config.command && !connection.isBesideSession) {
-      const speaksModern = connection.speaksModern ?? this.traits?.speaksModern ?? false;
-      this.traits = { hasSessions: connection.channel.hasSession ?? false, speaksModern };
+  connected(connection?: RpcConnection): void {
+    if (connection && !this.config.command && !connection.isStatelessByChoice) {
+      const speaksModern = connection.speaksModern ?? this.features?.speaksModern ?? false;
+      this.features = { hasSessions: connection.transport.hasSession ?? false, speaksModern };
     }
     this.#fault = undefined;
     if (!this.#isReplaced) this.context.observer.backendHealth(this.name, true);
@@ -226,26 +226,29 @@ export class Backend {
     if (!this.#isReplaced) this.context.observer.backendHealth(this.name, false);
   }
 
-  get #sharedLinks(): Link[] {
-    return [this.shared, this.#sharedModern].filter((link) => link !== undefined);
+  get #sharedSessions(): BackendSession[] {
+    return [this.shared, this.#sharedModern].filter((backendSession) => backendSession !== undefined);
   }
 
-  tend(): void {
-    for (const link of this.#sharedLinks) link.tend();
-    void this.#private.removeWhere((link) => link.tend());
+  maintain(): void {
+    for (const backendSession of this.#sharedSessions) backendSession.maintain();
+    void this.#private.removeWhere((backendSession) => backendSession.maintain());
   }
 
   /** Another backend has its name now. Subscribers go there, and what is under way here runs to its end. */
   replace(): void {
     this.#isReplaced = true;
-    for (const link of [...this.#sharedLinks, ...this.#private.all()]) link.handOver();
+    for (const backendSession of [...this.#sharedSessions, ...this.#private.all()]) backendSession.handOver();
   }
 
   get isBusy(): boolean {
-    return [...this.#sharedLinks, ...this.#private.all()].some(({ isBusy }) => isBusy);
+    return [...this.#sharedSessions, ...this.#private.all()].some(({ isBusy }) => isBusy);
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#sharedLinks.map((link) => link.close()), this.#private.removeWhere(() => true)]);
+    await Promise.all([
+      ...this.#sharedSessions.map((backendSession) => backendSession.close()),
+      this.#private.removeWhere(() => true),
+    ]);
   }
 }

@@ -3,18 +3,18 @@ import { INTERNAL_ERROR, RpcError } from "../protocol/rpc.js";
 
 export const MAX_MESSAGE_SIZE = 64 * 1024 * 1024;
 
-/** A failure of a backend that a client may be told of. `told` follows the server's name, and has no host or path. */
+/** A failure of a backend that a client may be told of. `clientMessage` follows the server's name, and has no host or path. */
 export class BackendFault extends Error {
-  readonly told: string;
+  readonly clientMessage: string;
 
-  constructor(message: string, told: string, options?: ErrorOptions) {
+  constructor(message: string, clientMessage: string, options?: ErrorOptions) {
     super(message, options);
-    this.told = told;
+    this.clientMessage = clientMessage;
   }
 }
 
 /** The backend turned a request away with an HTTP status, and no JSON-RPC answer. */
-export class Refused extends BackendFault {
+export class HttpStatusFault extends BackendFault {
   readonly status: number;
   readonly retryAfterSeconds: number | undefined;
 
@@ -36,13 +36,13 @@ export class SessionLost extends BackendFault {
   readonly mayHaveRun: boolean;
 
   constructor(status: number, mayHaveRun = false) {
-    const told = `lost its session (HTTP ${status}); the request may have run, and the next gets a new session`;
-    super("the server has forgotten the session", told);
+    const clientMessage = `lost its session (HTTP ${status}); the request may have run, and the next gets a new session`;
+    super("the server has forgotten the session", clientMessage);
     this.mayHaveRun = mayHaveRun || status >= 500;
   }
 }
 
-const NETWORK_CAUSES: readonly (readonly [code: RegExp, told: string])[] = [
+const NETWORK_CAUSES: readonly (readonly [code: RegExp, clientMessage: string])[] = [
   [/^ECONNREFUSED$/, "it refuses connections"],
   [/^(ENOTFOUND|EAI_AGAIN)$/, "its name cannot be resolved"],
   [/^(EHOSTUNREACH|ENETUNREACH|ETIMEDOUT|UND_ERR_CONNECT_TIMEOUT)$/, "it cannot be reached"],
@@ -72,8 +72,8 @@ export class TimedOut extends BackendFault {
 
 export class TooLarge extends BackendFault {
   constructor() {
-    const told = `sent a message that is larger than the limit of ${MAX_MESSAGE_SIZE / 2 ** 20} MiB`;
-    super(`it ${told}`, told);
+    const clientMessage = `sent a message that is larger than the limit of ${MAX_MESSAGE_SIZE / 2 ** 20} MiB`;
+    super(`it ${clientMessage}`, clientMessage);
   }
 }
 
@@ -82,15 +82,16 @@ const REASONS: Readonly<Record<number, string>> = { 403: "backend_forbidden", 42
 function reasonOf(fault: unknown): string {
   if (fault instanceof NoCredential) return "backend_unauthorized";
   if (fault instanceof TooLarge) return "result_too_large";
-  return (fault instanceof Refused && REASONS[fault.status]) || "upstream_unavailable";
+  return (fault instanceof HttpStatusFault && REASONS[fault.status]) || "upstream_unavailable";
 }
 
 /** What a client is told of a fault. The fault's own message goes to the log alone: it may name hosts and paths. */
 export function errorForClient(server: string, fault: unknown): RpcError {
   if (fault instanceof RpcError) return fault;
-  const told = fault instanceof BackendFault ? fault.told : "did not answer";
-  const message = fault instanceof NoCredential ? fault.advice : `the server ${JSON.stringify(server)} ${told}`;
-  const retryAfterSeconds = fault instanceof Refused ? fault.retryAfterSeconds : undefined;
+  const clientMessage = fault instanceof BackendFault ? fault.clientMessage : "did not answer";
+  const message =
+    fault instanceof NoCredential ? fault.advice : `the server ${JSON.stringify(server)} ${clientMessage}`;
+  const retryAfterSeconds = fault instanceof HttpStatusFault ? fault.retryAfterSeconds : undefined;
   return new RpcError({ code: INTERNAL_ERROR, message, data: { reason: reasonOf(fault), retryAfterSeconds } });
 }
 

@@ -1,11 +1,11 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { MODERN_VERSION } from "../../jsonrpc/methods.js";
-import type { Party } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { fieldsOf, LEGACY_VERSIONS, META, withMeta } from "../protocol/mcp.js";
 import { notification, RpcError } from "../protocol/rpc.js";
-import { Refused } from "./faults.js";
-import type { About, CallOptions, Connection } from "./rpc-connection.js";
+import { HttpStatusFault } from "./faults.js";
+import type { CallOptions, RpcConnection, ServerDescription } from "./rpc-connection.js";
 
 const ERA_PROBE_MS = 3000;
 
@@ -17,70 +17,72 @@ const SHARED_CAPABILITIES = {
 };
 
 /** What a server is told in a session that a user's clients share. Roots differ between them, and are left out. */
-export function capabilitiesOfUser({ capabilities: { sampling, elicitation, extensions } }: Party): JsonObject {
+export function capabilitiesOfUser({ capabilities: { sampling, elicitation, extensions } }: ClientPeer): JsonObject {
   return { sampling, elicitation, extensions };
 }
 
 /** A client's capabilities. A local server takes roots as leave to read them, so it is never offered any. */
-function offered({ channel }: Connection, { capabilities }: Party): JsonObject {
-  return channel.perRequest ? capabilities : { ...capabilities, roots: undefined };
+function offered({ transport }: RpcConnection, { capabilities }: ClientPeer): JsonObject {
+  return transport.perRequest ? capabilities : { ...capabilities, roots: undefined };
 }
 
-function withEnvelope(connection: Connection, params: JsonObject, party?: Party): JsonObject {
+function withEnvelope(connection: RpcConnection, params: JsonObject, client?: ClientPeer): JsonObject {
   const envelope = {
     [META.version]: MODERN_VERSION,
-    [META.capabilities]: party ? offered(connection, party) : { extensions: SHARED_CAPABILITIES.extensions },
+    [META.capabilities]: client ? offered(connection, client) : { extensions: SHARED_CAPABILITIES.extensions },
     [META.clientInfo]: PRODUCT,
-    [META.logLevel]: party?.logLevel ?? (party?.session ? "info" : undefined),
+    [META.logLevel]: client?.logLevel ?? (client?.session ? "info" : undefined),
   };
   return withMeta({ ...params, task: undefined }, envelope);
 }
 
 /** A request's parameters as this connection's revision has them. */
-export function inDialect(connection: Connection, params: JsonObject, party?: Party): JsonObject {
-  if (connection.modern) return withEnvelope(connection, params, party);
+export function paramsForRevision(connection: RpcConnection, params: JsonObject, client?: ClientPeer): JsonObject {
+  if (connection.modern) return withEnvelope(connection, params, client);
   return { ...params, inputResponses: undefined, requestState: undefined };
 }
 
 export async function initialize(
-  connection: Connection,
-  sole: Party | undefined,
+  connection: RpcConnection,
+  soleClient: ClientPeer | undefined,
   promised?: JsonObject,
 ): Promise<void> {
-  const capabilities: JsonObject = sole
-    ? { ...offered(connection, sole), tasks: undefined }
+  const capabilities: JsonObject = soleClient
+    ? { ...offered(connection, soleClient), tasks: undefined }
     : (promised ?? SHARED_CAPABILITIES);
-  const hello = { protocolVersion: LEGACY_VERSIONS[0], capabilities, clientInfo: PRODUCT };
-  const result = await connection.request("initialize", hello, {});
+  const params = { protocolVersion: LEGACY_VERSIONS[0], capabilities, clientInfo: PRODUCT };
+  const result = await connection.request("initialize", params, {});
   connection.takesRoots = Boolean(capabilities.roots);
-  connection.about = { ...result, capabilities: fieldsOf(result.capabilities) };
-  connection.channel.setProtocolVersion?.(String(result.protocolVersion));
-  await connection.channel.send(notification("notifications/initialized"));
+  connection.serverDescription = { ...result, capabilities: fieldsOf(result.capabilities) };
+  connection.transport.setProtocolVersion?.(String(result.protocolVersion));
+  await connection.transport.send(notification("notifications/initialized"));
 }
 
-async function askToDiscover(connection: Connection, options: CallOptions): Promise<About> {
+async function askToDiscover(connection: RpcConnection, options: CallOptions): Promise<ServerDescription> {
   const result = await connection.request("server/discover", withEnvelope(connection, {}), options);
-  if (![result.supportedVersions].flat().includes(MODERN_VERSION)) throw new Refused(400);
+  if (![result.supportedVersions].flat().includes(MODERN_VERSION)) throw new HttpStatusFault(400);
   const serverInfo = fieldsOf(result._meta)[META.serverInfo];
   return { ...result, serverInfo, capabilities: fieldsOf(result.capabilities) };
 }
 
-export async function discover(connection: Connection): Promise<void> {
+export async function discover(connection: RpcConnection): Promise<void> {
   connection.modern = true;
-  connection.about = await askToDiscover(connection, {});
+  connection.serverDescription = await askToDiscover(connection, {});
   connection.speaksModern = true;
 }
 
 /** Finds out whether an HTTP server takes the stateless revision too, and with no session to keep, goes over to that. */
-export async function preferModern(connection: Connection): Promise<void> {
-  const about = await askToDiscover(connection, { timeoutMs: ERA_PROBE_MS }).catch(() => undefined);
-  connection.speaksModern = about !== undefined;
-  if (!about || connection.channel.hasSession) return;
+export async function preferModern(connection: RpcConnection): Promise<void> {
+  const serverDescription = await askToDiscover(connection, { timeoutMs: ERA_PROBE_MS }).catch(() => undefined);
+  connection.speaksModern = serverDescription !== undefined;
+  if (!serverDescription || connection.transport.hasSession) return;
   connection.modern = true;
-  connection.about = about;
+  connection.serverDescription = serverDescription;
 }
 
 /** Whether a handshake failed because the backend speaks another revision or transport. */
 export function isMismatch(fault: unknown): boolean {
-  return fault instanceof RpcError || (fault instanceof Refused && [400, 404, 405, 406, 415].includes(fault.status));
+  return (
+    fault instanceof RpcError || (fault instanceof HttpStatusFault && [400, 404, 405, 406, 415].includes(fault.status))
+  );
 }

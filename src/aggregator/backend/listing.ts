@@ -5,7 +5,7 @@ import { isObject } from "../../jsonrpc/field-reader.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import { stricter } from "../../policy/classifier/announced.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
-import type { Changing } from "../protocol/mcp.js";
+import type { ChangingList } from "../protocol/mcp.js";
 
 export interface ListKind {
   /** The key of the items in the result. */
@@ -13,7 +13,7 @@ export interface ListKind {
   /** The key in an item that names it. */
   readonly key: string;
   readonly kind: TargetKind;
-  readonly capability: Changing;
+  readonly capability: ChangingList;
 }
 
 export const LISTS = {
@@ -32,7 +32,7 @@ export type ListMethod = keyof typeof LISTS;
 export type Items = ReadonlyMap<string, JsonObject>;
 
 /** How long after a fetch began a client is still kept waiting for it, by how the one before it went. */
-const PATIENCE_MS = { first: 5000, good: 1500, failed: 300 };
+const MAX_WAIT_MS = { first: 5000, good: 1500, failed: 300 };
 const STALE_MS = 30_000;
 const MAX_PAGES = 1000;
 
@@ -68,17 +68,17 @@ export class Listing {
   /** Why the last fetch failed, if it did. */
   fault: Error | undefined;
   readonly #fetch: () => Promise<Items>;
-  readonly #onChange: (items: Items, isNews: boolean) => void;
-  #last: keyof typeof PATIENCE_MS = "first";
+  readonly #onChange: (items: Items, mustNotify: boolean) => void;
+  #last: keyof typeof MAX_WAIT_MS = "first";
   #fetchedAt = 0;
-  #running: { done: Promise<void>; patience: Promise<void> } | undefined;
+  #running: { done: Promise<void>; doneOrTimedOut: Promise<void> } | undefined;
   #outdated = false;
   /** Whether a client may hold a list that a change would make wrong. */
   #shown = false;
   /** Whether it has been fetched or asked for. */
   #isInUse = false;
 
-  constructor(fetch: () => Promise<Items>, onChange: (items: Items, isNews: boolean) => void) {
+  constructor(fetch: () => Promise<Items>, onChange: (items: Items, mustNotify: boolean) => void) {
     this.#fetch = fetch;
     this.#onChange = onChange;
   }
@@ -92,7 +92,7 @@ export class Listing {
   /** Fetches the list, unless that is under way. Rejects with the cause of a failure. */
   refresh(): Promise<void> {
     if (!this.#running) {
-      const timeUp = delay(PATIENCE_MS[this.#last], undefined, { ref: false });
+      const timeUp = delay(MAX_WAIT_MS[this.#last], undefined, { ref: false });
       const done = this.#fetchUntilCurrent()
         .catch((fault) => {
           this.fault = fault;
@@ -101,7 +101,7 @@ export class Listing {
         .finally(() => {
           this.#running = undefined;
         });
-      this.#running = { done, patience: Promise.race([done.catch(() => undefined), timeUp]) };
+      this.#running = { done, doneOrTimedOut: Promise.race([done.catch(() => undefined), timeUp]) };
     }
     return this.#running.done;
   }
@@ -152,7 +152,7 @@ export class Listing {
   /** The list, fresh if that can be had promptly. */
   async current(): Promise<Items> {
     void this.refresh();
-    await this.#running?.patience;
+    await this.#running?.doneOrTimedOut;
     return this.items ?? new Map();
   }
 

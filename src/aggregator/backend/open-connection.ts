@@ -1,18 +1,18 @@
 import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { Party } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import type { BackendCredential } from "../credentials/credential.js";
 import { BackendFault, TimedOut } from "./faults.js";
 import { discover, initialize, isMismatch, preferModern } from "./handshake.js";
-import { Connection, type ConnectionEvents } from "./rpc-connection.js";
+import { RpcConnection, type RpcConnectionEvents } from "./rpc-connection.js";
 import { BackendHttp } from "./transport/http-client.js";
-import { SseChannel } from "./transport/sse.js";
-import { StdioChannel } from "./transport/stdio.js";
-import { HttpChannel } from "./transport/streamable-http.js";
-import type { Channel } from "./transport/transport.js";
+import { SseTransport } from "./transport/sse.js";
+import { StdioTransport } from "./transport/stdio.js";
+import { StreamableHttpTransport } from "./transport/streamable-http.js";
+import type { Transport } from "./transport/transport.js";
 
-export interface Destination {
+export interface ConnectSettings {
   readonly config: ServerConfig;
   readonly log: Logger;
   readonly credential: BackendCredential;
@@ -20,7 +20,7 @@ export interface Destination {
   /** How long a call can last at most. */
   readonly maxRequestMs?: number;
   /** The session that will have the connection to itself. */
-  readonly sole?: Party | undefined;
+  readonly soleClient?: ClientPeer | undefined;
   /** What all its clients can do, where that is known. */
   readonly capabilities?: JsonObject | undefined;
   /** Whether it is for stateless clients of a server that is known to take both eras. */
@@ -29,43 +29,46 @@ export interface Destination {
   readonly asksEra?: boolean;
 }
 
-export interface DialEvents {
-  announced: ConnectionEvents["announced"];
-  reopened(connection: Connection): void;
-  lost(connection: Connection, cause: Error): void;
+export interface ConnectEvents {
+  announced: RpcConnectionEvents["announced"];
+  reopened(connection: RpcConnection): void;
+  lost(connection: RpcConnection, cause: Error): void;
   /** Aborts when the connection is no longer wanted. */
   readonly signal: AbortSignal;
 }
 
 async function open(
-  channel: Channel,
-  to: Destination,
-  events: DialEvents,
-  greet: (connection: Connection) => Promise<void>,
-): Promise<Connection> {
-  const connection: Connection = new Connection(
-    channel,
+  transport: Transport,
+  settings: ConnectSettings,
+  events: ConnectEvents,
+  handshake: (connection: RpcConnection) => Promise<void>,
+): Promise<RpcConnection> {
+  const connection: RpcConnection = new RpcConnection(
+    transport,
     {
       announced: events.announced,
       reopened: () => events.reopened(connection),
-      unreadable: ({ message }) => to.log.warn({ cause: message }, "backend sent a message that cannot be read"),
+      unreadable: ({ message }) => settings.log.warn({ cause: message }, "backend sent a message that cannot be read"),
       lost: (cause) => events.lost(connection, cause),
     },
-    to.sole,
-    to.maxRequestMs,
+    settings.soleClient,
+    settings.maxRequestMs,
   );
   const { signal } = events;
   let giveUp = (_cause?: unknown): void => undefined;
-  const timer = setTimeout(() => giveUp(new TimedOut(`not connected within ${to.connectMs / 1000} s`)), to.connectMs);
+  const timer = setTimeout(
+    () => giveUp(new TimedOut(`not connected within ${settings.connectMs / 1000} s`)),
+    settings.connectMs,
+  );
   const onAbort = (): void => giveUp(signal.reason);
   try {
     signal.throwIfAborted();
     signal.addEventListener("abort", onAbort);
     await new Promise((resolve, reject) => {
       giveUp = reject;
-      channel
+      transport
         .start()
-        .then(() => greet(connection))
+        .then(() => handshake(connection))
         .then(resolve, reject);
     });
     return connection;
@@ -86,27 +89,27 @@ function orElse<T>(first: Promise<T>, next: () => Promise<T>): Promise<T> {
 }
 
 /** Connects in whichever way the backend takes. `initialize` comes first, since old servers die of anything else. */
-export async function dial(to: Destination, events: DialEvents): Promise<Connection> {
-  const { config, credential, log, sole, capabilities } = to;
+export async function openConnection(settings: ConnectSettings, events: ConnectEvents): Promise<RpcConnection> {
+  const { config, credential, log, soleClient, capabilities } = settings;
   if (config.unstartable) throw new BackendFault(config.unstartable.cause, "is not started: its entry has a problem");
-  const legacy = (connection: Connection): Promise<void> => initialize(connection, sole, capabilities);
-  const either = (connection: Connection): Promise<void> => orElse(legacy(connection), () => discover(connection));
-  if (config.command) return open(new StdioChannel(config, log), to, events, either);
+  const legacy = (connection: RpcConnection): Promise<void> => initialize(connection, soleClient, capabilities);
+  const either = (connection: RpcConnection): Promise<void> => orElse(legacy(connection), () => discover(connection));
+  if (config.command) return open(new StdioTransport(config, log), settings, events, either);
 
   const http = (): BackendHttp => new BackendHttp(config.url ?? "", credential);
-  const streamable = async (connection: Connection): Promise<void> => {
+  const streamable = async (connection: RpcConnection): Promise<void> => {
     await either(connection);
-    if (!connection.modern && (to.asksEra || !connection.channel.hasSession)) await preferModern(connection);
-    if (!connection.modern) await connection.channel.listen?.();
+    if (!connection.modern && (settings.asksEra || !connection.transport.hasSession)) await preferModern(connection);
+    if (!connection.modern) await connection.transport.openServerStream?.();
   };
-  const inAnyEra = (): Promise<Connection> =>
-    orElse(open(new HttpChannel(http()), to, events, streamable), () =>
-      open(new SseChannel(http()), to, events, legacy),
+  const inAnyEra = (): Promise<RpcConnection> =>
+    orElse(open(new StreamableHttpTransport(http()), settings, events, streamable), () =>
+      open(new SseTransport(http()), settings, events, legacy),
     );
-  if (!to.isModern) return inAnyEra();
-  const besideSession = async (connection: Connection): Promise<void> => {
-    connection.isBesideSession = true;
+  if (!settings.isModern) return inAnyEra();
+  const statelessByChoice = async (connection: RpcConnection): Promise<void> => {
+    connection.isStatelessByChoice = true;
     await discover(connection);
   };
-  return orElse(open(new HttpChannel(http()), to, events, besideSession), inAnyEra);
+  return orElse(open(new StreamableHttpTransport(http()), settings, events, statelessByChoice), inAnyEra);
 }

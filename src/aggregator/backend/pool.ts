@@ -8,10 +8,10 @@ import type { ToolCatalog } from "../../policy/tool-classes.js";
 import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
 import type { TokenIssuer } from "../credentials/token-issuer.js";
-import { CHANGING } from "../protocol/mcp.js";
+import { CHANGING_LISTS } from "../protocol/mcp.js";
 import { Backend, type BackendContext, type BackendEvents, type BackendObserver } from "./backend.js";
 
-const TEND_INTERVAL_MS = 250;
+const MAINTENANCE_INTERVAL_MS = 250;
 
 function timeoutMs(env: Env, name: string, fallback: string): number {
   const ms = durationMs(env[name] || fallback);
@@ -46,7 +46,7 @@ export class BackendPool implements ToolCatalog {
   readonly #context: BackendContext;
   /** Those whose entries have changed, until their calls have ended. */
   readonly #replaced = new Set<Backend>();
-  readonly #tender = setInterval(() => this.#tend(), TEND_INTERVAL_MS).unref();
+  readonly #maintenanceTimer = setInterval(() => this.#maintain(), MAINTENANCE_INTERVAL_MS).unref();
 
   constructor(log: Logger, observer: BackendObserver, env: Env, issuer: TokenIssuer) {
     this.#log = log;
@@ -86,7 +86,7 @@ export class BackendPool implements ToolCatalog {
       backend.replace();
     }
     this.#closeReplaced();
-    for (const list of CHANGING) this.events.listChanged?.(list);
+    for (const list of CHANGING_LISTS) this.events.listChanged?.(list);
   }
 
   #close(backend: Backend): void {
@@ -103,8 +103,8 @@ export class BackendPool implements ToolCatalog {
     }
   }
 
-  #tend(): void {
-    for (const backend of this.#backends.values()) backend.tend();
+  #maintain(): void {
+    for (const backend of this.#backends.values()) backend.maintain();
     this.#closeReplaced();
   }
 
@@ -128,7 +128,7 @@ export class BackendPool implements ToolCatalog {
       const { shared } = backend;
       if (!shared || backend.config.unstartable) continue;
       if (needed(backend)) shared.usedAt = Date.now();
-      else if (shared.isAsleep) continue;
+      else if (shared.isStoppedForIdling) continue;
       void shared.refreshTools();
     }
   }
@@ -138,7 +138,7 @@ export class BackendPool implements ToolCatalog {
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#tender);
+    clearInterval(this.#maintenanceTimer);
     this.follow({});
     await Promise.all(this.#closing);
   }

@@ -1,36 +1,39 @@
-import type { Link } from "./backend-session.js";
+import type { BackendSession } from "./backend-session.js";
 
 interface Entry {
   readonly key: string;
   readonly user: string;
-  readonly link: Link;
+  readonly backendSession: BackendSession;
 }
 
 /** Those that nobody would miss come first, and of equals the one that was used least lately. */
-function leastMissed(entries: Iterable<Entry>): Entry | undefined {
+function cheapestToClose(entries: Iterable<Entry>): Entry | undefined {
   let least: Entry | undefined;
   for (const entry of entries) {
-    const order = least ? entry.link.need - least.link.need || entry.link.usedAt - least.link.usedAt : -1;
+    const order = least
+      ? entry.backendSession.closingCost - least.backendSession.closingCost ||
+        entry.backendSession.usedAt - least.backendSession.usedAt
+      : -1;
     if (order < 0) least = entry;
   }
   return least;
 }
 
 /** The links of one backend that belong to a user or a session. When there are too many, users share them evenly. */
-export class PrivateLinks {
+export class PrivateSessions {
   readonly #byKey = new Map<string, Entry>();
   readonly #byUser = new Map<string, Set<Entry>>();
 
-  get(key: string): Link | undefined {
-    return this.#byKey.get(key)?.link;
+  get(key: string): BackendSession | undefined {
+    return this.#byKey.get(key)?.backendSession;
   }
 
-  all(): Link[] {
-    return [...this.#byKey.values()].map(({ link }) => link);
+  all(): BackendSession[] {
+    return [...this.#byKey.values()].map(({ backendSession }) => backendSession);
   }
 
-  latestOf(user: string): Link | undefined {
-    return [...(this.#byUser.get(user) ?? [])].at(-1)?.link;
+  latestOf(user: string): BackendSession | undefined {
+    return [...(this.#byUser.get(user) ?? [])].at(-1)?.backendSession;
   }
 
   /** The link to give up for another of this user's. One user's new links never cost another a fair share. */
@@ -39,12 +42,14 @@ export class PrivateLinks {
     let largest = own;
     for (const entries of this.#byUser.values()) if (entries.size > largest.size) largest = entries;
     const hasTooMany = largest.size > own.size + 1;
-    if (hasTooMany && own.size === 0) return leastMissed(largest);
+    if (hasTooMany && own.size === 0) return cheapestToClose(largest);
     const others = hasTooMany ? [...largest] : [];
-    const spare = leastMissed(
-      own.size > 0 ? [...own, ...others.filter(({ link }) => link.need === 0)] : this.#byKey.values(),
+    const spare = cheapestToClose(
+      own.size > 0
+        ? [...own, ...others.filter(({ backendSession }) => backendSession.closingCost === 0)]
+        : this.#byKey.values(),
     );
-    return spare?.link.isBusy ? undefined : spare;
+    return spare?.backendSession.isBusy ? undefined : spare;
   }
 
   /** False if there is no room, and none can be made. */
@@ -55,8 +60,8 @@ export class PrivateLinks {
     return spare !== undefined;
   }
 
-  add(key: string, user: string, link: Link): void {
-    const entry = { key, user, link };
+  add(key: string, user: string, backendSession: BackendSession): void {
+    const entry = { key, user, backendSession };
     this.#byKey.set(key, entry);
     this.#byUser.set(user, (this.#byUser.get(user) ?? new Set()).add(entry));
   }
@@ -66,11 +71,11 @@ export class PrivateLinks {
     own?.delete(entry);
     if (own?.size === 0) this.#byUser.delete(entry.user);
     this.#byKey.delete(entry.key);
-    await entry.link.close();
+    await entry.backendSession.close();
   }
 
-  async removeWhere(isDone: (link: Link) => boolean): Promise<void> {
-    const done = [...this.#byKey.values()].filter(({ link }) => isDone(link));
+  async removeWhere(isDone: (backendSession: BackendSession) => boolean): Promise<void> {
+    const done = [...this.#byKey.values()].filter(({ backendSession }) => isDone(backendSession));
     await Promise.all(done.map((entry) => this.#remove(entry)));
   }
 }

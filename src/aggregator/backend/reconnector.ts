@@ -4,41 +4,41 @@ import { NoCredential } from "../credentials/credential.js";
 import { RpcError } from "../protocol/rpc.js";
 import { Backoff } from "./call-timer.js";
 import { BackendFault, NetworkFault, SessionLost } from "./faults.js";
-import { inDialect } from "./handshake.js";
-import { type Destination, type DialEvents, dial } from "./open-connection.js";
-import type { CallOptions, Connection, ConnectionEvents } from "./rpc-connection.js";
+import { paramsForRevision } from "./handshake.js";
+import { type ConnectEvents, type ConnectSettings, openConnection } from "./open-connection.js";
+import type { CallOptions, RpcConnection, RpcConnectionEvents } from "./rpc-connection.js";
 
 /** A caller waits this long for the next attempt to connect; beyond it, it is told at once. */
-const PATIENCE_MS = 1000;
+const MAX_WAIT_MS = 1000;
 
 /** Sending one of these twice does no harm. */
 const ONLY_READS = /\/list$|^resources\/read$|^prompts\/get$|^completion\/complete$/;
 
 const REFUSED_SESSION = 'refused to open a session; if it takes only one, give its entry "connection": "shared"';
 
-export interface LineEvents {
-  announced: ConnectionEvents["announced"];
+export interface ReconnectorEvents {
+  announced: RpcConnectionEvents["announced"];
   /** Prepares a new connection, before any request is sent on it. */
-  opened(connection: Connection): Promise<void>;
+  opened(connection: RpcConnection): Promise<void>;
   /** The backend was out of reach for a while, and the connection has lasted. */
-  resumed(connection: Connection): void;
+  resumed(connection: RpcConnection): void;
   failed(cause: Error): void;
 }
 
 /** Keeps up a connection to a backend: opens one when it is needed, and again, with backoff, when it is lost. */
-export class Line {
+export class Reconnector {
   lastFault: Error | undefined;
-  readonly #to: () => Destination;
-  readonly #events: LineEvents;
+  readonly #settings: () => ConnectSettings;
+  readonly #events: ReconnectorEvents;
   readonly #backoff = new Backoff();
   readonly #ended = new AbortController();
-  #opening: Promise<Connection> | undefined;
-  #open: Connection | undefined;
+  #opening: Promise<RpcConnection> | undefined;
+  #open: RpcConnection | undefined;
   #logsAll = false;
   #isOutOfReach = false;
 
-  constructor(to: () => Destination, events: LineEvents) {
-    this.#to = to;
+  constructor(settings: () => ConnectSettings, events: ReconnectorEvents) {
+    this.#settings = settings;
     this.#events = events;
   }
 
@@ -50,7 +50,7 @@ export class Line {
     return this.#open !== undefined;
   }
 
-  get #dialEvents(): DialEvents {
+  get #connectEvents(): ConnectEvents {
     return {
       announced: this.#events.announced,
       reopened: (connection) => this.#events.resumed(connection),
@@ -59,9 +59,9 @@ export class Line {
     };
   }
 
-  connect(): Promise<Connection> {
-    if (!this.#opening && this.#backoff.waitMs > PATIENCE_MS) return Promise.reject(this.lastFault);
-    this.#opening ??= this.#dial(this.#backoff.waitMs).catch((cause) => {
+  connect(): Promise<RpcConnection> {
+    if (!this.#opening && this.#backoff.waitMs > MAX_WAIT_MS) return Promise.reject(this.lastFault);
+    this.#opening ??= this.#openConnection(this.#backoff.waitMs).catch((cause) => {
       this.#fail(cause);
       throw this.lastFault;
     });
@@ -69,17 +69,17 @@ export class Line {
   }
 
   /** Connects for a caller that keeps its own pace. It does not wait for the backoff, nor make clients wait longer. */
-  probe(): Promise<Connection> {
-    this.#opening ??= this.#dial(0).catch((cause) => {
+  probe(): Promise<RpcConnection> {
+    this.#opening ??= this.#openConnection(0).catch((cause) => {
       this.#fail(cause, false);
       throw this.lastFault;
     });
     return this.#opening;
   }
 
-  async #dial(waitMs: number): Promise<Connection> {
+  async #openConnection(waitMs: number): Promise<RpcConnection> {
     await delay(waitMs);
-    const connection = await dial(this.#to(), this.#dialEvents);
+    const connection = await openConnection(this.#settings(), this.#connectEvents);
     this.#open = connection;
     await this.#events.opened(connection);
     return connection;
@@ -102,26 +102,26 @@ export class Line {
     this.#isOutOfReach = false;
   }
 
-  #drop(connection: Connection, cause: Error): void {
+  #drop(connection: RpcConnection, cause: Error): void {
     if (connection !== this.#open) return;
     this.#fail(cause);
     connection.retire();
   }
 
-  async #connectFor({ party }: CallOptions): Promise<Connection> {
+  async #connectFor({ client }: CallOptions): Promise<RpcConnection> {
     const connection = await this.connect();
     // Clients that share the connection may want different levels, so each one's is applied on the way out.
-    if (!connection.modern && party?.logLevel && connection.about.capabilities.logging && !this.#logsAll) {
+    if (!connection.modern && client?.logLevel && connection.serverDescription.capabilities.logging && !this.#logsAll) {
       this.#logsAll = true;
       await connection
-        .request("logging/setLevel", { level: "debug" }, { timeoutMs: PATIENCE_MS })
+        .request("logging/setLevel", { level: "debug" }, { timeoutMs: MAX_WAIT_MS })
         .catch(() => undefined);
     }
     return connection;
   }
 
   /** Does something on the connection, and once more on a new one if its session is lost and that is safe. */
-  async use<T>(method: string, options: CallOptions, work: (connection: Connection) => Promise<T>): Promise<T> {
+  async use<T>(method: string, options: CallOptions, work: (connection: RpcConnection) => Promise<T>): Promise<T> {
     for (let isRepeat = false; ; isRepeat = true) {
       const connection = await this.#connectFor(options);
       try {
@@ -139,18 +139,18 @@ export class Line {
   request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
     return this.use(method, options, (connection) => {
       const headers = connection.modern ? options.headers : undefined;
-      return connection.request(method, inDialect(connection, params, options.party), { ...options, headers });
+      return connection.request(method, paramsForRevision(connection, params, options.client), { ...options, headers });
     });
   }
 
-  #worked(connection: Connection, { party }: CallOptions): void {
-    if (party) this.#backoff.worked();
+  #worked(connection: RpcConnection, { client }: CallOptions): void {
+    if (client) this.#backoff.worked();
     if (!this.#isOutOfReach) return;
     this.#isOutOfReach = false;
     this.#events.resumed(connection);
   }
 
-  #noteFault(connection: Connection, fault: unknown): void {
+  #noteFault(connection: RpcConnection, fault: unknown): void {
     if (!(fault instanceof SessionLost || fault instanceof NetworkFault) || connection !== this.#open) return;
     // One request's broken socket costs no session its state, and makes no other client wait.
     if (fault instanceof NetworkFault) {
@@ -161,12 +161,12 @@ export class Line {
     }
   }
 
-  post(send: (connection: Connection) => void): void {
+  post(send: (connection: RpcConnection) => void): void {
     if (this.#open) send(this.#open);
   }
 
   /** Closes the connection; the next request opens another. */
-  async hangUp(): Promise<void> {
+  async disconnect(): Promise<void> {
     const open = this.#open;
     if (open) this.#forget();
     await open?.close();
@@ -175,6 +175,6 @@ export class Line {
   async close(): Promise<void> {
     this.lastFault = new BackendFault("the connection was closed", "did not answer: its connection was closed");
     this.#ended.abort(this.lastFault);
-    await Promise.all([this.hangUp(), this.#opening?.catch(() => undefined)]);
+    await Promise.all([this.disconnect(), this.#opening?.catch(() => undefined)]);
   }
 }

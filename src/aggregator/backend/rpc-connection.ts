@@ -1,7 +1,7 @@
 import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
-import type { Party } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { fieldsOf, META, withMeta } from "../protocol/mcp.js";
 import {
   failure,
@@ -12,23 +12,23 @@ import {
   RpcError,
   respond,
 } from "../protocol/rpc.js";
-import { Attribution, type Call } from "./attribution.js";
+import { Attribution, type BackendCall } from "./attribution.js";
 import { CallTimer } from "./call-timer.js";
 import { BackendFault, TooLarge } from "./faults.js";
-import { type Channel, isAnswer } from "./transport/transport.js";
+import { isAnswer, type Transport } from "./transport/transport.js";
 
 export interface CallOptions {
   /** Absent: it may last for ever. */
   readonly timeoutMs?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   /** The client on whose behalf it is sent. */
-  readonly party?: Party | undefined;
+  readonly client?: ClientPeer | undefined;
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** Called when the backend acknowledges a `subscriptions/listen`. */
   readonly onAcknowledged?: () => void;
 }
 
-export interface ConnectionEvents {
+export interface RpcConnectionEvents {
   /** Takes a notification that is about the server and not about a call. False if it is no such thing. */
   announced(method: string, params: JsonObject): boolean;
   /** Some of the backend's notifications may have been missed. */
@@ -37,15 +37,15 @@ export interface ConnectionEvents {
   lost(cause: Error): void;
 }
 
-interface Pending extends Call {
+interface PendingCall extends BackendCall {
   readonly options: CallOptions;
   readonly timer: CallTimer | undefined;
   /** The backend's requests that wait for the client, during which the call does not time out. */
-  readonly questions: Set<AbortController>;
+  readonly serverRequests: Set<AbortController>;
   settle(outcome: JsonObject | Error): void;
 }
 
-export interface About {
+export interface ServerDescription {
   readonly capabilities: JsonObject;
   readonly serverInfo?: unknown;
   readonly instructions?: unknown;
@@ -66,35 +66,35 @@ const UNATTRIBUTABLE =
   'several clients share this connection, so it is not known which of them to ask; give the server "connection": "user"';
 
 /** Requests and replies over one channel. Request ids and progress tokens are its own, so clients' cannot collide. */
-export class Connection {
+export class RpcConnection {
   /** Whether it speaks the stateless revision. */
   modern = false;
   /** Whether the backend takes that revision, where it was asked. */
   speaksModern: boolean | undefined;
   /** Whether it is stateless by choice, so that it does not show whether the backend has sessions. */
-  isBesideSession = false;
+  isStatelessByChoice = false;
   /** Whether the backend was told that it may ask for roots. */
   takesRoots = false;
   /** What the backend said of itself. */
-  about: About = { capabilities: {} };
-  readonly channel: Channel;
-  readonly #events: ConnectionEvents;
+  serverDescription: ServerDescription = { capabilities: {} };
+  readonly transport: Transport;
+  readonly #events: RpcConnectionEvents;
   readonly #attribution: Attribution;
   readonly #maxCallMs: number;
-  readonly #pending = new Map<unknown, Pending>();
-  readonly #questions = new Map<unknown, AbortController>();
+  readonly #pending = new Map<unknown, PendingCall>();
+  readonly #serverRequests = new Map<unknown, AbortController>();
   #nextId = 1;
   #state: "open" | "retired" | "closed" = "open";
 
-  constructor(channel: Channel, events: ConnectionEvents, sole?: Party, maxCallMs = HOUR_MS) {
-    this.channel = channel;
+  constructor(transport: Transport, events: RpcConnectionEvents, soleClient?: ClientPeer, maxCallMs = HOUR_MS) {
+    this.transport = transport;
     this.#events = events;
-    this.#attribution = new Attribution(sole, maxCallMs);
+    this.#attribution = new Attribution(soleClient, maxCallMs);
     this.#maxCallMs = maxCallMs;
-    channel.onmessage = (message) => this.#receive(message);
-    channel.onoversize = (id) => this.#failed(id, new TooLarge());
-    channel.onreopen = events.reopened;
-    channel.onclose = (cause = new Error("the connection closed")) => {
+    transport.onmessage = (message) => this.#receive(message);
+    transport.onoversize = (id) => this.#failed(id, new TooLarge());
+    transport.onreopen = events.reopened;
+    transport.onclose = (cause = new Error("the connection closed")) => {
       const expected = this.#state === "closed";
       this.#failAll(cause);
       if (!expected) events.lost(cause);
@@ -106,18 +106,18 @@ export class Connection {
   }
 
   request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
-    const { timeoutMs, signal, party, headers } = options;
+    const { timeoutMs, signal, client, headers } = options;
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       if (this.#state === "closed") throw CLOSED;
       const id = this.#nextId++;
       const response = new AbortController();
-      const questions = new Set<AbortController>();
+      const serverRequests = new Set<AbortController>();
       const settle = (outcome: JsonObject | Error): void => {
         if (!this.#pending.delete(id)) return;
         timer?.stop();
         signal?.removeEventListener("abort", onAbort);
-        for (const question of questions) if (!this.#waitsOn(question)) question.abort();
+        for (const serverRequest of serverRequests) if (!this.#waitsOn(serverRequest)) serverRequest.abort();
         if (outcome instanceof Error) {
           response.abort();
           reject(outcome);
@@ -128,40 +128,40 @@ export class Connection {
         this.#closeIfDone();
       };
       const abandon = (cause: Error): void => {
-        if (party) this.#attribution.abandoned(party, id);
-        if (!(this.channel.perRequest && (this.modern || method === "server/discover"))) {
+        if (client) this.#attribution.abandoned(client, id);
+        if (!(this.transport.perRequest && (this.modern || method === "server/discover"))) {
           this.post(notification("notifications/cancelled", { requestId: id, reason: cause.message }));
         }
         settle(cause);
       };
       const onAbort = (): void => abandon(new Error("the client cancelled the request"));
-      const onTimeout = (cause: Error): unknown => questions.size > 0 || abandon(cause);
+      const onTimeout = (cause: Error): unknown => serverRequests.size > 0 || abandon(cause);
       const timer = timeoutMs === undefined ? undefined : new CallTimer(timeoutMs, this.#maxCallMs, onTimeout);
       signal?.addEventListener("abort", onAbort);
-      const pending: Pending = { party, method, params, options, timer, questions, settle };
+      const pending: PendingCall = { client, method, params, options, timer, serverRequests, settle };
       this.#pending.set(id, pending);
-      if (party) this.#attribution.began(party);
+      if (client) this.#attribution.began(client);
       const sent =
         fieldsOf(params._meta).progressToken === undefined ? params : withMeta(params, { progressToken: id });
       const onmessage = (message: Message): void => this.#receive(message, pending);
-      this.channel
+      this.transport
         .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage })
         .catch(settle);
     });
   }
 
   /** Notes a client on whose behalf something is sent that is no call of its own. */
-  serves(party: Party): void {
-    this.#attribution.began(party);
+  serves(client: ClientPeer): void {
+    this.#attribution.began(client);
   }
 
   post(message: Message): void {
     // Nobody waits for these, and a channel that has failed shows that in other ways.
-    this.channel.send(message).catch(() => undefined);
+    this.transport.send(message).catch(() => undefined);
   }
 
   /** `during`: the call in whose response the message came. */
-  #receive(message: Message, during?: Pending): void {
+  #receive(message: Message, during?: PendingCall): void {
     try {
       this.#dispatch(message, during);
     } catch (fault) {
@@ -170,7 +170,7 @@ export class Connection {
     }
   }
 
-  #dispatch(message: Message, during?: Pending): void {
+  #dispatch(message: Message, during?: PendingCall): void {
     const { id, method, params } = message;
     if (typeof method !== "string") {
       if (isAnswer(message) || this.#pending.has(ownId(id))) this.#answered(message, during);
@@ -183,7 +183,7 @@ export class Connection {
   }
 
   /** An answer in a call's own response is that call's whatever its id, and never another's. */
-  #answered({ id, result, error }: Message, during: Pending | undefined): void {
+  #answered({ id, result, error }: Message, during: PendingCall | undefined): void {
     const outcome = error ? new RpcError({ ...error, code: rounded(error.code) }) : fieldsOf(result);
     const call = during ?? this.#pending.get(ownId(id));
     if (call) call.settle(outcome);
@@ -209,44 +209,44 @@ export class Connection {
   }
 
   /** Whether a call that is still under way may be the one that asked. */
-  #waitsOn(question: AbortController): boolean {
-    return [...this.#pending.values()].some(({ questions }) => questions.has(question));
+  #waitsOn(serverRequest: AbortController): boolean {
+    return [...this.#pending.values()].some(({ serverRequests }) => serverRequests.has(serverRequest));
   }
 
-  #notified(method: string, params: JsonObject, during: Pending | undefined): void {
+  #notified(method: string, params: JsonObject, during: PendingCall | undefined): void {
     if (method === "notifications/cancelled") {
-      this.#questions.get(JSON.stringify(params.requestId))?.abort();
+      this.#serverRequests.get(JSON.stringify(params.requestId))?.abort();
     } else if (method === "notifications/progress") {
       const call = this.#pending.get(ownId(params.progressToken));
       if (during && call !== during) return;
       call?.timer?.progressed();
       const { progressToken } = fieldsOf(call?.params._meta);
-      if (progressToken !== undefined) call?.party?.notify(method, { ...params, progressToken });
+      if (progressToken !== undefined) call?.client?.notify(method, { ...params, progressToken });
     } else if (method === "notifications/subscriptions/acknowledged") {
       (during ?? this.#pending.get(ownId(fieldsOf(params._meta)[META.subscription])))?.options.onAcknowledged?.();
     } else if (!this.#events.announced(method, params)) {
-      (during ? during.party : this.#attribution.ofNotification([...this.#pending.values()]))?.notify(method, params);
+      (during ? during.client : this.#attribution.ofNotification([...this.#pending.values()]))?.notify(method, params);
     }
   }
 
-  async #ask(id: RequestId, method: string, params: JsonObject, during: Pending | undefined): Promise<JsonObject> {
+  async #ask(id: RequestId, method: string, params: JsonObject, during: PendingCall | undefined): Promise<JsonObject> {
     if (method === "ping") return {};
-    const calls: readonly Partial<Pending>[] = during
+    const calls: readonly Partial<PendingCall>[] = during
       ? [during]
       : this.#attribution.ofRequest(params, [...this.#pending.values()]);
-    const party = calls.at(-1)?.party;
-    if (!party) throw failure(UNATTRIBUTABLE);
+    const client = calls.at(-1)?.client;
+    if (!client) throw failure(UNATTRIBUTABLE);
     // A server keeps the roots that it is told, and would then hold every client to one client's.
     if (method === "roots/list" && !this.takesRoots) throw failure("roots are not passed to this server");
-    const question = new AbortController();
-    this.#questions.set(JSON.stringify(id), question);
-    for (const { questions } of calls) questions?.add(question);
+    const serverRequest = new AbortController();
+    this.#serverRequests.set(JSON.stringify(id), serverRequest);
+    for (const { serverRequests } of calls) serverRequests?.add(serverRequest);
     try {
-      return await party.ask(method, params, question.signal);
+      return await client.ask(method, params, serverRequest.signal);
     } finally {
-      this.#questions.delete(JSON.stringify(id));
-      for (const { questions, timer } of calls) {
-        questions?.delete(question);
+      this.#serverRequests.delete(JSON.stringify(id));
+      for (const { serverRequests, timer } of calls) {
+        serverRequests?.delete(serverRequest);
         timer?.restart();
       }
     }
@@ -259,7 +259,7 @@ export class Connection {
 
   /** Closes once the calls under way have ended. */
   retire(): void {
-    if (this.#state === "closed") void this.channel.close();
+    if (this.#state === "closed") void this.transport.close();
     else this.#state = "retired";
     this.#closeIfDone();
   }
@@ -270,6 +270,6 @@ export class Connection {
 
   async close(): Promise<void> {
     this.#failAll(CLOSED);
-    await this.channel.close();
+    await this.transport.close();
   }
 }

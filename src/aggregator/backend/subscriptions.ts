@@ -1,17 +1,17 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { JsonObject } from "../../base/json.js";
-import type { Party } from "../client-peer.js";
-import { CHANGING, fieldsOf } from "../protocol/mcp.js";
+import type { ClientPeer } from "../client-peer.js";
+import { CHANGING_LISTS, fieldsOf } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, RpcError } from "../protocol/rpc.js";
-import { inDialect } from "./handshake.js";
-import type { Connection } from "./rpc-connection.js";
+import { paramsForRevision } from "./handshake.js";
+import type { RpcConnection } from "./rpc-connection.js";
 
 const TIMEOUT_MS = 10_000;
 const RELISTEN_MS = 2000;
 const LONGEST_RETRY_MS = 30_000;
 
 export interface Subscriber {
-  readonly party: Party;
+  readonly client: ClientPeer;
   updated(params: JsonObject): void;
   /** A reload has put another backend in this one's place. */
   moved?(): void;
@@ -24,12 +24,12 @@ interface Subscription {
   /** How often it has been made again. Only the latest of those is retried. */
   attempts: number;
   /** The connection on which it was last made. */
-  connection?: Connection;
+  connection?: RpcConnection;
 }
 
 /** Keeps a stream of a modern backend's notifications open. Resolves once the backend has acknowledged it. */
-function listen(
-  connection: Connection,
+function openNotificationStream(
+  connection: RpcConnection,
   notifications: JsonObject,
   signal: AbortSignal,
   reopened?: () => void,
@@ -44,7 +44,7 @@ function listen(
           if (isFirst) resolve();
           else reopened?.();
         };
-        const params = inDialect(connection, { notifications });
+        const params = paramsForRevision(connection, { notifications });
         const outcome = await connection
           .request("subscriptions/listen", params, { signal, onAcknowledged })
           .catch((fault) => fault);
@@ -67,22 +67,22 @@ export class Subscriptions {
     return this.#byUri.size === 0;
   }
 
-  async #subscribe(connection: Connection, uri: string, subscription: Subscription): Promise<void> {
+  async #subscribe(connection: RpcConnection, uri: string, subscription: Subscription): Promise<void> {
     const {
       subscribers,
       ended: { signal },
     } = subscription;
     const isAgain = subscription.connection === connection;
     subscription.connection = connection;
-    for (const { party } of subscribers) connection.serves(party);
-    if (connection.modern) return listen(connection, { resourceSubscriptions: [uri] }, signal);
+    for (const { client } of subscribers) connection.serves(client);
+    if (connection.modern) return openNotificationStream(connection, { resourceSubscriptions: [uri] }, signal);
     const send = (method: string): Promise<unknown> => connection.request(method, { uri }, { timeoutMs: TIMEOUT_MS });
     if (!isAgain) signal.addEventListener("abort", () => send("resources/unsubscribe").catch(() => undefined));
     await send("resources/subscribe");
   }
 
   /** Its subscribers believe that it stands, so it is tried until it does. A stream of the modern era does that itself. */
-  async #subscribeAgain(connection: Connection, uri: string, subscription: Subscription): Promise<void> {
+  async #subscribeAgain(connection: RpcConnection, uri: string, subscription: Subscription): Promise<void> {
     const attempt = ++subscription.attempts;
     const isWanted = (): boolean =>
       !connection.modern &&
@@ -98,11 +98,15 @@ export class Subscriptions {
   }
 
   /** Subscribes a new connection to the lists' changes, and to all that the one before it had. */
-  async restore(connection: Connection, missed: () => void): Promise<void> {
-    const announced = CHANGING.filter((name) => fieldsOf(connection.about.capabilities[name]).listChanged);
+  async restore(connection: RpcConnection, missed: () => void): Promise<void> {
+    const announced = CHANGING_LISTS.filter(
+      (name) => fieldsOf(connection.serverDescription.capabilities[name]).listChanged,
+    );
     const filter = Object.fromEntries(announced.map((name) => [`${name}ListChanged`, true]));
     const lists =
-      connection.modern && announced.length > 0 && listen(connection, filter, new AbortController().signal, missed);
+      connection.modern &&
+      announced.length > 0 &&
+      openNotificationStream(connection, filter, new AbortController().signal, missed);
     const resources = [...this.#byUri].map(([uri, subscription]) =>
       this.#subscribeAgain(connection, uri, subscription),
     );
@@ -110,7 +114,7 @@ export class Subscriptions {
   }
 
   /** A legacy server that has restarted may take its old session up again, and yet have forgotten these. */
-  renew(connection: Connection): void {
+  renew(connection: RpcConnection): void {
     if (connection.modern) return;
     for (const [uri, subscription] of this.#byUri) void this.#subscribeAgain(connection, uri, subscription);
   }
@@ -128,7 +132,7 @@ export class Subscriptions {
   }
 
   /** Resolves to the function that ends the subscription. */
-  async add(connection: Connection, uri: string, subscriber: Subscriber): Promise<() => void> {
+  async add(connection: RpcConnection, uri: string, subscriber: Subscriber): Promise<() => void> {
     const subscription: Subscription = this.#byUri.get(uri) ?? {
       subscribers: new Set(),
       ended: new AbortController(),

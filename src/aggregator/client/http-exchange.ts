@@ -1,22 +1,22 @@
 import type { Request, Response } from "express";
 import type { JsonObject } from "../../base/json.js";
 import type { Access } from "../client-peer.js";
-import type { Hub } from "../methods/forward.js";
+import type { AggregatorState } from "../methods/forward.js";
 import type { Message, RequestId } from "../protocol/rpc.js";
-import type { Reply } from "./response-writer.js";
+import type { ResponseWriter } from "./response-writer.js";
 import type { RunningCalls } from "./running-calls.js";
-import type { Sessions } from "./session-table.js";
+import type { SessionTable } from "./session-table.js";
 
 /** One HTTP request to the aggregator, and what it is served with. */
-export interface Visit {
+export interface HttpExchange {
   readonly request: Request;
   readonly response: Response;
-  readonly reply: Reply;
+  readonly writer: ResponseWriter;
   readonly access: Access;
   /** Absent but for a POST. Check has held it to the form of JSON-RPC. */
   readonly body: Message | Message[] | undefined;
-  readonly hub: Hub;
-  readonly sessions: Sessions;
+  readonly state: AggregatorState;
+  readonly sessions: SessionTable;
   readonly calls: RunningCalls;
   /** The response to a request, once `work` has settled. */
   respond(id: RequestId, work: Promise<JsonObject>): Promise<Message>;

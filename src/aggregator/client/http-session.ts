@@ -4,12 +4,12 @@ import { SESSION_PREFIX } from "../../decision/checks/ownership.js";
 import { type Lapse, lapseOf } from "../../decision/lapse.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import { principalOf } from "../../identity/provider.js";
-import type { Access, Lasting, Party } from "../client-peer.js";
-import { checkAskable, takesUrlQuestions } from "../protocol/client-capabilities.js";
+import type { Access, ClientPeer, ClientSession } from "../client-peer.js";
+import { checkClientSupports, supportsUrlElicitation } from "../protocol/client-capabilities.js";
 import { fieldsOf, LOG_LEVELS } from "../protocol/mcp.js";
 import { failure, idKey, type Message, notification, RpcError } from "../protocol/rpc.js";
 import { LAPSED, SESSION_ENDED } from "./end-errors.js";
-import type { Reply } from "./response-writer.js";
+import type { ResponseWriter } from "./response-writer.js";
 import { MissedChanges, SessionStream } from "./session-stream.js";
 
 const ANSWER_WAIT_MS = 10 * 60_000;
@@ -22,13 +22,13 @@ export function isWanted(
   level: string | undefined,
   capabilities: JsonObject,
 ): boolean {
-  if (method === "notifications/elicitation/complete") return takesUrlQuestions(capabilities);
+  if (method === "notifications/elicitation/complete") return supportsUrlElicitation(capabilities);
   if (method !== "notifications/message") return true;
   return level !== undefined && LOG_LEVELS.indexOf(params.level as string) >= LOG_LEVELS.indexOf(level);
 }
 
 /** What a session must undo at its end. What a request that is still under way adds after that is undone at once. */
-class Holds extends Map<string, () => void> {
+class Cleanups extends Map<string, () => void> {
   #isReleased = false;
 
   override set(name: string, release: () => void): this {
@@ -50,17 +50,17 @@ export interface RunningRequest {
   readonly key: string;
   readonly controller: AbortController;
   /** Absent in HTTP+SSE. */
-  readonly reply: Reply | undefined;
+  readonly writer: ResponseWriter | undefined;
 }
 
 /** What outlasts one client's requests. No other client's messages pass through it. */
-export class Session implements Lasting {
+export class HttpSession implements ClientSession {
   readonly id = SESSION_PREFIX + randomUUID();
   readonly principal: string;
   readonly session = this;
   readonly modern: boolean = false;
   capabilities: JsonObject = {};
-  readonly holds = new Holds();
+  readonly cleanups = new Cleanups();
   readonly running = new Set<RunningRequest>();
   logLevel: string | undefined;
   usedAt = Date.now();
@@ -97,32 +97,32 @@ export class Session implements Lasting {
     return this.#stream;
   }
 
-  track(reply: Reply, access: Access): void {
+  track(writer: ResponseWriter, access: Access): void {
     this.#latest = access;
     this.#stream?.offer(access);
     this.open++;
-    reply.onClose(() => {
+    writer.onClose(() => {
       this.open--;
       this.usedAt = Date.now();
     });
   }
 
   /** Makes a response the session's stream, under the credential of its request. */
-  attach(reply: Reply, access: Access): void {
+  attach(writer: ResponseWriter, access: Access): void {
     // A client that opens a second stream has most likely lost the first without this end noticing.
-    this.#stream?.reply.end();
-    const stream = new SessionStream(reply, access, this.#current);
+    this.#stream?.writer.end();
+    const stream = new SessionStream(writer, access, this.#current);
     this.#stream = stream;
     this.#missed ??= new MissedChanges();
-    reply.onClose(() => {
+    writer.onClose(() => {
       if (this.#stream === stream) this.#stream = undefined;
     });
     if (this.#endedBy) this.endStream(this.#endedBy);
-    else this.review();
+    else this.recheck();
   }
 
   /** Ends what has outlived its credential, and otherwise sends the changes that the stream has missed. */
-  review(): void {
+  recheck(): void {
     if (lapseOf(this.access, this.#current()) === "withdrawn") {
       this.close(LAPSED.withdrawn);
       return;
@@ -130,7 +130,7 @@ export class Session implements Lasting {
     const stream = this.#stream;
     if (!stream) return;
     const lapse = stream.lapse();
-    if (!lapse) for (const message of this.#missed?.takeFor(stream.access.caller) ?? []) stream.reply.send(message);
+    if (!lapse) for (const message of this.#missed?.takeFor(stream.access.caller) ?? []) stream.writer.send(message);
     else if (lapse !== "unverifiable") this.streamLapsed(lapse);
   }
 
@@ -140,7 +140,7 @@ export class Session implements Lasting {
   }
 
   endStream(cause: RpcError): void {
-    this.#stream?.reply.end(this.lastMessage(cause));
+    this.#stream?.writer.end(this.lastMessage(cause));
     this.#stream = undefined;
   }
 
@@ -152,12 +152,12 @@ export class Session implements Lasting {
   /** False if there is no stream, or its credential is not good. */
   protected sendOnStream(message: Message): boolean {
     const stream = this.#stream;
-    return stream !== undefined && !stream.lapse() && stream.reply.send(message);
+    return stream !== undefined && !stream.lapse() && stream.writer.send(message);
   }
 
   /** Sends what belongs to a request, in its response while that is open. */
-  protected sendDuring(message: Message, reply: Reply | undefined): boolean {
-    return reply?.send(message) || this.sendOnStream(message);
+  protected sendDuring(message: Message, writer: ResponseWriter | undefined): boolean {
+    return writer?.send(message) || this.sendOnStream(message);
   }
 
   /** Sends what belongs to no request. */
@@ -167,8 +167,8 @@ export class Session implements Lasting {
   }
 
   /** A question may outlast the request that it was taken to belong to, and then goes by any way that is open. */
-  #deliver(message: Message, reply: Reply | undefined): boolean {
-    return this.sendDuring(message, reply) || [...this.running].some((request) => request.reply?.send(message));
+  #deliver(message: Message, writer: ResponseWriter | undefined): boolean {
+    return this.sendDuring(message, writer) || [...this.running].some((request) => request.writer?.send(message));
   }
 
   #wants(method: string, params: JsonObject): boolean {
@@ -179,13 +179,14 @@ export class Session implements Lasting {
     if (this.#wants(method, params)) this.announce(notification(method, params));
   }
 
-  ask(method: string, params: JsonObject, signal: AbortSignal, reply?: Reply): Promise<JsonObject> {
+  ask(method: string, params: JsonObject, signal: AbortSignal, writer?: ResponseWriter): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
-      checkAskable(this.capabilities, method, params);
+      checkClientSupports(this.capabilities, method, params);
       if (this.#endedBy) throw SESSION_ENDED;
       if (signal.aborted) throw failure("the request was withdrawn");
       const id = this.#nextId++;
-      if (!this.#deliver({ jsonrpc: "2.0", id, method, params }, reply)) throw failure("the client has no stream open");
+      if (!this.#deliver({ jsonrpc: "2.0", id, method, params }, writer))
+        throw failure("the client has no stream open");
       const settle = ({ result, error }: Partial<Message>): void => {
         clearTimeout(timer);
         signal.removeEventListener("abort", withdraw);
@@ -194,7 +195,7 @@ export class Session implements Lasting {
         else resolve(fieldsOf(result));
       };
       const withdraw = (): void => {
-        this.#deliver(notification("notifications/cancelled", { requestId: id }), reply);
+        this.#deliver(notification("notifications/cancelled", { requestId: id }), writer);
         settle({ error: failure("the client did not answer").body });
       };
       const timer = setTimeout(withdraw, ANSWER_WAIT_MS).unref();
@@ -213,17 +214,17 @@ export class Session implements Lasting {
   }
 
   /** The client as it is for one request: under that request's credential, and reached through its response. */
-  during(access: Access, reply: Reply | undefined, lasting = true): Party {
+  peerForRequest(access: Access, writer: ResponseWriter | undefined, isInSession = true): ClientPeer {
     return {
       access,
-      session: lasting ? this : undefined,
+      session: isInSession ? this : undefined,
       modern: false,
       capabilities: this.capabilities,
       logLevel: this.logLevel,
       notify: (method, params) => {
-        if (this.#wants(method, params)) this.sendDuring(notification(method, params), reply);
+        if (this.#wants(method, params)) this.sendDuring(notification(method, params), writer);
       },
-      ask: (method, params, signal) => this.ask(method, params, signal, reply),
+      ask: (method, params, signal) => this.ask(method, params, signal, writer),
     };
   }
 
@@ -233,7 +234,7 @@ export class Session implements Lasting {
     this.#endedBy = cause;
     for (const { controller } of this.running) controller.abort(cause);
     for (const settle of this.#asked.values()) settle({ error: SESSION_ENDED.body });
-    this.holds.release();
+    this.cleanups.release();
     // In HTTP+SSE those answers need the stream, and they are written before the next turn of the event loop.
     if (this.running.size > 0) setImmediate(() => this.endStream(cause));
     else this.endStream(cause);

@@ -4,7 +4,7 @@ import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 import { LEGACY_ONLY, METHODS, MODERN_VERSION } from "../../jsonrpc/methods.js";
 import { LISTS } from "../backend/listing.js";
-import type { Party } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { dispatch } from "../methods/dispatch.js";
 import { bareParams, fieldsOf, LEGACY_VERSIONS, LOG_LEVELS, META } from "../protocol/mcp.js";
 import {
@@ -16,9 +16,9 @@ import {
   MISSING_CAPABILITY,
   notification,
 } from "../protocol/rpc.js";
-import type { Visit } from "./http-exchange.js";
+import type { HttpExchange } from "./http-exchange.js";
 import { isWanted } from "./http-session.js";
-import { listen } from "./subscriptions-listen.js";
+import { serveSubscriptionsListen } from "./subscriptions-listen.js";
 
 const HEADER_MISMATCH = -32020;
 const UNSUPPORTED_VERSION = -32022;
@@ -32,7 +32,7 @@ const CACHEABLE = ["server/discover", "resources/read", ...Object.keys(LISTS)];
 
 const metaOf = ({ params }: Message): JsonObject => fieldsOf(fieldsOf(params)._meta);
 
-export function isModern({ request, body }: Visit): boolean {
+export function isModern({ request, body }: HttpExchange): boolean {
   if (!body || Array.isArray(body)) return false;
   const claimed = metaOf(body)[META.version];
   return (
@@ -71,7 +71,7 @@ function modernResult(method: string, result: JsonObject): JsonObject {
   };
 }
 
-function partyOf({ access, reply }: Visit, meta: JsonObject): Party {
+function clientOf({ access, writer }: HttpExchange, meta: JsonObject): ClientPeer {
   const logLevel = LOG_LEVELS.find((level) => level === meta[META.logLevel]);
   const capabilities = meta[META.capabilities] as JsonObject;
   return {
@@ -81,36 +81,36 @@ function partyOf({ access, reply }: Visit, meta: JsonObject): Party {
     capabilities,
     logLevel,
     notify: (method, params) => {
-      if (isWanted(method, params, logLevel, capabilities)) reply.send(notification(method, params));
+      if (isWanted(method, params, logLevel, capabilities)) writer.send(notification(method, params));
     },
     ask: () => Promise.reject(failure("a stateless client cannot be sent a request")),
   };
 }
 
 /** Revision 2026-07-28: each POST stands alone, and closing it cancels it. */
-export async function serveModern(visit: Visit): Promise<Denial | undefined> {
-  const { request, reply, hub } = visit;
-  const message = visit.body as Message;
+export async function serveModern(exchange: HttpExchange): Promise<Denial | undefined> {
+  const { request, writer, state } = exchange;
+  const message = exchange.body as Message;
   const { id, method } = message;
-  if (id === undefined || method === undefined) return void reply.end();
+  if (id === undefined || method === undefined) return void writer.end();
   const flaw = checkEnvelope(request, message);
-  if (flaw) return void reply.end({ jsonrpc: "2.0", id, error: flaw }, 400);
+  if (flaw) return void writer.end({ jsonrpc: "2.0", id, error: flaw }, 400);
   const params = bareParams(message);
-  if (method === "subscriptions/listen") return listen(visit, id, params);
+  if (method === "subscriptions/listen") return serveSubscriptionsListen(exchange, id, params);
 
   const closed = new AbortController();
-  reply.onClose(() => visit.response.writableEnded || closed.abort());
+  writer.onClose(() => exchange.response.writableEnded || closed.abort());
   const headers = Object.fromEntries(Object.entries(request.headers).filter(([name]) => name.startsWith("mcp-param-")));
-  const exchange = { party: partyOf(visit, metaOf(message)), method, params, signal: closed.signal };
-  const work = visit.calls.run(visit.access, closed, () =>
-    dispatch(hub, { ...exchange, headers: headers as Record<string, string> }),
+  const mcpRequest = { client: clientOf(exchange, metaOf(message)), method, params, signal: closed.signal };
+  const work = exchange.calls.run(exchange.access, closed, () =>
+    dispatch(state, { ...mcpRequest, headers: headers as Record<string, string> }),
   );
-  const answer = await visit.respond(
+  const answer = await exchange.respond(
     id,
     work.then((result) => modernResult(method, result)),
   );
   const { error } = answer;
-  if (error?.code === LEGACY_RESOURCE_NOT_FOUND) reply.end({ ...answer, error: { ...error, code: INVALID_PARAMS } });
-  else reply.end(answer, STATUS[error?.code ?? 0]);
+  if (error?.code === LEGACY_RESOURCE_NOT_FOUND) writer.end({ ...answer, error: { ...error, code: INVALID_PARAMS } });
+  else writer.end(answer, STATUS[error?.code ?? 0]);
   return undefined;
 }

@@ -7,7 +7,7 @@ const KEEP_ALIVE_MS = 15_000;
 const MAX_UNREAD_BYTES = 128 * 1024 * 1024;
 
 /** An HTTP response. It is plain JSON unless something has to be sent ahead of the answer, or that is long in coming. */
-export class Reply {
+export class ResponseWriter {
   readonly #response: ServerResponse;
   readonly #mayStream: boolean;
 

@@ -5,7 +5,7 @@ import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
 import type { Access } from "../client-peer.js";
 import type { Message } from "../protocol/rpc.js";
-import type { Reply } from "./response-writer.js";
+import type { ResponseWriter } from "./response-writer.js";
 
 const MAX_MISSED_CHARS = 32_768;
 
@@ -14,14 +14,14 @@ const hasSameRights = (a: Identity, b: Identity): boolean =>
 
 /** The response that carries what belongs to no request, and the credential under which it may. */
 export class SessionStream {
-  readonly reply: Reply;
+  readonly writer: ResponseWriter;
   readonly #current: () => Snapshot;
   #access: Access;
   /** The longest-lived credential that the session has shown since the stream opened. */
   #successor: Access | undefined;
 
-  constructor(reply: Reply, access: Access, current: () => Snapshot) {
-    this.reply = reply;
+  constructor(writer: ResponseWriter, access: Access, current: () => Snapshot) {
+    this.writer = writer;
     this.#access = access;
     this.#current = current;
   }

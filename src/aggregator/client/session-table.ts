@@ -1,7 +1,7 @@
 import { FairTable } from "../fair-table.js";
 import type { RpcError } from "../protocol/rpc.js";
 import { DISPLACED } from "./end-errors.js";
-import type { Session } from "./http-session.js";
+import type { HttpSession } from "./http-session.js";
 
 export interface SessionLimits {
   readonly maxSessions: number;
@@ -9,28 +9,28 @@ export interface SessionLimits {
   readonly sessionIdleSeconds: number;
 }
 
-type Filter = (session: Session) => boolean;
+type Filter = (session: HttpSession) => boolean;
 
 const isUnconnected: Filter = ({ open, running }) => open === 0 && running.size === 0;
 const hasNoCall: Filter = ({ running }) => running.size === 0;
 
-function stalest(sessions: Iterable<Session>, filter: Filter = () => true): Session | undefined {
-  let found: Session | undefined;
+function stalest(sessions: Iterable<HttpSession>, filter: Filter = () => true): HttpSession | undefined {
+  let found: HttpSession | undefined;
   for (const session of sessions) if (filter(session) && (!found || session.usedAt < found.usedAt)) found = session;
   return found;
 }
 
 /** The open sessions, bounded. A user loses one to another only while holding more than an equal share. */
-export class Sessions {
-  readonly #byId = new Map<string, Session>();
-  readonly #byUser = new FairTable<Session>();
+export class SessionTable {
+  readonly #byId = new Map<string, HttpSession>();
+  readonly #byUser = new FairTable<HttpSession>();
   readonly #limits: () => SessionLimits;
 
   constructor(limits: () => SessionLimits) {
     this.#limits = limits;
   }
 
-  #hasTimedOut(session: Session): boolean {
+  #hasTimedOut(session: HttpSession): boolean {
     return isUnconnected(session) && Date.now() - session.usedAt >= this.#limits().sessionIdleSeconds * 1000;
   }
 
@@ -38,21 +38,21 @@ export class Sessions {
   sweep(): void {
     for (const session of this.#byId.values()) {
       if (this.#hasTimedOut(session)) session.close();
-      else session.review();
+      else session.recheck();
     }
   }
 
-  get(id: string): Session | undefined {
+  get(id: string): HttpSession | undefined {
     const session = this.#byId.get(id);
     return session && !this.#hasTimedOut(session) ? session : undefined;
   }
 
-  all(): Iterable<Session> {
+  all(): Iterable<HttpSession> {
     return this.#byId.values();
   }
 
   /** In a full table, one with nothing open goes before one with a stream, and one with a call under way never does. */
-  #dispensable(user: string, capacity: number): Session | undefined {
+  #dispensable(user: string, capacity: number): HttpSession | undefined {
     const holders = this.#byUser.overShare(user, capacity);
     for (const filter of [isUnconnected, hasNoCall]) {
       for (const sessions of holders) {
@@ -64,7 +64,7 @@ export class Sessions {
   }
 
   /** False when there is no room, and none can be made. */
-  add(session: Session): boolean {
+  add(session: HttpSession): boolean {
     const { maxSessions, maxSessionsPerUser } = this.#limits();
     const { id, principal } = session;
     const own = this.#byUser.of(principal);
@@ -77,7 +77,7 @@ export class Sessions {
     }
     this.#byId.set(id, session);
     this.#byUser.add(principal, session);
-    session.holds.set("place", () => {
+    session.cleanups.set("place", () => {
       this.#byId.delete(id);
       this.#byUser.delete(principal, session);
     });

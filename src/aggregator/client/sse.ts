@@ -4,22 +4,22 @@ import type { Denial } from "../../decision/reasons.js";
 import { SSE_PATH } from "../../decision/routes.js";
 import type { Message } from "../protocol/rpc.js";
 import { LAPSED } from "./end-errors.js";
-import type { Visit } from "./http-exchange.js";
-import { Session } from "./http-session.js";
-import { enter, receiveAll } from "./legacy.js";
-import type { Reply } from "./response-writer.js";
+import type { HttpExchange } from "./http-exchange.js";
+import { HttpSession } from "./http-session.js";
+import { joinSession, receiveAll } from "./legacy.js";
+import type { ResponseWriter } from "./response-writer.js";
 
 /** Clients refresh a token when a request is refused, so they show the next one a little after the last has expired. */
 const REFRESH_WAIT_MS = 5000;
 
 /** A session of HTTP+SSE. It ends with its stream, which also carries all that belongs to its requests. */
-class SseSession extends Session {
+class SseSession extends HttpSession {
   /** A call that was allowed may outlast its token's expiry, as it does in a response of its own. */
   sendForCall(message: Message): boolean {
-    return this.stream?.reply.send(message) ?? false;
+    return this.stream?.writer.send(message) ?? false;
   }
 
-  protected override sendDuring(message: Message, _reply: Reply | undefined): boolean {
+  protected override sendDuring(message: Message, _reply: ResponseWriter | undefined): boolean {
     const mayOutlast = this.running.size > 0 && this.stream?.lapse() === "expired";
     return mayOutlast ? this.sendForCall(message) : this.sendOnStream(message);
   }
@@ -31,31 +31,31 @@ class SseSession extends Session {
   }
 }
 
-async function servePost(visit: Visit): Promise<Denial | undefined> {
-  const session = enter(visit, String(visit.request.query.sessionId));
-  if (!(session instanceof Session)) return session;
+async function servePost(exchange: HttpExchange): Promise<Denial | undefined> {
+  const session = joinSession(exchange, String(exchange.request.query.sessionId));
+  if (!(session instanceof HttpSession)) return session;
   if (!(session instanceof SseSession)) return UNKNOWN_SESSION;
-  visit.reply.end();
-  for (const answer of await receiveAll(visit, session, undefined)) session.sendForCall(answer);
+  exchange.writer.end();
+  for (const answer of await receiveAll(exchange, session, undefined)) session.sendForCall(answer);
   return undefined;
 }
 
 /** Whether the request is of the HTTP+SSE transport. Its path also serves clients that try Streamable HTTP first. */
-export function isSse({ request, access }: Visit): boolean {
+export function isSse({ request, access }: HttpExchange): boolean {
   if (access.route.path !== SSE_PATH || request.get("mcp-session-id")) return false;
   return request.method === "GET" || (request.method === "POST" && typeof request.query.sessionId === "string");
 }
 
 /** The transport of revision 2024-11-05: a GET opens the session, and all answers come on its stream. */
-export async function serveSse(visit: Visit): Promise<Denial | undefined> {
-  const { request, reply, access } = visit;
-  if (request.method === "POST") return servePost(visit);
-  const session = new SseSession(access, visit.hub.current);
-  if (!visit.sessions.add(session)) return TOO_MANY_SESSIONS;
-  session.track(reply, access);
-  reply.onClose(() => session.close());
+export async function serveSse(exchange: HttpExchange): Promise<Denial | undefined> {
+  const { request, writer, access } = exchange;
+  if (request.method === "POST") return servePost(exchange);
+  const session = new SseSession(access, exchange.state.current);
+  if (!exchange.sessions.add(session)) return TOO_MANY_SESSIONS;
+  session.track(writer, access);
+  writer.onClose(() => session.close());
   const prefix = access.route.base?.replace(/^\w+:\/\/[^/]+/, "") ?? "";
-  reply.write(`event: endpoint\ndata: ${prefix}${SSE_PATH}?sessionId=${session.id}\n\n`);
-  session.attach(reply, access);
+  writer.write(`event: endpoint\ndata: ${prefix}${SSE_PATH}?sessionId=${session.id}\n\n`);
+  session.attach(writer, access);
   return undefined;
 }

@@ -4,21 +4,21 @@ import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 import { reachable } from "../methods/lists.js";
 import { subscribe } from "../methods/subscribe.js";
-import { CHANGING, META, withMeta } from "../protocol/mcp.js";
+import { CHANGING_LISTS, META, withMeta } from "../protocol/mcp.js";
 import { invalidParams, type Message, notification, type RequestId, type RpcError } from "../protocol/rpc.js";
 import { SHUTTING_DOWN } from "./end-errors.js";
-import type { Visit } from "./http-exchange.js";
-import { Session } from "./http-session.js";
+import type { HttpExchange } from "./http-exchange.js";
+import { HttpSession } from "./http-session.js";
 
 /** A modern client's `subscriptions/listen`. It counts as a session, and gets only what it asked for. */
-class Listener extends Session {
+class SubscriptionSession extends HttpSession {
   override readonly modern = true;
   readonly #requestId: RequestId;
   readonly #tag: JsonObject;
   readonly #wanted = new Set(["notifications/resources/updated"]);
 
-  constructor({ access, hub }: Visit, id: RequestId, lists: readonly string[]) {
-    super(access, hub.current);
+  constructor({ access, state }: HttpExchange, id: RequestId, lists: readonly string[]) {
+    super(access, state.current);
     this.#requestId = id;
     this.#tag = { [META.subscription]: id };
     for (const name of lists) this.#wanted.add(`notifications/${name}/list_changed`);
@@ -40,25 +40,25 @@ class Listener extends Session {
   }
 }
 
-export async function listen(
-  visit: Visit,
+export async function serveSubscriptionsListen(
+  exchange: HttpExchange,
   id: RequestId,
   { notifications: filter }: JsonObject,
 ): Promise<Denial | undefined> {
-  const { hub, access, reply } = visit;
+  const { state, access, writer } = exchange;
   if (!isObject(filter))
-    return void reply.end({ jsonrpc: "2.0", id, error: invalidParams("notifications is required").body });
-  const lists = CHANGING.filter((name) => filter[`${name}ListChanged`] === true);
-  const listener = new Listener(visit, id, lists);
-  if (!visit.sessions.add(listener)) return TOO_MANY_SESSIONS;
-  listener.track(reply, access);
-  reply.onClose(() => listener.close());
+    return void writer.end({ jsonrpc: "2.0", id, error: invalidParams("notifications is required").body });
+  const lists = CHANGING_LISTS.filter((name) => filter[`${name}ListChanged`] === true);
+  const session = new SubscriptionSession(exchange, id, lists);
+  if (!exchange.sessions.add(session)) return TOO_MANY_SESSIONS;
+  session.track(writer, access);
+  writer.onClose(() => session.close());
 
   // A change may follow the acknowledgement at once, so the backends are listened to before it.
   const uris = [...new Set((filter.resourceSubscriptions ?? []) as string[])];
-  const subscribing = Promise.allSettled(uris.map((uri) => subscribe(hub, listener, listener, uri)));
+  const subscribing = Promise.allSettled(uris.map((uri) => subscribe(state, session, session, uri)));
   await Promise.allSettled(
-    reachable(hub.pool, access).map(async (backend) => backend.linkFor(listener).list("tools/list")),
+    reachable(state.pool, access).map(async (backend) => backend.sessionFor(session).list("tools/list")),
   );
   const outcomes = await subscribing;
   const subscribed = uris.filter((_uri, index) => outcomes[index]?.status === "fulfilled");
@@ -66,10 +66,10 @@ export async function listen(
     ...Object.fromEntries(lists.map((name) => [`${name}ListChanged`, true])),
     resourceSubscriptions: subscribed.length > 0 ? subscribed : undefined,
   };
-  if (reply.send(listener.tagged("notifications/subscriptions/acknowledged", { notifications }))) {
-    listener.attach(reply, access);
+  if (writer.send(session.tagged("notifications/subscriptions/acknowledged", { notifications }))) {
+    session.attach(writer, access);
   } else {
-    reply.end({ jsonrpc: "2.0", id, error: invalidParams("Accept must include text/event-stream").body }, 406);
+    writer.end({ jsonrpc: "2.0", id, error: invalidParams("Accept must include text/event-stream").body }, 406);
   }
   return undefined;
 }

@@ -68,7 +68,7 @@ async function requestOutside(
   return granted;
 }
 
-interface Held {
+interface CachedToken {
   readonly token: string;
   readonly renewAt: number;
 }
@@ -80,7 +80,7 @@ export class GrantedTokens {
   readonly #resource: string;
   readonly #access: () => Access | undefined;
   /** By the login or personal token that they were exchanged for, since each ends with its own. */
-  readonly #held = new Map<string | undefined, Held>();
+  readonly #cached = new Map<string | undefined, CachedToken>();
   readonly #fetching = new Map<string | undefined, Promise<string>>();
 
   constructor(auth: BackendAuth, url: string, issuer: TokenIssuer, access: () => Access | undefined) {
@@ -93,8 +93,8 @@ export class GrantedTokens {
   async get(rejected?: string): Promise<string> {
     const access = this.#access() as Access;
     const source = this.#auth.type === "token_exchange" ? sourceRevocationId(access.caller) : undefined;
-    const held = this.#held.get(source);
-    if (held && held.token !== rejected && Date.now() < held.renewAt) return held.token;
+    const cached = this.#cached.get(source);
+    if (cached && cached.token !== rejected && Date.now() < cached.renewAt) return cached.token;
     const fetching = this.#fetching.get(source) ?? this.#renew(source, access);
     this.#fetching.set(source, fetching);
     return fetching;
@@ -102,12 +102,12 @@ export class GrantedTokens {
 
   async #renew(source: string | undefined, access: Access): Promise<string> {
     const fresh = await this.#fetch(access).finally(() => this.#fetching.delete(source));
-    for (const [key, { renewAt }] of this.#held) if (renewAt <= Date.now()) this.#held.delete(key);
-    this.#held.set(source, fresh);
+    for (const [key, { renewAt }] of this.#cached) if (renewAt <= Date.now()) this.#cached.delete(key);
+    this.#cached.set(source, fresh);
     return fresh.token;
   }
 
-  async #fetch(access: Access): Promise<Held> {
+  async #fetch(access: Access): Promise<CachedToken> {
     const auth = this.#auth;
     const granted = auth.tokenUrl
       ? await requestOutside(this.#issuer, auth, auth.tokenUrl, this.#resource, access)

@@ -6,39 +6,39 @@ import type { Logger } from "../../telemetry/log.js";
 import { describeFault } from "../backend/faults.js";
 import type { Items } from "../backend/listing.js";
 import type { TokenSources } from "../credentials/credential.js";
-import { failureOf, type UpstreamFailure } from "./list-failures.js";
-import { UpstreamSession } from "./route-upstream-session.js";
+import { failureOf, type ListFailure } from "./list-failures.js";
+import { RouteUpstreamSession } from "./route-upstream-session.js";
 
 /** The wait before the next question, by how the last one went. */
 const INTERVAL_MS = { listed: 10_000, unreachable: 1000, down: 1000, "not-mcp": 5000, "wants-credential": 10_000 };
 /** Calls to unlisted tools, and notifications by themselves, have an upstream asked no more often than this. */
 const MIN_INTERVAL_MS = 500;
 /** How long after a question was put a decision still waits for its answer. */
-const PATIENCE_MS = 1000;
+const MAX_WAIT_MS = 1000;
 /** A list that could not be confirmed for this long is not believed. */
 const MAX_AGE_MS = 30_000;
 
 /** A `tools/list` that is under way. */
-interface Question {
+interface PendingList {
   readonly done: Promise<void>;
   /** Resolves when it is done, or when decisions no longer wait for it. */
-  readonly patience: Promise<void>;
+  readonly doneOrTimedOut: Promise<void>;
   /** Whether the upstream had announced a change, so that the list at hand is known to be old. */
   readonly isAboutChange: boolean;
 }
 
 /** What is known of the tools of one direct route's upstream. Once asked, it is asked again until it is closed. */
-export class Upstream {
+export class RouteUpstream {
   readonly server: string;
   readonly config: ServerConfig;
   /** Why the last question got no list. */
-  failure: { readonly kind: UpstreamFailure; readonly cause: string } | undefined;
+  failure: { readonly kind: ListFailure; readonly cause: string } | undefined;
   readonly #log: Logger;
-  readonly #session: UpstreamSession;
+  readonly #session: RouteUpstreamSession;
   #items: Items | undefined;
   #hasListed = false;
   #askedAt = Number.NEGATIVE_INFINITY;
-  #question: Question | undefined;
+  #pendingList: PendingList | undefined;
   /** Whether it has announced a change since the last question was put. */
   #outdated = false;
   #closed = false;
@@ -49,7 +49,7 @@ export class Upstream {
     this.server = server;
     this.config = config;
     this.#log = log.child({ server });
-    this.#session = new UpstreamSession(server, config, this.#log, tokens, () => this.#listChanged());
+    this.#session = new RouteUpstreamSession(server, config, this.#log, tokens, () => this.#listChanged());
   }
 
   /** Absent while there is no list to believe. */
@@ -69,15 +69,15 @@ export class Upstream {
 
   /** Asks for the tools, unless that is under way. Never rejects. */
   ask(): Promise<void> {
-    if (!this.#question && !this.#closed) {
+    if (!this.#pendingList && !this.#closed) {
       const isAboutChange = this.#outdated;
       this.#askedAt = performance.now();
       this.#outdated = false;
       const done = this.#list();
-      const patience = Promise.race([done, delay(PATIENCE_MS, undefined, { ref: false })]);
-      this.#question = { done, patience, isAboutChange };
+      const doneOrTimedOut = Promise.race([done, delay(MAX_WAIT_MS, undefined, { ref: false })]);
+      this.#pendingList = { done, doneOrTimedOut, isAboutChange };
     }
-    return this.#question?.done ?? Promise.resolve();
+    return this.#pendingList?.done ?? Promise.resolve();
   }
 
   async #list(): Promise<void> {
@@ -86,22 +86,22 @@ export class Upstream {
     } catch (fault) {
       this.#failed(fault as Error);
     }
-    this.#question = undefined;
+    this.#pendingList = undefined;
     this.#schedule();
   }
 
   /** What to wait for, if anything, before a call to this tool is decided. */
   learn(tool: string): Promise<void> | undefined {
     if (this.failure?.kind === "wants-credential") return undefined;
-    if (this.#items?.has(tool) && !this.#outdated && !this.#question?.isAboutChange) return undefined;
+    if (this.#items?.has(tool) && !this.#outdated && !this.#pendingList?.isAboutChange) return undefined;
     const isDue = performance.now() - this.#askedAt >= MIN_INTERVAL_MS;
     if (this.#outdated || isDue || this.failure?.kind === "unreachable") void this.ask();
-    return this.#question?.patience;
+    return this.#pendingList?.doneOrTimedOut;
   }
 
   #listChanged(): void {
     this.#outdated = true;
-    if (!this.#question) this.#schedule();
+    if (!this.#pendingList) this.#schedule();
   }
 
   #schedule(): void {
@@ -139,7 +139,7 @@ export class Upstream {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#session.close();
-    await this.#question?.done;
+    await this.#pendingList?.done;
     clearTimeout(this.#next);
     clearTimeout(this.#expiry);
   }

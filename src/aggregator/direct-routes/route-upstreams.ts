@@ -7,10 +7,10 @@ import type { Logger } from "../../telemetry/log.js";
 import type { TokenSources } from "../credentials/credential.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
 import type { TokenIssuer } from "../credentials/token-issuer.js";
-import { Upstream } from "./route-upstream.js";
+import { RouteUpstream } from "./route-upstream.js";
 
-const STARTUP_PATIENCE_MS = 2000;
-const NONE: readonly Upstream[] = [];
+const MAX_STARTUP_WAIT_MS = 2000;
+const NONE: readonly RouteUpstream[] = [];
 
 type Servers = Pick<Config, "mcpServers" | "routes">;
 
@@ -23,8 +23,8 @@ function configFor({ mcpServers }: Servers, server: string, url: string): Server
 }
 
 /** The upstreams of the direct routes. They are apart from the pool, so the aggregator neither lists nor calls them. */
-export class Upstreams {
-  #byServer = new Map<string, Upstream[]>();
+export class RouteUpstreams {
+  #byServer = new Map<string, RouteUpstream[]>();
   readonly #closing = new Set<Promise<void>>();
   readonly #log: Logger;
   readonly #tokens: TokenSources;
@@ -44,7 +44,7 @@ export class Upstreams {
       if (url === undefined || this.of(server).some(({ config }) => config.url === url)) continue;
       const config = configFor(servers, server, url);
       const kept = previous.find((each) => each.server === server && isDeepStrictEqual(each.config, config));
-      const upstream = kept ?? new Upstream(server, config, this.#log, this.#tokens);
+      const upstream = kept ?? new RouteUpstream(server, config, this.#log, this.#tokens);
       this.#byServer.set(server, [...this.of(server), upstream]);
     }
     for (const removed of previous.filter((each) => !this.of(each.server).includes(each))) {
@@ -53,11 +53,11 @@ export class Upstreams {
     }
   }
 
-  of(server: string): readonly Upstream[] {
+  of(server: string): readonly RouteUpstream[] {
     return this.#byServer.get(server) ?? NONE;
   }
 
-  all(): Upstream[] {
+  all(): RouteUpstream[] {
     return [...this.#byServer.values()].flat();
   }
 
@@ -71,7 +71,7 @@ export class Upstreams {
   async discover(): Promise<void> {
     const unknown = this.all().filter(({ tools }) => !tools);
     const asked = Promise.all(unknown.map((upstream) => upstream.ask()));
-    await Promise.race([asked, delay(STARTUP_PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([asked, delay(MAX_STARTUP_WAIT_MS, undefined, { ref: false })]);
   }
 
   async close(): Promise<void> {

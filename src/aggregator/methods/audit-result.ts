@@ -3,7 +3,7 @@ import { resolveOnRoute } from "../../decision/app-tools.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import type { CallResult } from "../../telemetry/audit/lines.js";
 import type { Reporter } from "../../telemetry/reporter.js";
-import type { Exchange } from "../client-peer.js";
+import type { McpRequest } from "../client-peer.js";
 import { RpcError } from "../protocol/rpc.js";
 
 function outcomeOf(result: JsonObject): CallResult["outcome"] {
@@ -12,9 +12,9 @@ function outcomeOf(result: JsonObject): CallResult["outcome"] {
 }
 
 /** Passes on what comes of a call, and puts its outcome in the audit. Nothing of the result's content is recorded. */
-export async function withResultRecorded(
+export async function withResultAudited(
   reporter: Reporter,
-  { method, party: { access }, signal }: Exchange,
+  { method, client: { access }, signal }: McpRequest,
   wire: { kind: TargetKind; name: string },
   work: Promise<JsonObject>,
 ): Promise<JsonObject> {

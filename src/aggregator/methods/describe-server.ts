@@ -1,9 +1,9 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
-import type { Link } from "../backend/backend-session.js";
+import type { BackendSession } from "../backend/backend-session.js";
 import type { BackendPool } from "../backend/pool.js";
-import type { Party } from "../client-peer.js";
-import { CHANGING, fieldsOf, TASKS_EXTENSION } from "../protocol/mcp.js";
+import type { ClientPeer } from "../client-peer.js";
+import { CHANGING_LISTS, fieldsOf, TASKS_EXTENSION } from "../protocol/mcp.js";
 import { reachable, visible } from "./lists.js";
 
 const EVERYTHING = { tools: {}, prompts: {}, resources: { subscribe: true }, completions: {}, logging: {} };
@@ -12,53 +12,61 @@ const APPS_EXTENSION = "io.modelcontextprotocol/ui";
 const UNSERVED_EXTENSIONS = /\/(skills|events)$/;
 
 /** Tasks differ between the eras, so they are offered only where both sides are of the same one. */
-function capabilitiesOf(links: readonly Link[], { modern, access }: Party): JsonObject {
-  const known = links.flatMap(({ about }) => about ?? []);
+function capabilitiesOf(backendSessions: readonly BackendSession[], { modern, access }: ClientPeer): JsonObject {
+  const known = backendSessions.flatMap(({ serverDescription }) => serverDescription ?? []);
   const base: JsonObject = (access.route.server !== undefined && known[0]?.capabilities) || EVERYTHING;
-  const extensions = known.flatMap((about) => Object.entries(fieldsOf(about.capabilities.extensions)));
+  const extensions = known.flatMap((serverDescription) =>
+    Object.entries(fieldsOf(serverDescription.capabilities.extensions)),
+  );
   const served = extensions.filter(([name]) => {
     if (name === TASKS_EXTENSION) return modern;
     return name === APPS_EXTENSION || (base !== EVERYTHING && !UNSERVED_EXTENSIONS.test(name));
   });
   // A reload changes lists too, whatever the backends do.
-  const lists = CHANGING.filter((name) => base[name]).map((name) => [
+  const lists = CHANGING_LISTS.filter((name) => base[name]).map((name) => [
     name,
     { ...fieldsOf(base[name]), listChanged: true },
   ]);
   return {
     ...base,
     ...Object.fromEntries(lists),
-    tasks: modern ? undefined : known.find((about) => !about.modern && about.capabilities.tasks)?.capabilities.tasks,
+    tasks: modern
+      ? undefined
+      : known.find((serverDescription) => !serverDescription.modern && serverDescription.capabilities.tasks)
+          ?.capabilities.tasks,
     extensions: served.length > 0 ? Object.fromEntries(served) : undefined,
   };
 }
 
 /** A backend's instructions describe its tools, so they are for callers who see some. */
-function instructionsOf(links: readonly Link[], { access }: Party): string | undefined {
-  const parts = links.flatMap(({ about, backend: { name }, listings }) => {
+function instructionsOf(backendSessions: readonly BackendSession[], { access }: ClientPeer): string | undefined {
+  const parts = backendSessions.flatMap(({ serverDescription, backend: { name }, listings }) => {
     const tools = listings["tools/list"].items;
     const isHidden = !tools || (tools.size > 0 && visible(access, name, "tools/list", tools).length === 0);
-    if (isHidden || typeof about?.instructions !== "string") return [];
-    return access.route.server === undefined ? `[${name}] ${about.instructions}` : about.instructions;
+    if (isHidden || typeof serverDescription?.instructions !== "string") return [];
+    return access.route.server === undefined
+      ? `[${name}] ${serverDescription.instructions}`
+      : serverDescription.instructions;
   });
   return parts.join("\n\n") || undefined;
 }
 
 /** What the aggregator says of itself. In front of one backend, that is what the backend says. */
-export async function introduce(
+export async function describeServer(
   pool: BackendPool,
-  party: Party,
+  client: ClientPeer,
 ): Promise<{ capabilities: JsonObject; serverInfo: unknown; instructions?: string }> {
-  const isSingle = party.access.route.server !== undefined;
-  const backends = reachable(pool, party.access);
+  const isSingle = client.access.route.server !== undefined;
+  const backends = reachable(pool, client.access);
   // Check cannot allow a reader's call until the tools are known, and some backends show them only to a user.
   const unknown = backends.filter((backend) => !backend.shared && !backend.knowsTools);
-  await Promise.allSettled(unknown.map(async (backend) => backend.linkFor(party).list("tools/list")));
-  const links = backends.flatMap((backend) => backend.shared ?? (isSingle ? backend.linkFor(party) : []));
-  if (isSingle && !links[0]?.about) await links[0]?.list("tools/list").catch(() => undefined);
+  await Promise.allSettled(unknown.map(async (backend) => backend.sessionFor(client).list("tools/list")));
+  const backendSessions = backends.flatMap((backend) => backend.shared ?? (isSingle ? backend.sessionFor(client) : []));
+  if (isSingle && !backendSessions[0]?.serverDescription)
+    await backendSessions[0]?.list("tools/list").catch(() => undefined);
   return {
-    capabilities: capabilitiesOf(links, party),
-    serverInfo: (isSingle && links[0]?.about?.serverInfo) || PRODUCT,
-    instructions: instructionsOf(links, party),
+    capabilities: capabilitiesOf(backendSessions, client),
+    serverInfo: (isSingle && backendSessions[0]?.serverDescription?.serverInfo) || PRODUCT,
+    instructions: instructionsOf(backendSessions, client),
   };
 }

@@ -4,7 +4,7 @@ import type { Access } from "../client-peer.js";
 import type { ClientUris } from "./client-uris.js";
 
 /** A result with the URIs in it as the client knows them, less the links and resources that it may not have. */
-export function forCaller(access: Access, uris: ClientUris, result: JsonObject): JsonObject {
+export function filterResult(access: Access, uris: ClientUris, result: JsonObject): JsonObject {
   const { snapshot, caller } = access;
   const targetOf = (name: string) => ({ kind: "resource", server: uris.server, name }) as const;
 
@@ -31,7 +31,7 @@ export function forCaller(access: Access, uris: ClientUris, result: JsonObject):
   }
   // A finished task carries its tool's result, or its error.
   if (result.taskId !== undefined) {
-    if (isObject(result.result)) changed.result = forCaller(access, uris, result.result);
+    if (isObject(result.result)) changed.result = filterResult(access, uris, result.result);
     if (isObject(result.error)) changed.error = uris.error(result.error);
   }
   return changed;

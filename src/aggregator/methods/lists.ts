@@ -6,7 +6,7 @@ import type { Backend } from "../backend/backend.js";
 import { type Items, LISTS, type ListMethod } from "../backend/listing.js";
 import type { BackendPool } from "../backend/pool.js";
 import { flawsOf } from "../backend/well-formed.js";
-import type { Access, Party } from "../client-peer.js";
+import type { Access, ClientPeer } from "../client-peer.js";
 import { ClientUris } from "./client-uris.js";
 
 /** The backends behind the caller's route, as far as its token and its grants reach. Others owe it no connection. */
@@ -41,13 +41,13 @@ export function visible({ snapshot, caller }: Access, server: string, method: Li
 }
 
 /** What the backends offer and the caller may see, in one page: some clients never ask for a second. */
-export async function list(pool: BackendPool, party: Party, method: ListMethod): Promise<JsonObject> {
+export async function list(pool: BackendPool, client: ClientPeer, method: ListMethod): Promise<JsonObject> {
   const { field } = LISTS[method];
-  const { access } = party;
+  const { access } = client;
   const parts = reachable(pool, access).map(async (backend) => {
-    const items = visible(access, backend.name, method, await backend.linkFor(party).list(method));
+    const items = visible(access, backend.name, method, await backend.sessionFor(client).list(method));
     if (access.route.server !== undefined) return items;
-    const sound = items.filter((item) => flawsOf(method, item, party.modern).length === 0);
+    const sound = items.filter((item) => flawsOf(method, item, client.modern).length === 0);
     const uris = new ClientUris(access, backend.name);
     return sound.map((item) => prefixed(uris, method, item));
   });

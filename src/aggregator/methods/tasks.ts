@@ -2,8 +2,8 @@ import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { principalOf } from "../../identity/provider.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
-import type { Link } from "../backend/backend-session.js";
-import type { Party } from "../client-peer.js";
+import type { BackendSession } from "../backend/backend-session.js";
+import type { ClientPeer } from "../client-peer.js";
 import { FairTable, oldestOf } from "../fair-table.js";
 import { fieldsOf } from "../protocol/mcp.js";
 import { invalidParams } from "../protocol/rpc.js";
@@ -17,18 +17,18 @@ interface Task {
   readonly id: string;
   readonly key: string;
   readonly keptUntil: number;
-  readonly link: Link;
+  readonly backendSession: BackendSession;
   readonly user: string;
-  readonly session: Party | undefined;
+  readonly session: ClientPeer | undefined;
 }
 
-const userOf = ({ access }: Party): string => principalOf(access.caller);
+const userOf = ({ access }: ClientPeer): string => principalOf(access.caller);
 
 /** Ids are unique on one connection only. `user` is whose connection it is, unless it is shared. */
 const keyOf = (server: string, id: unknown, user?: string): string => JSON.stringify([server, id, user]);
 
-const keyOn = (link: Link, id: unknown): string =>
-  keyOf(link.backend.name, id, link.access && principalOf(link.access.caller));
+const keyOn = (backendSession: BackendSession, id: unknown): string =>
+  keyOf(backendSession.backend.name, id, backendSession.access && principalOf(backendSession.access.caller));
 
 /** Whose each task is. A backend sees one client, and would show any task to all who share it. */
 export class Tasks {
@@ -61,37 +61,42 @@ export class Tasks {
   }
 
   /** Takes note of the task that a result creates, if it does. */
-  note(link: Link, party: Party, result: JsonObject): void {
+  note(backendSession: BackendSession, client: ClientPeer, result: JsonObject): void {
     const { taskId: id, ttl, ttlMs = ttl } = result.resultType === "task" ? result : fieldsOf(result.task);
     if (typeof id !== "string") return;
-    link.heldUntil = Math.max(link.heldUntil, Date.now() + Math.min(Number(rounded(ttlMs)) || HOLD_MS, HOLD_MS));
-    const key = keyOn(link, id);
-    const user = userOf(party);
+    backendSession.heldUntil = Math.max(
+      backendSession.heldUntil,
+      Date.now() + Math.min(Number(rounded(ttlMs)) || HOLD_MS, HOLD_MS),
+    );
+    const key = keyOn(backendSession, id);
+    const user = userOf(client);
     this.#forgetExpired();
     this.#forget(this.#tasks.get(key));
     if (this.#tasks.size >= this.#capacity) this.#forget(this.#dispensable(user));
-    const task = { id, key, link, user, session: party.session, keptUntil: Date.now() + KEPT_MS };
+    const task = { id, key, backendSession, user, session: client.session, keptUntil: Date.now() + KEPT_MS };
     this.#tasks.set(key, task);
     this.#byUser.add(user, task);
   }
 
   /** The link on which the caller's task runs. Another's task is as unknown as one that never was. */
-  linkOf(party: Party, servers: readonly string[], id: unknown): Link {
+  backendSessionOf(client: ClientPeer, servers: readonly string[], id: unknown): BackendSession {
     this.#forgetExpired();
     const task = servers
-      .flatMap((server) => [userOf(party), undefined].map((user) => this.#tasks.get(keyOf(server, id, user))))
-      .find((each) => each?.user === userOf(party));
+      .flatMap((server) => [userOf(client), undefined].map((user) => this.#tasks.get(keyOf(server, id, user))))
+      .find((each) => each?.user === userOf(client));
     if (!task) throw invalidParams("Unknown task");
-    return task.link;
+    return task.backendSession;
   }
 
-  ownedBy(party: Party, servers: readonly string[]): Task[] {
+  ownedBy(client: ClientPeer, servers: readonly string[]): Task[] {
     this.#forgetExpired();
-    return [...this.#byUser.of(userOf(party))].reverse().filter(({ link }) => servers.includes(link.backend.name));
+    return [...this.#byUser.of(userOf(client))]
+      .reverse()
+      .filter(({ backendSession }) => servers.includes(backendSession.backend.name));
   }
 
-  changed(link: Link, method: string, params: JsonObject): void {
-    const task = this.#tasks.get(keyOn(link, params.taskId));
-    if (task?.link === link) task.session?.notify(method, params);
+  changed(backendSession: BackendSession, method: string, params: JsonObject): void {
+    const task = this.#tasks.get(keyOn(backendSession, params.taskId));
+    if (task?.backendSession === backendSession) task.session?.notify(method, params);
   }
 }

@@ -30,12 +30,12 @@ function isMet(capabilities: JsonObject, { capability, part }: Need): boolean {
   return Object.hasOwn(declared, part) && Boolean(declared[part]);
 }
 
-export function takesUrlQuestions(capabilities: JsonObject): boolean {
+export function supportsUrlElicitation(capabilities: JsonObject): boolean {
   return isMet(capabilities, { capability: "elicitation", part: "url" });
 }
 
 /** Throws, as such a client would itself, unless a client with these capabilities takes this request. */
-export function checkAskable(capabilities: JsonObject, method: string, params: JsonObject): void {
+export function checkClientSupports(capabilities: JsonObject, method: string, params: JsonObject): void {
   const need = needOf(method, params);
   if (!need || !capabilities[need.capability]) {
     throw new RpcError({ code: METHOD_NOT_FOUND, message: `the client does not support ${method}` });

@@ -21,8 +21,8 @@ export const TASKS_EXTENSION = key("tasks");
 export const LOG_LEVELS = ["debug", "info", "notice", "warning", "error", "critical", "alert", "emergency"];
 
 /** The lists whose changes are announced, each as `notifications/NAME/list_changed`. */
-export const CHANGING = ["tools", "prompts", "resources"] as const;
-export type Changing = (typeof CHANGING)[number];
+export const CHANGING_LISTS = ["tools", "prompts", "resources"] as const;
+export type ChangingList = (typeof CHANGING_LISTS)[number];
 
 export const fieldsOf = (value: unknown): JsonObject => (isObject(value) ? value : {});
 

@@ -1,6 +1,6 @@
 import { StringDecoder } from "node:string_decoder";
 import { createParser, type EventSourceMessage } from "eventsource-parser";
-import { MAX_MESSAGE_SIZE, NetworkFault, Refused, TooLarge } from "../faults.js";
+import { HttpStatusFault, MAX_MESSAGE_SIZE, NetworkFault, TooLarge } from "../faults.js";
 import type { HttpResponse } from "./http-client.js";
 
 export const isOk = ({ status }: HttpResponse): boolean => status >= 200 && status < 300;
@@ -8,10 +8,10 @@ export const isOk = ({ status }: HttpResponse): boolean => status >= 200 && stat
 export const isEventStream = (response: HttpResponse): boolean =>
   isOk(response) && /^text\/event-stream/i.test(response.header("content-type") ?? "");
 
-export function refusalOf(response: HttpResponse): Refused {
+export function statusFaultOf(response: HttpResponse): HttpStatusFault {
   const wait = response.header("retry-after") ?? "";
   const seconds = /^\d{1,9}$/.test(wait) ? Number(wait) : Math.ceil((Date.parse(wait) - Date.now()) / 1000);
-  return new Refused(response.status, seconds >= 0 ? seconds : undefined);
+  return new HttpStatusFault(response.status, seconds >= 0 ? seconds : undefined);
 }
 
 async function eachChunk({ body }: HttpResponse, take: (chunk: Buffer) => void): Promise<void> {

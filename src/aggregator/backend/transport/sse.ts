@@ -1,12 +1,12 @@
 import { stringifyExact } from "../../../jsonrpc/exact-numbers.js";
 import type { Message } from "../../protocol/rpc.js";
 import { BackendFault, NotMcp, SessionLost } from "../faults.js";
-import { isEventStream, isOk, readEvents, refusalOf } from "./http-body.js";
+import { isEventStream, isOk, readEvents, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
-import { type Channel, readMessages } from "./transport.js";
+import { readMessages, type Transport } from "./transport.js";
 
 /** The HTTP+SSE transport of revision 2024-11-05. Its session is its stream, and ends with that. */
-export class SseChannel implements Channel {
+export class SseTransport implements Transport {
   readonly hasSession = true;
   onmessage?: (message: Message) => void;
   onclose?: (cause?: Error) => void;
@@ -20,7 +20,7 @@ export class SseChannel implements Channel {
   }
 
   #faultOf(response: HttpResponse): Error {
-    return response.status === 401 ? this.#http.refusal : refusalOf(response);
+    return response.status === 401 ? this.#http.refusal : statusFaultOf(response);
   }
 
   async start(): Promise<void> {

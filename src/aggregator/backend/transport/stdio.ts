@@ -9,7 +9,7 @@ import { stringifyExact } from "../../../jsonrpc/exact-numbers.js";
 import type { Logger } from "../../../telemetry/log.js";
 import type { Message } from "../../protocol/rpc.js";
 import { BackendFault, MAX_MESSAGE_SIZE } from "../faults.js";
-import { type Channel, readMessages } from "./transport.js";
+import { readMessages, type Transport } from "./transport.js";
 
 const MAX_LOG_CHARS = 8192;
 const EXIT_GRACE_MS = 1000;
@@ -49,7 +49,7 @@ function idAtEnds(start: string, end: string): string | undefined {
 }
 
 /** Has a process group ended if this process dies with no chance to end it. Returns the function that calls that off. */
-function watchOver(group: number): () => void {
+function killGroupIfWeDie(group: number): () => void {
   const script = 'read -r _ || kill -s KILL -- "-$0"';
   const watcher = spawn("/bin/sh", ["-c", script, String(group)], {
     stdio: ["pipe", "ignore", "ignore"],
@@ -65,7 +65,7 @@ function watchOver(group: number): () => void {
  * A child process that speaks MCP on stdio. It leads its own process group, which the SDK's transport has no option
  * for: launchers such as npx start the real server as a grandchild, and that must end with them.
  */
-export class StdioChannel implements Channel {
+export class StdioTransport implements Transport {
   onmessage?: (message: Message) => void;
   onoversize?: (id: unknown) => void;
   onclose?: (cause?: Error) => void;
@@ -88,10 +88,10 @@ export class StdioChannel implements Channel {
     });
     this.#child = child;
     this.#ended = new Promise((resolve) => child.on("exit", resolve).on("error", resolve));
-    const dismiss = child.pid === undefined ? undefined : watchOver(child.pid);
+    const cancelKill = child.pid === undefined ? undefined : killGroupIfWeDie(child.pid);
     child.on("exit", () => {
       this.#signalGroup("SIGKILL");
-      dismiss?.();
+      cancelKill?.();
       this.#child = undefined;
     });
     child.on("close", (code, signal) => this.onclose?.(ended(signal ?? `exit code ${code}`)));

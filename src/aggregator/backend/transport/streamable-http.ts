@@ -4,14 +4,14 @@ import { isObject } from "../../../jsonrpc/field-reader.js";
 import { mirroredHeaders } from "../../protocol/param-headers.js";
 import { METHOD_NOT_FOUND, type Message } from "../../protocol/rpc.js";
 import { BackendFault, NetworkFault, NotMcp, SessionLost, TooLarge } from "../faults.js";
-import { isEventStream, isOk, readEvents, readText, refusalOf, type StreamPosition } from "./http-body.js";
+import { isEventStream, isOk, readEvents, readText, type StreamPosition, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
-import { type Channel, isAnswer, readMessages, type SendOptions } from "./transport.js";
+import { isAnswer, readMessages, type SendOptions, type Transport } from "./transport.js";
 
-const GOODBYE_MS = 1000;
+const CLOSE_WAIT_MS = 1000;
 const PING_MS = 5000;
 /** Some servers send a stream's headers only with its first event. */
-const LISTEN_PATIENCE_MS = 500;
+const STREAM_HEADERS_WAIT_MS = 500;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 8000;
 const MAX_FAILED_RESUMPTIONS = 5;
@@ -35,7 +35,7 @@ function wantsHandshake(refusal: string, isNamed: boolean): boolean {
 const isRequest = ({ id, method }: Message): boolean => id !== undefined && method !== undefined;
 
 /** Streamable HTTP. Each request has a response of its own, which is what shows whose a backend's message is. */
-export class HttpChannel implements Channel {
+export class StreamableHttpTransport implements Transport {
   readonly perRequest = true;
   onmessage?: (message: Message) => void;
   onreopen?: () => void;
@@ -118,7 +118,7 @@ export class HttpChannel implements Channel {
     if (status === 401) throw this.#http.refusal;
     const isAboutAccess = status === 403 || status === 429;
     if (answer && !isAboutAccess && (isNamed || CARRIES_ANSWER.includes(status))) return answer;
-    throw refusalOf(response);
+    throw statusFaultOf(response);
   }
 
   /** A ping does nothing, so if the backend turns that away too, the fault is the session's and not the request's. */
@@ -159,7 +159,7 @@ export class HttpChannel implements Channel {
           if (!isAnswer(message) || isAnswered) return;
           isAnswered = true;
           // A server that leaves the stream open would otherwise keep a connection for each call.
-          const timer = setTimeout(() => response.body.destroy(), GOODBYE_MS).unref();
+          const timer = setTimeout(() => response.body.destroy(), CLOSE_WAIT_MS).unref();
           response.body.once("close", () => clearTimeout(timer));
         });
         failures = position.lastEventId === before && position.retryMs === undefined ? failures + 1 : 0;
@@ -180,16 +180,16 @@ export class HttpChannel implements Channel {
     });
   }
 
-  listen(): Promise<void> {
+  openServerStream(): Promise<void> {
     return new Promise((resolve) => {
-      setTimeout(resolve, LISTEN_PATIENCE_MS).unref();
+      setTimeout(resolve, STREAM_HEADERS_WAIT_MS).unref();
       // It rejects only when the channel closes.
-      this.#keepListening(resolve).catch(() => undefined);
+      this.#keepServerStreamOpen(resolve).catch(() => undefined);
     });
   }
 
   /** Keeps the stream of the backend's own messages open, for as long as the backend has one. */
-  async #keepListening(onAnswered: () => void): Promise<void> {
+  async #keepServerStreamOpen(onAnswered: () => void): Promise<void> {
     const { signal } = this.#closed;
     const position: StreamPosition = {};
     let hasBeenOpen = false;
@@ -219,8 +219,8 @@ export class HttpChannel implements Channel {
     if (this.#closed.signal.aborted) return;
     this.#closed.abort();
     if (!this.hasSession) return;
-    const signal = AbortSignal.timeout(GOODBYE_MS);
-    const goodbye = this.#http.send({ method: "DELETE", url: this.#http.url, headers: this.#sessionHeaders, signal });
-    await Promise.race([goodbye.then(discard, () => undefined), delay(GOODBYE_MS, undefined, { ref: false })]);
+    const signal = AbortSignal.timeout(CLOSE_WAIT_MS);
+    const deletion = this.#http.send({ method: "DELETE", url: this.#http.url, headers: this.#sessionHeaders, signal });
+    await Promise.race([deletion.then(discard, () => undefined), delay(CLOSE_WAIT_MS, undefined, { ref: false })]);
   }
 }

@@ -11,7 +11,7 @@ export interface SendOptions {
 }
 
 /** A way to exchange messages with one backend. */
-export interface Channel {
+export interface Transport {
   /** Whether each request has a response of its own, which can be closed to cancel it. */
   readonly perRequest?: boolean;
   /** Whether the backend has opened a session for this channel, in which it may keep a client's state. */
@@ -27,7 +27,7 @@ export interface Channel {
   send(message: Message, options?: SendOptions): Promise<void>;
   setProtocolVersion?(version: string): void;
   /** Opens the stream of the backend's own messages, where that is a step of its own. Never rejects. */
-  listen?(): Promise<void>;
+  openServerStream?(): Promise<void>;
   close(): Promise<void>;
 }
 
