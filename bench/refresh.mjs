@@ -7,7 +7,7 @@ import { median, scratchFolder } from "./lib/common.mjs";
 
 installAndBuild();
 const { Store } = await import("../dist/store/store.js");
-const { importProxyState } = await import("../dist/store/proxy-state.js");
+const { importProxyState } = await import("../dist/store/import-proxy-state.js");
 
 const ROUNDS = 5;
 const REFRESHES = 300;

@@ -19,7 +19,7 @@ async function revoke(config: Config, { subject, client, format }: Options): Pro
   const name = subject ?? client;
   if (!name) throw new UsageError("name whose access ends, with --subject or --client");
   const { withStore } = await import("./with-store.js");
-  const { revokeClientAccess, revokeUserAccess } = await import("../oauth/end-access.js");
+  const { revokeClientAccess, revokeUserAccess } = await import("../oauth/revoke-access.js");
   const end = subject === undefined ? revokeClientAccess : revokeUserAccess;
   const { grants, tokens } = await withStore(config, (store, oauthAs) => end({ config: oauthAs, store }, name));
   await delay(SETTLE_MS);

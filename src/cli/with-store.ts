@@ -1,7 +1,7 @@
 import { UsageError } from "../base/usage-error.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
-import { backfillUserProviders } from "../identity/accounts.js";
+import { backfillUserProviders } from "../identity/subjects.js";
 import { OauthError } from "../oauth/errors.js";
 import { storeLocation } from "../store/location.js";
 import { Store } from "../store/store.js";

@@ -1,4 +1,4 @@
-import { revokeClientAccess } from "../oauth/end-access.js";
+import { revokeClientAccess } from "../oauth/revoke-access.js";
 import type { Page } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
 import { ConsoleError, notFound } from "./errors.js";

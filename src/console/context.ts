@@ -4,7 +4,7 @@ import type { Snapshot } from "../decision/snapshot.js";
 import type { ManagementScope } from "../identity/management-scopes.js";
 import { managementScopes } from "../identity/management-scopes.js";
 import type { Identity } from "../identity/provider.js";
-import type { Issuer } from "../oauth/call.js";
+import type { Issuer } from "../oauth/context.js";
 import type { Reporter } from "../telemetry/reporter.js";
 import { ConsoleError } from "./errors.js";
 

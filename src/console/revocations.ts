@@ -1,4 +1,4 @@
-import { type RevokedCounts, revokeClientAccess, revokeUserAccess } from "../oauth/end-access.js";
+import { type RevokedCounts, revokeClientAccess, revokeUserAccess } from "../oauth/revoke-access.js";
 import type { ConsoleContext } from "./context.js";
 
 /** Ends all that this server has given a client, of any kind, and leaves it a client. */

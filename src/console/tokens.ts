@@ -9,7 +9,7 @@ import { CLIENT_SUBJECT_PREFIX } from "../identity/provider.js";
 import { createPersonalToken, describeToken, type PersonalTokenRequest } from "../oauth/personal-tokens.js";
 import { isRevokedSince } from "../oauth/revoked-since.js";
 import { knownScopes } from "../oauth/scopes.js";
-import { recheckUser } from "../oauth/upstream/ask-user.js";
+import { recheckUser } from "../oauth/upstream/recheck-user.js";
 import type { TokenFilter } from "../store/personal-tokens.js";
 import type { Page } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";

@@ -6,7 +6,7 @@ import { loginProvider, type ProviderServices, providerChain, type UpstreamObser
 import { compileRemoteAddressReader, type RemoteAddressReader } from "../identity/forwarded-for.js";
 import type { KeyRing } from "../identity/issuer-keys.js";
 import { OwnTokens } from "../identity/own-tokens.js";
-import { PersonalRights } from "../identity/personal-rights.js";
+import { PersonalRights } from "../identity/personal-token-rights.js";
 import type { Identity, Provider } from "../identity/provider.js";
 import { UserReader } from "../identity/user-reader.js";
 import { Policy } from "../policy/policy.js";

@@ -1,6 +1,6 @@
 import { randomSecret } from "../base/secrets.js";
 import { entitlement, isManagementScope } from "../identity/management-scopes.js";
-import type { Issuer } from "./call.js";
+import type { Issuer } from "./context.js";
 
 /** What a token says. */
 export interface AccessTokenContent {

@@ -6,10 +6,10 @@ import type { TokenAnswer } from "../base/token-request.js";
 import type { BackendAuth } from "../config/schema/backend-auth.js";
 import { expiryOf } from "../decision/lapse.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import { subjectId } from "../identity/exchanged.js";
+import { subjectId } from "../identity/exchanged-tokens.js";
 import type { Identity } from "../identity/provider.js";
-import { type Issuer, issuerOf } from "./call.js";
 import { configuredClient } from "./clients/client.js";
+import { type Issuer, issuerOf } from "./context.js";
 import { exchange } from "./grants/token-exchange.js";
 import { providerTokenAt } from "./upstream/provider-token.js";
 

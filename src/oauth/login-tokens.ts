@@ -1,9 +1,9 @@
 import type { Grant } from "../store/grants.js";
 import { issueAccessToken, type TokenResponse } from "./access-token.js";
-import type { Issuer } from "./call.js";
+import type { Issuer } from "./context.js";
 import { issueIdToken } from "./openid/id-token.js";
 import { renewalTime } from "./upstream/provider-token.js";
-import { keepAliveTime } from "./upstream/recheck.js";
+import { keepAliveTime } from "./upstream/recheck-grant.js";
 
 interface LoginTokenOptions {
   readonly scopes: readonly string[];

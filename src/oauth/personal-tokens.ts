@@ -8,7 +8,7 @@ import type { OwnKeys } from "../identity/own-keys.js";
 import type { PersonalToken } from "../store/personal-tokens.js";
 import type { Store } from "../store/store.js";
 import { OauthError } from "./errors.js";
-import { nextRecheckAt } from "./upstream/kept-login.js";
+import { nextRecheckAt } from "./upstream/latest-login.js";
 
 const MAX_PER_OWNER = 100;
 

@@ -1,5 +1,5 @@
 import { canonicalResource } from "../base/canonical-resource.js";
-import type { Issuer } from "./call.js";
+import type { Issuer } from "./context.js";
 import { OauthError } from "./errors.js";
 
 /** What a token is for when the client does not say: every route, or the one server elsewhere if that is all there is. */

@@ -1,5 +1,5 @@
 import { clientKey, subjectKey } from "../store/tables.js";
-import type { Issuer } from "./call.js";
+import type { Issuer } from "./context.js";
 
 interface UserAndClient {
   readonly subject?: string | undefined;

@@ -1,7 +1,7 @@
 import { initialScopes } from "../decision/challenge.js";
 import { isManagementScope, MANAGEMENT_SCOPES } from "../identity/management-scopes.js";
-import type { Issuer } from "./call.js";
 import type { Client } from "./clients/client.js";
+import type { Issuer } from "./context.js";
 import { OauthError } from "./errors.js";
 
 /** What a client gets for a user when it asks for nothing. A management scope has to be asked for by name. */

@@ -1,6 +1,6 @@
 import type { Config } from "../config/schema/root.js";
+import { importProxyState } from "../store/import-proxy-state.js";
 import { storeLocation } from "../store/location.js";
-import { importProxyState } from "../store/proxy-state.js";
 import { Store } from "../store/store.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";

@@ -5,7 +5,7 @@ import { Consents } from "./consents.js";
 import { Grants } from "./grants.js";
 import type { StoreLocation } from "./location.js";
 import { migrate } from "./migrations.js";
-import { OneTimeValues } from "./one-time.js";
+import { OneTimeValues } from "./one-time-values.js";
 import { PersonalTokens } from "./personal-tokens.js";
 import { Revocations } from "./revocations.js";
 import { Servers } from "./servers.js";

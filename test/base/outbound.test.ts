@@ -9,7 +9,7 @@ import { compileProxies } from "../../src/base/outbound/proxies.js";
 import { childEnvironment, configureOutbound, outboundFetch, outboundRequest } from "../../src/base/outbound.js";
 import { loadConfig } from "../../src/config/load.js";
 import { ForbiddenAddress, guardedFetch } from "../../src/oauth/clients/guarded-fetch.js";
-import { UpstreamClient } from "../../src/oauth/upstream/provider.js";
+import { UpstreamClient } from "../../src/oauth/upstream/upstream-client.js";
 import { errorsOf, load, tempFolder, writeConfig } from "../support/config.js";
 import { privateCa, startProxy } from "../support/forward-proxy.js";
 import { serveHttp } from "../support/http.js";

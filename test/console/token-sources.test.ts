@@ -4,7 +4,7 @@ import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { lapseOf } from "../../src/decision/lapse.js";
 import { issueAccessToken } from "../../src/oauth/access-token.js";
-import { issuerOf } from "../../src/oauth/call.js";
+import { issuerOf } from "../../src/oauth/context.js";
 import { advance, inProcess } from "../support/in-process.js";
 import { startIssuer } from "../support/issuer.js";
 import { as, CALLBACK, driver, oauthAuth, register } from "../support/oauth.js";

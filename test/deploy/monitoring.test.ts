@@ -7,7 +7,7 @@ import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
 import { freePort, start } from "../../scripts/lib/processes.mjs";
 import { findPrometheus, ROOT } from "../../scripts/lib/setup.mjs";
 import { digest } from "../../src/base/secrets.js";
-import { sealLogin } from "../../src/oauth/upstream/recheck.js";
+import { sealLogin } from "../../src/oauth/upstream/recheck-grant.js";
 import { Store } from "../../src/store/store.js";
 import { startHttpBackend } from "../support/backends.js";
 import { tempFolder, writeConfig } from "../support/config.js";

@@ -1,12 +1,12 @@
 import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { lapseOf } from "../../src/decision/lapse.js";
-import { issuerOf } from "../../src/oauth/call.js";
-import { revokeUserAccess } from "../../src/oauth/end-access.js";
-import { grantIdOf } from "../../src/oauth/family.js";
+import { issuerOf } from "../../src/oauth/context.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
-import { recheckUser } from "../../src/oauth/upstream/ask-user.js";
-import { sealLogin } from "../../src/oauth/upstream/recheck.js";
+import { grantIdOf } from "../../src/oauth/refresh-token-family.js";
+import { revokeUserAccess } from "../../src/oauth/revoke-access.js";
+import { sealLogin } from "../../src/oauth/upstream/recheck-grant.js";
+import { recheckUser } from "../../src/oauth/upstream/recheck-user.js";
 import { startIdp, surfer } from "../support/idp.js";
 import { advance, inProcess } from "../support/in-process.js";
 import { oauthAuth, register } from "../support/oauth.js";

@@ -1,7 +1,7 @@
 import { SignJWT } from "jose";
 import { beforeEach, describe, expect, it } from "vitest";
 import { upstream } from "../../src/config/schema/issuers.js";
-import { UpstreamClient } from "../../src/oauth/upstream/provider.js";
+import { UpstreamClient } from "../../src/oauth/upstream/upstream-client.js";
 import { decider } from "../support/decide.js";
 import { serveHttp } from "../support/http.js";
 import { newKey } from "../support/issuer.js";

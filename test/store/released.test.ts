@@ -5,7 +5,7 @@ import Libsql from "libsql";
 import { Client } from "pg";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
-import { revokeUserAccess } from "../../src/oauth/end-access.js";
+import { revokeUserAccess } from "../../src/oauth/revoke-access.js";
 import { copyState } from "../../src/store/copy.js";
 import { parseLocation } from "../../src/store/location.js";
 import { MIGRATIONS } from "../../src/store/migrations.js";

@@ -1,7 +1,7 @@
 import { requestToken } from "../../base/token-request.js";
 import type { BackendAuth } from "../../config/schema/backend-auth.js";
 import { ACCESS_TOKEN_TYPE, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
-import { sourceRevocationId } from "../../identity/exchanged.js";
+import { sourceRevocationId } from "../../identity/exchanged-tokens.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
 import type { Access } from "../client-peer.js";
 import type { GrantedToken, TokenIssuer } from "./token-issuer.js";

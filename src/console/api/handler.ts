@@ -1,7 +1,7 @@
 import type { Request, RequestHandler } from "express";
 import { withoutQuery } from "../../decision/routes.js";
 import { allowedRequest } from "../../http/app.js";
-import { issuerOf } from "../../oauth/call.js";
+import { issuerOf } from "../../oauth/context.js";
 import { parseJsonBody } from "../../oauth/params.js";
 import { type ConsoleRuntime, createContext, requireScope } from "../context.js";
 import { ConsoleError, toConsoleError } from "../errors.js";

@@ -2,10 +2,10 @@ import { mayBeLocalHost } from "../../base/hosts.js";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
-import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
 import { OPENID_SCOPES } from "../openid/scopes.js";
-import type { ConsentInteraction } from "./attempt.js";
+import type { ConsentInteraction } from "./interaction.js";
 
 function provenance({ kind, id }: Client): string {
   if (kind === "configured") return "Your administrator registered this app.";

@@ -1,13 +1,13 @@
 import { redirectKey } from "../../config/redirect-pattern.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import type { Consent } from "../../store/consents.js";
-import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
 import { isRemoteHttps } from "../redirects.js";
-import type { ConsentInteraction } from "./attempt.js";
 import { sendConsentPage } from "./consent-page.js";
+import { createFormToken } from "./form-token.js";
+import type { ConsentInteraction } from "./interaction.js";
 import type { AuthorizationRequest } from "./request.js";
-import { createFormToken } from "./ticket.js";
 
 function consentOf({ clientId, redirect, resources, scopes }: AuthorizationRequest, subject: string): Consent {
   return { subject, clientId, scopes, boundTo: [redirectKey(new URL(redirect.uri)), ...resources] };

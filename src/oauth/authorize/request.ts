@@ -1,6 +1,6 @@
 import { isManagementScope } from "../../identity/management-scopes.js";
-import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 import { loginScopes } from "../openid/scopes.js";
 import type { VerifiedRedirect } from "../redirects.js";

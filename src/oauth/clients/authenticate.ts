@@ -1,10 +1,10 @@
 import { unescape as percentDecode } from "node:querystring";
 import { digest } from "../../base/secrets.js";
 import { claimedIssuer } from "../../identity/claims.js";
-import { type EndpointContext, throttle } from "../call.js";
+import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
-import { CLIENT_ASSERTION_TYPE, verifyClientAssertion } from "./assertion.js";
 import type { Client } from "./client.js";
+import { CLIENT_ASSERTION_TYPE, verifyClientAssertion } from "./client-assertion.js";
 import { findClient } from "./find-client.js";
 
 export const AUTH_METHODS = ["none", "client_secret_basic", "client_secret_post", "private_key_jwt"];

@@ -1,7 +1,7 @@
-import type { EndpointContext } from "../call.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 import { type Client, configuredClient, registeredClient } from "./client.js";
-import { documentClient } from "./document.js";
+import { documentClient } from "./metadata-document.js";
 
 /** The client with this id, of whichever kind. */
 export async function findClient(context: EndpointContext, id: string): Promise<Client> {

@@ -1,6 +1,6 @@
 import { isLoopbackHost } from "../../base/hosts.js";
 import type { JsonObject } from "../../base/json.js";
-import { type EndpointContext, throttle } from "../call.js";
+import { type EndpointContext, throttle } from "../context.js";
 
 /** Reads a client's document through the cache. A fetch counts against the address that caused it. */
 export function readRemoteDocument<T>(

@@ -1,16 +1,16 @@
 import { deriveKey, digest, randomSecret, seal, unseal } from "../../base/secrets.js";
 import type { Grant } from "../../store/grants.js";
 import type { TokenResponse } from "../access-token.js";
-import type { AuthenticatedUser } from "../authorize/attempt.js";
+import type { AuthenticatedUser } from "../authorize/interaction.js";
 import type { AuthorizationRequest } from "../authorize/request.js";
-import type { EndpointContext, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext, Issuer } from "../context.js";
 import { OauthError } from "../errors.js";
-import { accessUntil, grantIdOf, refreshTokenRecord, successorOf } from "../family.js";
 import { issueLoginTokens } from "../login-tokens.js";
+import { accessUntil, grantIdOf, refreshTokenRecord, successorOf } from "../refresh-token-family.js";
 import { narrowResources } from "../resources.js";
 import { isRevokedSince } from "../revoked-since.js";
-import { addGrantWithLogin } from "../upstream/recheck.js";
+import { addGrantWithLogin } from "../upstream/recheck-grant.js";
 
 interface CodeContent {
   readonly request: AuthorizationRequest;

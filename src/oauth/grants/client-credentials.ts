@@ -1,7 +1,7 @@
 import { CLIENT_SUBJECT_PREFIX } from "../../identity/provider.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
-import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 import { defaultResources, resolveResources } from "../resources.js";
 import { grantScopes } from "../scopes.js";

@@ -2,16 +2,16 @@ import { digest, randomSecret } from "../../base/secrets.js";
 import { REUSE_TOLERANCE_SECONDS } from "../../config/schema/oauth.js";
 import type { Grant, StoredRefreshToken } from "../../store/grants.js";
 import type { TokenResponse } from "../access-token.js";
-import type { EndpointContext } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
-import { accessUntil, familyExpiresAt, grantIdOf, refreshTokenRecord, successorOf } from "../family.js";
 import { issueLoginTokens } from "../login-tokens.js";
 import { refreshScopes } from "../openid/scopes.js";
+import { accessUntil, familyExpiresAt, grantIdOf, refreshTokenRecord, successorOf } from "../refresh-token-family.js";
 import { defaultResources, narrowResources } from "../resources.js";
 import { defaultScopes } from "../scopes.js";
-import { withUserLock } from "../upstream/kept-login.js";
-import { recheckGrant } from "../upstream/recheck.js";
+import { withUserLock } from "../upstream/latest-login.js";
+import { recheckGrant } from "../upstream/recheck-grant.js";
 
 const TOLERANCE_MS = REUSE_TOLERANCE_SECONDS * 1000;
 

@@ -1,12 +1,12 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import { ACCESS_TOKEN_TYPE, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { expiryOf } from "../../decision/lapse.js";
-import { sealSourceCredential, sourceRevocationId, subjectId } from "../../identity/exchanged.js";
+import { sealSourceCredential, sourceRevocationId, subjectId } from "../../identity/exchanged-tokens.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import { type Identity, isRefusal, PresentedCredentials } from "../../identity/provider.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
-import type { EndpointContext, Issuer } from "../call.js";
 import type { Client } from "../clients/client.js";
+import type { EndpointContext, Issuer } from "../context.js";
 import { OauthError } from "../errors.js";
 
 const SUBJECT_TYPES = [ACCESS_TOKEN_TYPE, "urn:ietf:params:oauth:token-type:jwt"];

@@ -1,5 +1,5 @@
 import type { Grant } from "../../store/grants.js";
-import type { Issuer } from "../call.js";
+import type { Issuer } from "../context.js";
 import { emailClaims } from "./email.js";
 
 /** Not the type of an access token, so nothing here takes it for one. */

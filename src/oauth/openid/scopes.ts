@@ -1,7 +1,8 @@
 // `openid` and `email` say what a client may learn about its user. They are granted beside the scopes for tools, and
 // play no part in choosing those: a client that asks for these two alone still gets the default ones.
-import type { Issuer } from "../call.js";
+
 import type { Client } from "../clients/client.js";
+import type { Issuer } from "../context.js";
 import { grantScopes, narrowScopes } from "../scopes.js";
 
 export const OPENID_SCOPES: readonly string[] = ["openid", "email"];

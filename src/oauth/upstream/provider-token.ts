@@ -3,7 +3,7 @@
 // replica has, and is shown to nothing but the endpoint that issued it.
 import type { Identity } from "../../identity/provider.js";
 import type { Grant } from "../../store/grants.js";
-import type { Issuer } from "../call.js";
+import type { Issuer } from "../context.js";
 
 const SEAL_PURPOSE = "provider token";
 /** How soon a client is to come back when the provider could not be asked for a new token. */

@@ -2,14 +2,14 @@
 
 import type { JsonObject } from "../../base/json.js";
 import type { UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
-import { currentSubject, providerUserOf } from "../../identity/accounts.js";
+import { currentSubject, providerUserOf } from "../../identity/subjects.js";
 import type { NamedUser } from "../../identity/user-reader.js";
 import { type ProviderId, type ProviderUser, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
-import type { Issuer } from "../call.js";
-import { revokeStoredAccess } from "../end-access.js";
-import type { RefreshOutcome } from "./ask.js";
-import { findLatestLogin, saveLatestLogin, withUserLock } from "./kept-login.js";
-import type { UpstreamLogin } from "./provider.js";
+import type { Issuer } from "../context.js";
+import { revokeStoredAccess } from "../revoke-access.js";
+import { findLatestLogin, saveLatestLogin, withUserLock } from "./latest-login.js";
+import type { RefreshOutcome } from "./refresh-login.js";
+import type { UpstreamLogin } from "./upstream-client.js";
 
 /** Whether the subject was last another person's: one with another id at its provider, or of a provider that is gone. */
 function wasReassigned({ config }: Issuer, known: UserRecord, { provider }: ProviderUser, id?: ProviderId): boolean {

@@ -2,11 +2,11 @@ import { randomSecret } from "../../base/secrets.js";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
-import { type Interaction, refuseIfRevoked } from "../authorize/attempt.js";
-import { cookiesOf, createFormToken, INTERACTION_SECONDS, readFormToken } from "../authorize/ticket.js";
-import type { EndpointContext, Issuer } from "../call.js";
+import { cookiesOf, createFormToken, INTERACTION_SECONDS, readFormToken } from "../authorize/form-token.js";
+import { type Interaction, refuseIfRevoked } from "../authorize/interaction.js";
+import type { EndpointContext, Issuer } from "../context.js";
 import { OauthError } from "../errors.js";
-import { describeUpstreamFault, type LoginChecks, UpstreamClient } from "./provider.js";
+import { describeUpstreamFault, type LoginChecks, UpstreamClient } from "./upstream-client.js";
 
 const MAX_COOKIE_BYTES = 4000;
 

@@ -1,10 +1,10 @@
-import { issuerBase } from "../config/oauth-paths.js";
-import { GRANT_TYPES, JWT_BEARER } from "../config/schema/oauth.js";
-import { PUBLIC_KEY_ALGORITHMS } from "../identity/verify-jwt.js";
-import type { Issuer } from "./call.js";
-import { AUTH_METHODS } from "./clients/authenticate.js";
-import { ID_JAG_PROFILE } from "./grants/id-jag.js";
-import { OPENID_SCOPES } from "./openid/scopes.js";
+import { issuerBase } from "../../config/oauth-paths.js";
+import { GRANT_TYPES, JWT_BEARER } from "../../config/schema/oauth.js";
+import { PUBLIC_KEY_ALGORITHMS } from "../../identity/verify-jwt.js";
+import { AUTH_METHODS } from "../clients/authenticate.js";
+import type { Issuer } from "../context.js";
+import { ID_JAG_PROFILE } from "../grants/id-jag.js";
+import { OPENID_SCOPES } from "../openid/scopes.js";
 
 function authenticated(base: string, action: string, name: string, methods: string[]): object {
   return {

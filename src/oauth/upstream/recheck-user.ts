@@ -1,8 +1,8 @@
 import type { UserRecord } from "../../store/users.js";
-import type { Issuer } from "../call.js";
-import { isOverdue, type RefreshOutcome, type RefusedRefresh, refreshUpstreamLogin } from "./ask.js";
-import { type LatestLogin, latestLoginOf, saveLatestLogin, shareWithGrant, withUserLock } from "./kept-login.js";
-import { UpstreamClient } from "./provider.js";
+import type { Issuer } from "../context.js";
+import { type LatestLogin, latestLoginOf, saveLatestLogin, shareWithGrant, withUserLock } from "./latest-login.js";
+import { isOverdue, type RefreshOutcome, type RefusedRefresh, refreshUpstreamLogin } from "./refresh-login.js";
+import { UpstreamClient } from "./upstream-client.js";
 import { recordRefresh, suspendUser } from "./user-status.js";
 
 /** A login runs out a little before its `refreshUntil`: the provider counts whole seconds, and its answer takes time. */

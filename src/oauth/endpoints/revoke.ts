@@ -1,7 +1,7 @@
-import type { EndpointContext } from "./call.js";
-import { authenticateClient } from "./clients/authenticate.js";
-import { OauthError } from "./errors.js";
-import { grantIdOf } from "./family.js";
+import { authenticateClient } from "../clients/authenticate.js";
+import type { EndpointContext } from "../context.js";
+import { OauthError } from "../errors.js";
+import { grantIdOf } from "../refresh-token-family.js";
 
 /** RFC 7009. A refresh token takes its whole grant with it; an access token only itself. */
 export async function revoke(context: EndpointContext): Promise<void> {

@@ -3,8 +3,8 @@
 import { seal } from "../../base/secrets.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import type { UserRecord } from "../../store/users.js";
-import type { Issuer } from "../call.js";
-import type { UpstreamLogin } from "./provider.js";
+import type { Issuer } from "../context.js";
+import type { UpstreamLogin } from "./upstream-client.js";
 
 const MAX_RECHECK_SECONDS = 300;
 const SEAL_PURPOSE = "kept login";

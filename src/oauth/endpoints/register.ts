@@ -1,10 +1,10 @@
-import { digest, randomSecret } from "../base/secrets.js";
-import { type EndpointContext, throttle } from "./call.js";
-import { AUTH_METHODS } from "./clients/authenticate.js";
-import { acceptMetadata, parseMetadata } from "./clients/metadata.js";
-import { OauthError } from "./errors.js";
-import { parseJsonBody } from "./params.js";
-import { allowlisted } from "./redirects.js";
+import { digest, randomSecret } from "../../base/secrets.js";
+import { AUTH_METHODS } from "../clients/authenticate.js";
+import { acceptMetadata, parseMetadata } from "../clients/metadata.js";
+import { type EndpointContext, throttle } from "../context.js";
+import { OauthError } from "../errors.js";
+import { parseJsonBody } from "../params.js";
+import { allowlisted } from "../redirects.js";
 
 const MAX_STORED_CHARACTERS = 4096;
 const MAX_REDIRECTS = 50;

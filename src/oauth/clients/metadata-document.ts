@@ -1,6 +1,6 @@
 import { parseRedirect } from "../../config/redirect-pattern.js";
 import type { ClientMetadata } from "../../config/schema/oauth.js";
-import type { EndpointContext } from "../call.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
 import { acceptMetadata, parseMetadata } from "./metadata.js";

@@ -1,9 +1,9 @@
-import { digest } from "../base/secrets.js";
-import type { EndpointContext } from "./call.js";
-import { authenticateClient } from "./clients/authenticate.js";
-import type { Client } from "./clients/client.js";
-import { OauthError } from "./errors.js";
-import { familyExpiresAt, grantIdOf } from "./family.js";
+import { digest } from "../../base/secrets.js";
+import { authenticateClient } from "../clients/authenticate.js";
+import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
+import { OauthError } from "../errors.js";
+import { familyExpiresAt, grantIdOf } from "../refresh-token-family.js";
 
 /** Anyone can register a client with a secret, so only a pre-registered one may ask about others' tokens. */
 async function describeAccessToken(

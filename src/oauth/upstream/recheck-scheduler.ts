@@ -1,9 +1,9 @@
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { UserRecord } from "../../store/users.js";
 import type { TokenEvent } from "../../telemetry/log-fields.js";
-import { type Issuer, issuerOf } from "../call.js";
-import { recheckUser } from "./ask-user.js";
-import { latestLoginOf, nextRecheckAt } from "./kept-login.js";
+import { type Issuer, issuerOf } from "../context.js";
+import { latestLoginOf, nextRecheckAt } from "./latest-login.js";
+import { recheckUser } from "./recheck-user.js";
 
 const PAUSE_MS = 250;
 const MAX_CONCURRENT = 64;

@@ -1,10 +1,10 @@
 import { randomSecret } from "../../base/secrets.js";
 import type { Cookies } from "../../http/cookies.js";
-import { currentSubject } from "../../identity/accounts.js";
+import { currentSubject } from "../../identity/subjects.js";
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Store } from "../../store/store.js";
 import { subjectKey } from "../../store/tables.js";
-import type { Issuer } from "../call.js";
+import type { Issuer } from "../context.js";
 
 export const SESSION_SECONDS = 3600;
 

@@ -1,9 +1,9 @@
 import type { RequestHandler } from "express";
-import { authorizationServers, requestOrigin } from "../decision/challenge.js";
-import { allowedRequest } from "../http/app.js";
-import { originOf } from "../http/guard.js";
-import { advertisedScopes } from "./advertised-scopes.js";
-import { answersPreflight } from "./open-cors.js";
+import { authorizationServers, requestOrigin } from "../../decision/challenge.js";
+import { allowedRequest } from "../../http/app.js";
+import { originOf } from "../../http/guard.js";
+import { advertisedScopes } from "../advertised-scopes.js";
+import { answersPreflight } from "../cors.js";
 
 /** RFC 9728 metadata, for the origin and for each route. */
 export const resourceMetadata: RequestHandler = async (request, response, next) => {

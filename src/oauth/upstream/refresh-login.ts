@@ -1,7 +1,12 @@
 import { ResponseBodyError, WWWAuthenticateChallengeError } from "openid-client";
 import type { NamedUser } from "../../identity/user-reader.js";
-import type { Issuer } from "../call.js";
-import { describeUpstreamFault, type RefreshedLogin, type UpstreamClient, type UpstreamLogin } from "./provider.js";
+import type { Issuer } from "../context.js";
+import {
+  describeUpstreamFault,
+  type RefreshedLogin,
+  type UpstreamClient,
+  type UpstreamLogin,
+} from "./upstream-client.js";
 
 /** What came of asking a provider about a login. */
 export type RefreshOutcome =

@@ -1,7 +1,7 @@
 import { bearerToken } from "../../identity/provider.js";
-import type { EndpointContext } from "../call.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
-import { emailClaims } from "./email.js";
+import { emailClaims } from "../openid/email.js";
 
 /** RFC 6750, section 3. */
 function refuse(

@@ -1,6 +1,6 @@
 import { digest, randomSecret } from "../../base/secrets.js";
 import { Cookies } from "../../http/cookies.js";
-import type { EndpointContext } from "../call.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 
 export const INTERACTION_SECONDS = 600;

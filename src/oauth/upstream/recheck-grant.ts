@@ -1,17 +1,17 @@
 import { deriveKey, seal, unseal } from "../../base/secrets.js";
-import { providerUserOf } from "../../identity/accounts.js";
+import { providerUserOf } from "../../identity/subjects.js";
 import type { Grant, RefreshToken } from "../../store/grants.js";
 import { type ProviderUser, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
-import type { EndpointContext } from "../call.js";
+import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
-import { familyOf, grantIdOf } from "../family.js";
 import { emailOf } from "../openid/email.js";
-import { isOverdue, type RefusedRefresh, refreshUpstreamLogin } from "./ask.js";
-import { applyRefreshOutcome, recheckWithLatestLogin } from "./ask-user.js";
-import { type LatestLogin, latestLoginOf, saveLatestLogin, withUserLock } from "./kept-login.js";
-import type { UpstreamLogin } from "./provider.js";
+import { familyOf, grantIdOf } from "../refresh-token-family.js";
+import { type LatestLogin, latestLoginOf, saveLatestLogin, withUserLock } from "./latest-login.js";
 import { sealProviderToken } from "./provider-token.js";
-import { findUpstream } from "./start.js";
+import { applyRefreshOutcome, recheckWithLatestLogin } from "./recheck-user.js";
+import { isOverdue, type RefusedRefresh, refreshUpstreamLogin } from "./refresh-login.js";
+import { findUpstream } from "./start-login.js";
+import type { UpstreamLogin } from "./upstream-client.js";
 import { recordRefresh, suspendUser } from "./user-status.js";
 
 const RETRY_SECONDS = 60;

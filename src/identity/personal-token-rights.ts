@@ -2,10 +2,10 @@ import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import type { Store } from "../store/store.js";
 import type { Principal } from "../store/users.js";
-import { currentSubject } from "./accounts.js";
 import { isManagementScope, managementScopes } from "./management-scopes.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity } from "./provider.js";
 import { holdersByTokenId } from "./providers/bearer.js";
+import { currentSubject } from "./subjects.js";
 
 /** What a personal token says of itself. */
 export interface PersonalTokenClaims extends Principal {

@@ -5,8 +5,8 @@ import { presetOf } from "../../config/presets.js";
 import type { UpstreamConfig } from "../../config/schema/issuers.js";
 import { peekClaims } from "../../identity/claims.js";
 import { isEmailVerified } from "../../identity/email.js";
+import { type SignatureCheck, signatureCheck } from "./id-token-signature.js";
 import type { ProviderToken } from "./provider-token.js";
-import { type SignatureCheck, signatureCheck } from "./signature.js";
 import {
   type ClaimPlace,
   type ClaimSets,

@@ -1,23 +1,23 @@
 import { compileCidrs } from "../../base/cidrs.js";
 import { LOGIN_HEADER } from "../../identity/login-header.js";
-import type { EndpointContext } from "../call.js";
-import { findClient } from "../clients/find-client.js";
-import { OauthError } from "../errors.js";
-import { issueCode } from "../grants/authorization-code.js";
-import { emailOf } from "../openid/email.js";
-import { verifyRedirect } from "../redirects.js";
-import { lastUser } from "../upstream/callback.js";
-import { handleUpstreamChoice, startLogin } from "../upstream/start.js";
-import { recordProxiedUser } from "../upstream/user-status.js";
-import { type AuthenticatedUser, type ConsentInteraction, refuseIfRevoked } from "./attempt.js";
-import { needsConsent, promptForConsent, rememberConsent } from "./consent.js";
+import { needsConsent, promptForConsent, rememberConsent } from "../authorize/consent.js";
+import { readFormToken } from "../authorize/form-token.js";
+import { type AuthenticatedUser, type ConsentInteraction, refuseIfRevoked } from "../authorize/interaction.js";
 import {
   type ResponseTarget,
   readAuthorizationRequest,
   redirectingErrors,
   sendAuthorizationResponse,
-} from "./request.js";
-import { readFormToken } from "./ticket.js";
+} from "../authorize/request.js";
+import { findClient } from "../clients/find-client.js";
+import type { EndpointContext } from "../context.js";
+import { OauthError } from "../errors.js";
+import { issueCode } from "../grants/authorization-code.js";
+import { emailOf } from "../openid/email.js";
+import { verifyRedirect } from "../redirects.js";
+import { handleUpstreamChoice, startLogin } from "../upstream/start-login.js";
+import { recordProxiedUser } from "../upstream/user-status.js";
+import { lastUser } from "./callback.js";
 
 /** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's statement. */
 export function proxiedUser(

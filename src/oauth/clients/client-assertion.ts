@@ -1,7 +1,7 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
 import { issuerBase } from "../../config/oauth-paths.js";
 import { PUBLIC_KEY_ALGORITHMS, verifyJwt } from "../../identity/verify-jwt.js";
-import { type EndpointContext, throttle } from "../call.js";
+import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
 import type { Client } from "./client.js";
 import { readRemoteDocument } from "./remote-documents.js";

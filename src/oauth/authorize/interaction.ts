@@ -1,9 +1,9 @@
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Email } from "../../store/grants.js";
-import type { Issuer } from "../call.js";
+import type { Issuer } from "../context.js";
 import { OauthError } from "../errors.js";
 import { isRevokedSince } from "../revoked-since.js";
-import type { UpstreamLogin } from "../upstream/provider.js";
+import type { UpstreamLogin } from "../upstream/upstream-client.js";
 import type { AuthorizationRequest } from "./request.js";
 
 /** Someone who has logged in. */

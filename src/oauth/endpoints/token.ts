@@ -1,14 +1,14 @@
-import { type GRANT_TYPES, JWT_BEARER, TOKEN_EXCHANGE } from "../config/schema/oauth.js";
-import type { TokenResponse } from "./access-token.js";
-import type { EndpointContext } from "./call.js";
-import { authenticateClient } from "./clients/authenticate.js";
-import type { Client } from "./clients/client.js";
-import { OauthError } from "./errors.js";
-import { authorizationCode } from "./grants/authorization-code.js";
-import { clientCredentials } from "./grants/client-credentials.js";
-import { idJag } from "./grants/id-jag.js";
-import { refreshToken } from "./grants/refresh-token.js";
-import { tokenExchange } from "./grants/token-exchange.js";
+import { type GRANT_TYPES, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
+import type { TokenResponse } from "../access-token.js";
+import { authenticateClient } from "../clients/authenticate.js";
+import type { Client } from "../clients/client.js";
+import type { EndpointContext } from "../context.js";
+import { OauthError } from "../errors.js";
+import { authorizationCode } from "../grants/authorization-code.js";
+import { clientCredentials } from "../grants/client-credentials.js";
+import { idJag } from "../grants/id-jag.js";
+import { refreshToken } from "../grants/refresh-token.js";
+import { tokenExchange } from "../grants/token-exchange.js";
 
 type GrantType = (typeof GRANT_TYPES)[number];
 

@@ -1,9 +1,9 @@
 import type { OauthAsConfig } from "../config/schema/oauth.js";
-import { allSubjectsOf } from "../identity/accounts.js";
 import { CLIENT_SUBJECT_PREFIX } from "../identity/provider.js";
+import { allSubjectsOf } from "../identity/subjects.js";
 import type { Store } from "../store/store.js";
 import { clientKey, subjectKey } from "../store/tables.js";
-import { SESSION_SECONDS } from "./upstream/session.js";
+import { SESSION_SECONDS } from "./upstream/console-session.js";
 
 /** How many logins and personal tokens were ended. */
 export interface RevokedCounts {

@@ -1,19 +1,19 @@
 import { AuthorizationResponseError } from "openid-client";
 import { issuerBase } from "../../config/oauth-paths.js";
-import { type AuthenticatedUser, refuseIfRevoked } from "../authorize/attempt.js";
 import { needsConsent, promptForConsent, rememberConsent } from "../authorize/consent.js";
+import { cookiesOf, INTERACTION_SECONDS } from "../authorize/form-token.js";
+import { type AuthenticatedUser, refuseIfRevoked } from "../authorize/interaction.js";
 import { redirectingErrors, sendAuthorizationResponse } from "../authorize/request.js";
-import { cookiesOf, INTERACTION_SECONDS } from "../authorize/ticket.js";
-import { type EndpointContext, throttle } from "../call.js";
 import { findClient } from "../clients/find-client.js";
+import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
 import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
-import { describeUpstreamFault } from "./provider.js";
-import { sealProviderToken } from "./provider-token.js";
-import { beginSession, SESSION_SECONDS } from "./session.js";
-import { callbackUrl, findUpstream, type PendingLogin, pendingCookie } from "./start.js";
-import { recordLogin, recordRefusedLogin } from "./user-status.js";
+import { beginSession, SESSION_SECONDS } from "../upstream/console-session.js";
+import { sealProviderToken } from "../upstream/provider-token.js";
+import { callbackUrl, findUpstream, type PendingLogin, pendingCookie } from "../upstream/start-login.js";
+import { describeUpstreamFault } from "../upstream/upstream-client.js";
+import { recordLogin, recordRefusedLogin } from "../upstream/user-status.js";
 
 const LAST_USER_SECONDS = 180 * 86_400;
 
