@@ -1,8 +1,15 @@
 import type { Config } from "../config/schema/root.js";
 import { askedUrl } from "../config/schema/servers.js";
+import type { ToolClass } from "../policy/classifier/classify.js";
 import type { Policy } from "../policy/policy.js";
-import type { ToolClass } from "../policy/target.js";
-import type { KnownTools } from "./lint/lint.js";
+
+/** The names of each server's tools, for those whose tools are known. */
+export type KnownTools = ReadonlyMap<string, readonly string[]>;
+
+/** Whether the lock speaks for a server's tools. */
+export function isLocked({ lockedTools, serverAuth }: Config, server: string): boolean {
+  return lockedTools?.has(server) === true && !serverAuth.toolLock?.except.includes(server);
+}
 
 export const TOOL_CLASSES: readonly ToolClass[] = ["read", "write", "ambiguous"];
 

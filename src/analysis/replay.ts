@@ -1,7 +1,8 @@
 import { serversOf } from "../config/schema/root.js";
 import { stringifyExact } from "../jsonrpc/exact-numbers.js";
 import { METHODS } from "../jsonrpc/methods.js";
-import type { Target, ToolClass } from "../policy/target.js";
+import type { ToolClass } from "../policy/classifier/classify.js";
+import type { Target } from "../policy/target.js";
 import { CurrentRoutes } from "./current-routes.js";
 import { type PolicyWithTools, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
 import { decideOffline, type OfflineDecision, reads } from "./offline-decision.js";

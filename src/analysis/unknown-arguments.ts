@@ -4,7 +4,7 @@ import { compileGlobs } from "../policy/glob.js";
 import { grantsOf } from "../policy/grants.js";
 import type { Target } from "../policy/target.js";
 import type { PolicyWithTools } from "./known-tools.js";
-import { isLocked } from "./lint/lint.js";
+import { isLocked } from "./known-tools.js";
 import { decideOffline, type OfflineCall, type OfflineDecision, reads } from "./offline-decision.js";
 
 /** The rule of an answer that would be an allow, if the tool has the arguments that the conditions read. */

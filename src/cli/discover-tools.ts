@@ -1,4 +1,4 @@
-import { isLocked, type KnownTools } from "../analysis/lint/lint.js";
+import { isLocked, type KnownTools } from "../analysis/known-tools.js";
 import { configureOutbound } from "../base/outbound.js";
 import type { Config } from "../config/schema/root.js";
 import { actsAsUser, askedUrl } from "../config/schema/servers.js";

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
+import { isLocked } from "../analysis/known-tools.js";
 import { lintAudiences } from "../analysis/lint/audiences.js";
 import { lintClasses } from "../analysis/lint/classes.js";
 import { lintConditions } from "../analysis/lint/conditions.js";
-import { isLocked, lint } from "../analysis/lint/lint.js";
+import { lint } from "../analysis/lint/lint.js";
 import { allEntries, disabledNames } from "../config/disabled-servers.js";
 import { loadConfig } from "../config/load.js";
 import { ConfigError, formatProblem, type LocatedProblem, type Problem } from "../config/problems.js";

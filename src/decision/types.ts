@@ -1,6 +1,8 @@
 import type { MaybePromise } from "../base/maybe-promise.js";
 import type { Identity } from "../identity/provider.js";
-import type { Target, ToolClass, Verdict } from "../policy/target.js";
+import type { Verdict } from "../policy/acl.js";
+import type { ToolClass } from "../policy/classifier/classify.js";
+import type { Target } from "../policy/target.js";
 import type { DenialReason } from "./reasons.js";
 import type { Route } from "./routes.js";
 

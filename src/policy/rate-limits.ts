@@ -1,7 +1,8 @@
 import type { RateLimitConfig } from "../config/schema/limits.js";
 import { Budget } from "./budget.js";
+import type { Caller } from "./caller.js";
 import { NamePatterns } from "./name-patterns.js";
-import type { Caller, Target } from "./target.js";
+import type { Target } from "./target.js";
 
 /** So many uses, out of at most `limit` in a window of `seconds`. `name` is the same across reloads. */
 export interface RateLimitUsage {

@@ -1,10 +1,11 @@
 import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
+import type { Acl, Query, Verdict } from "./acl.js";
 import { Budget } from "./budget.js";
+import type { Caller } from "./caller.js";
 import { Condition } from "./conditions/condition.js";
 import { isLiteral } from "./glob.js";
 import { Globs, NamePatterns } from "./name-patterns.js";
-import type { Acl, Caller, Query, Verdict } from "./target.js";
 
 /** Absent: every name of that kind. */
 type Names = Readonly<Record<TargetKind, NamePatterns | undefined>>;

@@ -1,6 +1,7 @@
 import type { RuleConfig } from "../config/schema/acl.js";
+import type { Acl, Verdict } from "./acl.js";
 import { Globs } from "./name-patterns.js";
-import { type Acl, fullName, type Verdict } from "./target.js";
+import { fullName } from "./target.js";
 
 /** The names in a rule's list, or nothing where it matches anyone. */
 function restriction(names: readonly string[]): ReadonlySet<string> | undefined {

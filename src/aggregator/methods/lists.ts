@@ -1,6 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
+import { judgedAs } from "../../policy/caller.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
-import { fullName, judgedAs } from "../../policy/target.js";
+import { fullName } from "../../policy/target.js";
 import { wireTemplate, wireUri } from "../../policy/wire-uri.js";
 import type { Backend } from "../backend/backend.js";
 import { type Items, LISTS, type ListMethod } from "../backend/listing.js";

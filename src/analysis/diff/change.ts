@@ -1,7 +1,7 @@
 import type { Path } from "../../config/problems.js";
 import { formatPath } from "../../config/problems.js";
-
-import type { Target, ToolClass } from "../../policy/target.js";
+import type { ToolClass } from "../../policy/classifier/classify.js";
+import type { Target } from "../../policy/target.js";
 import type { PolicyWithTools } from "../known-tools.js";
 import type { OfflineDecision } from "../offline-decision.js";
 

@@ -1,8 +1,8 @@
 import type { Variable } from "../../config/cel.js";
 import { Budget } from "../../policy/budget.js";
+import type { Caller } from "../../policy/caller.js";
 import type { Condition } from "../../policy/conditions/condition.js";
 import { isLiteral } from "../../policy/glob.js";
-import type { Caller } from "../../policy/target.js";
 import { decideOffline, type OfflineDecision, reads } from "../offline-decision.js";
 import { type ConfigVersion, type Direction, isSameSet, without } from "./change.js";
 import { knownClass, type Probe } from "./probes.js";

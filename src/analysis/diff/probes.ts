@@ -1,8 +1,9 @@
 import { allEntries } from "../../config/disabled-servers.js";
 import { serversOf } from "../../config/schema/root.js";
+import type { ToolClass } from "../../policy/classifier/classify.js";
 import { compileGlobs, isLiteral } from "../../policy/glob.js";
 import { grantsOf } from "../../policy/grants.js";
-import type { Target, ToolClass } from "../../policy/target.js";
+import type { Target } from "../../policy/target.js";
 import { toolAclsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { isAsked, TOOL_CLASSES, takesAddedServers } from "../known-tools.js";

@@ -3,7 +3,8 @@ import { type Config, serversOf } from "../../config/schema/root.js";
 import { askedUrl } from "../../config/schema/servers.js";
 import { compileGlobs } from "../../policy/glob.js";
 import type { ToolClasses } from "../../policy/tool-classes.js";
-import { type KnownTools, placedGrants } from "./lint.js";
+import type { KnownTools } from "../known-tools.js";
+import { placedGrants } from "./lint.js";
 
 /** The tools whose names contradict their annotations, and that neither `tool_acl` nor the lock has settled. */
 export function conflictsOf(classes: ToolClasses, known: KnownTools): { server: string; message: string }[] {

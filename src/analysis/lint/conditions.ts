@@ -6,7 +6,8 @@ import { Condition, TRUE } from "../../policy/conditions/condition.js";
 import { compileGlobs } from "../../policy/glob.js";
 import { fullName } from "../../policy/target.js";
 import type { ToolClasses } from "../../policy/tool-classes.js";
-import { isLocked, type KnownTools, placedGrants } from "./lint.js";
+import { isLocked, type KnownTools } from "../known-tools.js";
+import { placedGrants } from "./lint.js";
 import { type PathPrefix, pathPrefixesOf } from "./path-prefixes.js";
 
 const MAX_NAMED = 5;

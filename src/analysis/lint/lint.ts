@@ -5,14 +5,7 @@ import { type Config, serversOf } from "../../config/schema/root.js";
 import { compileGlob, compileGlobs } from "../../policy/glob.js";
 import { grantsOf } from "../../policy/grants.js";
 import { fullName } from "../../policy/target.js";
-
-/** The names of each server's tools, for those whose tools are known. */
-export type KnownTools = ReadonlyMap<string, readonly string[]>;
-
-/** Whether the lock speaks for a server's tools. */
-export function isLocked({ lockedTools, serverAuth }: Config, server: string): boolean {
-  return lockedTools?.has(server) === true && !serverAuth.toolLock?.except.includes(server);
-}
+import type { KnownTools } from "../known-tools.js";
 
 /** Every grant of the ACL and of the shadow ACL, with its path in the configuration. */
 export function placedGrants({ serverAuth }: Config): { grant: GrantConfig; path: Path }[] {

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import type { KnownTools } from "../../analysis/known-tools.js";
 import { conflictsOf } from "../../analysis/lint/classes.js";
-import type { KnownTools } from "../../analysis/lint/lint.js";
 import { UsageError } from "../../base/usage-error.js";
 import { ToolClasses } from "../../policy/tool-classes.js";
 import { askableServers, discoverTools } from "../discover-tools.js";

@@ -1,5 +1,5 @@
 import type { PolicyWithTools } from "../../analysis/known-tools.js";
-import { isLocked } from "../../analysis/lint/lint.js";
+import { isLocked } from "../../analysis/known-tools.js";
 import { readsArgumentsOn } from "../../analysis/unknown-arguments.js";
 import type { Config } from "../../config/schema/root.js";
 import { Policy } from "../../policy/policy.js";

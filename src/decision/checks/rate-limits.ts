@@ -1,7 +1,7 @@
 import type { MaybePromise } from "../../base/maybe-promise.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
+import { judgedAs } from "../../policy/caller.js";
 import type { RateLimitUsage } from "../../policy/rate-limits.js";
-import { judgedAs } from "../../policy/target.js";
 import type { PolicyEvaluator } from "../policy-evaluator.js";
 import { type Denial, SHARED_STATE_DOWN } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";

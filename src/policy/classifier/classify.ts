@@ -1,6 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
-import type { ToolClass } from "../target.js";
 import { type Clue, mayWrite, split } from "./clues.js";
 import { descriptionClues, openerOf } from "./description-clues.js";
 import { downloadTarget, inputClues } from "./input-clues.js";
@@ -16,6 +15,8 @@ import {
   REPORTS,
   WRITE_VERBS,
 } from "./vocabulary.js";
+
+export type ToolClass = "read" | "write" | "ambiguous";
 
 /** A tool as a server announces it. Nothing but the name is trusted to have its proper type. */
 export interface ToolDescription {
