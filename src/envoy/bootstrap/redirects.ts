@@ -11,7 +11,7 @@ import { typed } from "./clusters.js";
 const FILTER = "envoy.filters.http.lua";
 const REFUSAL = denialResponse(UNFOLLOWED_REDIRECT);
 
-/** `http/relay.ts` does the same under `--standalone`. The script touches responses only. */
+/** `http/reverse-proxy.ts` does the same under `--standalone`. The script touches responses only. */
 const SCRIPT = `local function has(list, wanted)
   for _, each in ipairs(list or {}) do
     if each == wanted then return true end
