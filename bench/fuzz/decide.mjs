@@ -1,9 +1,10 @@
 // Asks the built product for decisions, with no network in between.
-import { loadConfig } from "../../dist/config/load.js";
+
 import { AuthFailures } from "../../dist/decision/auth-failures.js";
 import { decide } from "../../dist/decision/decide.js";
 import { compileSnapshot } from "../../dist/decision/snapshot.js";
 import { KeyRing } from "../../dist/identity/issuer-keys.js";
+import { loadConfig } from "../../dist/policy/load-config.js";
 import { EMPTY_CATALOG } from "../../dist/policy/tool-classes.js";
 import { MemoryBindings } from "../../dist/store/bindings.js";
 import { MemoryCounters } from "../../dist/store/counters.js";

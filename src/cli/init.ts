@@ -3,8 +3,8 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../base/usage-error.js";
-import { loadConfig } from "../config/load.js";
 import { PRESET_NAMES, type PresetName } from "../config/presets.js";
+import { loadConfig } from "../policy/load-config.js";
 import { sourceOf } from "./load-config.js";
 import { collect } from "./options.js";
 

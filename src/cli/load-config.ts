@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { configureOutbound } from "../base/outbound.js";
-import { loadConfig } from "../config/load.js";
 import { unusedProxy } from "../config/outbound.js";
 import type { Config } from "../config/schema/root.js";
 import { type ConfigSource, findSource } from "../config/source.js";
+import { loadConfig } from "../policy/load-config.js";
 
 export function sourceOf(command: Command): ConfigSource {
   return findSource(command.optsWithGlobals().config, process.env);

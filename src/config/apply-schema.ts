@@ -2,7 +2,8 @@ import { closest } from "fastest-levenshtein";
 import type { z } from "zod";
 import { misspeltKeys, resembles } from "./misspelt-keys.js";
 import { error, type Path, type Problem } from "./problems.js";
-import { type Config, configSchema } from "./schema/root.js";
+import type { ConditionChecker } from "./schema/acl.js";
+import { buildConfigSchema, type Config, configSchema } from "./schema/root.js";
 
 type Issue = z.core.$ZodIssue;
 
@@ -56,15 +57,19 @@ function misspeltKeyProblems(value: unknown): Problem[] {
   return problems;
 }
 
-export function checkSchema(value: unknown): { config?: Config | undefined; problems: Problem[] } {
+export function checkSchema(
+  value: unknown,
+  checkCondition: ConditionChecker,
+): { config?: Config | undefined; problems: Problem[] } {
   const misspellings = misspeltKeyProblems(value);
-  const { data, problems } = applySchema(configSchema, value);
+  const { data, problems } = applySchema(buildConfigSchema(checkCondition), value);
   return { config: data, problems: [...misspellings, ...problems] };
 }
 
 /** What is wrong with one server's entry, taken by itself. */
 export function entryErrors(name: string, entry: unknown): Problem[] {
-  return checkSchema({ mcpServers: { [name]: structuredClone(entry) } }).problems;
+  const value = { mcpServers: { [name]: structuredClone(entry) } };
+  return [...misspeltKeyProblems(value), ...applySchema(configSchema, value).problems];
 }
 
 /** Unknown keys are reported and then removed from `value`, so that they hide no other problem. */

@@ -6,6 +6,7 @@ import { readServers } from "./dialects/read-servers.js";
 import { readOutbound } from "./outbound.js";
 import { parseDocument } from "./parse-document.js";
 import { ConfigError, formatPath, type LocatedProblem, type Problem, warning } from "./problems.js";
+import type { ConditionChecker } from "./schema/acl.js";
 import type { Config } from "./schema/root.js";
 import { inlineSigningKeys } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
@@ -39,8 +40,8 @@ function readFiles(config: Config, folder: string, problems: Problem[]): LockedS
   return locked ?? new Map();
 }
 
-/** Reads and checks a configuration. Throws a `ConfigError` with every problem if one of them is an error. */
-export function loadConfig(source: ConfigSource, env: Env): LoadedConfig {
+/** The work behind `loadConfig` of policy/load-config.ts, which is the one to call: it supplies `checkCondition`. */
+export function readConfig(source: ConfigSource, env: Env, checkCondition: ConditionChecker): LoadedConfig {
   const context = { env, folder: folderOf(source, env) };
   const document = parseDocument(source.name, readSource(source), context, isStrict);
   const servers = readServers(document, context);
@@ -48,7 +49,7 @@ export function loadConfig(source: ConfigSource, env: Env): LoadedConfig {
     const inFile = path[0] === "mcpServers" ? [...servers.section, ...path.slice(1)] : path;
     return { severity, path: formatPath(inFile), line: document.lineOf(inFile), message };
   };
-  const { config: checked, problems } = checkSchema(servers.value);
+  const { config: checked, problems } = checkSchema(servers.value, checkCondition);
   const config = checked && { ...checked, ...finishServers(checked.mcpServers, servers.entries) };
   const lockedTools = config && readFiles(config, context.folder, problems);
   const located = [

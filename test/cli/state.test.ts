@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { loadConfig } from "../../src/config/load.js";
+import { loadConfig } from "../../src/policy/load-config.js";
 import { tempFolder, writeConfig } from "../support/config.js";
 import { startIdp, surfer } from "../support/idp.js";
 import { as, CALLBACK, driver, oauthAuth, register } from "../support/oauth.js";

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { parseEnvFile } from "../../src/base/env-file.js";
-import { loadConfig } from "../../src/config/load.js";
 import { formatProblem } from "../../src/config/problems.js";
 import { expandVariables } from "../../src/config/variables.js";
+import { loadConfig } from "../../src/policy/load-config.js";
 import { errorsOf, TEAM, tempFolder, writeConfig } from "../support/config.js";
 
 const folder = tempFolder();

@@ -2,9 +2,9 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { loadConfig } from "../../src/config/load.js";
 import { formatProblem } from "../../src/config/problems.js";
 import { findSource } from "../../src/config/source.js";
+import { loadConfig } from "../../src/policy/load-config.js";
 import { errorsOf, load, TEAM, writeConfig } from "../support/config.js";
 
 const file = writeConfig("");

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { loadConfig } from "../../src/config/load.js";
+import { loadConfig } from "../../src/policy/load-config.js";
 import { run } from "../support/stack.js";
 import { all, containerOf, documentsOf, LAYOUTS, mounted, one, podOf, providerOf, read, secretsOf } from "./files.js";
 

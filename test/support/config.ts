@@ -2,8 +2,8 @@ import { mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll } from "vitest";
-import { loadConfig } from "../../src/config/load.js";
 import { ConfigError, formatProblem } from "../../src/config/problems.js";
+import { loadConfig } from "../../src/policy/load-config.js";
 
 const folders = [];
 afterAll(() => {

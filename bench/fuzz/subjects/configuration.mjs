@@ -2,8 +2,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseTree } from "jsonc-parser";
-import { loadConfig } from "../../../dist/config/load.js";
 import { ConfigError } from "../../../dist/config/problems.js";
+import { loadConfig } from "../../../dist/policy/load-config.js";
 import { scratchFolder } from "../../lib/common.mjs";
 import { compile, decideOn, request } from "../decide.mjs";
 import { mutator } from "../mutate.mjs";

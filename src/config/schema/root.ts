@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { LockedServers } from "../tool-lock.js";
-import { acl } from "./acl.js";
+import { aclSchema, type ConditionChecker } from "./acl.js";
 import { audit } from "./audit.js";
 import { webConsole } from "./console.js";
 import { introspection } from "./issuers.js";
@@ -35,51 +35,52 @@ const toolLock = z.strictObject({
   except: names.default([]).describe("Servers that are not held to it"),
 });
 
-const serverAuth = z
-  .strictObject({
-    providers: z
-      .array(z.enum(["none", "bearer", "forwarded", "jwt", "introspection", "oauth_as"]))
-      .default([])
-      .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
-    publicUrl: baseUrl
-      .optional()
-      .describe(
-        "The address that clients use, without `/mcp`. Absent: `oauthAs.issuerUrl`, else taken from each request",
-      ),
-    bearer: block(bearer).describe("Static tokens"),
-    forwarded: block(forwarded).describe("Identity headers from a login proxy"),
-    jwt: block(jwt).describe("Tokens of outside issuers"),
-    introspection: block(introspection).describe("Opaque tokens of an outside issuer"),
-    oauthAs: block(oauthAs).describe("The built-in authorization server"),
-    acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
-    shadowAcl: block(acl).describe("A candidate ACL, whose disagreements are recorded and change nothing"),
-    toolLock: z
-      .union([name.transform((path) => ({ path, except: [] as string[] })), toolLock])
-      .optional()
-      .describe("The file of `tools lock`. A tool that is not in it as it now is gets hidden and denied"),
-    scopes: z.array(scopeRule).default([]).describe("Scopes that requests need; every rule that matches counts"),
-    scopeHierarchy: z.record(z.string(), scopes).default({}).describe("The scopes that each scope implies"),
-    rateLimits: z.array(rateLimit).default([]).describe("Limits on each principal's calls"),
-    trustedProxies: z
-      .array(cidr)
-      .default([])
-      .describe("Hops to skip in `X-Forwarded-For`, for throttles and the audit. They cannot name a user"),
-    maxFailuresPerMinute: count.default(100).describe("Invalid tokens from one address, beyond which they get 429"),
-    denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
-    allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
-    allowedOrigins: z
-      .array(origin)
-      .optional()
-      .describe("Browser origins allowed beside that of `publicUrl`. Absent: loopback origins"),
-    assertionSecret: secret
-      .optional()
-      .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
-    limits: limits.prefault({}).describe("Bounds on a request"),
-  })
-  .transform((config) => ({
-    ...config,
-    publicUrl: (config.publicUrl ?? config.oauthAs?.issuerUrl)?.replace(/\/+$/, ""),
-  }));
+const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
+  z
+    .strictObject({
+      providers: z
+        .array(z.enum(["none", "bearer", "forwarded", "jwt", "introspection", "oauth_as"]))
+        .default([])
+        .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
+      publicUrl: baseUrl
+        .optional()
+        .describe(
+          "The address that clients use, without `/mcp`. Absent: `oauthAs.issuerUrl`, else taken from each request",
+        ),
+      bearer: block(bearer).describe("Static tokens"),
+      forwarded: block(forwarded).describe("Identity headers from a login proxy"),
+      jwt: block(jwt).describe("Tokens of outside issuers"),
+      introspection: block(introspection).describe("Opaque tokens of an outside issuer"),
+      oauthAs: block(oauthAs).describe("The built-in authorization server"),
+      acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
+      shadowAcl: block(acl).describe("A candidate ACL, whose disagreements are recorded and change nothing"),
+      toolLock: z
+        .union([name.transform((path) => ({ path, except: [] as string[] })), toolLock])
+        .optional()
+        .describe("The file of `tools lock`. A tool that is not in it as it now is gets hidden and denied"),
+      scopes: z.array(scopeRule).default([]).describe("Scopes that requests need; every rule that matches counts"),
+      scopeHierarchy: z.record(z.string(), scopes).default({}).describe("The scopes that each scope implies"),
+      rateLimits: z.array(rateLimit).default([]).describe("Limits on each principal's calls"),
+      trustedProxies: z
+        .array(cidr)
+        .default([])
+        .describe("Hops to skip in `X-Forwarded-For`, for throttles and the audit. They cannot name a user"),
+      maxFailuresPerMinute: count.default(100).describe("Invalid tokens from one address, beyond which they get 429"),
+      denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
+      allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
+      allowedOrigins: z
+        .array(origin)
+        .optional()
+        .describe("Browser origins allowed beside that of `publicUrl`. Absent: loopback origins"),
+      assertionSecret: secret
+        .optional()
+        .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
+      limits: limits.prefault({}).describe("Bounds on a request"),
+    })
+    .transform((config) => ({
+      ...config,
+      publicUrl: (config.publicUrl ?? config.oauthAs?.issuerUrl)?.replace(/\/+$/, ""),
+    }));
 
 const store = z.strictObject({
   url: z
@@ -108,16 +109,20 @@ const aggregator = z.strictObject({
   sessionIdleSeconds: count.default(86_400).describe("A session with no request or stream for this long is closed"),
 });
 
-export const configSchema = z.object({
-  mcpServers: z.record(serverName, server).default({}).describe("The aggregator's backends, by name"),
-  routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
-  serverAuth: serverAuth.prefault({}).describe("Authentication and policy"),
-  store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
-  audit: audit.prefault({}).describe("The record of decisions and token events"),
-  console: webConsole.prefault({}).describe("The web console and the management API"),
-  aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
-  outbound: block(outbound).describe("The proxy and the authorities of every outgoing request. Absent: direct"),
-});
+export const buildConfigSchema = (checkCondition: ConditionChecker) =>
+  z.object({
+    mcpServers: z.record(serverName, server).default({}).describe("The aggregator's backends, by name"),
+    routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
+    serverAuth: serverAuthSchema(aclSchema(checkCondition)).prefault({}).describe("Authentication and policy"),
+    store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
+    audit: audit.prefault({}).describe("The record of decisions and token events"),
+    console: webConsole.prefault({}).describe("The web console and the management API"),
+    aggregator: aggregator.prefault({}).describe("Bounds on the aggregator"),
+    outbound: block(outbound).describe("The proxy and the authorities of every outgoing request. Absent: direct"),
+  });
+
+/** For key names, types and the generated reference. It takes any text for a condition, so no file is loaded with it. */
+export const configSchema = buildConfigSchema(() => undefined);
 
 export type Config = Omit<z.output<typeof configSchema>, "mcpServers" | "outbound"> & {
   readonly outbound?: OutboundConfig | undefined;
