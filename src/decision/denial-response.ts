@@ -16,27 +16,29 @@ interface DenialOptions {
   readonly headers?: readonly Header[];
 }
 
-export function rpcError({ reason, message, codes: answer = REASONS[reason] }: Denial): {
+export function rpcError({ reason, message, codes = REASONS[reason] }: Denial): {
   code: number;
   message: string;
   data: { reason: string };
 } {
-  return { code: answer.rpcCode, message, data: { reason } };
+  return { code: codes.rpcCode, message, data: { reason } };
 }
 
 /** The response to a denial: a JSON-RPC error for each request that waits for one. */
-export function denialResponse(denial: Denial, circumstances: DenialOptions = {}): Deny {
-  const { facts = { evaluations: [] }, requestIds: addressees, denyStatus = 403 } = circumstances;
+export function denialResponse(denial: Denial, options: DenialOptions = {}): Deny {
+  const { facts = { evaluations: [] }, requestIds, denyStatus = 403 } = options;
   const { reason } = denial;
-  const ids = addressees?.ids ?? [];
+  const ids = requestIds?.ids ?? [];
   const { grpcCode, status: fixed } = denial.codes ?? REASONS[reason];
-  const status = fixed !== "denyStatus" ? fixed : ids.length > 0 ? denyStatus : 403;
-  const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(circumstances.headers ?? [])];
+  // A client can match an answer with the status 200 to its request only by the id.
+  const configured = ids.length > 0 ? denyStatus : 403;
+  const status = fixed === "denyStatus" ? configured : fixed;
+  const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(options.headers ?? [])];
   if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };
 
   const error = JSON.stringify(rpcError(denial));
   const reply = (id = "null"): string => `{"jsonrpc":"2.0","id":${id},"error":${error}}`;
-  const body = addressees?.batch && ids.length > 0 ? `[${ids.map((id) => reply(id)).join(",")}]` : reply(ids[0]);
+  const body = requestIds?.batch && ids.length > 0 ? `[${ids.map((id) => reply(id)).join(",")}]` : reply(ids[0]);
   headers.push(["content-type", "application/json"]);
   return { allowed: false, reason, facts, grpcCode, status, headers, body };
 }

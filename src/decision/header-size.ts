@@ -20,19 +20,19 @@ function sizeOf(headers: Iterable<Header>): number {
 export function fitHeaders(
   { headers, host, path }: HttpRequest,
   route: Route,
-  stamped: readonly Header[],
+  identityHeaders: readonly Header[],
   removals: readonly string[],
   { maxHeaderBytes }: Limits,
 ): readonly Header[] | Denial {
   const room = maxHeaderBytes - MARGIN_BYTES - host.length - path.length;
   // No character takes more than three bytes.
-  if (3 * sizeOf(headers) + sizeOf(stamped) <= room) return stamped;
+  if (3 * sizeOf(headers) + sizeOf(identityHeaders) <= room) return identityHeaders;
 
   const sizeWith = (changes: readonly Header[]): number =>
     Buffer.byteLength([...new Map([...headers, ...changes])].flat().join(""));
-  if (sizeWith(stamped) <= room) return stamped;
+  if (sizeWith(identityHeaders) <= room) return identityHeaders;
   const emptied = removals.filter((name) => headers.has(name)).map((name): Header => [name, ""]);
-  const whole = [...emptied, ...stamped];
+  const whole = [...emptied, ...identityHeaders];
   if (sizeWith(whole) <= room) return whole;
   // The HTTP service reads the roles from the assertion. A direct route's server has them only in this header.
   const lean = whole.map(([name, value]): Header => [name, name === ROLES_HEADER ? "" : value]);

@@ -10,12 +10,10 @@ import type { ToolClass } from "../policy/classifier/classify.js";
 import { type Policy, QUARANTINED } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
 import { resolveOnRoute } from "./app-tools.js";
-import { type Denial, type ErrorCodes, REASONS } from "./reasons.js";
+import { type Denial, type ErrorCodes, OTHER_SERVER, REASONS } from "./reasons.js";
 import type { McpRoute } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
 import type { Evaluation } from "./types.js";
-
-export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
 
 const NO_ARGUMENTS: JsonObject = {};
 const INSPECTOR = new FieldReader(false);
@@ -60,9 +58,15 @@ export class PolicyEvaluator {
   /** The candidate ACL has its own, so that it cannot change the outcome. */
   readonly #shadowBudget: Budget;
 
-  constructor(snapshot: Snapshot, caller: Identity, route: McpRoute, bodyBytes: number, asked: Evaluation[] = []) {
+  constructor(
+    snapshot: Snapshot,
+    caller: Identity,
+    route: McpRoute,
+    bodyBytes: number,
+    evaluations: Evaluation[] = [],
+  ) {
     this.budget = new Budget(bodyBytes);
-    this.evaluations = asked;
+    this.evaluations = evaluations;
     this.#snapshot = snapshot;
     this.#caller = caller;
     this.#route = route;
@@ -81,7 +85,7 @@ export class PolicyEvaluator {
     }
     if (continues) return first;
     const denial = this.#checkServer(this.#route.server) ?? this.#checkMethod(message.method);
-    this.#note(message, undefined, false).refusal = denial?.reason;
+    this.#addEvaluation(message, undefined, false).refusal = denial?.reason;
     return denial;
   }
 
@@ -90,19 +94,19 @@ export class PolicyEvaluator {
     const { scopes } = this.#snapshot.policy;
     const needed = new Set<string>();
     let isLacking = false;
-    for (const asked of this.evaluations) {
-      if (asked.method === "response" || asked.refusal) continue;
-      const required = scopes.required(asked.method, asked.target, this.budget);
+    for (const evaluation of this.evaluations) {
+      if (evaluation.method === "response" || evaluation.refusal) continue;
+      const required = scopes.required(evaluation.method, evaluation.target, this.budget);
       for (const scope of required) needed.add(scope);
       if (scopes.satisfied(this.#caller.scopes, required)) continue;
-      asked.refusal = "insufficient_scope";
+      evaluation.refusal = "insufficient_scope";
       isLacking = true;
     }
     return isLacking ? [...needed] : undefined;
   }
 
-  #note({ method, params }: Message, target: Target | undefined, continues: boolean): Evaluation {
-    const asked: Evaluation = {
+  #addEvaluation({ method, params }: Message, target: Target | undefined, continues: boolean): Evaluation {
+    const evaluation: Evaluation = {
       method: method ?? "response",
       server: target?.server ?? this.#route.server,
       target,
@@ -113,8 +117,8 @@ export class PolicyEvaluator {
       rule: undefined,
       shadow: undefined,
     };
-    this.evaluations.push(asked);
-    return asked;
+    this.evaluations.push(evaluation);
+    return evaluation;
   }
 
   #checkMethod(method: string | undefined): Denial | undefined {
@@ -138,30 +142,30 @@ export class PolicyEvaluator {
     const resolved = resolveOnRoute(this.#snapshot, this.#route, kind, wireName);
     const ambiguous = resolved && resolved.name !== wireName ? checkBackendUri(resolved) : undefined;
     if (ambiguous) {
-      this.#note(message, undefined, continues).refusal = ambiguous.reason;
+      this.#addEvaluation(message, undefined, continues).refusal = ambiguous.reason;
       return ambiguous;
     }
     const target = resolved && described ? { ...resolved, described } : resolved;
-    const asked = this.#note(message, target, continues);
+    const evaluation = this.#addEvaluation(message, target, continues);
     let denial: Denial | undefined;
     try {
       denial = target
-        ? (this.#checkServer(target.server) ?? this.#checkPolicy(message, target, asked, wireName))
+        ? (this.#checkServer(target.server) ?? this.#checkPolicy(message, target, evaluation, wireName))
         : { reason: "unprefixed_name", message: `${quote(wireName)} is not of the form server__name` };
     } catch (fault) {
       denial = denialOf(fault);
     }
-    asked.refusal = denial?.reason;
+    evaluation.refusal = denial?.reason;
     return denial;
   }
 
-  #checkPolicy(message: Message, target: Target, asked: Evaluation, wireName: string): Denial | undefined {
+  #checkPolicy(message: Message, target: Target, evaluation: Evaluation, wireName: string): Denial | undefined {
     const { policy, shadow } = this.#snapshot;
-    asked.toolClass = policy.classOf(target);
-    const verdict = this.#ask(policy, message, target, asked.toolClass, this.budget);
-    asked.rule = verdict.rule;
-    const candidate = shadow && this.#askShadow(shadow, message, target, asked);
-    if (candidate && candidate.allowed !== verdict.allowed) asked.shadow = candidate;
+    evaluation.toolClass = policy.classOf(target);
+    const verdict = this.#verdict(policy, message, target, evaluation.toolClass, this.budget);
+    evaluation.rule = verdict.rule;
+    const candidate = shadow && this.#shadowVerdict(shadow, message, target, evaluation);
+    if (candidate && candidate.allowed !== verdict.allowed) evaluation.shadow = candidate;
     if (verdict.allowed) return undefined;
     if (verdict === QUARANTINED) {
       const why = `the tool ${quote(wireName)} is new or has changed, and awaits review`;
@@ -178,7 +182,7 @@ export class PolicyEvaluator {
     const cause = kind === "tool" ? catalog.outageOf?.(server) : undefined;
     if (cause === undefined || policy.classes.of(server, name, described).source !== "none") return undefined;
     const isAllowedAs = (toolClass: ToolClass): boolean =>
-      this.#ask(policy, message, target, toolClass, this.budget).allowed;
+      this.#verdict(policy, message, target, toolClass, this.budget).allowed;
     if (!KNOWN_CLASSES.some(isAllowedAs)) return undefined;
     return {
       reason: "upstream_unavailable",
@@ -187,7 +191,7 @@ export class PolicyEvaluator {
     };
   }
 
-  #ask(
+  #verdict(
     policy: Policy,
     { method, params }: Message,
     target: Target,
@@ -200,9 +204,9 @@ export class PolicyEvaluator {
     return policy.decide(this.#caller, target, toolClass, argumentsOf(policy, params), budget);
   }
 
-  #askShadow(shadow: Policy, message: Message, target: Target, asked: Evaluation): Verdict {
+  #shadowVerdict(shadow: Policy, message: Message, target: Target, evaluation: Evaluation): Verdict {
     try {
-      return this.#ask(shadow, message, target, asked.toolClass, this.#shadowBudget);
+      return this.#verdict(shadow, message, target, evaluation.toolClass, this.#shadowBudget);
     } catch {
       return { allowed: false, rule: "malformed", byDefault: false };
     }

@@ -94,3 +94,13 @@ export const SHARED_STATE_DOWN: Denial = {
   reason: "store_unavailable",
   message: "the shared limits and sessions cannot be reached; try again",
 };
+
+export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
+
+export function tryLater(
+  reason: "rate_limited" | "too_many_failures" | "audit_backlog",
+  what: string,
+  seconds: number,
+): Denial {
+  return { reason, message: `${what}; try again in ${seconds} s`, headers: [["retry-after", String(seconds)]] };
+}

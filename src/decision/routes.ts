@@ -58,19 +58,24 @@ function hostMatches(wanted: string | undefined, host: string): boolean {
 function addresses(publicUrl: string | undefined, path: string, host?: string): Pick<McpRoute, "base" | "resources"> {
   if (publicUrl === undefined) return { base: undefined, resources: [] };
   const { protocol, hostname, origin, port } = new URL(publicUrl);
-  const base =
-    host === undefined || host === hostname
-      ? publicUrl
-      : `${protocol}//${host}${port && !/:\d+$/.test(host) ? `:${port}` : ""}`;
+  let base = publicUrl;
+  if (host !== undefined && host !== hostname) {
+    const addedPort = port && !/:\d+$/.test(host) ? `:${port}` : "";
+    base = `${protocol}//${host}${addedPort}`;
+  }
   const resources = [base + path, base, publicUrl, origin].flatMap((url) => canonicalResource(url) ?? []);
   return { base, resources: [...new Set(resources)] };
 }
 
+function specificity({ host }: RouteConfig): number {
+  if (host === undefined) return 0;
+  return /:\d+$/.test(host) ? 2 : 1;
+}
+
 /** Direct routes in the order in which they are matched: the more specific host first. */
 export function directRoutes({ routes, serverAuth }: Config): McpRoute[] {
-  const rank = ({ host }: RouteConfig): number => (host === undefined ? 2 : /:\d+$/.test(host) ? 0 : 1);
   return routes
-    .toSorted((a, b) => rank(a) - rank(b))
+    .toSorted((a, b) => specificity(b) - specificity(a))
     .map((route) => ({
       ...route,
       ...addresses(serverAuth.publicUrl, route.path, route.host),
@@ -93,7 +98,8 @@ function aggregatorRoutes({ mcpServers, serverAuth }: Config): McpRoute[] {
       ...addresses(serverAuth.publicUrl, path),
     };
   };
-  const [main, sse] = [route("/mcp"), route(SSE_PATH)];
+  const main = route("/mcp");
+  const sse = route(SSE_PATH);
   return [
     main,
     { ...sse, resources: [...sse.resources, ...main.resources] },

@@ -94,10 +94,11 @@ export interface TraceContext {
   readonly tracestate?: string | undefined;
 }
 
-/** `askedIn` is called only where spans are exported. */
-export type Decide = (request: HttpRequest, askedIn?: () => TraceContext) => MaybePromise<Decision>;
+/** `parentSpan` is called only where spans are exported. */
+export type Decide = (request: HttpRequest, parentSpan?: () => TraceContext) => MaybePromise<Decision>;
 
 /** What a decision is best described by: the first thing that was refused, or else the last that was asked. */
-export function decisive(asked: readonly Evaluation[]): Evaluation | undefined {
-  return asked.length === 1 ? asked[0] : (asked.find(({ refusal }) => refusal) ?? asked.at(-1));
+export function decisive(evaluations: readonly Evaluation[]): Evaluation | undefined {
+  if (evaluations.length === 1) return evaluations[0];
+  return evaluations.find(({ refusal }) => refusal) ?? evaluations.at(-1);
 }

@@ -5,11 +5,27 @@ const FIXED64 = 1;
 const DELIMITED = 2;
 const FIXED32 = 5;
 
+/** A tag is the field's number, followed by its wire type. */
+const TYPE_BITS = 3;
+const TYPE_MASK = 0b111;
+
+/** Each byte of a varint holds seven bits of the number, and one that says whether another byte follows. */
+const DIGIT_BITS = 7;
+const DIGIT_MASK = 0x7f;
+const CONTINUES = 0x80;
+
 const NOT_ASCII = /[\x80-\uffff]/;
 const MAX_WORD = 64;
 const WORD_SLOTS = 512;
 /** The latest ASCII text for each slot. Finding it again is cheaper than decoding it, and its hash is known. */
 const words: string[] = Array(WORD_SLOTS).fill("");
+
+/** A cheap hash of a word: its length, and its middle and last bytes. */
+function slotOf(bytes: Buffer, start: number, length: number): number {
+  const middle = bytes[start + Math.floor(length / 2)] as number;
+  const last = bytes[start + length - 1] as number;
+  return (length * 31 + middle * 7 + last * 59) % WORD_SLOTS;
+}
 
 /** Steps through the fields of one message. Throws where the bytes are not a message. */
 export class FieldReader {
@@ -28,10 +44,10 @@ export class FieldReader {
 
   #varint(): number {
     let value = 0;
-    for (let weight = 1; this.#end < this.#limit; weight *= 0x80) {
+    for (let weight = 1; this.#end < this.#limit; weight *= 2 ** DIGIT_BITS) {
       const byte = this.#bytes[this.#end++] as number;
-      value += (byte & 0x7f) * weight;
-      if (byte < 0x80) return value;
+      value += (byte & DIGIT_MASK) * weight;
+      if (byte < CONTINUES) return value;
     }
     throw new Error("a protobuf number is cut short");
   }
@@ -39,13 +55,15 @@ export class FieldReader {
   next(): boolean {
     if (this.#end === this.#limit) return false;
     const tag = this.#varint();
-    const type = tag & 7;
-    this.field = tag >>> 3;
-    const length = type === DELIMITED ? this.#varint() : type === FIXED64 ? 8 : type === FIXED32 ? 4 : 0;
+    const type = tag & TYPE_MASK;
+    this.field = tag >>> TYPE_BITS;
+    const length = type === DELIMITED ? this.#varint() : 0;
     this.#start = this.#end;
-    if (type === VARINT) this.#varint();
-    else if (type !== DELIMITED && length === 0) throw new Error("a protobuf field has an unknown type");
-    this.#end += length;
+    if (type === DELIMITED) this.#end += length;
+    else if (type === VARINT) this.#varint();
+    else if (type === FIXED64) this.#end += 8;
+    else if (type === FIXED32) this.#end += 4;
+    else throw new Error("a protobuf field has an unknown type");
     if (!(this.#end <= this.#limit)) throw new Error("a protobuf field is cut short");
     return true;
   }
@@ -67,8 +85,7 @@ export class FieldReader {
     const start = this.#start;
     const length = this.#end - start;
     if (length === 0 || length > MAX_WORD) return this.text();
-    const mix = (bytes[start + (length >> 1)] as number) * 7 + (bytes[start + length - 1] as number) * 59;
-    const slot = (length * 31 + mix) % WORD_SLOTS;
+    const slot = slotOf(bytes, start, length);
     const known = words[slot] as string;
     let same = 0;
     if (known.length === length) while (same < length && bytes[start + same] === known.charCodeAt(same)) same++;
@@ -97,15 +114,18 @@ export class FieldReader {
 export type Encoded = string;
 
 function varint(value: number): Encoded {
-  return value < 0x80 ? String.fromCharCode(value) : String.fromCharCode((value & 0x7f) | 0x80) + varint(value >>> 7);
+  if (value < CONTINUES) return String.fromCharCode(value);
+  return String.fromCharCode((value & DIGIT_MASK) | CONTINUES) + varint(value >>> DIGIT_BITS);
 }
 
+const encodeTag = (field: number, type: number): Encoded => varint((field << TYPE_BITS) | type);
+
 export function integer(field: number, value: number): Encoded {
-  return varint((field << 3) | VARINT) + varint(value);
+  return encodeTag(field, VARINT) + varint(value);
 }
 
 export function message(field: number, content: Encoded): Encoded {
-  return varint((field << 3) | DELIMITED) + varint(content.length) + content;
+  return encodeTag(field, DELIMITED) + varint(content.length) + content;
 }
 
 /** Half of a surrogate pair becomes U+FFFD: Envoy fails the whole call on a string that is not UTF-8. */

@@ -69,12 +69,12 @@ export class Runtime {
 
   readonly current = (): Snapshot => this.#snapshot as Snapshot;
 
-  readonly decide: Decide = (request, askedIn) => {
+  readonly decide: Decide = (request, parentSpan) => {
     const snapshot = this.current();
     const started = performance.now();
     return andThen(decide(snapshot, request), (decision) => {
       this.reporter.decided(snapshot, request, decision, (performance.now() - started) / 1000);
-      this.tracing?.decided(request, askedIn?.(), decision, started);
+      this.tracing?.decided(request, parentSpan?.(), decision, started);
       return decision;
     });
   };
@@ -99,7 +99,8 @@ export class Runtime {
       if (config.store.redisUrl && !this.#snapshot) {
         const { openRedis } = await import("./open-redis.js");
         const { connection, ...shared } = await openRedis(config.store.redisUrl, this.#log, this.#metrics);
-        [this.#redis, this.#services] = [connection, { ...this.#services, ...shared }];
+        this.#redis = connection;
+        this.#services = { ...this.#services, ...shared };
       }
       if (config.serverAuth.oauthAs && !this.#services.store) {
         const { openStore } = await import("./open-store.js");
@@ -122,7 +123,8 @@ export class Runtime {
   async #apply(written: Config): Promise<void> {
     const { store } = this.#services;
     const { oauthAs } = written.serverAuth;
-    let [config, version] = [written, this.#serversVersion];
+    let config = written;
+    let version: number | undefined;
     try {
       if (store && oauthAs) {
         await store.configuredClients.remember(oauthAs.clients.map(({ clientId }) => clientId));
@@ -142,7 +144,9 @@ export class Runtime {
     // The settings are the process's. A configuration that never had any leaves those of another authorizer alone.
     if (config.outbound || this.#snapshot?.config.outbound) configureOutbound(config.outbound ?? {});
     this.reporter.follow(snapshot, this.#services.catalog);
-    [this.#snapshot, this.#written, this.#serversVersion] = [snapshot, written, version];
+    this.#snapshot = snapshot;
+    this.#written = written;
+    this.#serversVersion = version;
   }
 
   /** Fetches what the configuration in force needs from outside: issuers' keys and backends' tools. Never rejects. */

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import type { Config, Limits, ServerAuthConfig } from "../../config/schema/root.js";
-import { compileOrigins } from "../../decision/checks/origin.js";
+import { compileOrigins } from "../../decision/allowed-origins.js";
 import type { Change, ConfigVersion, ConfigVersions } from "./change.js";
 import {
   allowlist,

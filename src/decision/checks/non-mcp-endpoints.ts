@@ -1,8 +1,9 @@
 import type { Limits } from "../../config/schema/root.js";
+import type { DecisionContext } from "../context.js";
 import { denialResponse } from "../denial-response.js";
 import type { Denial } from "../reasons.js";
 import type { PublicRoute, Route } from "../routes.js";
-import type { Deny, Facts, Header, HttpRequest } from "../types.js";
+import type { Deny, Header, HttpRequest } from "../types.js";
 import { checkEncoding, checkNoBody, checkWholeBody } from "./http.js";
 import { sessionsInQuery } from "./ownership.js";
 
@@ -63,7 +64,7 @@ function checkBody(request: HttpRequest, route: Route, limits: Limits): Denial |
 }
 
 /** For every endpoint but MCP's own. */
-export function checkNonMcpRequest(request: HttpRequest, route: Route, limits: Limits): Denial | undefined {
+export function checkNonMcpRequest({ snapshot, request, route }: DecisionContext<Route>): Denial | undefined {
   const methods = methodsOf(route);
   if (!methods.includes(request.method)) {
     const allow = methods.join(", ");
@@ -72,11 +73,11 @@ export function checkNonMcpRequest(request: HttpRequest, route: Route, limits: L
   if (sessionsInQuery(request.path).length > 0) {
     return { reason: "unknown_session", message: "this path is no MCP endpoint, and has no sessions" };
   }
-  return checkBody(request, route, limits);
+  return checkBody(request, route, snapshot.config.serverAuth.limits);
 }
 
 /** A refusal as the endpoint itself would word it. Any page may read it, where any page may call the endpoint. */
-export function oauthDenialResponse(denial: Denial, route: PublicRoute, facts: Facts): Deny {
+export function oauthDenialResponse(denial: Denial, { route, facts }: DecisionContext<PublicRoute>): Deny {
   const headers: Header[] = methodsOf(route).includes("OPTIONS") ? [["access-control-allow-origin", "*"]] : [];
   const body = JSON.stringify({ error: "invalid_request", error_description: denial.message });
   return { ...denialResponse(denial, { facts, headers }), body };

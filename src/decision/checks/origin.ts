@@ -1,26 +1,12 @@
-import { isLoopbackHost } from "../../base/hosts.js";
-import type { ServerAuthConfig } from "../../config/schema/root.js";
+import type { DecisionContext } from "../context.js";
 import { REASON_HEADER } from "../denial-response.js";
 import type { Denial } from "../reasons.js";
-import type { Header, HttpRequest } from "../types.js";
+import type { Header } from "../types.js";
 
 const USUAL_HEADERS =
   "authorization, content-type, last-event-id, mcp-method, mcp-name, mcp-protocol-version, mcp-session-id";
 
-function isLoopbackOrigin(origin: string): boolean {
-  const host = /^https?:\/\/([\w.]+|\[[\da-f:]+\])(:\d+)?$/.exec(origin)?.[1];
-  return host !== undefined && isLoopbackHost(host);
-}
-
-/** An origin equal to the request's host proves nothing: that is what DNS rebinding produces. */
-export function compileOrigins({ publicUrl, allowedOrigins }: ServerAuthConfig): (origin: string) => boolean {
-  const listed = new Set(allowedOrigins);
-  if (publicUrl) listed.add(new URL(publicUrl).origin);
-  return (origin) =>
-    listed.has("*") || listed.has(origin.toLowerCase()) || (!allowedOrigins && isLoopbackOrigin(origin));
-}
-
-export function corsHeaders(origin: string): Header[] {
+function corsHeaders(origin: string): Header[] {
   return [
     ["access-control-allow-origin", origin],
     [
@@ -31,17 +17,28 @@ export function corsHeaders(origin: string): Header[] {
   ];
 }
 
+export function checkOrigin(context: DecisionContext): Denial | undefined {
+  const origin = context.request.headers.get("origin");
+  if (origin === undefined) return undefined;
+  if (!/^[!-~]+$/.test(origin) || !context.snapshot.allowsOrigin(origin)) {
+    return { reason: "origin_not_allowed", message: "requests from this Origin are not allowed" };
+  }
+  context.corsHeaders = corsHeaders(origin);
+  return undefined;
+}
+
 /** A preflight has no credential, so it is answered here and never reaches a server. */
-export function answerPreflight({ method, headers }: HttpRequest): Denial | undefined {
+export function answerPreflight({ request }: DecisionContext): Denial | undefined {
+  const { method, headers } = request;
   if (method !== "OPTIONS") return undefined;
-  const asked = headers.get("access-control-request-headers") ?? "";
+  const requested = headers.get("access-control-request-headers") ?? "";
   return {
     reason: "cors_preflight",
     message: "",
     headers: [
       ["access-control-allow-methods", "GET, POST, DELETE"],
       // Mcp-Param-* headers are named after tools' arguments, so no fixed list would do.
-      ["access-control-allow-headers", /^[\w, -]{1,2000}$/.test(asked) ? asked : USUAL_HEADERS],
+      ["access-control-allow-headers", /^[\w, -]{1,2000}$/.test(requested) ? requested : USUAL_HEADERS],
       ["access-control-max-age", "600"],
     ],
   };

@@ -1,9 +1,7 @@
 import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
-import { type Identity, principalOf } from "../../identity/provider.js";
-import type { Operation } from "../../jsonrpc/messages.js";
-import type { Bindings } from "../../store/bindings.js";
+import { principalOf } from "../../identity/provider.js";
+import type { DecisionContext } from "../context.js";
 import { type Denial, SHARED_STATE_DOWN } from "../reasons.js";
-import type { McpRoute } from "../routes.js";
 import type { HttpRequest } from "../types.js";
 
 export const FOREIGN_SESSION: Denial = { reason: "foreign_session", message: "the session belongs to another user" };
@@ -31,39 +29,48 @@ export function sessionsOf({ headers, path }: Pick<HttpRequest, "headers" | "pat
   return header ? [header, ...sessionsInQuery(path)] : sessionsInQuery(path);
 }
 
-/** Where the proxy might send an aggregator's path to a direct route's server, that server's sessions stay out. */
-export function checkAggregatorSession(request: HttpRequest): Denial | undefined {
-  return sessionsOf(request).every((id) => id.startsWith(SESSION_PREFIX)) ? undefined : UNKNOWN_SESSION;
+type Checked = MaybePromise<Denial | undefined>;
+
+/** Binds a session or task to the caller, unless it is another's. */
+function claim({ snapshot, route, caller }: DecisionContext, foreign: Denial, name: string): Checked {
+  const key = JSON.stringify([route.server, foreign.reason, name]);
+  return andThen(snapshot.bindings.claim(key, principalOf(caller)), (outcome) => {
+    if (outcome === "owned") return undefined;
+    return outcome === "full" ? TOO_MANY_SESSIONS : foreign;
+  });
 }
 
-/** Binds the sessions and tasks of a request on a direct route to the caller, or refuses another's. */
-export function checkOwnership(
-  bindings: Bindings,
-  request: HttpRequest,
-  route: McpRoute,
-  caller: Identity,
-  operations: readonly Operation[],
-  onForeignTask: (message: number) => void,
-): MaybePromise<Denial | undefined> {
-  const claim = (foreign: Denial, name: string): MaybePromise<Denial | undefined> =>
-    andThen(bindings.claim(JSON.stringify([route.server, foreign.reason, name]), principalOf(caller)), (outcome) =>
-      outcome === "owned" ? undefined : outcome === "full" ? TOO_MANY_SESSIONS : foreign,
-    );
-  const claimAll = (): MaybePromise<Denial | undefined> => {
-    let denial: MaybePromise<Denial | undefined>;
-    const next = (check: () => MaybePromise<Denial | undefined>): void => {
-      denial = andThen(denial, (earlier) => earlier ?? check());
-    };
-    const claimTask = (name: string, message: number): MaybePromise<Denial | undefined> =>
-      andThen(claim(FOREIGN_TASK, name), (refused) => {
-        if (refused === FOREIGN_TASK) onForeignTask(message);
-        return refused;
-      });
-    for (const session of sessionsOf(request)) next(() => claim(FOREIGN_SESSION, session));
-    for (const [message, { targets }] of operations.entries()) {
-      for (const { kind, name } of targets) if (kind === "task") next(() => claimTask(name, message));
-    }
+function claimTask(context: DecisionContext, name: string, messageIndex: number): Checked {
+  return andThen(claim(context, FOREIGN_TASK, name), (denial) => {
+    if (denial !== FOREIGN_TASK) return denial;
+    const evaluation = context.facts.evaluations.filter(({ continues }) => !continues)[messageIndex];
+    if (evaluation) evaluation.refusal = "foreign_task";
     return denial;
-  };
-  return attempt(claimAll, () => SHARED_STATE_DOWN);
+  });
+}
+
+function claimAll(context: DecisionContext): Checked {
+  let denial: Checked;
+  for (const session of sessionsOf(context.request)) {
+    denial = andThen(denial, (earlier) => earlier ?? claim(context, FOREIGN_SESSION, session));
+  }
+  for (const [index, { targets }] of context.operations.entries()) {
+    for (const { kind, name } of targets) {
+      if (kind === "task") denial = andThen(denial, (earlier) => earlier ?? claimTask(context, name, index));
+    }
+  }
+  return denial;
+}
+
+/** On a direct route, a session or task belongs to its first user. The aggregator knows the owners of its own. */
+export function checkOwnership(context: DecisionContext): Checked {
+  const { snapshot, request, route } = context;
+  if (route.kind === "direct")
+    return attempt(
+      () => claimAll(context),
+      () => SHARED_STATE_DOWN,
+    );
+  // Where the proxy might send an aggregator's path to a direct route's server, that server's sessions stay out.
+  if (!snapshot.routes.hasDirect) return undefined;
+  return sessionsOf(request).every((id) => id.startsWith(SESSION_PREFIX)) ? undefined : UNKNOWN_SESSION;
 }

@@ -1,7 +1,19 @@
-import type { HttpRequest } from "../../decision/types.js";
+import type { Body, HttpRequest } from "../../decision/types.js";
 import { FieldReader } from "../protobuf.js";
 
 // Field numbers are those of proto/envoy/service/auth/v3/external_auth.proto.
+const HTTP = {
+  method: 2,
+  headers: 3,
+  path: 4,
+  host: 5,
+  scheme: 6,
+  size: 9,
+  body: 11,
+  rawBody: 12,
+  headerMap: 13,
+} as const;
+const HEADER = { key: 1, value: 2, rawValue: 3 } as const;
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
 
@@ -26,10 +38,10 @@ function addHeader(headers: Map<string, string>, entry: FieldReader): void {
   let name = "";
   let value = "";
   while (entry.next()) {
-    if (entry.field === 1) {
+    if (entry.field === HEADER.key) {
       name = entry.word();
       if (REDUNDANT.has(name)) return;
-    } else if (entry.field === 2 || entry.field === 3) {
+    } else if (entry.field === HEADER.value || entry.field === HEADER.rawValue) {
       value = (RECURRING.has(name) ? entry.word() : entry.text()) || value;
     }
   }
@@ -38,23 +50,34 @@ function addHeader(headers: Map<string, string>, entry: FieldReader): void {
   headers.set(name, earlier === undefined ? value : `${earlier},${value}`);
 }
 
+function extentOf(isPartial: string | undefined): Body["extent"] {
+  if (isPartial === "false") return "whole";
+  return isPartial === "true" ? "partial" : "unstated";
+}
+
 function readHttp(http: FieldReader, peer: string): HttpRequest {
   const headers = new Map<string, string>();
-  let [method, path, host, scheme, size, body, rawBody] = ["", "", "", "http", 0, NO_BYTES, NO_BYTES];
+  let method = "";
+  let path = "";
+  let host = "";
+  let scheme = "http";
+  let size = 0;
+  let body = NO_BYTES;
+  let rawBody = NO_BYTES;
   while (http.next()) {
-    if (http.field === 3) addHeader(headers, http.message());
-    else if (http.field === 2) method = http.word();
-    else if (http.field === 4) path = http.text();
-    else if (http.field === 5) host = http.word();
-    else if (http.field === 6) scheme = http.word();
-    else if (http.field === 9) size = http.integer();
-    else if (http.field === 11) body = http.bytes();
-    else if (http.field === 12) rawBody = http.bytes();
-    else if (http.field === 13) for (const map = http.message(); map.seek(1); ) addHeader(headers, map.message());
+    if (http.field === HTTP.headers) addHeader(headers, http.message());
+    else if (http.field === HTTP.method) method = http.word();
+    else if (http.field === HTTP.path) path = http.text();
+    else if (http.field === HTTP.host) host = http.word();
+    else if (http.field === HTTP.scheme) scheme = http.word();
+    else if (http.field === HTTP.size) size = http.integer();
+    else if (http.field === HTTP.body) body = http.bytes();
+    else if (http.field === HTTP.rawBody) rawBody = http.bytes();
+    else if (http.field === HTTP.headerMap)
+      for (const map = http.message(); map.seek(1); ) addHeader(headers, map.message());
   }
   const lossy = rawBody.length === 0;
-  const partial = headers.get("x-envoy-auth-partial-body");
-  const extent = partial === "false" ? "whole" : partial === "true" ? "partial" : "unstated";
+  const extent = extentOf(headers.get("x-envoy-auth-partial-body"));
   return {
     method,
     // Where TLS ends in front of Envoy, only this header knows. It shapes links, never a decision.

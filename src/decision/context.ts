@@ -1,0 +1,46 @@
+import type { Identity } from "../identity/provider.js";
+import type { Operation } from "../jsonrpc/messages.js";
+import { MODERN_VERSION } from "../jsonrpc/methods.js";
+import type { RequestIds } from "./denial-response.js";
+import { PolicyEvaluator } from "./policy-evaluator.js";
+import type { McpRoute, Route } from "./routes.js";
+import type { Snapshot } from "./snapshot.js";
+import type { Facts, Header, HttpRequest } from "./types.js";
+
+/** One request on its way through the checks, and what the earlier ones have left for the later. */
+export class DecisionContext<R extends Route = McpRoute> {
+  readonly snapshot: Snapshot;
+  readonly request: HttpRequest;
+  readonly route: R;
+  readonly facts: Facts;
+  /** For the response, once the `Origin` has passed. */
+  corsHeaders: readonly Header[] = [];
+  /** These two are there once the body has been read. */
+  operations: readonly Operation[] = [];
+  requestIds: RequestIds | undefined;
+  #evaluator: PolicyEvaluator | undefined;
+
+  constructor(snapshot: Snapshot, request: HttpRequest, route: R, facts: Facts) {
+    this.snapshot = snapshot;
+    this.request = request;
+    this.route = route;
+    this.facts = facts;
+  }
+
+  /** Throws in a check that is listed before the credential's, so that a wrong order denies. */
+  get caller(): Identity {
+    if (!this.facts.identity) throw new Error("the credential has not been checked");
+    return this.facts.identity;
+  }
+
+  /** The checks of the ACL, the scopes and the limits share it, and so its budget. */
+  evaluator(this: DecisionContext): PolicyEvaluator {
+    const { snapshot, caller, route, request, facts } = this;
+    this.#evaluator ??= new PolicyEvaluator(snapshot, caller, route, request.body.bytes.length, facts.evaluations);
+    return this.#evaluator;
+  }
+
+  get isModern(): boolean {
+    return this.request.headers.get("mcp-protocol-version") === MODERN_VERSION;
+  }
+}
