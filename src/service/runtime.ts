@@ -21,8 +21,8 @@ import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { Reporter } from "../telemetry/reporter.js";
 import type { Tracing } from "../telemetry/tracing.js";
+import { Backends } from "./backends.js";
 import type { Part } from "./options.js";
-import { Backends } from "./tool-catalog.js";
 
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {

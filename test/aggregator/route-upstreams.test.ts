@@ -3,7 +3,7 @@ import { afterEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
 import { createAuthorizer } from "../../src/index.js";
 import { ToolClasses } from "../../src/policy/tool-classes.js";
-import { Backends } from "../../src/service/tool-catalog.js";
+import { Backends } from "../../src/service/backends.js";
 import { createLogger } from "../../src/telemetry/log.js";
 import { Metrics } from "../../src/telemetry/metrics.js";
 import { startFixture } from "../fixture/server.mjs";
