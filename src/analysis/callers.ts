@@ -1,7 +1,7 @@
-import type { Variable } from "../config/cel.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { type StaticHolder, tokenHolders } from "../identity/providers/bearer.js";
 import type { Caller } from "../policy/caller.js";
+import type { Variable } from "../policy/conditions/parse.js";
 
 export const ANONYMOUS: StaticHolder = { subject: "anonymous", roles: [] };
 

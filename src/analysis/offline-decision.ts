@@ -1,10 +1,10 @@
 import type { JsonObject } from "../base/json.js";
-import type { Variable } from "../config/cel.js";
 import { Malformed } from "../jsonrpc/malformed.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
 import type { Caller } from "../policy/caller.js";
 import type { ToolClass } from "../policy/classifier/classify.js";
 import type { Condition } from "../policy/conditions/condition.js";
+import type { Variable } from "../policy/conditions/parse.js";
 import type { Policy } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
 

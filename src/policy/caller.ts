@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import type { Variable } from "../config/cel.js";
+import type { Variable } from "./conditions/parse.js";
 
 export interface Caller {
   readonly subject: string;

@@ -1,7 +1,7 @@
-import type { Variable } from "../../config/cel.js";
 import { Budget } from "../../policy/budget.js";
 import type { Caller } from "../../policy/caller.js";
 import type { Condition } from "../../policy/conditions/condition.js";
+import type { Variable } from "../../policy/conditions/parse.js";
 import { isLiteral } from "../../policy/glob.js";
 import { decideOffline, type OfflineDecision, reads } from "../offline-decision.js";
 import { type ConfigVersion, type Direction, isSameSet, without } from "./change.js";

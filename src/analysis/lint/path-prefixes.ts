@@ -1,7 +1,7 @@
 import { type ASTNode, parse } from "@marcbachmann/cel-js";
-import { childrenOf, LOOPS, textOf } from "../../config/cel.js";
 import { split } from "../../policy/classifier/clues.js";
 import { PATHS } from "../../policy/classifier/vocabulary.js";
+import { childrenOf, LOOPS, textOf } from "../../policy/conditions/parse.js";
 
 const LOOKS_LIKE_PATH = /^(?:\/|~\/|\.\.?\/|[a-z]:[\\/])/i;
 

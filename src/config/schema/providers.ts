@@ -2,7 +2,7 @@ import { z } from "zod";
 import { jwtIssuer } from "./issuers.js";
 import { cidr, headerName, name, names } from "./values.js";
 
-const parent = z.strictObject({
+const holder = z.strictObject({
   subject: name.describe("Who holds the token"),
   roles: names.default([]).describe("The holder's roles"),
   scopes: names.optional().describe("The token's scopes"),
@@ -10,7 +10,7 @@ const parent = z.strictObject({
 
 export const bearer = z.strictObject({
   tokens: z
-    .record(z.string().regex(/^\S+$/, "a token must not be empty or contain white space"), z.union([name, parent]))
+    .record(z.string().regex(/^\S+$/, "a token must not be empty or contain white space"), z.union([name, holder]))
     .describe("Each token's subject, or an object"),
 });
 

@@ -1,9 +1,9 @@
-import type { Variable } from "../../config/cel.js";
 import type { Budget } from "../budget.js";
 import { plainSpelling, respell, type UriSpellings } from "../uri-spellings.js";
 import { Arguments } from "./arguments.js";
 import { EvaluationContext, type Variables } from "./context.js";
 import { compileFormula, type Formula, type Term, termsOf } from "./formula.js";
+import type { Variable } from "./parse.js";
 
 /** What a condition may come to, as a set of bits. */
 export const TRUE = 1;

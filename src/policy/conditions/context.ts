@@ -1,7 +1,7 @@
-import type { Variable } from "../../config/cel.js";
 import type { Budget } from "../budget.js";
 import type { Arguments } from "./arguments.js";
 import { OVER_BUDGET, UNDECIDABLE } from "./errors.js";
+import type { Variable } from "./parse.js";
 
 /** A variable that is absent is not known, and may be anything. Claims are a `Map`: only arguments are plain objects. */
 export type Variables = Partial<Record<Variable, unknown>>;

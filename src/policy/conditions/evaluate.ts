@@ -1,11 +1,11 @@
 import type { ASTNode } from "@marcbachmann/cel-js";
-import { childrenOf, LOOPS, VARIABLES, type Variable } from "../../config/cel.js";
 import { contains, equals, isNull, isOrdered, lookUp, ORDERINGS } from "./compare.js";
 import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { functionNamed } from "./functions.js";
 import { evaluateInLibrary, OPERAND_NAMES } from "./library.js";
 import { isNumeric, toDouble } from "./numbers.js";
+import { childrenOf, LOOPS, VARIABLES, type Variable } from "./parse.js";
 import { elementsOf } from "./values.js";
 
 // The CEL library parses a condition, checks its types, and supplies its functions. The walk over it is made here,

@@ -1,6 +1,6 @@
 import type { ASTNode } from "@marcbachmann/cel-js";
-import { childrenOf, compileCel, LOOPS, textOf, VARIABLES, type Variable } from "../../config/cel.js";
 import { compileExpression, type Program } from "./evaluate.js";
+import { childrenOf, LOOPS, parseCondition, textOf, VARIABLES, type Variable } from "./parse.js";
 
 /** A part of a condition that has no `&&`, `||`, `!` or `!=` at its top. */
 export interface Term {
@@ -60,6 +60,6 @@ function compileNode(node: ASTNode): Formula {
   return { op: node.op, operands: childrenOf(node).map(compileNode) };
 }
 
-export const compileFormula = (source: string): Formula => compileNode(compileCel(source));
+export const compileFormula = (source: string): Formula => compileNode(parseCondition(source));
 
 export const termsOf = (formula: Formula): Term[] => ("op" in formula ? formula.operands.flatMap(termsOf) : [formula]);

@@ -1,8 +1,8 @@
-import { compileRe2 } from "../../config/cel.js";
 import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { evaluateInLibrary } from "./library.js";
 import { isLarge, isNumeric, toDouble, toLargeInteger } from "./numbers.js";
+import { compileRe2 } from "./parse.js";
 import { pathWithin } from "./path-within.js";
 import { isPlainObject, lengthOf } from "./values.js";
 

@@ -60,7 +60,7 @@ function checkCalls(node: ASTNode): void {
 }
 
 /** Parses a CEL condition. Throws, with the cause, if it is none. */
-export function compileCel(source: string): ASTNode {
+export function parseCondition(source: string): ASTNode {
   const { error, type } = environment().check(source);
   if (error) throw new Error(`is not a valid condition: ${error.summary}`);
   if (type !== "bool" && type !== "dyn") throw new Error(`must be true or false, not a ${type}`);
