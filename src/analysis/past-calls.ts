@@ -1,4 +1,4 @@
-import type { JsonObject } from "../base/json.js";
+import { isTextList, type JsonObject } from "../base/json.js";
 import { REASONS } from "../decision/reasons.js";
 import { parseExact } from "../jsonrpc/exact-numbers.js";
 import { isObject } from "../jsonrpc/field-reader.js";
@@ -44,9 +44,6 @@ const PASSED: readonly unknown[] = ["allowed", "rate_limited", "audit_backlog"];
 const DENIED: readonly unknown[] = ["acl_denied", "tool_quarantined", "insufficient_scope"];
 const KINDS = ["tool", "resource", "prompt"] as const;
 
-const isTexts = (value: unknown): value is string[] =>
-  Array.isArray(value) && value.every((item) => typeof item === "string");
-
 const textOf = (value: unknown): string | undefined => (typeof value === "string" ? value : undefined);
 
 /** Nothing for a line that is no decision: a token event, a result, or other JSON such as a log line. */
@@ -68,7 +65,7 @@ function readRecord(line: string): JsonObject | undefined {
 }
 
 function callerOf({ subject, roles, scopes, client }: JsonObject): Caller {
-  if (typeof subject !== "string" || !isTexts(roles) || !isTexts(scopes ?? []))
+  if (typeof subject !== "string" || !isTextList(roles) || !isTextList(scopes ?? []))
     throw new Error("its subject, roles or scopes are missing or not text");
   return {
     subject,

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { compileCidrs } from "../base/cidrs.js";
+import { isSameSet } from "../base/sets.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { forwarded } from "../config/schema/providers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
@@ -41,10 +42,6 @@ const forwardedOf = perConfig((config) => {
   const settings = config.forwarded ?? forwarded.parse({});
   return { ...settings, isTrusted: compileCidrs(settings.trustedSourceCidrs) };
 });
-
-function isSameSet(a: readonly string[] | undefined, b: readonly string[] | undefined): boolean {
-  return isDeepStrictEqual(a && new Set(a), b && new Set(b));
-}
 
 const checkStatic: Check = ({ caller }, current) => {
   const holder = staticTokens(current).get(caller.tokenId ?? "");

@@ -1,8 +1,9 @@
+import { unique } from "../../base/sets.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/grants.js";
 import { takesAddedServers } from "../known-tools.js";
 import { compileIsAffected } from "./affected-targets.js";
-import { type Change, type ConfigVersion, type ConfigVersions, type Direction, unique } from "./change.js";
+import type { Change, ConfigVersion, ConfigVersions, Direction } from "./change.js";
 import {
   ANYONE,
   directionOf,

@@ -62,12 +62,3 @@ export function settingChange(change: Change["change"], path: Path, detail: stri
 }
 
 export const mayGain = ({ change }: Change): boolean => change === "gain" || change === "changed";
-
-export const unique = <T>(items: readonly T[]): T[] => [...new Set(items)];
-
-/** The items of the first list that the second lacks. */
-export const without = <T>(items: readonly T[], others: readonly T[]): T[] =>
-  unique(items).filter((item) => !others.includes(item));
-
-export const isSameSet = <T>(a: readonly T[], b: readonly T[]): boolean =>
-  without(a, b).length === 0 && without(b, a).length === 0;

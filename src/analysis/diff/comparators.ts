@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import ipaddr from "ipaddr.js";
+import { isSameSet, unique, without } from "../../base/sets.js";
 import type { Path } from "../../config/problems.js";
-import { type Change, type ConfigVersions, isSameSet, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersions, settingChange } from "./change.js";
 
 /** Says what the two values of one setting mean for access. */
 export type Comparator<T> = (before: T, after: T, path: Path, versions: ConfigVersions) => Change[];

@@ -1,7 +1,8 @@
+import { unique } from "../../base/sets.js";
 import { serversOf } from "../../config/schema/root.js";
 import { isAsked } from "../known-tools.js";
 import { aclChanges } from "./acl.js";
-import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
 import { providerChanges } from "./providers.js";
 import { rateLimitChanges } from "./rate-limits.js";
 import { scopeChanges } from "./scopes.js";

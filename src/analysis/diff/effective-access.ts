@@ -1,10 +1,11 @@
+import { isSameSet, without } from "../../base/sets.js";
 import { Budget } from "../../policy/budget.js";
 import type { Caller } from "../../policy/caller.js";
 import type { Condition } from "../../policy/conditions/condition.js";
 import type { Variable } from "../../policy/conditions/parse.js";
 import { isLiteral } from "../../policy/glob.js";
 import { decideOffline, type OfflineDecision, reads } from "../offline-decision.js";
-import { type ConfigVersion, type Direction, isSameSet, without } from "./change.js";
+import type { ConfigVersion, Direction } from "./change.js";
 import { knownClass, type Probe } from "./probes.js";
 
 /** No policy can name a subject that is empty. */

@@ -1,10 +1,10 @@
+import { unique, without } from "../../base/sets.js";
 import type { IntrospectionConfig, IssuerConfig, UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import { type ForwardedConfig, forwarded } from "../../config/schema/providers.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { admitsAnonymous } from "../callers.js";
 import { hasConditionOn } from "../offline-decision.js";
-import { unique, without } from "./change.js";
 import {
   allowlist,
   type Comparator,

@@ -1,3 +1,4 @@
+import { isSameSet, unique } from "../../base/sets.js";
 import { allEntries } from "../../config/disabled-servers.js";
 import { serversOf } from "../../config/schema/root.js";
 import type { ToolClass } from "../../policy/classifier/classify.js";
@@ -7,7 +8,7 @@ import type { Target } from "../../policy/target.js";
 import { toolAclsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
 import { isAsked, TOOL_CLASSES, takesAddedServers } from "../known-tools.js";
-import { type ConfigVersion, isSameSet, unique } from "./change.js";
+import type { ConfigVersion } from "./change.js";
 import { namesOn, refine, representativeNames, serversIn } from "./representative-names.js";
 import { representativeUris } from "./representative-uris.js";
 

@@ -1,9 +1,10 @@
+import { unique, without } from "../../base/sets.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { userSources } from "../../config/user-sources.js";
 import { CLIENT_SUBJECT_PREFIX } from "../../identity/provider.js";
 import { roleNamesOf } from "../../identity/role-names.js";
 import { grantsOf } from "../../policy/grants.js";
-import { type Change, type ConfigVersions, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersions, settingChange } from "./change.js";
 import { listChanges } from "./comparators.js";
 
 type ProviderName = ServerAuthConfig["providers"][number];

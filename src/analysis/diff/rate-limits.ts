@@ -1,8 +1,9 @@
+import { unique } from "../../base/sets.js";
 import type { RateLimitConfig } from "../../config/schema/limits.js";
 import { Malformed } from "../../jsonrpc/malformed.js";
 import { RateLimits, type RateLimitUsage } from "../../policy/rate-limits.js";
 import type { Target } from "../../policy/target.js";
-import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
 import { ANYONE, type SubjectWithRoles } from "./effective-access.js";
 import { namesOn, representativeNames, serversIn, type WrittenPatterns } from "./representative-names.js";
 import { fullPatternSpellings, representativeUris } from "./representative-uris.js";

@@ -1,5 +1,5 @@
+import { unique } from "../../base/sets.js";
 import { compileGlob, isLiteral, overlap } from "../../policy/glob.js";
-import { unique } from "./change.js";
 
 // A glob, taken as a name, stands for all that it matches: only a `*` can match its `*`, so another glob matches that
 // name only if it matches every one of them. Where a decision rests on two globs, their intersection is used likewise.

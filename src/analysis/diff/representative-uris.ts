@@ -1,6 +1,6 @@
+import { unique } from "../../base/sets.js";
 import { mapUnprefixed } from "../../policy/name-patterns.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";
-import { unique } from "./change.js";
 import { intersect, representativeNames, type WrittenPatterns } from "./representative-names.js";
 
 /** A restricting glob on `server__name`, and the others that Check holds a URI against because of it. */

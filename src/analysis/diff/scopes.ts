@@ -1,15 +1,8 @@
+import { isSameSet, unique, without } from "../../base/sets.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { compileGlobs } from "../../policy/glob.js";
 import { hasConditionOn } from "../offline-decision.js";
-import {
-  type Change,
-  type ConfigVersion,
-  type ConfigVersions,
-  isSameSet,
-  settingChange,
-  unique,
-  without,
-} from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
 import { fullPatternSpellings } from "./representative-uris.js";
 
 const RULES = ["serverAuth", "scopes"];

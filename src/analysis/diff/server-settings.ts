@@ -1,10 +1,11 @@
 import { relative } from "node:path";
+import { unique, without } from "../../base/sets.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import type { RouteConfig, ServerConfig } from "../../config/schema/servers.js";
 import type { LockedTool } from "../../config/tool-lock.js";
 import { RouteTable } from "../../decision/routes.js";
 import { takesAddedServers } from "../known-tools.js";
-import { type Change, type ConfigVersion, type ConfigVersions, settingChange, unique, without } from "./change.js";
+import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
 import {
   allowlist,
   type Comparator,

@@ -1,8 +1,9 @@
+import { isSameSet, without } from "../../base/sets.js";
 import { managementScopes } from "../../identity/management-scopes.js";
 import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { staticHolders } from "../callers.js";
 import { hasConditionOn } from "../offline-decision.js";
-import { type Change, type ConfigVersions, isSameSet, settingChange, without } from "./change.js";
+import { type Change, type ConfigVersions, settingChange } from "./change.js";
 import { allowlist, listChanges } from "./comparators.js";
 
 /** `formatPath` writes this as `<token>`. A token is told by its subject. */

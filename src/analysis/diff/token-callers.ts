@@ -1,6 +1,7 @@
+import { isSameSet } from "../../base/sets.js";
 import type { StaticHolder } from "../../identity/providers/bearer.js";
 import { ANONYMOUS, admitsAnonymous, staticHolders } from "../callers.js";
-import { type ConfigVersions, isSameSet } from "./change.js";
+import type { ConfigVersions } from "./change.js";
 
 /** Who presents one static token is this caller before, and that one after. */
 export interface TokenCallers {

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
+import { unique } from "../../base/sets.js";
 import type { Path } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/grants.js";
-import { type Change, type ConfigVersions, settingChange, unique } from "./change.js";
+import { type Change, type ConfigVersions, settingChange } from "./change.js";
 
 /** Entries that are compared by what they mean, with the keys that those comparisons know of. */
 interface Entries {

@@ -1,5 +1,6 @@
+import { isJsonObject } from "../../base/json.js";
 import type { ServerEntry } from "./server-entry.js";
-import { isAbsent, isFields } from "./values.js";
+import { isAbsent } from "./values.js";
 
 /** Gemini CLI prefers `httpUrl` to `url`. `serverUrl` is Windsurf's. */
 const URL_KEYS = ["httpUrl", "url", "serverUrl"];
@@ -10,7 +11,7 @@ const HTTP = /^(http|sse|remote|streamable([-_]?http)?)$/i;
 /** Cline may keep the address, and all that goes with it, in an object of its own. */
 export function liftTransport(entry: ServerEntry): void {
   const { fields } = entry;
-  if (!isFields(fields.transport)) return;
+  if (!isJsonObject(fields.transport)) return;
   if (["command", ...URL_KEYS].every((key) => isAbsent(fields[key]))) Object.assign(fields, entry.take("transport"));
   else entry.warn(["transport"], 'is ignored, since the entry has a "command" or "url" of its own');
 }

@@ -1,8 +1,9 @@
 import { statSync } from "node:fs";
 import { parseEnvFile } from "../../base/env-file.js";
+import { isJsonObject } from "../../base/json.js";
 import { absolutePath, type ExpansionContext, readTextFile } from "../variables.js";
 import type { ServerEntry } from "./server-entry.js";
-import { isAbsent, isFields } from "./values.js";
+import { isAbsent } from "./values.js";
 
 function takePath(entry: ServerEntry, key: string, context: ExpansionContext): string | undefined {
   const value = entry.take(key);
@@ -27,7 +28,7 @@ function mergeEnvFile(entry: ServerEntry, file: string): void {
   const { env = {} } = entry.fields;
   if (!parsed) entry.preventStart(["envFile"], `${file} is missing, unreadable, or not in UTF-8 or UTF-16`);
   else if ("badLine" in parsed) entry.preventStart(["envFile"], `line ${parsed.badLine} of ${file} is not NAME=value`);
-  else if (isFields(env)) entry.fields.env = { ...parsed.variables, ...env };
+  else if (isJsonObject(env)) entry.fields.env = { ...parsed.variables, ...env };
 }
 
 /** Makes `cwd` absolute, and merges `envFile` into `env`. The disk is not looked at for a server that will not start. */

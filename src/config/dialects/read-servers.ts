@@ -1,3 +1,4 @@
+import { isJsonObject, type JsonObject } from "../../base/json.js";
 import { entryErrors } from "../apply-schema.js";
 import type { ParsedDocument, Template } from "../parse-document.js";
 import { type Path, type Problem, warning } from "../problems.js";
@@ -13,7 +14,7 @@ import { applyServerLists } from "./server-lists.js";
 import { readTimeout } from "./timeout.js";
 import { applyToolLists } from "./tool-lists.js";
 import { reportUnsupported } from "./unsupported.js";
-import { type Fields, isFields, startsWith, valueAt } from "./values.js";
+import { startsWith, valueAt } from "./values.js";
 
 /** A configuration whose servers are under `mcpServers`, in the keys of the schema. */
 export interface NormalizedServers {
@@ -27,7 +28,12 @@ export interface NormalizedServers {
 }
 
 /** Gives the templates that need no further report. */
-function readEntry(entry: ServerEntry, root: Fields, document: ParsedDocument, context: ExpansionContext): Template[] {
+function readEntry(
+  entry: ServerEntry,
+  root: JsonObject,
+  document: ParsedDocument,
+  context: ExpansionContext,
+): Template[] {
   const templates = document.templates.filter(
     ({ path }) => path.length > entry.path.length && startsWith(path, entry.path),
   );
@@ -53,15 +59,15 @@ function readEntry(entry: ServerEntry, root: Fields, document: ParsedDocument, c
 export function readServers(document: ParsedDocument, context: ExpansionContext): NormalizedServers {
   const { value: root, templates } = document;
   const entries = new Map<string, ServerEntry>();
-  if (!isFields(root)) return { value: root, section: OWN_SECTION, entries, problems: [], templates };
+  if (!isJsonObject(root)) return { value: root, section: OWN_SECTION, entries, problems: [], templates };
   const { section, problems } = findSection(root);
   const written = valueAt(root, section);
-  if (!isFields(written)) return { value: root, section, entries, problems, templates };
+  if (!isJsonObject(written)) return { value: root, section, entries, problems, templates };
 
   const accepted = new Map<string, unknown>();
   const explained = new Set<Template>();
   for (const [name, raw] of Object.entries(written)) {
-    const entry = isFields(raw) ? new ServerEntry(name, [...section, name], raw) : undefined;
+    const entry = isJsonObject(raw) ? new ServerEntry(name, [...section, name], raw) : undefined;
     if (entry) {
       for (const template of readEntry(entry, root, document, context)) explained.add(template);
       if (!entry.isDisabled) problems.push(...entry.problems);

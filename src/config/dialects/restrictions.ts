@@ -1,6 +1,7 @@
+import { isTextList } from "../../base/json.js";
 import { resembles } from "../misspelt-keys.js";
 import type { ServerEntry } from "./server-entry.js";
-import { isAbsent, isBlank, isTextList } from "./values.js";
+import { isAbsent, isBlank } from "./values.js";
 
 /** Each key that restricts a server, with other names that people give it, and the values that do restrict. */
 const RESTRICTING_KEYS = [

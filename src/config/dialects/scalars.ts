@@ -1,7 +1,7 @@
+import { isJsonObject } from "../../base/json.js";
 import type { ParsedDocument } from "../parse-document.js";
 import type { Path } from "../problems.js";
 import type { ServerEntry } from "./server-entry.js";
-import { isFields } from "./values.js";
 
 /** What every process is given, whatever its entry says. */
 const INHERITED = ["HOME", "LOGNAME", "PATH", "SHELL", "TERM", "USER"];
@@ -19,7 +19,7 @@ export function readScalars(entry: ServerEntry, document: ParsedDocument): void 
   if (Array.isArray(fields.args)) fields.args = fields.args.map((value, index) => asText(value, ["args", index]));
   for (const key of ["env", "headers"]) {
     const values = fields[key];
-    if (!isFields(values)) continue;
+    if (!isJsonObject(values)) continue;
     const present = Object.entries(values).filter(([, value]) => value !== null);
     fields[key] = Object.fromEntries(present.map(([name, value]) => [name, asText(value, [key, name])]));
     for (const name of key === "env" ? INHERITED : [])

@@ -1,6 +1,7 @@
+import { isJsonObject, type JsonObject } from "../../base/json.js";
 import { resembles } from "../misspelt-keys.js";
 import { formatPath, type Path, type Problem, warning } from "../problems.js";
-import { type Fields, isBlank, isFields, valueAt } from "./values.js";
+import { isBlank, valueAt } from "./values.js";
 
 export const OWN_SECTION: Path = ["mcpServers"];
 
@@ -16,11 +17,11 @@ const VS_CODE_SECTIONS: readonly Path[] = [
 /** A mark before or after the name, as in `_mcpServers`, is how people put servers aside. */
 const isRespelling = (key: string): boolean => key !== "mcpServers" && /^mcp[-_ ]?servers$/i.test(key);
 
-function unreadSections(root: Fields): Problem[] {
+function unreadSections(root: JsonObject): Problem[] {
   const lookalikes = Object.keys(root)
     .filter((key) => resembles(key, "mcpServers") && !isRespelling(key) && key !== "mcp.servers")
     .map((key) => [key]);
-  const projects = Object.keys(isFields(root.projects) ? root.projects : {});
+  const projects = Object.keys(isJsonObject(root.projects) ? root.projects : {});
   const ofProjects = projects.map((project) => ["projects", project, "mcpServers"]);
   return [...lookalikes, ...ofProjects, ["context_servers"], ["mcp", "serverCommand"], ["mcpServerCommand"]]
     .filter((path) => !isBlank(valueAt(root, path)))
@@ -28,15 +29,15 @@ function unreadSections(root: Fields): Problem[] {
 }
 
 /** Finds the one place from which servers are read: the first that has any. Every other such place is reported. */
-export function findSection(root: Fields): { section: Path; problems: Problem[] } {
+export function findSection(root: JsonObject): { section: Path; problems: Problem[] } {
   const respellings = Object.keys(root).filter(isRespelling);
   const filled = [OWN_SECTION, ...VS_CODE_SECTIONS, ...respellings.map((key) => [key])].filter(
     (path) => !isBlank(valueAt(root, path)),
   );
-  const section = filled.find((path) => path === OWN_SECTION || isFields(valueAt(root, path))) ?? OWN_SECTION;
+  const section = filled.find((path) => path === OWN_SECTION || isJsonObject(valueAt(root, path))) ?? OWN_SECTION;
   const problems = unreadSections(root);
   for (const path of filled.filter((other) => other !== section)) {
-    const cause = isFields(valueAt(root, path))
+    const cause = isJsonObject(valueAt(root, path))
       ? `servers are read from ${formatPath(section)} alone`
       : "it must be an object with an entry for each server's name";
     problems.push(warning(path, `is not read: ${cause}`));

@@ -1,5 +1,5 @@
+import type { JsonObject } from "../../base/json.js";
 import { formatPath, type Path, type Problem, warning } from "../problems.js";
-import type { Fields } from "./values.js";
 
 /** A server's entry on its way from another tool's dialect to the schema. */
 export class ServerEntry {
@@ -7,14 +7,14 @@ export class ServerEntry {
   /** Where the entry is in the file. */
   readonly path: Path;
   /** Rewritten in place. */
-  readonly fields: Fields;
+  readonly fields: Record<string, unknown>;
   readonly problems: Problem[] = [];
   isDisabled = false;
   /** The first reason why it must not start. */
   whyUnstartable: string | undefined;
   timeoutMs: number | undefined;
 
-  constructor(name: string, path: Path, fields: Fields) {
+  constructor(name: string, path: Path, fields: JsonObject) {
     this.name = name;
     this.path = path;
     this.fields = { ...fields };

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
+import { isJsonObject, isTextList, type JsonObject } from "../../base/json.js";
 import { formatPath, type Path } from "../problems.js";
 import type { ServerEntry } from "./server-entry.js";
-import { type Fields, isAbsent, isFields, isTextList, valueAt } from "./values.js";
+import { isAbsent, valueAt } from "./values.js";
 
 /** Gemini CLI's keys, in its two layouts, and Claude Code's. */
 const ALLOW_LISTS: readonly Path[] = [["mcp", "allowed"], ["allowMCPServers"], ["allowedMcpServers"]];
@@ -22,7 +23,7 @@ interface Selector {
 
 function selectorOf(item: unknown): Selector | undefined {
   if (typeof item === "string") return { serverName: item };
-  if (!isFields(item)) return undefined;
+  if (!isJsonObject(item)) return undefined;
   if (typeof item.serverName === "string") return { serverName: item.serverName };
   if (typeof item.serverUrl === "string") return { serverUrl: item.serverUrl };
   return isTextList(item.serverCommand) ? { serverCommand: item.serverCommand } : undefined;
@@ -47,7 +48,7 @@ function isAllowed(selectors: readonly Selector[], entry: ServerEntry): boolean 
   return (ofItsKind.length > 0 ? ofItsKind : selectors).some((selector) => selects(selector, entry));
 }
 
-function selectorsAt(root: Fields, path: Path, entry: ServerEntry): Selector[] | undefined {
+function selectorsAt(root: JsonObject, path: Path, entry: ServerEntry): Selector[] | undefined {
   const list = valueAt(root, path);
   if (isAbsent(list)) return undefined;
   const selectors = Array.isArray(list) ? list.map(selectorOf) : [undefined];
@@ -56,8 +57,8 @@ function selectorsAt(root: Fields, path: Path, entry: ServerEntry): Selector[] |
   return undefined;
 }
 
-function reportProjects({ projects }: Fields, entry: ServerEntry): void {
-  for (const project of Object.keys(isFields(projects) ? projects : {})) {
+function reportProjects({ projects }: JsonObject, entry: ServerEntry): void {
+  for (const project of Object.keys(isJsonObject(projects) ? projects : {})) {
     const names = valueAt(projects, [project, "disabledMcpServers"]);
     if (isTextList(names) && names.includes(entry.name))
       entry.warn([], `runs here, though ${formatPath(["projects", project, "disabledMcpServers"])} names it`);
@@ -65,7 +66,7 @@ function reportProjects({ projects }: Fields, entry: ServerEntry): void {
 }
 
 /** Obeys the settings, outside a server's entry, that turn it off. */
-export function applyServerLists(root: Fields, entry: ServerEntry): void {
+export function applyServerLists(root: JsonObject, entry: ServerEntry): void {
   for (const path of ALLOW_LISTS) {
     const selectors = selectorsAt(root, path, entry);
     if (selectors && !isAllowed(selectors, entry)) entry.isDisabled = true;

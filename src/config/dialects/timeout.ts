@@ -1,6 +1,7 @@
 import { durationMs } from "../../base/duration.js";
+import type { JsonObject } from "../../base/json.js";
 import type { ServerEntry } from "./server-entry.js";
-import { type Fields, isAbsent } from "./values.js";
+import { isAbsent } from "./values.js";
 
 /** Claude Code takes no limit below this many milliseconds, and Cline offers none above this many seconds. */
 const LEAST_MILLISECONDS = 1000;
@@ -11,7 +12,7 @@ const CLINE_KEYS = ["autoApprove", "alwaysAllow", "transportType", "disabled"];
 const GEMINI_KEYS = ["httpUrl", "trust", "includeTools", "excludeTools"];
 
 /** Nothing where the amount is a usual one in both units, and the other keys do not tell whose entry it is. */
-function isInSeconds(amount: number, fields: Fields): boolean | undefined {
+function isInSeconds(amount: number, fields: JsonObject): boolean | undefined {
   if (amount > MOST_SECONDS) return false;
   const isCline = CLINE_KEYS.some((key) => key in fields) || fields.type === "streamableHttp";
   const isGemini = GEMINI_KEYS.some((key) => key in fields);

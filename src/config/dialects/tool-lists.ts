@@ -1,8 +1,9 @@
+import { isTextList, type JsonObject } from "../../base/json.js";
 import { formatPath, type Path } from "../problems.js";
 import type { ServerEntry } from "./server-entry.js";
-import { type Fields, isAbsent, isTextList, valueAt } from "./values.js";
+import { isAbsent, valueAt } from "./values.js";
 
-function namesAt(root: Fields, path: Path, entry: ServerEntry): string[] {
+function namesAt(root: JsonObject, path: Path, entry: ServerEntry): string[] {
   const list = valueAt(root, path);
   if (isTextList(list)) return list;
   if (!isAbsent(list)) entry.preventStart([], `${formatPath(path)} is not a list of tool names`);
@@ -24,7 +25,7 @@ function geminiTools(name: string, server: string): string[] {
 }
 
 /** Obeys the settings, outside a server's entry, that take tools from it. */
-export function applyToolLists(root: Fields, entry: ServerEntry): void {
+export function applyToolLists(root: JsonObject, entry: ServerEntry): void {
   const ofClaude = (key: string): string[] =>
     namesAt(root, ["permissions", key], entry).flatMap((rule) => claudeTools(rule, entry.name));
   entry.excludeTools(ofClaude("deny"));
