@@ -22,12 +22,12 @@ import { ResponseWriter } from "./client/response-writer.js";
 import { RunningCalls } from "./client/running-calls.js";
 import { SessionTable } from "./client/session-table.js";
 import { isSse, serveSse } from "./client/sse.js";
-import type { AggregatorState } from "./methods/forward.js";
 import { reachable } from "./methods/lists.js";
 import { SuspendedCalls } from "./methods/suspended-calls.js";
 import { Tasks } from "./methods/tasks.js";
 import type { ChangingList } from "./protocol/mcp.js";
 import { type Message, respond } from "./protocol/rpc.js";
+import type { AggregatorState } from "./state.js";
 
 const SWEEP_INTERVAL_MS = 1000;
 /** Nothing acknowledges a cancellation, so it is given this long to reach its backend. */

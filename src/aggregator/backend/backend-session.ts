@@ -1,27 +1,65 @@
 import type { JsonObject } from "../../base/json.js";
+import type { ServerConfig } from "../../config/schema/servers.js";
+import type { Logger } from "../../telemetry/log.js";
 import type { Access, ClientSession } from "../client-peer.js";
 import { type BackendCredential, NoCredential } from "../credentials/credential.js";
 import { CHANGING_LISTS, type ChangingList } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, notification, RpcError } from "../protocol/rpc.js";
-import type { Backend } from "./backend.js";
-import { IdleTime, throttled } from "./call-timer.js";
 import { describeFault, errorForClient } from "./faults.js";
+import { IdleTime } from "./idle-time.js";
 import { fetchAll, type Items, LISTS, Listing, type ListMethod } from "./listing.js";
 import type { ConnectSettings } from "./open-connection.js";
 import { Reconnector } from "./reconnector.js";
 import type { CallOptions, RpcConnection, ServerDescription } from "./rpc-connection.js";
 import { type Subscriber, Subscriptions } from "./subscriptions.js";
+import { throttled } from "./throttle.js";
 
 const ANNOUNCE_INTERVAL_MS = 200;
 const RECONNECT_INTERVAL_MS = 1000;
 
 export type BackendSessionOptions = Pick<ConnectSettings, "soleClient" | "capabilities" | "isModern">;
 
+/** What an HTTP server was found to do. */
+export interface ServerFeatures {
+  readonly hasSessions: boolean;
+  readonly speaksModern: boolean;
+}
+
+/** What the backends tell the side that faces clients. */
+export interface BackendEvents {
+  /** With no backend session, the configuration has changed. */
+  listChanged?: (list: ChangingList, backendSession?: BackendSession) => void;
+  taskChanged?: (backendSession: BackendSession, method: string, params: JsonObject) => void;
+}
+
+/** What the sessions of all backends share. */
+export interface SessionContext {
+  readonly events: BackendEvents;
+  readonly connectMs: number;
+  readonly requestMs: number;
+  /** How long progress can keep a call going. */
+  readonly maxRequestMs: number;
+}
+
+/** The part of a `Backend` that its sessions use and report to. */
+export interface OwningBackend {
+  readonly name: string;
+  readonly config: ServerConfig;
+  readonly log: Logger;
+  readonly context: SessionContext;
+  readonly shared: BackendSession | undefined;
+  readonly features: ServerFeatures | undefined;
+  tool(name: string): JsonObject | undefined;
+  listed(backendSession: BackendSession, method: ListMethod, items: Items, mustNotify: boolean): void;
+  connected(connection?: RpcConnection): void;
+  failed(cause: Error): void;
+}
+
 let sessionCount = 0;
 
 /** One backend as some set of clients shares it: its lists, their subscriptions, and a line that is up while in use. */
 export class BackendSession {
-  readonly backend: Backend;
+  readonly backend: OwningBackend;
   readonly credential: BackendCredential;
   readonly listings: Readonly<Record<ListMethod, Listing>>;
   /** What the backend last said of itself, and in which revision. */
@@ -45,7 +83,7 @@ export class BackendSession {
   #stoppedForIdling = false;
 
   constructor(
-    backend: Backend,
+    backend: OwningBackend,
     credential: BackendCredential,
     { soleClient, capabilities, isModern }: BackendSessionOptions = {},
   ) {

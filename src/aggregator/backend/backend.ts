@@ -7,9 +7,14 @@ import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { ClientPeer } from "../client-peer.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
-import type { ChangingList } from "../protocol/mcp.js";
 import { failure } from "../protocol/rpc.js";
-import { BackendSession, type BackendSessionOptions } from "./backend-session.js";
+import {
+  BackendSession,
+  type BackendSessionOptions,
+  type OwningBackend,
+  type ServerFeatures,
+  type SessionContext,
+} from "./backend-session.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { capabilitiesOfUser } from "./handshake.js";
 import { type Items, LISTS, type ListMethod } from "./listing.js";
@@ -22,22 +27,10 @@ export interface BackendObserver {
   backendHealth(server: string, up: boolean | undefined): void;
 }
 
-/** What the backends tell the side that faces clients. */
-export interface BackendEvents {
-  /** With no link, the configuration has changed. */
-  listChanged?: (list: ChangingList, backendSession?: BackendSession) => void;
-  taskChanged?: (backendSession: BackendSession, method: string, params: JsonObject) => void;
-}
-
 /** What all backends share. */
-export interface BackendContext {
+export interface BackendContext extends SessionContext {
   readonly observer: BackendObserver;
-  readonly events: BackendEvents;
   readonly tokens: TokenSources;
-  readonly connectMs: number;
-  readonly requestMs: number;
-  /** How long progress can keep a call going. */
-  readonly maxRequestMs: number;
 }
 
 /** Claude shows no tool at all if one name is outside this. */
@@ -54,7 +47,7 @@ interface PrivateSessionSpec extends BackendSessionOptions {
 const credentialKey = (caller: Identity): string => JSON.stringify([principalOf(caller), caller.roles, caller.scopes]);
 
 /** One configured server, with a link for each set of clients that shares a connection to it. */
-export class Backend {
+export class Backend implements OwningBackend {
   readonly name: string;
   /** A reload may change the keys that do not say which server it is. */
   config: ServerConfig;
@@ -62,8 +55,8 @@ export class Backend {
   readonly context: BackendContext;
   /** Absent where the only credentials are users' own. */
   readonly shared: BackendSession | undefined;
-  /** What an HTTP server was last found to do. Absent: it has not been reached yet. */
-  features: { readonly hasSessions: boolean; readonly speaksModern: boolean } | undefined;
+  /** Absent for a process, and for an HTTP server that has not been reached yet. */
+  features: ServerFeatures | undefined;
   /** For stateless clients, beside a shared link that is in a session. */
   #sharedModern: BackendSession | undefined;
   readonly #private = new PrivateSessions();

@@ -9,7 +9,8 @@ import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
 import type { TokenIssuer } from "../credentials/token-issuer.js";
 import { CHANGING_LISTS } from "../protocol/mcp.js";
-import { Backend, type BackendContext, type BackendEvents, type BackendObserver } from "./backend.js";
+import { Backend, type BackendContext, type BackendObserver } from "./backend.js";
+import type { BackendEvents } from "./backend-session.js";
 
 const MAINTENANCE_INTERVAL_MS = 250;
 

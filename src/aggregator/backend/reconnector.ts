@@ -2,7 +2,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { JsonObject } from "../../base/json.js";
 import { NoCredential } from "../credentials/credential.js";
 import { RpcError } from "../protocol/rpc.js";
-import { Backoff } from "./call-timer.js";
+import { Backoff } from "./backoff.js";
 import { BackendFault, NetworkFault, SessionLost } from "./faults.js";
 import { paramsForRevision } from "./handshake.js";
 import { type ConnectEvents, type ConnectSettings, openConnection } from "./open-connection.js";

@@ -1,8 +1,8 @@
 import type { Request, Response } from "express";
 import type { JsonObject } from "../../base/json.js";
 import type { Access } from "../client-peer.js";
-import type { AggregatorState } from "../methods/forward.js";
 import type { Message, RequestId } from "../protocol/rpc.js";
+import type { AggregatorState } from "../state.js";
 import type { ResponseWriter } from "./response-writer.js";
 import type { RunningCalls } from "./running-calls.js";
 import type { SessionTable } from "./session-table.js";

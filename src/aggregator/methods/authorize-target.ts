@@ -8,7 +8,7 @@ import type { ToolDescription } from "../../policy/classifier/classify.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { ClientPeer } from "../client-peer.js";
 import { invalidParams, RpcError } from "../protocol/rpc.js";
-import type { AggregatorState } from "./forward.js";
+import type { AggregatorState } from "../state.js";
 
 /** The link to the backend that a name on the wire means, and its name there. Throws unless the policy allows it. */
 export async function authorizeTarget(

@@ -4,10 +4,11 @@ import { LISTS, type ListMethod } from "../backend/listing.js";
 import type { ClientPeer, ClientSession, McpRequest } from "../client-peer.js";
 import { LEGACY_VERSIONS, LOG_LEVELS, META } from "../protocol/mcp.js";
 import { invalidParams, methodNotFound } from "../protocol/rpc.js";
+import type { AggregatorState } from "../state.js";
 import { ClientUris } from "./client-uris.js";
 import { describeServer } from "./describe-server.js";
 import { filterResult } from "./filter-result.js";
-import { type AggregatorState, forward, sendToBackend, TARGETED_METHODS } from "./forward.js";
+import { forward, sendToBackend, TARGETED_METHODS } from "./forward.js";
 import { list, reachable } from "./lists.js";
 import { subscribe, unsubscribe } from "./subscribe.js";
 

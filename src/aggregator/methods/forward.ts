@@ -1,30 +1,17 @@
 import type { JsonObject } from "../../base/json.js";
-import type { Snapshot } from "../../decision/snapshot.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
-import type { Reporter } from "../../telemetry/reporter.js";
 import type { BackendSession } from "../backend/backend-session.js";
-import type { BackendPool } from "../backend/pool.js";
 import type { McpRequest } from "../client-peer.js";
 import { fieldsOf } from "../protocol/mcp.js";
 import { completeParamHeaders } from "../protocol/param-headers.js";
 import { failure } from "../protocol/rpc.js";
+import type { AggregatorState } from "../state.js";
 import { withResultAudited } from "./audit-result.js";
 import { authorizeTarget } from "./authorize-target.js";
 import { ClientUris, type RequestedUri } from "./client-uris.js";
 import { filterResult } from "./filter-result.js";
-import type { SuspendedCalls } from "./suspended-calls.js";
-import type { Tasks } from "./tasks.js";
 
 const MAX_ROUNDS = 20;
-
-/** What the aggregator keeps between requests, beside its sessions. */
-export interface AggregatorState {
-  readonly pool: BackendPool;
-  readonly current: () => Snapshot;
-  readonly reporter: Reporter;
-  readonly suspended: SuspendedCalls;
-  readonly tasks: Tasks;
-}
 
 /** Where a request names its target, and the request with that name replaced. */
 interface NamedTarget {

@@ -3,9 +3,9 @@ import { fullName, resolveTarget } from "../../policy/target.js";
 import type { ClientPeer, ClientSession } from "../client-peer.js";
 import { fieldsOf, META, withoutMeta } from "../protocol/mcp.js";
 import { failure, RpcError } from "../protocol/rpc.js";
+import type { AggregatorState } from "../state.js";
 import { authorizeTarget } from "./authorize-target.js";
 import { ClientUris } from "./client-uris.js";
-import type { AggregatorState } from "./forward.js";
 
 const MAX_CLEANUPS = 1000;
 const FIRST_RETRY_MS = 1000;
