@@ -29,8 +29,8 @@ export class Consents {
   }
 
   async covers(consent: Consent): Promise<boolean> {
-    const approved = await this.#scopes(consent);
-    return approved !== undefined && consent.scopes.every((scope) => approved.includes(scope));
+    const consented = await this.#scopes(consent);
+    return consented !== undefined && consent.scopes.every((scope) => consented.includes(scope));
   }
 
   async forget(filter: { subject?: string; client_id?: string }): Promise<void> {

@@ -54,9 +54,9 @@ async function keepThroughOutage(
   context.event.cause = cause;
   const lastRefresh = Math.min(Date.now(), grant.accessUntil - context.config.accessTokenTtlSeconds * 1000);
   const dated = { ...login, confirmedAt: login.confirmedAt ?? lastRefresh };
-  const latest = { ...grant, upstream: sealLogin(refreshToken, dated) };
-  if (!isOverdue(context, dated)) return latest;
-  await context.store.grants.update(latest);
+  const updated = { ...grant, upstream: sealLogin(refreshToken, dated) };
+  if (!isOverdue(context, dated)) return updated;
+  await context.store.grants.update(updated);
   const message = `${login.name} has not confirmed the login for too long; try again later`;
   throw new OauthError("temporarily_unavailable", message, { detail: cause, retryAfter: RETRY_SECONDS });
 }
@@ -96,10 +96,10 @@ export function addGrantWithLogin(
       throw new OauthError("invalid_grant", "the login at the identity provider no longer counts; log in again");
     const latest = latestLoginOf(context, known);
     const isLatest = latest !== undefined && latest.since === login.confirmedAt;
-    const whole = { ...grant, upstream: sealLogin(token, isLatest ? latest.login : login) };
-    await context.store.grants.add(whole, refresh);
+    const withLogin = { ...grant, upstream: sealLogin(token, isLatest ? latest.login : login) };
+    await context.store.grants.add(withLogin, refresh);
     if (isLatest) await saveLatestLogin(context, grant.subject, { ...latest, grant: linkTo(token) });
-    return whole;
+    return withLogin;
   });
 }
 

@@ -43,16 +43,16 @@ async function tryRefresh(
   login: UpstreamLogin,
 ): Promise<RefreshOutcome> {
   const { name } = upstream.config;
-  let renewal: Awaited<ReturnType<UpstreamClient["refresh"]>>;
+  let refreshed: Awaited<ReturnType<UpstreamClient["refresh"]>>;
   try {
-    renewal = await upstream.refresh(login);
+    refreshed = await upstream.refresh(login);
   } catch (fault) {
     return outcomeOfFault(fault as Error, name);
   }
-  if (renewal === "ended") return { result: "refused", cause: `${name} has ended the login`, code: "invalid_grant" };
-  if (renewal.fault) return { result: "unavailable", cause: causeOf(renewal.fault, name), login: renewal.login };
-  const user = renewal.claims && snapshot.users.read(upstream.config, renewal.claims);
-  return typeof user === "string" ? { result: "refused", cause: user } : { result: "ok", ...renewal, user };
+  if (refreshed === "ended") return { result: "refused", cause: `${name} has ended the login`, code: "invalid_grant" };
+  if (refreshed.fault) return { result: "unavailable", cause: causeOf(refreshed.fault, name), login: refreshed.login };
+  const user = refreshed.claims && snapshot.users.read(upstream.config, refreshed.claims);
+  return typeof user === "string" ? { result: "refused", cause: user } : { result: "ok", ...refreshed, user };
 }
 
 /** Spends the login's refresh token at its provider, and tells the operator how that went. */

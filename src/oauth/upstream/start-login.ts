@@ -35,7 +35,7 @@ export function findUpstream({ config, snapshot }: Issuer, name: string | undefi
 async function redirectTo(
   context: EndpointContext,
   upstream: UpstreamClient,
-  purpose: LoginInteraction,
+  interaction: LoginInteraction,
 ): Promise<void> {
   const { name } = upstream.config;
   const pending: PendingLogin = {
@@ -43,7 +43,7 @@ async function redirectTo(
     nonce: randomSecret(),
     verifier: randomSecret(),
     upstream: name,
-    purpose,
+    purpose: interaction,
   };
   const sealed = context.tokens.keys.seal("login", pending, INTERACTION_SECONDS);
   if (sealed.length > MAX_COOKIE_BYTES) throw new OauthError("invalid_request", "state is too long");
@@ -58,10 +58,10 @@ async function redirectTo(
 }
 
 /** Sends the user to the provider, or to a page on which to pick one. */
-export async function startLogin(context: EndpointContext, purpose: LoginInteraction): Promise<void> {
+export async function startLogin(context: EndpointContext, interaction: LoginInteraction): Promise<void> {
   const [first, second] = context.config.upstreams;
   if (!first) throw new OauthError("invalid_request", "no identity provider is configured");
-  if (!second) return redirectTo(context, new UpstreamClient(first), purpose);
+  if (!second) return redirectTo(context, new UpstreamClient(first), interaction);
   const buttons = context.config.upstreams.map(
     ({ name }) => html`<button name="upstream" value="${name}">${name}</button>`,
   );
@@ -71,15 +71,15 @@ export async function startLogin(context: EndpointContext, purpose: LoginInterac
     "Log in",
     html`<h1>Log in with</h1>
       <form method="post" action="${issuerBase(context.config)}/authorize" class="choices">
-        <input type="hidden" name="ticket" value="${createFormToken(context, "choice", purpose)}">${buttons}
+        <input type="hidden" name="ticket" value="${createFormToken(context, "choice", interaction)}">${buttons}
       </form>`,
   );
 }
 
 export async function handleUpstreamChoice(context: EndpointContext): Promise<void> {
-  const purpose = readFormToken<LoginInteraction>(context, "choice");
-  await refuseIfRevoked(context, purpose, undefined);
+  const interaction = readFormToken<LoginInteraction>(context, "choice");
+  await refuseIfRevoked(context, interaction, undefined);
   const upstream = findUpstream(context, context.params.get("upstream"));
   if (!upstream) throw new OauthError("invalid_request", "there is no such identity provider");
-  return redirectTo(context, upstream, purpose);
+  return redirectTo(context, upstream, interaction);
 }

@@ -77,7 +77,7 @@ type StatusFault = { status?: number; cause?: { status?: number } };
 const refusesToken = (fault: StatusFault): boolean => [401, 403].includes(fault.status ?? fault.cause?.status ?? 0);
 
 /** The login as the provider's latest answer leaves it. */
-function renewed(login: UpstreamLogin, { issuer }: UpstreamConfig, tokens: Tokens): UpstreamLogin {
+function withNewTokens(login: UpstreamLogin, { issuer }: UpstreamConfig, tokens: Tokens): UpstreamLogin {
   const seconds = Number(tokens.refresh_expires_in ?? tokens.refresh_token_expires_in);
   const stated = seconds > 0 ? Date.now() + seconds * 1000 : undefined;
   return {
@@ -89,7 +89,7 @@ function renewed(login: UpstreamLogin, { issuer }: UpstreamConfig, tokens: Token
   };
 }
 
-function accessOf(client: oidc.Configuration, login: UpstreamLogin, tokens: Tokens): ProviderToken {
+function providerTokenOf(client: oidc.Configuration, login: UpstreamLogin, tokens: Tokens): ProviderToken {
   const { access_token: token, expires_in: seconds } = tokens;
   const exp = peekClaims(token)?.exp;
   const ends: number[] = [];
@@ -103,7 +103,7 @@ function accessOf(client: oidc.Configuration, login: UpstreamLogin, tokens: Toke
   };
 }
 
-function confirmed(
+function confirmLogin(
   login: UpstreamLogin,
   config: UpstreamConfig,
   claimSets: ClaimSets,
@@ -184,14 +184,14 @@ export class UpstreamClient {
     const { config } = this;
     const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, idTokenExpected: true };
     const tokens = await oidc.authorizationCodeGrant(client, callback, checks);
-    const login = renewed({ name: config.name, sub: String(tokens.claims()?.sub), wantsEmail }, config, tokens);
+    const login = withNewTokens({ name: config.name, sub: String(tokens.claims()?.sub), wantsEmail }, config, tokens);
     const { claimSets, userinfoFault, isRefused } = await this.#claimSets(tokens, login);
     const canRolesDeny = this.#canRolesDeny;
     if (userinfoFault && !survivesOutage(config, claimSets, canRolesDeny)) throw userinfoFault;
     const sendsVerdicts = client.serverMetadata().claims_supported?.includes("email_verified") === true;
     if (isRefused && !survivesRefusal(config, claimSets, { canRolesDeny, sendsVerdicts }))
       throw new Error("userinfo refused the access token, and no token has the user's roles or email_verified");
-    return { ...confirmed(login, config, claimSets), access: accessOf(client, login, tokens) };
+    return { ...confirmLogin(login, config, claimSets), access: providerTokenOf(client, login, tokens) };
   }
 
   /** Asks about a user again. "ended": the provider has ended the login. Throws if it gives no tokens for another reason. */
@@ -206,8 +206,8 @@ export class UpstreamClient {
     }
     if ((tokens.claims()?.sub ?? login.sub) !== login.sub) return "ended";
     // The old refresh token may be spent by now, so the new one is kept whatever else fails.
-    const next = renewed(login, this.config, tokens);
-    const access = accessOf(client, next, tokens);
+    const next = withNewTokens(login, this.config, tokens);
+    const access = providerTokenOf(client, next, tokens);
     const read = await this.#rereadClaims(next, tokens).catch((fault) => ({ claims: undefined, login: next, fault }));
     return { ...read, access };
   }
@@ -228,7 +228,7 @@ export class UpstreamClient {
     if (isPartial || missesRoles(config, claimSets, before)) {
       throw userinfoFault ?? new Error("it renewed the login, but did not say what the user's claims are now");
     }
-    return confirmed(login, config, claimSets);
+    return confirmLogin(login, config, claimSets);
   }
 
   async #claimSets(
