@@ -17,7 +17,7 @@ export const ASSERTION_LIFETIME_MS = 60_000;
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
 const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
 
-/** Signs and verifies statements as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
+/** Signs and verifies assertions as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
 export class AssertionSigner {
   readonly #key: Buffer | string;
 

@@ -6,7 +6,7 @@ import type { Claims } from "./verify-jwt.js";
 
 const SEAL_PURPOSE = "exchanged for";
 
-/** The grounds of a personal or static token, which can fall away with no revocation. */
+/** The personal or static token that was exchanged. It can stop being valid with no revocation. Sealed in the `grounds` claim. */
 export interface SourceCredential {
   readonly subject: string;
   readonly madeBy?: string | undefined;

@@ -57,7 +57,7 @@ export class IssuerKeys {
     await this.refresh();
   }
 
-  /** Throws as `verifyJwt` does, or `KeysUnavailable`. `stillHolds` is false once the issuer's keys have changed. */
+  /** Throws as `verifyJwt` does, or `KeysUnavailable`. `isStillValid` is false once the issuer's keys have changed. */
   async verify(token: string, checks: JWTVerifyOptions): Promise<{ claims: Claims; isStillValid(): boolean }> {
     let used = this.current;
     const lookUp: JWTVerifyGetKey = async (header, jws) => {

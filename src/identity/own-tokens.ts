@@ -137,7 +137,7 @@ export class OwnTokens {
       ...written,
       ...rights,
       issuer,
-      // A condition that turns an outside issuer's user away by a claim must turn that user's personal token away.
+      // A condition that denies an outside issuer's user by a claim must deny that user's personal token too.
       claims: CLAIMLESS.includes(claims.owner_iss) ? written.claims : null,
       tokenId: text(claims.jti),
       issued: { at: 0, ...written.issued, ...makers, until, owner },
@@ -175,13 +175,13 @@ export class OwnTokens {
     return isRevokedWith(subjectKey(subject)) || isRevokedWith(clientKey(client));
   }
 
-  /** Whether there is news of a personal token's owner since the token was read. */
+  /** Whether a personal token's owner has changed roles or status since the token was read. */
   hasOwnerChanged({ issuer, issued }: Identity): boolean {
     const owner = issued?.owner;
     return owner !== undefined && this.store.revocations.isAfter(ownerKey({ issuer, ...owner }), owner.asOf);
   }
 
-  /** A test of whether a personal token's record is still there. It notes the use now and then, behind the decision. */
+  /** A test of whether a personal token's record is still there. It records the use now and then, in the background. */
   async #watchRecord(token: string): Promise<(() => boolean) | Refusal> {
     const use = (): Promise<boolean | undefined> => this.store.personalTokens.use(digest(token)).catch(() => undefined);
     let exists = await use();

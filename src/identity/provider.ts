@@ -81,7 +81,7 @@ export function bearerToken(authorization = ""): string | undefined {
 /** Of the audiences that an outside issuer's entry lists, those that are good for one route. */
 export type AudienceFilter = (listed: readonly string[]) => readonly string[];
 
-/** What a request offers as proof of its caller. */
+/** The credentials in a request, with what they must be good for. */
 export class PresentedCredentials {
   readonly headers: ReadonlyMap<string, string>;
   readonly peer: string;

@@ -1,4 +1,4 @@
-// The built-in server's subjects, and the providers' accounts that they stand for.
+// The built-in server's subjects, and the users at identity providers that they stand for.
 import type { UserSource } from "../config/schema/issuers.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
@@ -13,7 +13,7 @@ const sourcesOf = ({ upstreams, enterpriseIssuers }: OauthAsConfig): UserSource[
 
 const prefixOf = ({ subjectPrefix = "" }: UserSource): string => subjectPrefix;
 
-/** The account of a user of this source. With no source, a login proxy has named the user. */
+/** Who a subject is at this source. With no source, a login proxy has named the user. */
 export function providerUserOf(config: OauthAsConfig, source: UserSource | undefined, subject: string): ProviderUser {
   const prefix = source && subject.startsWith(prefixOf(source)) ? prefixOf(source) : "";
   return { issuer: config.issuerUrl, subject, provider: source?.issuer, name: subject.slice(prefix.length) };
@@ -26,7 +26,7 @@ export function sourcesFor(config: OauthAsConfig, subject: string): UserSource[]
   return matches.filter((source) => prefixOf(source).length === longest);
 }
 
-/** The subject that an account has under this configuration. Nothing: its provider is no longer configured. */
+/** The subject that a provider's user has under this configuration. Nothing: its provider is no longer configured. */
 export function currentSubject(config: OauthAsConfig, { subject, provider, name }: ProviderUser): string | undefined {
   if (provider === undefined || provider === UNKNOWN_PROVIDER) return subject;
   const subjects = sourcesOf(config)

@@ -12,7 +12,7 @@ export interface VerifiedToken {
   readonly identity: Identity;
   /** In milliseconds since the epoch. */
   readonly expiresAt: number;
-  /** False once the grounds for accepting the token have changed, as when its key is withdrawn. */
+  /** False once the token must be verified again, as when its key is withdrawn. */
   isStillValid(): boolean;
 }
 

@@ -2,7 +2,7 @@ import { randomSecret } from "../base/secrets.js";
 import { entitlement, isManagementScope } from "../identity/management-scopes.js";
 import type { Issuer } from "./context.js";
 
-/** What a token says. */
+/** What goes into an access token. */
 export interface AccessTokenContent {
   readonly clientId: string;
   readonly subject: string;

@@ -22,7 +22,7 @@ export function issuerOf(snapshot: Snapshot): Issuer | undefined {
   return tokens && { snapshot, tokens, config: tokens.config, store: tokens.store };
 }
 
-/** One request to an endpoint. */
+/** One request to an endpoint, with all that is needed to answer it. */
 export interface EndpointContext extends Issuer {
   readonly request: Request;
   readonly response: Response;

@@ -2,11 +2,11 @@ import { digest } from "../base/secrets.js";
 import { matching } from "./queries.js";
 import type { Database } from "./tables.js";
 
-/** What a user is asked to approve. */
+/** What a user allows a client on the consent page. */
 export interface Consent {
   readonly subject: string;
   readonly clientId: string;
-  /** Where the code goes, and for what. An approval holds for these alone. */
+  /** Where the code goes, and for what. A consent holds for these alone. */
   readonly boundTo: readonly string[];
   readonly scopes: readonly string[];
 }

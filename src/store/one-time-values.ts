@@ -2,7 +2,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { digest } from "../base/secrets.js";
 import type { Database } from "./tables.js";
 
-/** The longest that a process which has died keeps others from their turn. */
+/** The longest that a process which has died keeps a lock. */
 const LEASE_MS = 30_000;
 const RETRY_MS = 25;
 

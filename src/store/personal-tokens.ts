@@ -81,7 +81,7 @@ export class PersonalTokens {
     }));
   }
 
-  /** Notes a use. False if there is no record of a token with this digest, or its login has ended. */
+  /** Records a use. False if there is no record of a token with this digest, or its login has ended. */
   async use(digest: string): Promise<boolean> {
     const update = this.#db.updateTable("personal_tokens").set({ used_at: Date.now() }).where("digest", "=", digest);
     return (await update.where(hasSource()).executeTakeFirst()).numUpdatedRows > 0;

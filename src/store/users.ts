@@ -3,7 +3,7 @@ import { matching } from "./queries.js";
 import type { Revocations } from "./revocations.js";
 import { type Database, ownerKey, PERSONAL_CACHE_MS, type Tables } from "./tables.js";
 
-/** `unconfirmed`: the provider has been out of reach for too long. */
+/** `turned_away`: suspended, since the provider refused the user. `unconfirmed`: it has been out of reach for too long. */
 export type UserStatus = "active" | "turned_away" | "unconfirmed";
 
 /** The `provider` of a user who logged in at one of the upstreams before the store recorded which. */
@@ -78,7 +78,7 @@ export class Users {
     return row && recordOf(row);
   }
 
-  /** The subjects that this account has had. A subject changes when its provider gets another prefix. */
+  /** The subjects that this user has had. A subject changes when its provider gets another prefix. */
   async subjectsOf({ issuer, subject, provider, name }: ProviderUser): Promise<string[]> {
     if (provider === undefined) return [subject];
     const filter = { issuer, name, provider: [provider, UNKNOWN_PROVIDER] };
@@ -86,7 +86,7 @@ export class Users {
     return [...new Set([subject, ...rows.map((row) => row.subject)])];
   }
 
-  /** Records an account of which nothing more is known. One that is there already stays as it is. */
+  /** Records a user of whom nothing more is known. One that is there already stays as it is. */
   async add(providerUser: ProviderUser, db: Database = this.#db): Promise<void> {
     const { issuer, subject, name, provider = null } = providerUser;
     const row = { id: idOf(providerUser), issuer, subject, name, provider, roles: null, status: "active" };
@@ -98,14 +98,14 @@ export class Users {
       .execute();
   }
 
-  /** Records news under each of the account's subjects. Every process hears of a change to its personal tokens. */
+  /** Applies changes under each of the user's subjects. Every process hears of a change to its personal tokens. */
   async update(providerUser: ProviderUser, changes: UserChanges): Promise<void> {
     const subjects = await this.subjectsOf(providerUser);
     const roles = rolesText(changes.roles);
     await this.#revocations.revoke(async (trx) => {
       await this.add(providerUser, trx);
       const whose = matching({ issuer: providerUser.issuer, subject: subjects });
-      // The first write locks the rows, so that two pieces of news cannot each take the other for no change.
+      // The first write locks the rows, so that two updates cannot each take the other for no change.
       const before = await trx.updateTable("users").set({ seen_at: Date.now() }).where(whose).returningAll().execute();
       const provider_id = changes.providerId && JSON.stringify(changes.providerId);
       const change = {
@@ -140,7 +140,7 @@ export class Users {
     return this.#updateRow(principal, { login, ask_at: recheckAt });
   }
 
-  /** Sets when a user who has a kept login is next asked about. With no time, they are not. */
+  /** Sets when a user who has a saved login is next rechecked. With no time, they are not. */
   async scheduleRecheck(principal: Principal, time: number | undefined): Promise<void> {
     const update = this.#db
       .updateTable("users")
@@ -153,7 +153,7 @@ export class Users {
     return this.#updateRow(principal, { login: null, ask_at: null });
   }
 
-  /** Up to `limit` users whom it is time to ask about. Each goes to one caller, and is due again at `nextAt`. */
+  /** Up to `limit` users whose recheck is due. Each goes to one caller, and is due again at `nextAt`. */
   async takeDue(limit: number, nextAt: number): Promise<UserRecord[]> {
     const now = Date.now();
     const due = this.#db.selectFrom("users").select("id").where("ask_at", "<=", now).orderBy("ask_at").limit(limit);

@@ -7,7 +7,7 @@ const MISSING = refuseOwn("missing_credential", "a bearer token is required");
 const UNKNOWN_ISSUER = refuseOwn("invalid_token", "the token was not issued by this server");
 const WRONG_AUDIENCE = refuseOwn("wrong_audience", "the token is for another resource");
 
-/** Tokens of the built-in authorization server. Without news of revocations for `maxStaleMs`, it cannot tell. */
+/** Tokens of the built-in authorization server. It refuses all once revocations have not synced for `maxStaleMs`. */
 export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer: CacheObserver): Provider {
   const cache = new TokenCache<OwnToken>(observer);
   const admit = ({ identity, audiences }: OwnToken, { resources }: PresentedCredentials): Identity | Refusal => {

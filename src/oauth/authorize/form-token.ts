@@ -14,7 +14,7 @@ interface FormToken<T> {
   readonly proxied: string | undefined;
 }
 
-/** What a form carries. It is good only in the browser that was shown it, and for the user whom the proxy then named. */
+/** The sealed value of a form's hidden `ticket` field. It is good only in the browser that was shown it, and for the user whom the proxy then named. */
 export function createFormToken(context: EndpointContext, form: string, content: unknown): string {
   const cookies = cookiesOf(context);
   const browser = cookies.get("browser") ?? randomSecret();

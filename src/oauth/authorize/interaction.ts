@@ -14,7 +14,7 @@ export interface AuthenticatedUser extends NamedUser {
   readonly email?: Email | undefined;
 }
 
-/** One try at logging in, which every form and every visit to a provider carries on. */
+/** A user's way from /authorize to a code. Forms and cookies carry it sealed, so its keys are a stored format. */
 export interface Interaction {
   /** Absent: the console. */
   readonly request?: AuthorizationRequest;
@@ -28,7 +28,7 @@ export interface ConsentInteraction extends Interaction {
   readonly user: AuthenticatedUser | undefined;
 }
 
-/** A revocation ends the attempts that are under way. One that an earlier release sealed has no time. */
+/** A revocation ends the interactions that are under way. One that an earlier release sealed has no time. */
 export async function refuseIfRevoked(
   issuer: Issuer,
   { request, startedAt = 0 }: Interaction,

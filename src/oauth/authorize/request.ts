@@ -8,7 +8,7 @@ import { defaultResources, resolveResources } from "../resources.js";
 
 const MAX_NONCE_LENGTH = 512;
 
-/** Where a client waits for the outcome. */
+/** Where the authorization response goes. */
 export interface ResponseTarget {
   readonly redirect: VerifiedRedirect;
   readonly state: string | undefined;

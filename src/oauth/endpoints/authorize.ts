@@ -19,7 +19,7 @@ import { handleUpstreamChoice, startLogin } from "../upstream/start-login.js";
 import { recordProxiedUser } from "../upstream/user-status.js";
 import { lastUser } from "./callback.js";
 
-/** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's statement. */
+/** The user whom the login proxy named; nobody, if a provider can be asked instead. `peer` is from Check's assertion. */
 export function proxiedUser(
   { config, peer, proxied }: Pick<EndpointContext, "config" | "peer" | "proxied">,
   path = "/authorize",

@@ -17,7 +17,7 @@ import { recordLogin, recordRefusedLogin } from "../upstream/user-status.js";
 
 const LAST_USER_SECONDS = 180 * 86_400;
 
-/** Who last logged in with this browser. It proves nothing, and only says whose approvals to look up. */
+/** Who last logged in with this browser. It proves nothing, and only says whose consents to look up. */
 export const lastUser = (context: EndpointContext): string | undefined =>
   context.tokens.keys.unseal("last user", cookiesOf(context).get("user"));
 
@@ -76,7 +76,7 @@ export async function callback(context: EndpointContext): Promise<void> {
   await redirectingErrors(context, request, async () => {
     const user = await identify(context, pending);
     if (approved) await rememberConsent(context, request, user.subject);
-    // The approval that let the browser through may have been that of the user before this one.
+    // The consent that let the browser through may have been that of the user before this one.
     else if (await needsConsent(context, request, user.subject))
       return promptForConsent(context, await findClient(context, request.clientId), { request, user, startedAt });
     sendAuthorizationResponse(context, request, await issueCode(context, request, user));

@@ -19,14 +19,14 @@ export interface LatestLogin {
   readonly sessionUntil?: number | undefined;
   /** The connector's grant that has the same login, and the key of its copy. A renewal must replace both. */
   readonly grant?: { readonly id: string; readonly key: string } | undefined;
-  /** Whether an answer has been missed, which may have spent the refresh token. */
+  /** Whether a response has been missed, which may have spent the refresh token. */
   readonly mayBeSpent?: boolean | undefined;
 }
 
 export const nextRecheckAt = ({ accessTokenTtlSeconds }: OauthAsConfig): number =>
   Date.now() + Math.min(accessTokenTtlSeconds, MAX_RECHECK_SECONDS) * 1000;
 
-/** A provider's refresh token may work only once, so all that use or replace a user's logins take turns. */
+/** A provider's refresh token may work only once, so all that use or replace a user's logins hold this lock. */
 export function withUserLock<T>({ store }: Issuer, subject: string, work: () => Promise<T>): Promise<T> {
   return store.oneTime.exclusively(`user ${subject}`, work);
 }

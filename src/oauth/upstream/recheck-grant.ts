@@ -1,3 +1,4 @@
+// At each refresh, a grant that rests on an upstream login is checked again with that provider.
 import { deriveKey, seal, unseal } from "../../base/secrets.js";
 import { providerUserOf } from "../../identity/subjects.js";
 import type { Grant, RefreshToken } from "../../store/grants.js";
@@ -80,7 +81,7 @@ async function confirmRefusal(
   if (result !== "ok" && !wasReplaced) await suspendUser(context, providerUser);
 }
 
-/** Stores the grant for a login at a provider. Where that is the user's kept login, the two stay in step from now on. */
+/** Stores the grant for a login at a provider. Where that is the user's latest login, the two stay in step from now on. */
 export function addGrantWithLogin(
   context: EndpointContext,
   grant: Grant,
@@ -103,7 +104,7 @@ export function addGrantWithLogin(
   });
 }
 
-/** The grant as the user's provider now sees it, for the caller to store in the user's turn. A refusal revokes it. */
+/** The grant as the user's provider now sees it, for the caller to store under the user's lock. A refusal revokes it. */
 export async function recheckGrant(context: EndpointContext, grant: Grant, refreshToken: string): Promise<Grant> {
   const login = openLogin(grant, refreshToken);
   if (!login) return grant;

@@ -1,3 +1,4 @@
+// Checks a user again with their provider, where no client's refresh does.
 import type { UserRecord } from "../../store/users.js";
 import type { Issuer } from "../context.js";
 import { type LatestLogin, latestLoginOf, saveLatestLogin, shareWithGrant, withUserLock } from "./latest-login.js";
@@ -18,7 +19,7 @@ function isWithdrawn(
   return code === "invalid_grant" && !hasRunOut && !mayBeSpent && clientId === upstream.config.clientId;
 }
 
-/** Acts on a provider's answer about a user's kept login. It belongs in the user's turn. */
+/** Stores the outcome of refreshing a user's latest login. The caller holds the user's lock. */
 export async function applyRefreshOutcome(
   issuer: Issuer,
   user: UserRecord,
@@ -43,7 +44,7 @@ export async function applyRefreshOutcome(
     await store.users.update(user, { status: "unconfirmed" });
 }
 
-/** Asks about a user with their kept login, in their turn. Nothing: there is none to ask with. */
+/** Refreshes the user's latest login, if there is one. The caller holds the user's lock. */
 export async function recheckWithLatestLogin(
   issuer: Issuer,
   subject: string,

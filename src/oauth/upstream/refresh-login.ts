@@ -8,11 +8,11 @@ import {
   type UpstreamLogin,
 } from "./upstream-client.js";
 
-/** What came of asking a provider about a login. */
+/** The outcome of refreshing a login at its provider. */
 export type RefreshOutcome =
   /** No `user`: it renewed the login, and would not say more. */
   | ({ readonly result: "ok"; readonly user: NamedUser | undefined } & RefreshedLogin)
-  /** `code` is the provider's error. It has none where our own rules turn the user away. */
+  /** `code` is the provider's error. It has none where our own rules refuse the user. */
   | { readonly result: "refused"; readonly cause: string; readonly code?: string }
   /** With `login`: it renewed that, and then could not say who the user is now. */
   | { readonly result: "client_refused" | "unavailable"; readonly cause: string; readonly login?: UpstreamLogin };

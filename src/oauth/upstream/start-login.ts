@@ -10,9 +10,9 @@ import { describeUpstreamFault, type LoginChecks, UpstreamClient } from "./upstr
 
 const MAX_COOKIE_BYTES = 4000;
 
-/** What a login at a provider is for. */
+/** The interaction that a login at a provider belongs to. */
 export interface LoginInteraction extends Interaction {
-  /** Whether the user has just approved the request, in this browser. */
+  /** Whether the user has just consented to the request, in this browser. */
   readonly approved: boolean;
 }
 

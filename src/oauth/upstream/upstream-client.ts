@@ -133,7 +133,7 @@ async function discoverProvider({ issuer, clientId, clientSecret }: UpstreamConf
 
 const discoveries = new WeakMap<UpstreamConfig, Promise<DiscoveredProvider>>();
 
-/** One OpenID provider. All that is sent to it comes from the configuration, never from a client's request. */
+/** The OpenID Connect client for one upstream provider. All that is sent to it comes from the configuration, never from a client's request. */
 export class UpstreamClient {
   readonly config: UpstreamConfig;
   readonly #canRolesDeny: boolean;
@@ -194,7 +194,7 @@ export class UpstreamClient {
     return { ...confirmLogin(login, config, claimSets), access: providerTokenOf(client, login, tokens) };
   }
 
-  /** Asks about a user again. "ended": the provider has ended the login. Throws if it gives no tokens for another reason. */
+  /** Refreshes a login, and reads the user's claims again. "ended": the provider has ended the login. Throws if it gives no tokens for another reason. */
   async refresh(login: UpstreamLogin): Promise<RefreshedLogin | "ended"> {
     const { client } = await this.#discover();
     let tokens: Tokens;

@@ -9,7 +9,7 @@ import { isObject } from "../../jsonrpc/field-reader.js";
 const PLACES = ["idToken", "userinfo", "accessToken"] as const;
 export type ClaimPlace = (typeof PLACES)[number];
 
-/** What a provider has said of a user, in each of the places where providers say it. Absent: it was silent there. */
+/** A user's claims from the ID token, userinfo and the access token. One is absent where the provider gave none. */
 export type ClaimSets = { readonly [Place in ClaimPlace]?: JsonObject | undefined };
 
 const has = (claims: JsonObject | undefined, path: string): boolean =>

@@ -70,7 +70,7 @@ export async function recordRefusedLogin(issuer: Issuer, source: UserSource, cla
   if (known?.provider === source.issuer) await suspendUser(issuer, known);
 }
 
-/** Records an answer that renews a login. It is a refusal after all if the provider now gives the user another name. */
+/** Records a successful refresh of a login. It is a refusal after all if the provider now gives the user another name. */
 export async function recordRefresh(
   { config, store }: Issuer,
   source: UserSource,
