@@ -30,6 +30,7 @@ import { type Message, respond } from "./protocol/rpc.js";
 import type { AggregatorState } from "./state.js";
 
 const SWEEP_INTERVAL_MS = 1000;
+const DRAIN_INTERVAL_MS = 100;
 /** Nothing acknowledges a cancellation, so it is given this long to reach its backend. */
 const CANCELLATION_MS = 300;
 
@@ -96,7 +97,7 @@ export class Aggregator {
     this.#calls.endWithdrawn(this.#state.current());
   }
 
-  /** Tells the sessions that use a link of a change to one of its lists. With no link, tells all. */
+  /** Tells the clients of a backend session of a change to one of its lists. With none given, tells all clients. */
   #announce(list: ChangingList, backendSession: BackendSession | undefined): void {
     for (const session of this.#sessions.all()) {
       if (!session.takesChanges) continue;
@@ -113,10 +114,12 @@ export class Aggregator {
       for (const session of this.#sessions.all()) if (session.running.size === 0) session.endStream(SHUTTING_DOWN);
     };
     endIdle();
-    setInterval(endIdle, 100).unref();
+    setInterval(endIdle, DRAIN_INTERVAL_MS).unref();
   }
 
-  /** Answers the calls that are still under way with an error, cancels them at their backends, and ends all sessions. */
+  /**
+   * Answers the calls that are still under way with an error, cancels them at their backends, and ends all sessions.
+   */
   close(): Promise<void> {
     this.#closed ??= this.#close();
     return this.#closed;

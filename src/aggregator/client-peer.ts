@@ -18,7 +18,7 @@ export interface Access {
   readonly token?: string | undefined;
 }
 
-/** A client, as a backend's connection sees it: the party that its messages may be passed to. */
+/** A client, as a backend's connection sees it. The backend's notifications and requests are passed to it. */
 export interface ClientPeer {
   readonly access: Access;
   /** The session that outlasts the request, if there is one. */

@@ -55,7 +55,7 @@ describe.each(["legacy", "modern", "sse"])("a %s client", async (dialect) => {
       expect(client.asked).toHaveLength(2);
     });
 
-    it("report 23: hears of a changed list, and of a resource that it follows", async () => {
+    it("hears of a changed list, and of a resource that it follows", async () => {
       const own = await talker(`${url}/mcp`, "admin-token", dialect);
       const uri = named("test://watched-resource");
       expect(own.getServerCapabilities().tools.listChanged).toBe(true);

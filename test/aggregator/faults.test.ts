@@ -43,7 +43,7 @@ it("with one backend hung and one crashing in a loop, a third is listed and call
   await waiting;
 });
 
-it("report 22: serves the healthy backend while another refuses connections, and takes that one in when it comes up", async () => {
+it("serves the healthy backend while another refuses connections, and takes that one in when it comes up", async () => {
   const port = await freePort();
   const { client } = await start({ late: { url: `http://127.0.0.1:${port}/mcp` }, good: stdioPuppet });
   expect((await toolNames(client)).filter((name) => name.endsWith("pid"))).toEqual(["good__pid"]);
@@ -105,7 +105,7 @@ it("leaves no orphan, even when it is killed", async () => {
   await expect.poll(() => isAlive(pid)).toBe(false);
 });
 
-it("reports 17 to 19: hides and refuses a denied tool, under a prefix with a dash, in a list that follows a log event", async () => {
+it("hides and refuses a denied tool, under a prefix with a dash, in a list that follows a log event", async () => {
   const calls = [];
   const backend = await serveHttp(async (request, response) => {
     const { id, method, params } = JSON.parse((await text(request)) || "{}");

@@ -41,7 +41,7 @@ const { url, file } = await startStack(config());
 const join = (token, dialect?, capabilities?, path = "/mcp") => talker(url + path, token, dialect, capabilities);
 
 it.each(["shared", "web"])(
-  "report 24: fifty users call %s at once with equal ids and progress tokens, and each gets only their own",
+  "fifty users call %s at once with equal ids and progress tokens, and each gets only their own",
   async (server) => {
     const heard = await Promise.all(
       users.map(async (word, n) => {
@@ -99,7 +99,7 @@ it("keeps to each session's log level, and asks nothing of a client that cannot 
   await expect(client.say("web__ask", { word: "?" })).rejects.toThrow("does not support elicitation");
 });
 
-it("report 25: a cancellation stops its own user's call alone, in either era", async () => {
+it("a cancellation stops its own user's call alone, in either era", async () => {
   const cancellations = () => web.seen.filter(({ body }) => body.includes("notifications/cancelled")).length;
   for (const dialect of ["legacy", "modern"]) {
     const [quitter, stayer, abort, before] = [

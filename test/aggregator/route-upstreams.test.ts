@@ -76,7 +76,7 @@ it.each(["legacy", "modern"])("hears an upstream that speaks only the %s revisio
   expect(classOf("get_unlisted")).toBe("ambiguous");
 });
 
-it("follows an announced change long before the next question is due", async () => {
+it("follows an announced change long before the next tools/list is due", async () => {
   const server = await startToolServer([tool("get_item", READ)]);
   const { classOf } = await follow({ routes: [routeTo(server.url)] });
   await vi.waitUntil(() => server.seen.some(({ method }) => method === "GET"), 4000);
@@ -86,7 +86,7 @@ it("follows an announced change long before the next question is due", async () 
   await vi.waitFor(() => expect(classOf("get_item")).toBe("write"), 4000);
 });
 
-it("asks about an unlisted tool before a decision, at a bounded pace, and never about a listed one", async () => {
+it("asks about an unlisted tool before a decision, at a bounded rate, and never about a listed one", async () => {
   const server = await startToolServer([tool("get_item", READ)]);
   const { backends, classOf } = await follow({ routes: [routeTo(server.url)] });
   const questions = () => server.seen.filter(({ body }) => body.includes("tools/list")).length;

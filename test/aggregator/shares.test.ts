@@ -12,7 +12,7 @@ const requestOf = (user, params = {}, signal = new AbortController().signal) => 
   signal,
 });
 
-/** A link whose calls are kept in `calls`, for the test to ask through and to finish. */
+/** A backend session whose calls are kept in `calls`, for the test to ask through and to finish. */
 function scriptedSession() {
   const calls = [];
   const request = (_method, _params, { client, signal }) =>
@@ -34,7 +34,7 @@ it("forgets the tasks of the user who fills the table, and nobody else's", () =>
   expect(() => tasks.backendSessionOf(clientOf("hog"), ["s"], "h7")).toThrow("Unknown task");
 });
 
-it("parks a newcomer's call in place of the oldest of a user who has more than a share", async () => {
+it("suspends a newcomer's call in place of the oldest of a user who has more than a share", async () => {
   const [suspended, backendSession] = [new SuspendedCalls(3), scriptedSession()];
   const suspend = (user) => {
     const result = suspended.run(backendSession, requestOf(user));

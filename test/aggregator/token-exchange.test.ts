@@ -52,8 +52,8 @@ function callerOf(token) {
   return server.runtime.current().providers.authenticate(presented);
 }
 
-/** One link's way to a backend's token. */
-function link(auth) {
+/** One backend session's way to a backend's token. */
+function backendTokenGetter(auth) {
   let access;
   const tokens = new GrantedTokens(backendAuth.parse(auth), backend.url, tokenIssuer, () => access);
   return async (token) => {
@@ -83,7 +83,7 @@ describe("an exchange at the built-in server", () => {
 
   it.each([
     ["/token", atTokenEndpoint],
-    ["the aggregator", (token) => link(here)(token)],
+    ["the aggregator", (token) => backendTokenGetter(here)(token)],
     ["a second exchange", async (token) => atTokenEndpoint(await atTokenEndpoint(token, url))],
   ])("tells equal subjects of two issuers apart, by %s", async (_way, exchanged) => {
     const tokens = [await one.sign(), await two.sign(), (await login()).access_token];
@@ -94,7 +94,7 @@ describe("an exchange at the built-in server", () => {
   });
 
   it("gives a personal token one of its own, which ends with it", async () => {
-    const exchanged = link(here);
+    const exchanged = backendTokenGetter(here);
     const ofLogin = await exchanged((await login()).access_token);
     const { token, record } = await personal({ lifetimeMs: 60_000 });
     const ofPersonal = await exchanged(token);
@@ -107,7 +107,7 @@ describe("an exchange at the built-in server", () => {
   it("ends what came of a static token when that leaves the file, and does not name it", async () => {
     const { tokenId, subject, roles } = await callerOf("reader-token");
     const { token } = await personal({ issuer: "bearer", subject, roles, madeBy: tokenId });
-    const exchanged = [await link(here)("reader-token"), await link(here)(token)];
+    const exchanged = [await backendTokenGetter(here)("reader-token"), await backendTokenGetter(here)(token)];
     expect(JSON.stringify(exchanged.map(decodeJwt))).not.toContain(tokenId);
     expect(await Promise.all(exchanged.map(isActive))).toEqual([true, true]);
     await configure(atCorp, { bearer: { tokens: { "another-token": subject } } });
@@ -133,7 +133,7 @@ describe("an exchange at the provider where the user logged in", () => {
   });
 
   it("goes on after the provider's token ends, since the client's ends with it", async () => {
-    const exchanged = link(atCorp);
+    const exchanged = backendTokenGetter(atCorp);
     const first = await login();
     const before = await exchanged(first.access_token);
     expect(first.expires_in).toBeLessThanOrEqual(300);
@@ -156,7 +156,7 @@ describe("an exchange at the provider where the user logged in", () => {
     expect(second.expires_in).toBe(60);
     corp.down = false;
     const third = (await app.refresh(second.refresh_token)).json;
-    expect(await link(atCorp)(third.access_token)).toMatch(/^crm:ana:/);
+    expect(await backendTokenGetter(atCorp)(third.access_token)).toMatch(/^crm:ana:/);
   });
 
   it("does not shorten the token of a client that cannot refresh", async () => {
@@ -169,8 +169,10 @@ describe("an exchange at the provider where the user logged in", () => {
     const grant = await server.store.grants.find(decodeJwt(first.access_token).sid);
     expect([first.expires_in, grant.providerToken]).toEqual([3600, undefined]);
     await configure();
-    await expect(link(atCorp)(first.access_token)).rejects.toThrow(/not a token of this provider/);
-    expect(await link(atCorp)((await app.refresh(first.refresh_token)).json.access_token)).toMatch(/^crm:ana:/);
+    await expect(backendTokenGetter(atCorp)(first.access_token)).rejects.toThrow(/not a token of this provider/);
+    expect(await backendTokenGetter(atCorp)((await app.refresh(first.refresh_token)).json.access_token)).toMatch(
+      /^crm:ana:/,
+    );
   });
 });
 
@@ -182,7 +184,8 @@ describe("any other token endpoint", async () => {
     if (request.url === "/quotes") response.writeHead(400).end(JSON.stringify({ error: `bad token ${token}` }));
     else response.end(JSON.stringify({ access_token: request.url === "/echoes" ? token : "fine" }));
   });
-  const at = async (path) => link({ ...atCorp, tokenUrl: other.url + path })((await login()).access_token);
+  const at = async (path) =>
+    backendTokenGetter({ ...atCorp, tokenUrl: other.url + path })((await login()).access_token);
 
   it("is shown a voucher with sub_id, and never the provider's token", async () => {
     expect(await at("/token")).toBe("fine");

@@ -135,7 +135,7 @@ it("a response that has no end is cut off", async () => {
   await expect.poll(async () => (await post("/api/servers/flood", "admin-token")).json.cause).toContain("larger than");
 });
 
-it("a backend that announces a change after every list is followed at a pace", async () => {
+it("a backend that announces a change after every list is followed at a bounded rate", async () => {
   const client = await talker(`${url}/mcp`, "admin-token");
   const [before, startedAt] = [await client.say("own__lists"), Date.now()];
   await client.say("own__storm");

@@ -60,7 +60,10 @@ export class Attribution {
 
   /** The server has answered a call that nobody waits for any more. */
   endedLate(id: number): void {
-    for (const [user, { ids }] of this.#abandoned) if (ids.delete(id) && ids.size === 0) this.#abandoned.delete(user);
+    for (const [user, { ids }] of this.#abandoned) {
+      const wasTheirs = ids.delete(id);
+      if (wasTheirs && ids.size === 0) this.#abandoned.delete(user);
+    }
   }
 
   #forgetOld(): void {
@@ -82,7 +85,8 @@ export class Attribution {
     const user = userOf(latest.client);
     const { session } = latest.client;
     const isAlone = calls.every(({ client }) => client && userOf(client) === user && client.session === session);
-    const absent = [...this.#abandoned.keys(), ...((taskId === undefined && this.#tasks?.values()) || [])];
+    const usersWithTasks = taskId === undefined && this.#tasks ? this.#tasks.values() : [];
+    const absent = [...this.#abandoned.keys(), ...usersWithTasks];
     return isAlone && absent.every((other) => other === user) ? calls : [];
   }
 

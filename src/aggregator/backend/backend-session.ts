@@ -55,16 +55,21 @@ export interface OwningBackend {
   failed(cause: Error): void;
 }
 
+/** What is lost when a backend session is closed, from the least to the most. */
+export const CLOSING_COST = { nothing: 0, clientState: 1, subscriptionOrTask: 2, call: 3 } as const;
+
 let sessionCount = 0;
 
-/** One backend as some set of clients shares it: its lists, their subscriptions, and a line that is up while in use. */
+/**
+ * One backend as some set of clients shares it: its lists and their subscriptions, which outlast any one connection.
+ */
 export class BackendSession {
   readonly backend: OwningBackend;
   readonly credential: BackendCredential;
   readonly listings: Readonly<Record<ListMethod, Listing>>;
   /** What the backend last said of itself, and in which revision. */
   serverDescription: (ServerDescription & { modern: boolean }) | undefined;
-  /** The latest request's, on a link that is one user's. */
+  /** The latest request's, on a session that is one user's. */
   access: Access | undefined;
   usedAt = Date.now();
   /** A task may be running until then. */
@@ -150,7 +155,10 @@ export class BackendSession {
     return methods.filter((method) => LISTS[method].capability === changed).map((method) => this.listings[method]);
   }
 
-  /** A call is never decided on the old list, but a backend that announces without end is followed at a pace. */
+  /**
+   * A call is never decided on the old list, but a backend that announces without end is followed only once in each
+   * interval.
+   */
   #listChanged(changed: ChangingList): void {
     for (const listing of this.#listingsOf(changed)) listing.outdate();
     this.#throttledRefresh[changed] ??= throttled(ANNOUNCE_INTERVAL_MS, () => {
@@ -180,11 +188,14 @@ export class BackendSession {
     }
   }
 
-  /** A list for a client. A process that was stopped for being idle is not started for it. Rejects with an `RpcError`. */
+  /**
+   * A list for a client. A process that was stopped for being idle is not started for it. Rejects with an `RpcError`.
+   */
   async list(method: ListMethod): Promise<Items> {
     const listing = this.listings[method];
     try {
-      return await listing.show(!(this.#stoppedForIdling && this.backend.config.command && listing.items));
+      const staysStopped = this.#stoppedForIdling && this.backend.config.command && listing.items;
+      return await listing.show(!staysStopped);
     } catch (fault) {
       throw errorForClient(this.backend.name, fault);
     }
@@ -193,7 +204,8 @@ export class BackendSession {
   /** Brings what is known of a tool up to date, as far as that can be done promptly, before a call is decided. */
   async learn(tool: string): Promise<void> {
     const listing = this.listings["tools/list"];
-    if (!this.#reconnector.isUp) await this.#asActiveCall("tools/call", undefined, () => this.#reconnector.connect());
+    if (!this.#reconnector.isOpenOrOpening)
+      await this.#asActiveCall("tools/call", undefined, () => this.#reconnector.connect());
     if (listing.isStale || !listing.items?.has(tool)) await listing.current();
   }
 
@@ -228,9 +240,9 @@ export class BackendSession {
   }
 
   rootsChanged(): void {
-    this.#reconnector.post(
-      (connection) => connection.takesRoots && connection.post(notification("notifications/roots/list_changed")),
-    );
+    this.#reconnector.post((connection) => {
+      if (connection.takesRoots) connection.post(notification("notifications/roots/list_changed"));
+    });
   }
 
   /** Counts as use for as long as it runs. */
@@ -257,23 +269,24 @@ export class BackendSession {
     return this.#reconnector.isOpen;
   }
 
-  /** How much would be lost by closing it: nothing, a client's state, its subscriptions, or a call. */
   get closingCost(): number {
-    if (this.#calls > 0) return 3;
-    if (this.isBusy) return 2;
-    return this.#clientSessions.size > 0 ? 1 : 0;
+    if (this.#calls > 0) return CLOSING_COST.call;
+    if (this.isBusy) return CLOSING_COST.subscriptionOrTask;
+    return this.#clientSessions.size > 0 ? CLOSING_COST.clientState : CLOSING_COST.nothing;
   }
 
-  /** Keeps it up until the session ends. */
+  /** Keeps it up until the client session ends. */
   keepOpenFor(clientSession: ClientSession): void {
     if (this.#clientSessions.has(clientSession)) return;
     this.#clientSessions.add(clientSession);
     clientSession.cleanups.set(this.#cleanupName, () => this.#clientSessions.delete(clientSession));
   }
 
-  /** Subscribers, and clients that wait for a list to change, depend on a line that nobody's request brings back. */
+  /**
+   * Subscribers, and clients that wait for a list to change, depend on a connection that nobody's request brings back.
+   */
   #reconnectIfAwaited(): void {
-    if (this.#reconnector.isUp || Date.now() - this.#reconnectedAt < RECONNECT_INTERVAL_MS) return;
+    if (this.#reconnector.isOpenOrOpening || Date.now() - this.#reconnectedAt < RECONNECT_INTERVAL_MS) return;
     const { lastFault } = this.#reconnector;
     const isRetried = lastFault !== undefined && !(lastFault instanceof NoCredential) && !this.backend.config.command;
     if (this.#subscriptions.isEmpty && !(isRetried && this.#clientSessions.size > 0)) return;
@@ -281,13 +294,15 @@ export class BackendSession {
     this.#reconnector.connect().catch(() => undefined);
   }
 
-  /** Called now and then. Brings back a line that clients depend on, and stops one that is idle; true if it is. */
+  /**
+   * Called now and then. Brings back a connection that clients depend on, and stops one that is idle; true if it is.
+   */
   maintain(): boolean {
     if (this.#isSole && this.#clientSessions.size === 0) return true;
     this.#reconnectIfAwaited();
     this.#idle.config = this.backend.config;
-    if (this.closingCost > 0 || Date.now() - this.usedAt < this.#idle.limitMs) return false;
-    if (this.#reconnector.isUp && !this.#stoppedForIdling) {
+    if (this.closingCost > CLOSING_COST.nothing || Date.now() - this.usedAt < this.#idle.limitMs) return false;
+    if (this.#reconnector.isOpenOrOpening && !this.#stoppedForIdling) {
       this.#stoppedForIdling = this.serverDescription !== undefined;
       void this.#reconnector.disconnect();
     }

@@ -38,7 +38,7 @@ const PORTABLE_NAME = /^[\w-]{1,64}$/;
 const MAX_PROCESSES = 200;
 const MAX_HTTP_SESSIONS = 10_000;
 
-/** Which of a backend's private links a client uses, and how that one is opened. */
+/** Which of a backend's private sessions a client uses, and how that one is opened. */
 interface PrivateSessionSpec extends BackendSessionOptions {
   readonly key: string;
 }
@@ -46,7 +46,7 @@ interface PrivateSessionSpec extends BackendSessionOptions {
 /** A user's credential is made from their roles and scopes, so tokens that differ in those do not share one. */
 const credentialKey = (caller: Identity): string => JSON.stringify([principalOf(caller), caller.roles, caller.scopes]);
 
-/** One configured server, with a link for each set of clients that shares a connection to it. */
+/** One configured server, with a session for each set of clients that shares a connection to it. */
 export class Backend implements OwningBackend {
   readonly name: string;
   /** A reload may change the keys that do not say which server it is. */
@@ -57,12 +57,12 @@ export class Backend implements OwningBackend {
   readonly shared: BackendSession | undefined;
   /** Absent for a process, and for an HTTP server that has not been reached yet. */
   features: ServerFeatures | undefined;
-  /** For stateless clients, beside a shared link that is in a session. */
+  /** For stateless clients, beside a shared session for which the server has issued an id. */
   #sharedModern: BackendSession | undefined;
   readonly #private = new PrivateSessions();
-  /** Tools that only private links have listed. */
+  /** Tools that only private sessions have listed. */
   readonly #seen = new LRUCache<string, JsonObject>({ max: 10_000 });
-  /** By user, or under the empty text where all have the same. Links share them, so a token is fetched once. */
+  /** By user, or under the empty text where all have the same. Its sessions share them, so a token is fetched once. */
   readonly #credentials = new LRUCache<string, BackendCredential>({
     max: MAX_HTTP_SESSIONS,
     memoMethod: () => new BackendCredential(this.name, this.config, this.context.tokens),
@@ -81,14 +81,15 @@ export class Backend implements OwningBackend {
   /** A server with sessions may keep a client's state in one. So may one that has not been reached yet. */
   get #sharing(): NonNullable<ServerConfig["connection"]> {
     const { connection, command } = this.config;
-    return connection ?? (command || this.features?.hasSessions === false ? "shared" : "user");
+    if (connection) return connection;
+    return command || this.features?.hasSessions === false ? "shared" : "user";
   }
 
   #speaksModernTo({ modern }: ClientPeer): boolean {
     return modern && this.features?.hasSessions === true && this.features.speaksModern;
   }
 
-  /** Nothing for a client that uses a shared link. */
+  /** Nothing for a client that uses a shared session. */
   #privateSessionSpec(client: ClientPeer): PrivateSessionSpec | undefined {
     const { session: clientSession, access } = client;
     const { caller } = access;
@@ -104,14 +105,14 @@ export class Backend implements OwningBackend {
     return { key: `${fingerprint(capabilities)} ${user}`, capabilities };
   }
 
-  /** The link that a client uses, if it has one yet. */
+  /** The session that a client uses, if it has one yet. */
   existingSession(client: ClientPeer): BackendSession | undefined {
     const spec = this.#privateSessionSpec(client);
     if (spec) return this.#private.get(spec.key);
     return this.#speaksModernTo(client) ? this.#sharedModern : this.shared;
   }
 
-  /** Whether a change that one link has heard of is news for this client. */
+  /** Whether a change that one session has heard of must be announced to this client. */
   concerns(backendSession: BackendSession, client: ClientPeer): boolean {
     if (backendSession.backend !== this) return false;
     const own = this.existingSession(client);
@@ -125,7 +126,7 @@ export class Backend implements OwningBackend {
     return backendSession;
   }
 
-  /** A link that has a client's state, or only an HTTP stream, is not closed under that client for being idle. */
+  /** A session that has a client's state, or only an HTTP stream, is not closed under that client for being idle. */
   #lastsWithClient(spec: PrivateSessionSpec | undefined): boolean {
     if (spec?.soleClient) return true;
     if (this.config.command) return false;
@@ -163,7 +164,8 @@ export class Backend implements OwningBackend {
   /** With `user`, a principal, it leaves out what only other users' connections have listed. */
   tools(user?: string): JsonObject[] {
     const own = user === undefined ? this.#seen : this.#private.latestOf(user)?.listings["tools/list"].items;
-    return [...((this.shared?.listings["tools/list"].items ?? own)?.values() ?? [])];
+    const tools = this.shared?.listings["tools/list"].items ?? own;
+    return tools ? [...tools.values()] : [];
   }
 
   tool(name: string): JsonObject | undefined {
@@ -178,7 +180,7 @@ export class Backend implements OwningBackend {
     if (method !== "tools/list") return;
     if (backendSession !== this.shared) {
       for (const [name, tool] of items) this.#seen.set(name, tool);
-      // Check goes by the shared link's list, which may be as old as this one was.
+      // Check goes by the shared session's list, which may be as old as this one was.
       if (!this.config.command) void this.shared?.refreshTools();
     }
     const names = [...items.keys()]

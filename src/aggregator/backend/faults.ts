@@ -1,9 +1,10 @@
 import { NoCredential } from "../credentials/credential.js";
 import { INTERNAL_ERROR, RpcError } from "../protocol/rpc.js";
 
-export const MAX_MESSAGE_SIZE = 64 * 1024 * 1024;
+const MIB = 1024 * 1024;
+export const MAX_MESSAGE_SIZE = 64 * MIB;
 
-/** A failure of a backend that a client may be told of. `clientMessage` follows the server's name, and has no host or path. */
+/** A backend's failure. `clientMessage` is what a client is told after the server's name: no host or path. */
 export class BackendFault extends Error {
   readonly clientMessage: string;
 
@@ -72,7 +73,7 @@ export class TimedOut extends BackendFault {
 
 export class TooLarge extends BackendFault {
   constructor() {
-    const clientMessage = `sent a message that is larger than the limit of ${MAX_MESSAGE_SIZE / 2 ** 20} MiB`;
+    const clientMessage = `sent a message that is larger than the limit of ${MAX_MESSAGE_SIZE / MIB} MiB`;
     super(`it ${clientMessage}`, clientMessage);
   }
 }
@@ -82,7 +83,8 @@ const REASONS: Readonly<Record<number, string>> = { 403: "backend_forbidden", 42
 function reasonOf(fault: unknown): string {
   if (fault instanceof NoCredential) return "backend_unauthorized";
   if (fault instanceof TooLarge) return "result_too_large";
-  return (fault instanceof HttpStatusFault && REASONS[fault.status]) || "upstream_unavailable";
+  const ofStatus = fault instanceof HttpStatusFault ? REASONS[fault.status] : undefined;
+  return ofStatus ?? "upstream_unavailable";
 }
 
 /** What a client is told of a fault. The fault's own message goes to the log alone: it may name hosts and paths. */

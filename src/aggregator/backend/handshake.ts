@@ -8,6 +8,7 @@ import { HttpStatusFault } from "./faults.js";
 import type { CallOptions, RpcConnection, ServerDescription } from "./rpc-connection.js";
 
 const ERA_PROBE_MS = 3000;
+const MISMATCH_STATUSES = [400, 404, 405, 406, 415];
 
 /** What is promised for all the clients of a shared connection. A request for one that cannot do it is refused. */
 const SHARED_CAPABILITIES = {
@@ -71,7 +72,9 @@ export async function discover(connection: RpcConnection): Promise<void> {
   connection.speaksModern = true;
 }
 
-/** Finds out whether an HTTP server takes the stateless revision too, and with no session to keep, goes over to that. */
+/**
+ * Finds out whether an HTTP server takes the stateless revision too, and with no session to keep, goes over to that.
+ */
 export async function preferModern(connection: RpcConnection): Promise<void> {
   const serverDescription = await askToDiscover(connection, { timeoutMs: ERA_PROBE_MS }).catch(() => undefined);
   connection.speaksModern = serverDescription !== undefined;
@@ -82,7 +85,5 @@ export async function preferModern(connection: RpcConnection): Promise<void> {
 
 /** Whether a handshake failed because the backend speaks another revision or transport. */
 export function isMismatch(fault: unknown): boolean {
-  return (
-    fault instanceof RpcError || (fault instanceof HttpStatusFault && [400, 404, 405, 406, 415].includes(fault.status))
-  );
+  return fault instanceof RpcError || (fault instanceof HttpStatusFault && MISMATCH_STATUSES.includes(fault.status));
 }

@@ -35,6 +35,8 @@ export type Items = ReadonlyMap<string, JsonObject>;
 const MAX_WAIT_MS = { first: 5000, good: 1500, failed: 300 };
 const STALE_MS = 30_000;
 const MAX_PAGES = 1000;
+/** How often in a row a list is fetched, if it keeps changing meanwhile. */
+const MAX_FETCHES = 3;
 
 /** Of a tool that is listed twice, it is not known which would run. */
 function stricterTool(...twins: [JsonObject, JsonObject]): JsonObject {
@@ -108,7 +110,7 @@ export class Listing {
 
   async #fetchUntilCurrent(): Promise<void> {
     this.#last = "failed";
-    for (let attempt = 0; attempt === 0 || (this.#outdated && attempt < 3); attempt++) {
+    for (let attempt = 0; attempt === 0 || (this.#outdated && attempt < MAX_FETCHES); attempt++) {
       this.#outdated = false;
       const items = await this.#fetch();
       this.fault = undefined;

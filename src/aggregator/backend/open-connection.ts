@@ -83,9 +83,10 @@ async function open(
 
 /** Tries the next way only if the first was the wrong one. If that fails too, the first fault says more. */
 function orElse<T>(first: Promise<T>, next: () => Promise<T>): Promise<T> {
-  return first.catch((fault) =>
-    isMismatch(fault) ? next().catch(() => Promise.reject(fault)) : Promise.reject(fault),
-  );
+  return first.catch((fault) => {
+    if (!isMismatch(fault)) throw fault;
+    return next().catch(() => Promise.reject(fault));
+  });
 }
 
 /** Connects in whichever way the backend takes. `initialize` comes first, since old servers die of anything else. */

@@ -14,9 +14,12 @@ import type { BackendEvents } from "./backend-session.js";
 
 const MAINTENANCE_INTERVAL_MS = 250;
 
+/** `setTimeout` fires at once for a delay of this or more. */
+const TIMER_OVERFLOW_MS = 2 ** 31;
+
 function timeoutMs(env: Env, name: string, fallback: string): number {
   const ms = durationMs(env[name] || fallback);
-  if (ms && ms < 2 ** 31) return ms;
+  if (ms && ms < TIMER_OVERFLOW_MS) return ms;
   throw new ConfigError(name, [{ severity: "error", path: "", message: "must be a number of seconds above 0" }]);
 }
 
@@ -123,7 +126,9 @@ export class BackendPool implements ToolCatalog {
     await Promise.all(listings.filter(({ items }) => !items).map((listing) => listing.current()));
   }
 
-  /** Asks again for the tools of every server. One that was stopped for being idle is left so, unless it is `needed`. */
+  /**
+   * Asks again for the tools of every server. One that was stopped for being idle is left so, unless it is `needed`.
+   */
   refresh(needed: (backend: Backend) => boolean): void {
     for (const backend of this.all()) {
       const { shared } = backend;

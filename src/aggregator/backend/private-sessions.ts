@@ -1,4 +1,4 @@
-import type { BackendSession } from "./backend-session.js";
+import { type BackendSession, CLOSING_COST } from "./backend-session.js";
 
 interface Entry {
   readonly key: string;
@@ -6,20 +6,23 @@ interface Entry {
   readonly backendSession: BackendSession;
 }
 
-/** Those that nobody would miss come first, and of equals the one that was used least lately. */
-function cheapestToClose(entries: Iterable<Entry>): Entry | undefined {
-  let least: Entry | undefined;
-  for (const entry of entries) {
-    const order = least
-      ? entry.backendSession.closingCost - least.backendSession.closingCost ||
-        entry.backendSession.usedAt - least.backendSession.usedAt
-      : -1;
-    if (order < 0) least = entry;
-  }
-  return least;
+/** The lower closing cost comes first, and of equals the one that was used least lately. */
+function isCheaperToClose(a: BackendSession, b: BackendSession): boolean {
+  if (a.closingCost !== b.closingCost) return a.closingCost < b.closingCost;
+  return a.usedAt < b.usedAt;
 }
 
-/** The links of one backend that belong to a user or a session. When there are too many, users share them evenly. */
+function cheapestToClose(entries: Iterable<Entry>): Entry | undefined {
+  let cheapest: Entry | undefined;
+  for (const entry of entries) {
+    if (!cheapest || isCheaperToClose(entry.backendSession, cheapest.backendSession)) cheapest = entry;
+  }
+  return cheapest;
+}
+
+/**
+ * One backend's sessions that belong to a user or a client session. When there are too many, users share them evenly.
+ */
 export class PrivateSessions {
   readonly #byKey = new Map<string, Entry>();
   readonly #byUser = new Map<string, Set<Entry>>();
@@ -36,7 +39,7 @@ export class PrivateSessions {
     return [...(this.#byUser.get(user) ?? [])].at(-1)?.backendSession;
   }
 
-  /** The link to give up for another of this user's. One user's new links never cost another a fair share. */
+  /** The session to give up for another of this user's. One user's new sessions never cost another a fair share. */
   #spare(user: string): Entry | undefined {
     const own = this.#byUser.get(user) ?? new Set<Entry>();
     let largest = own;
@@ -44,11 +47,8 @@ export class PrivateSessions {
     const hasTooMany = largest.size > own.size + 1;
     if (hasTooMany && own.size === 0) return cheapestToClose(largest);
     const others = hasTooMany ? [...largest] : [];
-    const spare = cheapestToClose(
-      own.size > 0
-        ? [...own, ...others.filter(({ backendSession }) => backendSession.closingCost === 0)]
-        : this.#byKey.values(),
-    );
+    const unusedOfOthers = others.filter(({ backendSession }) => backendSession.closingCost === CLOSING_COST.nothing);
+    const spare = cheapestToClose(own.size > 0 ? [...own, ...unusedOfOthers] : this.#byKey.values());
     return spare?.backendSession.isBusy ? undefined : spare;
   }
 

@@ -42,7 +42,7 @@ export class Reconnector {
     this.#events = events;
   }
 
-  get isUp(): boolean {
+  get isOpenOrOpening(): boolean {
     return this.#opening !== undefined;
   }
 
@@ -68,7 +68,10 @@ export class Reconnector {
     return this.#opening;
   }
 
-  /** Connects for a caller that keeps its own pace. It does not wait for the backoff, nor make clients wait longer. */
+  /**
+   * Connects for a caller that spaces out its own attempts. It does not wait for the backoff, nor make clients wait
+   * longer.
+   */
   probe(): Promise<RpcConnection> {
     this.#opening ??= this.#openConnection(0).catch((cause) => {
       this.#fail(cause, false);

@@ -57,7 +57,8 @@ const STRAY_ERROR_MS = 500;
 /** Some servers give an id or a progress token back as text, or as `1.0`. Those that are sent here are integers. */
 function ownId(id: unknown): number {
   const given = typeof id === "object" ? rounded(id) : id;
-  return typeof given === "number" || (typeof given === "string" && given !== "") ? Number(given) : Number.NaN;
+  if (typeof given === "number") return given;
+  return typeof given === "string" && given !== "" ? Number(given) : Number.NaN;
 }
 
 const CLOSED = new BackendFault("the connection was closed", "did not answer: its connection was closed");
@@ -65,7 +66,7 @@ const CLOSED = new BackendFault("the connection was closed", "did not answer: it
 const UNATTRIBUTABLE =
   'several clients share this connection, so it is not known which of them to ask; give the server "connection": "user"';
 
-/** Requests and replies over one channel. Request ids and progress tokens are its own, so clients' cannot collide. */
+/** Requests and replies over one transport. Request ids and progress tokens are its own, so clients' cannot collide. */
 export class RpcConnection {
   /** Whether it speaks the stateless revision. */
   modern = false;
@@ -129,13 +130,16 @@ export class RpcConnection {
       };
       const abandon = (cause: Error): void => {
         if (client) this.#attribution.abandoned(client, id);
-        if (!(this.transport.perRequest && (this.modern || method === "server/discover"))) {
+        const closingCancels = this.transport.perRequest && (this.modern || method === "server/discover");
+        if (!closingCancels) {
           this.post(notification("notifications/cancelled", { requestId: id, reason: cause.message }));
         }
         settle(cause);
       };
       const onAbort = (): void => abandon(new Error("the client cancelled the request"));
-      const onTimeout = (cause: Error): unknown => serverRequests.size > 0 || abandon(cause);
+      const onTimeout = (cause: Error): void => {
+        if (serverRequests.size === 0) abandon(cause);
+      };
       const timer = timeoutMs === undefined ? undefined : new CallTimer(timeoutMs, this.#maxCallMs, onTimeout);
       signal?.addEventListener("abort", onAbort);
       const pending: PendingCall = { client, method, params, options, timer, serverRequests, settle };
@@ -156,7 +160,7 @@ export class RpcConnection {
   }
 
   post(message: Message): void {
-    // Nobody waits for these, and a channel that has failed shows that in other ways.
+    // Nobody waits for these, and a transport that has failed shows that in other ways.
     this.transport.send(message).catch(() => undefined);
   }
 
@@ -200,10 +204,12 @@ export class RpcConnection {
     }
     const suspects = [...this.#pending].filter(([, { method }]) => method !== "subscriptions/listen");
     const blame = (): void => {
-      const [only, other] = suspects.filter(([own]) => this.#pending.has(own));
-      const isOwn = only !== undefined && this.#attribution.isSoleCause(only[1]);
+      const remaining = suspects.filter(([own]) => this.#pending.has(own)).map(([, call]) => call);
+      const [only] = remaining;
+      if (!only || remaining.length > 1) return;
       // The error may be of a call that another user gave up on, and may quote that call.
-      if (only && !other) only[1].settle(isOwn ? fault : new BackendFault(fault.message, "answered with an error"));
+      const isOwn = this.#attribution.isSoleCause(only);
+      only.settle(isOwn ? fault : new BackendFault(fault.message, "answered with an error"));
     };
     setTimeout(blame, STRAY_ERROR_MS).unref();
   }
@@ -223,9 +229,12 @@ export class RpcConnection {
       const { progressToken } = fieldsOf(call?.params._meta);
       if (progressToken !== undefined) call?.client?.notify(method, { ...params, progressToken });
     } else if (method === "notifications/subscriptions/acknowledged") {
-      (during ?? this.#pending.get(ownId(fieldsOf(params._meta)[META.subscription])))?.options.onAcknowledged?.();
+      const subscriptionId = fieldsOf(params._meta)[META.subscription];
+      const call = during ?? this.#pending.get(ownId(subscriptionId));
+      call?.options.onAcknowledged?.();
     } else if (!this.#events.announced(method, params)) {
-      (during ? during.client : this.#attribution.ofNotification([...this.#pending.values()]))?.notify(method, params);
+      const client = during ? during.client : this.#attribution.ofNotification([...this.#pending.values()]);
+      client?.notify(method, params);
     }
   }
 

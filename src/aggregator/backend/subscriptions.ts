@@ -3,12 +3,13 @@ import type { JsonObject } from "../../base/json.js";
 import type { ClientPeer } from "../client-peer.js";
 import { CHANGING_LISTS, fieldsOf } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, RpcError } from "../protocol/rpc.js";
+import { nextWaitMs, RETRY } from "./backoff.js";
 import { paramsForRevision } from "./handshake.js";
 import type { RpcConnection } from "./rpc-connection.js";
 
 const TIMEOUT_MS = 10_000;
-const RELISTEN_MS = 2000;
-const LONGEST_RETRY_MS = 30_000;
+/** How long a new connection is kept from its first request, while its subscriptions are made again. */
+const RESTORE_WAIT_MS = 2000;
 
 export interface Subscriber {
   readonly client: ClientPeer;
@@ -37,10 +38,10 @@ function openNotificationStream(
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error("the subscription was not acknowledged")), TIMEOUT_MS).unref();
     const keepOpen = async (): Promise<void> => {
-      let waitMs = RELISTEN_MS;
+      let waitMs: number = RETRY.subscription.firstMs;
       for (let isFirst = true; connection.isOpen && !signal.aborted; isFirst = false) {
         const onAcknowledged = (): void => {
-          waitMs = RELISTEN_MS;
+          waitMs = RETRY.subscription.firstMs;
           if (isFirst) resolve();
           else reopened?.();
         };
@@ -52,7 +53,7 @@ function openNotificationStream(
         reject(outcome instanceof Error ? outcome : new Error("the subscription ended at once"));
         if (outcome instanceof RpcError && outcome.body.code === METHOD_NOT_FOUND) return;
         await delay(waitMs, undefined, { ref: false });
-        if (outcome instanceof RpcError) waitMs = Math.min(2 * waitMs, LONGEST_RETRY_MS);
+        if (outcome instanceof RpcError) waitMs = nextWaitMs(RETRY.subscription, waitMs);
       }
     };
     void keepOpen();
@@ -68,10 +69,8 @@ export class Subscriptions {
   }
 
   async #subscribe(connection: RpcConnection, uri: string, subscription: Subscription): Promise<void> {
-    const {
-      subscribers,
-      ended: { signal },
-    } = subscription;
+    const { subscribers } = subscription;
+    const { signal } = subscription.ended;
     const isAgain = subscription.connection === connection;
     subscription.connection = connection;
     for (const { client } of subscribers) connection.serves(client);
@@ -81,7 +80,9 @@ export class Subscriptions {
     await send("resources/subscribe");
   }
 
-  /** Its subscribers believe that it stands, so it is tried until it does. A stream of the modern era does that itself. */
+  /**
+   * Its subscribers believe that it stands, so it is tried until it does. A stream of the modern era does that itself.
+   */
   async #subscribeAgain(connection: RpcConnection, uri: string, subscription: Subscription): Promise<void> {
     const attempt = ++subscription.attempts;
     const isWanted = (): boolean =>
@@ -91,10 +92,12 @@ export class Subscriptions {
       subscription.attempts === attempt;
     const tryOnce = (waitMs: number): Promise<void> =>
       this.#subscribe(connection, uri, subscription).catch(() => {
-        const retry = (): unknown => isWanted() && tryOnce(Math.min(2 * waitMs, LONGEST_RETRY_MS));
+        const retry = (): void => {
+          if (isWanted()) void tryOnce(nextWaitMs(RETRY.subscription, waitMs));
+        };
         setTimeout(retry, waitMs).unref();
       });
-    await tryOnce(RELISTEN_MS);
+    await tryOnce(RETRY.subscription.firstMs);
   }
 
   /** Subscribes a new connection to the lists' changes, and to all that the one before it had. */
@@ -110,7 +113,7 @@ export class Subscriptions {
     const resources = [...this.#byUri].map(([uri, subscription]) =>
       this.#subscribeAgain(connection, uri, subscription),
     );
-    await Promise.race([Promise.allSettled([lists, ...resources]), delay(RELISTEN_MS, undefined, { ref: false })]);
+    await Promise.race([Promise.allSettled([lists, ...resources]), delay(RESTORE_WAIT_MS, undefined, { ref: false })]);
   }
 
   /** A legacy server that has restarted may take its old session up again, and yet have forgotten these. */
@@ -158,7 +161,8 @@ export class Subscriptions {
     const changed = params.uri;
     if (typeof changed !== "string") return;
     for (const [uri, { subscribers }] of this.#byUri) {
-      if (changed !== uri && !changed.startsWith(uri.endsWith("/") ? uri : `${uri}/`)) continue;
+      const partPrefix = uri.endsWith("/") ? uri : `${uri}/`;
+      if (changed !== uri && !changed.startsWith(partPrefix)) continue;
       for (const subscriber of subscribers) subscriber.updated(params);
     }
   }

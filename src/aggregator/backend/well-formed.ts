@@ -12,10 +12,14 @@ const SCHEMAS = {
 
 const flaws = new WeakMap<JsonObject, string[]>();
 
+function findFlaws(method: ListMethod, item: JsonObject): string[] {
+  const { error } = SCHEMAS[method].safeParse(rounded(item));
+  return error?.issues.map(({ path }) => String(path[0])) ?? [];
+}
+
 /** The fields for which the SDK's client would refuse an item, and with it the whole list that it is in. */
 export function flawsOf(method: ListMethod, item: JsonObject, modern = false): string[] {
-  const found =
-    flaws.get(item) ?? SCHEMAS[method].safeParse(rounded(item)).error?.issues.map(({ path }) => String(path[0])) ?? [];
+  const found = flaws.get(item) ?? findFlaws(method, item);
   flaws.set(item, found);
   // Since 2026-07-28, a tool's output need not be an object.
   return modern ? found.filter((field) => field !== "outputSchema") : found;

@@ -53,7 +53,7 @@ export interface RunningRequest {
   readonly writer: ResponseWriter | undefined;
 }
 
-/** What outlasts one client's requests. No other client's messages pass through it. */
+/** A `ClientSession` over HTTP: what outlasts one client's requests. No other client's messages pass through it. */
 export class HttpSession implements ClientSession {
   readonly id = SESSION_PREFIX + randomUUID();
   readonly principal: string;
@@ -70,7 +70,7 @@ export class HttpSession implements ClientSession {
   readonly #asked = new Map<string, (answer: Partial<Message>) => void>();
   #latest: Access;
   #stream: SessionStream | undefined;
-  /** Absent until the first stream: a client that opens none expects no news. */
+  /** Absent until the first stream: a client that opens none expects no notifications. */
   #missed: MissedChanges | undefined;
   #endedBy: RpcError | undefined;
   #nextId = 1;
@@ -130,8 +130,12 @@ export class HttpSession implements ClientSession {
     const stream = this.#stream;
     if (!stream) return;
     const lapse = stream.lapse();
-    if (!lapse) for (const message of this.#missed?.takeFor(stream.access.caller) ?? []) stream.writer.send(message);
-    else if (lapse !== "unverifiable") this.streamLapsed(lapse);
+    if (!lapse) {
+      const missed = this.#missed?.takeFor(stream.access.caller) ?? [];
+      for (const message of missed) stream.writer.send(message);
+    } else if (lapse !== "unverifiable") {
+      this.streamLapsed(lapse);
+    }
   }
 
   /** The session goes on, so that its client can open the next stream with a credential that is good. */
@@ -166,7 +170,7 @@ export class HttpSession implements ClientSession {
     this.#missed?.keep(message, this.access.caller);
   }
 
-  /** A question may outlast the request that it was taken to belong to, and then goes by any way that is open. */
+  /** A backend's request may outlast the call that it was taken to belong to, and then goes by any way that is open. */
   #deliver(message: Message, writer: ResponseWriter | undefined): boolean {
     return this.sendDuring(message, writer) || [...this.running].some((request) => request.writer?.send(message));
   }

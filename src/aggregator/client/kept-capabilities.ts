@@ -17,7 +17,10 @@ function bounded(capability: JsonObject, keepsNames: boolean): JsonObject {
     kept.push([name, settings]);
     return true;
   };
-  for (const [name, settings] of Object.entries(capability)) if (!keep(name, settings) && keepsNames) keep(name, {});
+  for (const [name, settings] of Object.entries(capability)) {
+    const fits = keep(name, settings);
+    if (!fits && keepsNames) keep(name, {});
+  }
   // A copy, since a string that was cut from the request's body would keep all of that body in memory.
   return parseVerbatim(stringifyExact(Object.fromEntries(kept))) as JsonObject;
 }

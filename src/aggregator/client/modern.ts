@@ -99,7 +99,9 @@ export async function serveModern(exchange: HttpExchange): Promise<Denial | unde
   if (method === "subscriptions/listen") return serveSubscriptionsListen(exchange, id, params);
 
   const closed = new AbortController();
-  writer.onClose(() => exchange.response.writableEnded || closed.abort());
+  writer.onClose(() => {
+    if (!exchange.response.writableEnded) closed.abort();
+  });
   const headers = Object.fromEntries(Object.entries(request.headers).filter(([name]) => name.startsWith("mcp-param-")));
   const mcpRequest = { client: clientOf(exchange, metaOf(message)), method, params, signal: closed.signal };
   const work = exchange.calls.run(exchange.access, closed, () =>

@@ -6,7 +6,9 @@ import type { Message } from "../protocol/rpc.js";
 const KEEP_ALIVE_MS = 15_000;
 const MAX_UNREAD_BYTES = 128 * 1024 * 1024;
 
-/** An HTTP response. It is plain JSON unless something has to be sent ahead of the answer, or that is long in coming. */
+/**
+ * An HTTP response. It is plain JSON unless something has to be sent ahead of the answer, or that is long in coming.
+ */
 export class ResponseWriter {
   readonly #response: ServerResponse;
   readonly #mayStream: boolean;
@@ -50,10 +52,14 @@ export class ResponseWriter {
   /** Ends with an answer, a batch of them, or none. The status counts only if no stream has begun. */
   end(answer?: Message | Message[], status = answer ? 200 : 202): void {
     if (this.#isOver) return;
-    if (this.#response.headersSent) for (const message of [answer ?? []].flat()) this.send(message);
-    else if (answer)
-      this.#response.writeHead(status, { "content-type": "application/json" }).write(stringifyExact(answer));
-    else this.#response.writeHead(status);
+    if (this.#response.headersSent) {
+      for (const message of [answer ?? []].flat()) this.send(message);
+    } else if (answer) {
+      this.#response.writeHead(status, { "content-type": "application/json" });
+      this.#response.write(stringifyExact(answer));
+    } else {
+      this.#response.writeHead(status);
+    }
     this.#response.end();
   }
 }

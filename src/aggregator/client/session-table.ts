@@ -69,7 +69,8 @@ export class SessionTable {
     const { id, principal } = session;
     const own = this.#byUser.of(principal);
     if (own.size >= maxSessionsPerUser) {
-      (stalest(own, isUnconnected) ?? stalest(own, hasNoCall) ?? stalest(own))?.close(DISPLACED);
+      const displaced = stalest(own, isUnconnected) ?? stalest(own, hasNoCall) ?? stalest(own);
+      displaced?.close(DISPLACED);
     } else if (this.#byId.size >= maxSessions) {
       const displaced = this.#dispensable(principal, maxSessions);
       if (!displaced) return false;

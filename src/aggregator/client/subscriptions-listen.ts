@@ -32,7 +32,9 @@ class SubscriptionSession extends HttpSession {
     if (this.#wanted.has(method)) this.announce(this.tagged(method, params));
   }
 
-  /** A result tells the client that the server has ended the subscription in good order, and an error to listen again. */
+  /**
+   * A result tells the client that the server has ended the subscription in good order, and an error to listen again.
+   */
   protected override lastMessage(cause: RpcError): Message {
     const id = this.#requestId;
     if (cause !== SHUTTING_DOWN) return { jsonrpc: "2.0", id, error: cause.body };

@@ -61,7 +61,9 @@ export class AuthFile {
     return this.#cached.content;
   }
 
-  /** Changes the file, with every other process kept out from the read to the write. A crash leaves the old or the new. */
+  /**
+   * Changes the file, with every other process kept out from the read to the write. A crash leaves the old or the new.
+   */
   async update(change: (content: AuthContent) => void | Promise<void>): Promise<void> {
     if (this.source.kind === "inline") throw new Error(`${this.source.name} is set, and cannot be written`);
     const file = existsSync(this.source.name) ? realpathSync(this.source.name) : this.source.name;

@@ -7,6 +7,8 @@ import type { Access } from "../client-peer.js";
 import type { GrantedToken, TokenIssuer } from "./token-issuer.js";
 
 const DEFAULT_SECONDS = 300;
+/** A token is renewed after nine tenths of its life. */
+const RENEW_AFTER_MS_PER_SECOND = 900;
 /** How much of a token in an error's text counts as a quotation of it. */
 const QUOTED_LENGTH = 16;
 
@@ -73,7 +75,7 @@ interface CachedToken {
   readonly renewAt: number;
 }
 
-/** The tokens of a backend's `auth`, for one link, and so for one user where they are the user's. */
+/** The tokens of a backend's `auth`, for one backend session, and so for one user where they are the user's. */
 export class GrantedTokens {
   readonly #auth: BackendAuth;
   readonly #issuer: TokenIssuer;
@@ -112,6 +114,7 @@ export class GrantedTokens {
     const granted = auth.tokenUrl
       ? await requestOutside(this.#issuer, auth, auth.tokenUrl, this.#resource, access)
       : await this.#issuer.exchangeToken(access, auth, this.#resource);
-    return { token: granted.access_token, renewAt: Date.now() + (granted.expires_in ?? DEFAULT_SECONDS) * 900 };
+    const lifeSeconds = granted.expires_in ?? DEFAULT_SECONDS;
+    return { token: granted.access_token, renewAt: Date.now() + lifeSeconds * RENEW_AFTER_MS_PER_SECOND };
   }
 }

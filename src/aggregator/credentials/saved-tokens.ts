@@ -16,9 +16,10 @@ export function toSaved(
 }
 
 function isUsable({ access_token, expires_at, refresh_token }: SavedToken, rejected: string | undefined): boolean {
-  return (
-    !refresh_token || (access_token !== rejected && !(expires_at && expires_at - EARLY_SECONDS < Date.now() / 1000))
-  );
+  // With no way to refresh it, it is the best there is.
+  if (!refresh_token) return true;
+  const isExpiring = expires_at && expires_at - EARLY_SECONDS < Date.now() / 1000;
+  return access_token !== rejected && !isExpiring;
 }
 
 /** Where a token is refreshed, and for which resource. One that the `mcp` proxy saved names neither. */
@@ -85,7 +86,8 @@ export class SavedTokens {
     const key = keyOf(url);
     let attempt: Promise<void> | undefined;
     const renew = async (content: AuthContent): Promise<void> => {
-      const [saved, token] = [content.tokens[key], this.#current(key, content)];
+      const saved = content.tokens[key];
+      const token = this.#current(key, content);
       if (!saved || token?.access_token !== stale || !token.refresh_token) return;
       content.tokens[key] = await refresh(url, token, content);
       this.#unsaved.set(key, { after: saved.access_token, token: content.tokens[key] });

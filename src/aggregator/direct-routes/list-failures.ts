@@ -22,7 +22,8 @@ export function failureOf(fault: unknown): ListFailure {
   if (fault instanceof NoCredential) return fault.message === fault.advice ? "wants-credential" : "down";
   if (fault instanceof NotMcp) return "not-mcp";
   if (fault instanceof HttpStatusFault) return failureOfStatus(fault.status);
-  if (NO_CONNECTION.includes(((fault as Error).cause as NodeJS.ErrnoException | undefined)?.code)) return "unreachable";
+  const cause = (fault as Error).cause as NodeJS.ErrnoException | undefined;
+  if (NO_CONNECTION.includes(cause?.code)) return "unreachable";
   if (!(fault instanceof RpcError)) return "down";
   if (fault.body.code === METHOD_NOT_FOUND) return "not-mcp";
   return ABOUT_CREDENTIALS.test(fault.message) ? "wants-credential" : "down";

@@ -9,11 +9,11 @@ import type { TokenSources } from "../credentials/credential.js";
 import { failureOf, type ListFailure } from "./list-failures.js";
 import { RouteUpstreamSession } from "./route-upstream-session.js";
 
-/** The wait before the next question, by how the last one went. */
+/** The wait before the next `tools/list`, by how the last one went. */
 const INTERVAL_MS = { listed: 10_000, unreachable: 1000, down: 1000, "not-mcp": 5000, "wants-credential": 10_000 };
 /** Calls to unlisted tools, and notifications by themselves, have an upstream asked no more often than this. */
 const MIN_INTERVAL_MS = 500;
-/** How long after a question was put a decision still waits for its answer. */
+/** How long after a `tools/list` was sent a decision still waits for its answer. */
 const MAX_WAIT_MS = 1000;
 /** A list that could not be confirmed for this long is not believed. */
 const MAX_AGE_MS = 30_000;
@@ -31,7 +31,7 @@ interface PendingList {
 export class RouteUpstream {
   readonly server: string;
   readonly config: ServerConfig;
-  /** Why the last question got no list. */
+  /** Why the last `tools/list` got no list. */
   failure: { readonly kind: ListFailure; readonly cause: string } | undefined;
   readonly #log: Logger;
   readonly #session: RouteUpstreamSession;
@@ -39,7 +39,7 @@ export class RouteUpstream {
   #hasListed = false;
   #askedAt = Number.NEGATIVE_INFINITY;
   #pendingList: PendingList | undefined;
-  /** Whether it has announced a change since the last question was put. */
+  /** Whether it has announced a change since the last `tools/list` was sent. */
   #outdated = false;
   #closed = false;
   #next: NodeJS.Timeout | undefined;

@@ -10,7 +10,7 @@ import type { ClientPeer } from "../client-peer.js";
 import { invalidParams, RpcError } from "../protocol/rpc.js";
 import type { AggregatorState } from "../state.js";
 
-/** The link to the backend that a name on the wire means, and its name there. Throws unless the policy allows it. */
+/** The backend session that serves a prefixed name, and the name there. Throws unless the policy allows it. */
 export async function authorizeTarget(
   { pool, reporter }: AggregatorState,
   client: ClientPeer,

@@ -61,7 +61,10 @@ export async function describeServer(
   // Check cannot allow a reader's call until the tools are known, and some backends show them only to a user.
   const unknown = backends.filter((backend) => !backend.shared && !backend.knowsTools);
   await Promise.allSettled(unknown.map(async (backend) => backend.sessionFor(client).list("tools/list")));
-  const backendSessions = backends.flatMap((backend) => backend.shared ?? (isSingle ? backend.sessionFor(client) : []));
+  const backendSessions = backends.flatMap((backend) => {
+    if (backend.shared) return backend.shared;
+    return isSingle ? backend.sessionFor(client) : [];
+  });
   if (isSingle && !backendSessions[0]?.serverDescription)
     await backendSessions[0]?.list("tools/list").catch(() => undefined);
   return {

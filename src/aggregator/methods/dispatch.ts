@@ -12,6 +12,8 @@ import { forward, sendToBackend, TARGETED_METHODS } from "./forward.js";
 import { list, reachable } from "./lists.js";
 import { subscribe, unsubscribe } from "./subscribe.js";
 
+const MAX_LISTED_TASKS = 100;
+
 type Handler = (state: AggregatorState, request: McpRequest) => Promise<JsonObject> | JsonObject;
 
 const serversOf = ({ pool }: AggregatorState, { access }: ClientPeer): string[] =>
@@ -25,12 +27,11 @@ function inSession(work: (state: AggregatorState, request: McpRequest, session: 
   };
 }
 
-const toTask: Handler = (state, request) =>
-  sendToBackend(
-    state,
-    state.tasks.backendSessionOf(request.client, serversOf(state, request.client), request.params.taskId),
-    request,
-  );
+const toTask: Handler = (state, request) => {
+  const { client, params } = request;
+  const backendSession = state.tasks.backendSessionOf(client, serversOf(state, client), params.taskId);
+  return sendToBackend(state, backendSession, request);
+};
 
 const BOTH: Record<string, Handler> = {
   ...Object.fromEntries(
@@ -67,7 +68,7 @@ const LEGACY: Record<string, Handler> = {
   "resources/unsubscribe": inSession((_hub, { params }, session) => unsubscribe(session, String(params.uri))),
   "tasks/result": toTask,
   async "tasks/list"(state, { client, signal }) {
-    const own = state.tasks.ownedBy(client, serversOf(state, client)).slice(0, 100);
+    const own = state.tasks.ownedBy(client, serversOf(state, client)).slice(0, MAX_LISTED_TASKS);
     const tasks = await Promise.allSettled(
       own.map(async ({ id, backendSession }) => {
         const task = await backendSession.request("tasks/get", { taskId: id }, { client, signal });

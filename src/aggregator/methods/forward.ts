@@ -26,7 +26,8 @@ function field(kind: TargetKind, key: string): (params: JsonObject) => NamedTarg
 
 function reference(params: JsonObject): NamedTarget {
   const ref = params.ref as JsonObject;
-  const inner = (ref.type === "ref/prompt" ? field("prompt", "name") : field("resource", "uri"))(ref);
+  const targetOf = ref.type === "ref/prompt" ? field("prompt", "name") : field("resource", "uri");
+  const inner = targetOf(ref);
   return { ...inner, rename: (name) => ({ ...params, ref: inner.rename(name) }) };
 }
 
@@ -38,7 +39,9 @@ export const TARGETED_METHODS: ReadonlyMap<string, (params: JsonObject) => Named
   ["completion/complete", reference],
 ]);
 
-/** A modern backend asks for input in its result, and expects the request again. A legacy client is asked in its place. */
+/**
+ * A modern backend asks for input in its result, and expects the request again. A legacy client is asked in its place.
+ */
 async function withInputRounds(
   backendSession: BackendSession,
   { method, params, client, signal, headers }: McpRequest,
@@ -56,7 +59,7 @@ async function withInputRounds(
   throw failure(`the server asked for input more than ${MAX_ROUNDS} times`);
 }
 
-/** Sends a request over a link, whichever eras the two sides are of. */
+/** Sends a request over a backend session, whichever eras the two sides are of. */
 export async function sendToBackend(
   { suspended, tasks }: AggregatorState,
   backendSession: BackendSession,

@@ -39,7 +39,10 @@ export function clientKeyOf({ client }: McpRequest): string {
   return JSON.stringify([principalOf(caller), caller.client, caller.grantId, caller.tokenId]);
 }
 
-/** A modern client's call. It outlives the HTTP request when a legacy backend stops in the middle of it to ask something. */
+/**
+ * A modern client's call. It outlives the HTTP request when a legacy backend stops in the middle of it to ask
+ * something.
+ */
 export class ResumableCall {
   readonly identity: string;
   readonly clientKey: string;
@@ -54,7 +57,7 @@ export class ResumableCall {
   #isOver = false;
   #interrupt: (() => void) | undefined;
 
-  /** `others`: the client's calls on the link that are not over, latest last. */
+  /** `others`: the client's calls on the backend session that are not over, latest last. */
   constructor(backendSession: BackendSession, request: McpRequest, others: () => ResumableCall[]) {
     const { method, params, headers } = request;
     this.identity = identify(backendSession, request);
@@ -87,7 +90,9 @@ export class ResumableCall {
     return !this.#isOver && INTERRUPTIBLE.includes(this.#request.method);
   }
 
-  /** Which call a process asks for is a guess. So where this one cannot carry a question, another of the client's does. */
+  /**
+   * Which call a process asks for is a guess. Where this one cannot carry the request, another of the client's does.
+   */
   #assign(serverRequest: ServerRequest): void {
     const asker = this.#canAsk ? this : this.#others().findLast((call) => call.#canAsk);
     try {
@@ -104,7 +109,7 @@ export class ResumableCall {
     const key = `q${++this.#asked}`;
     this.#serverRequests.set(key, serverRequest);
     serverRequest.signal.addEventListener("abort", () => this.#serverRequests.delete(key));
-    // Questions that are sent together go to the client together.
+    // Requests that are sent together go to the client together.
     setImmediate(() => this.#interrupt?.());
   }
 
@@ -113,7 +118,7 @@ export class ResumableCall {
     return { inputRequests: Object.fromEntries(open) };
   }
 
-  /** Takes the answers that this request brings, and goes on until the result, or until there are open questions. */
+  /** Takes the answers that this request brings, and goes on until the result, or until the backend waits for input. */
   async proceed(request: McpRequest): Promise<Outcome> {
     this.#request = request;
     for (const [key, response] of Object.entries(fieldsOf(request.params.inputResponses))) {
@@ -137,7 +142,7 @@ export class ResumableCall {
     }
   }
 
-  /** Passes on the questions that the backend still wants answered, once the client has done with this call. */
+  /** Passes on the requests that the backend still wants answered, once the client has done with this call. */
   finish(): void {
     this.#isOver = true;
     const open = [...this.#serverRequests.values()];

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { fullName, resolveTarget } from "../../policy/target.js";
+import { nextWaitMs, RETRY } from "../backend/backoff.js";
 import type { ClientPeer, ClientSession } from "../client-peer.js";
 import { fieldsOf, META, withoutMeta } from "../protocol/mcp.js";
 import { failure, RpcError } from "../protocol/rpc.js";
@@ -8,13 +9,11 @@ import { authorizeTarget } from "./authorize-target.js";
 import { ClientUris } from "./client-uris.js";
 
 const MAX_CLEANUPS = 1000;
-const FIRST_RETRY_MS = 1000;
-const LONGEST_RETRY_MS = 30_000;
 
 const isOutage = (fault: unknown): boolean =>
   fault instanceof RpcError && /^(upstream_unavailable$|backend_)/.test(String(fieldsOf(fault.body.data).reason));
 
-/** How the keys of a session's holds on one resource start, whatever their spellings. No URI has a line break. */
+/** How the keys of a session's cleanups for one resource start, whatever their spellings. No URI has a line break. */
 function cleanupPrefix({ access }: ClientSession, wire: string): string {
   const target = resolveTarget("resource", wire, access.route.server);
   return `resource ${target ? fullName(target.server, target.name) : wire}\n`;
@@ -60,7 +59,7 @@ export async function subscribe(
   let end: (() => void) | undefined;
   const cleanup = (): void => end?.();
   const isSubscribed = (): boolean => cleanups.get(key) === cleanup;
-  const moved = (waitMs = FIRST_RETRY_MS): void => {
+  const moved = (waitMs: number = RETRY.movedSubscription.firstMs): void => {
     if (!isSubscribed()) return;
     cleanup();
     end = undefined;
@@ -71,7 +70,7 @@ export async function subscribe(
       },
       (fault) => {
         // A new backend that is not up yet is waited for. One that says no leaves the client free to subscribe again.
-        if (isOutage(fault)) setTimeout(moved, waitMs, Math.min(2 * waitMs, LONGEST_RETRY_MS)).unref();
+        if (isOutage(fault)) setTimeout(moved, waitMs, nextWaitMs(RETRY.movedSubscription, waitMs)).unref();
         else if (isSubscribed()) cleanups.delete(key);
       },
     );

@@ -25,7 +25,7 @@ export class SuspendedCalls {
   readonly #capacity: number;
   readonly #byState = new Map<string, Suspension>();
   readonly #byUser = new FairTable<Suspension>();
-  /** The calls that are running or parked. */
+  /** The calls that are running or suspended. */
   readonly #byClient = new FairTable<ResumableCall>();
 
   constructor(capacity = MAX_SUSPENDED) {
@@ -104,7 +104,7 @@ export class SuspendedCalls {
     return suspension.call;
   }
 
-  /** Cancels every parked call at its backend. Returns how many there were. */
+  /** Cancels every suspended call at its backend. Returns how many there were. */
   endAll(): number {
     const all = [...this.#byState.values()];
     for (const suspension of all) this.#end(this.#take(suspension));

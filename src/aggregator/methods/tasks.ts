@@ -64,10 +64,8 @@ export class Tasks {
   note(backendSession: BackendSession, client: ClientPeer, result: JsonObject): void {
     const { taskId: id, ttl, ttlMs = ttl } = result.resultType === "task" ? result : fieldsOf(result.task);
     if (typeof id !== "string") return;
-    backendSession.heldUntil = Math.max(
-      backendSession.heldUntil,
-      Date.now() + Math.min(Number(rounded(ttlMs)) || HOLD_MS, HOLD_MS),
-    );
+    const holdMs = Math.min(Number(rounded(ttlMs)) || HOLD_MS, HOLD_MS);
+    backendSession.heldUntil = Math.max(backendSession.heldUntil, Date.now() + holdMs);
     const key = keyOn(backendSession, id);
     const user = userOf(client);
     this.#forgetExpired();
@@ -78,7 +76,7 @@ export class Tasks {
     this.#byUser.add(user, task);
   }
 
-  /** The link on which the caller's task runs. Another's task is as unknown as one that never was. */
+  /** The backend session on which the caller's task runs. Another's task is as unknown as one that never was. */
   backendSessionOf(client: ClientPeer, servers: readonly string[], id: unknown): BackendSession {
     this.#forgetExpired();
     const task = servers

@@ -39,7 +39,9 @@ export function mirroredHeaders({ method = "", params }: Message): Record<string
   const version = fieldsOf(params?._meta)[META.version];
   if (typeof version !== "string") return undefined;
   const headers: Record<string, string> = { "mcp-protocol-version": version, "mcp-method": method };
-  const name = METHODS.get(method)?.named ? params?.[NAME_FIELDS[method.split("/")[0] ?? ""] ?? "uri"] : undefined;
+  if (!METHODS.get(method)?.named) return headers;
+  const [family = ""] = method.split("/");
+  const name = params?.[NAME_FIELDS[family] ?? "uri"];
   if (typeof name === "string") headers["mcp-name"] = encode(name);
   return headers;
 }

@@ -3,7 +3,9 @@ import { stringifyExact, WrittenNumber } from "../../jsonrpc/exact-numbers.js";
 
 export type RequestId = string | number | WrittenNumber;
 
-/** Equal for ids that name one request: `1` and `1.0` do, while `"1"` does not, nor do two integers that round alike. */
+/**
+ * Equal for ids that name one request: `1` and `1.0` do, while `"1"` does not, nor do two integers that round alike.
+ */
 export function idKey(id: unknown): string {
   if (!(id instanceof WrittenNumber)) return stringifyExact(id ?? null);
   const double = Number(id.literal);

@@ -24,11 +24,12 @@ export interface HttpResponse {
 
 const MAX_REDIRECTS = 5;
 const MAX_COOKIES = 50;
+const DISCARD_WAIT_MS = 1000;
 const USER_AGENT = `${PRODUCT.name}/${PRODUCT.version}`;
 
 /** Ends a response that is not to be read. A short one is read all the same, which keeps its connection for reuse. */
 export function discard({ body }: Pick<HttpResponse, "body">): void {
-  const timer = setTimeout(() => body.destroy(), 1000).unref();
+  const timer = setTimeout(() => body.destroy(), DISCARD_WAIT_MS).unref();
   body.on("error", () => undefined).on("close", () => clearTimeout(timer));
   body.resume();
 }

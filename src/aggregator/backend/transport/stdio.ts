@@ -48,7 +48,9 @@ function idAtEnds(start: string, end: string): string | undefined {
   return (first ?? last)?.[1];
 }
 
-/** Has a process group ended if this process dies with no chance to end it. Returns the function that calls that off. */
+/**
+ * Has a process group ended if this process dies with no chance to end it. Returns the function that calls that off.
+ */
 function killGroupIfWeDie(group: number): () => void {
   const script = 'read -r _ || kill -s KILL -- "-$0"';
   const watcher = spawn("/bin/sh", ["-c", script, String(group)], {

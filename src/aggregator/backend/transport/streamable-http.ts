@@ -3,6 +3,7 @@ import { stringifyExact } from "../../../jsonrpc/exact-numbers.js";
 import { isObject } from "../../../jsonrpc/field-reader.js";
 import { mirroredHeaders } from "../../protocol/param-headers.js";
 import { METHOD_NOT_FOUND, type Message } from "../../protocol/rpc.js";
+import { nextWaitMs, RETRY } from "../backoff.js";
 import { BackendFault, NetworkFault, NotMcp, SessionLost, TooLarge } from "../faults.js";
 import { isEventStream, isOk, readEvents, readText, type StreamPosition, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
@@ -12,8 +13,9 @@ const CLOSE_WAIT_MS = 1000;
 const PING_MS = 5000;
 /** Some servers send a stream's headers only with its first event. */
 const STREAM_HEADERS_WAIT_MS = 500;
-const FIRST_RETRY_MS = 500;
-const LONGEST_RETRY_MS = 8000;
+/** A stream that has lasted this long is opened again after the first, shortest wait. */
+const STABLE_STREAM_MS = 1000;
+const MIN_RESUMPTION_WAIT_MS = 50;
 const MAX_FAILED_RESUMPTIONS = 5;
 const NO_STREAM = 405;
 
@@ -30,6 +32,11 @@ const TRY_LATER = [408, 409, 425, 429];
 /** Whether a server that had no sessions has since been deployed with them, or in another revision. */
 function wantsHandshake(refusal: string, isNamed: boolean): boolean {
   return /unsupported protocol version/i.test(refusal) || (!isNamed && ABOUT_SESSION.test(refusal));
+}
+
+/** The wait that the server has asked for, within bounds. */
+function resumptionWaitMs({ retryMs = RETRY.stream.firstMs }: StreamPosition): number {
+  return Math.min(Math.max(retryMs, MIN_RESUMPTION_WAIT_MS), RETRY.stream.longestMs);
 }
 
 const isRequest = ({ id, method }: Message): boolean => id !== undefined && method !== undefined;
@@ -80,8 +87,8 @@ export class StreamableHttpTransport implements Transport {
   }
 
   #get({ lastEventId }: StreamPosition, signal: AbortSignal): Promise<HttpResponse> {
-    const headers = { ...this.#sessionHeaders, accept: "text/event-stream" };
-    if (lastEventId) Object.assign(headers, { "last-event-id": lastEventId });
+    const headers: Record<string, string> = { ...this.#sessionHeaders, accept: "text/event-stream" };
+    if (lastEventId) headers["last-event-id"] = lastEventId;
     return this.#http.send({ method: "GET", url: this.#http.url, headers, signal });
   }
 
@@ -140,7 +147,9 @@ export class StreamableHttpTransport implements Transport {
     }
   }
 
-  /** Reads a request's stream. If that breaks after an event with an id, it is taken up there, which repeats nothing. */
+  /**
+   * Reads a request's stream. If that breaks after an event with an id, it is taken up there, which repeats nothing.
+   */
   async #followToAnswer(first: HttpResponse, signal: AbortSignal, onmessage: SendOptions["onmessage"]): Promise<void> {
     const position: StreamPosition = {};
     let isAnswered = false;
@@ -162,14 +171,15 @@ export class StreamableHttpTransport implements Transport {
           const timer = setTimeout(() => response.body.destroy(), CLOSE_WAIT_MS).unref();
           response.body.once("close", () => clearTimeout(timer));
         });
-        failures = position.lastEventId === before && position.retryMs === undefined ? failures + 1 : 0;
+        const isStuck = position.lastEventId === before && position.retryMs === undefined;
+        failures = isStuck ? failures + 1 : 0;
       } catch (cause) {
         fault = cause;
         failures = cause instanceof NetworkFault ? failures + 1 : MAX_FAILED_RESUMPTIONS;
       }
       if (isAnswered) return;
       if (!position.lastEventId || fault instanceof TooLarge) break;
-      await delay(Math.min(Math.max(position.retryMs ?? FIRST_RETRY_MS, 50), LONGEST_RETRY_MS), undefined, { signal });
+      await delay(resumptionWaitMs(position), undefined, { signal });
     }
     throw fault;
   }
@@ -183,7 +193,7 @@ export class StreamableHttpTransport implements Transport {
   openServerStream(): Promise<void> {
     return new Promise((resolve) => {
       setTimeout(resolve, STREAM_HEADERS_WAIT_MS).unref();
-      // It rejects only when the channel closes.
+      // It rejects only when the transport closes.
       this.#keepServerStreamOpen(resolve).catch(() => undefined);
     });
   }
@@ -193,7 +203,7 @@ export class StreamableHttpTransport implements Transport {
     const { signal } = this.#closed;
     const position: StreamPosition = {};
     let hasBeenOpen = false;
-    for (let waitMs = FIRST_RETRY_MS; ; waitMs = Math.min(2 * waitMs, LONGEST_RETRY_MS)) {
+    for (let waitMs: number = RETRY.stream.firstMs; ; waitMs = nextWaitMs(RETRY.stream, waitMs)) {
       const response = await this.#get(position, signal).catch(() => undefined);
       onAnswered();
       if (response && isEventStream(response)) {
@@ -201,7 +211,7 @@ export class StreamableHttpTransport implements Transport {
         hasBeenOpen = true;
         const openedAt = Date.now();
         await this.#read(response, position, this.onmessage).catch(() => undefined);
-        if (Date.now() - openedAt > 2 * FIRST_RETRY_MS) waitMs = FIRST_RETRY_MS;
+        if (Date.now() - openedAt > STABLE_STREAM_MS) waitMs = RETRY.stream.firstMs;
       } else if (response) {
         discard(response);
         const mayPass = hasBeenOpen || response.status >= 500 || TRY_LATER.includes(response.status);

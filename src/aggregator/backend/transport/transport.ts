@@ -2,11 +2,11 @@ import { parseVerbatim } from "../../../jsonrpc/exact-numbers.js";
 import { isObject } from "../../../jsonrpc/field-reader.js";
 import type { Message } from "../../protocol/rpc.js";
 
-/** For a channel that gives each request a response of its own. Others ignore these. */
+/** For a transport that gives each request a response of its own. Others ignore these. */
 export interface SendOptions {
   readonly signal?: AbortSignal;
   readonly headers?: Readonly<Record<string, string>> | undefined;
-  /** Takes what arrives in that response, in place of the channel's `onmessage`. */
+  /** Takes what arrives in that response, in place of the transport's `onmessage`. */
   readonly onmessage?: (message: Message) => void;
 }
 
@@ -14,7 +14,7 @@ export interface SendOptions {
 export interface Transport {
   /** Whether each request has a response of its own, which can be closed to cancel it. */
   readonly perRequest?: boolean;
-  /** Whether the backend has opened a session for this channel, in which it may keep a client's state. */
+  /** Whether the backend has opened a session for this transport, in which it may keep a client's state. */
   readonly hasSession?: boolean;
   onmessage?: (message: Message) => void;
   /** An answer was too large to be read. Its id is given, if that could be found. */
