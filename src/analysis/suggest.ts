@@ -17,15 +17,11 @@ const celText = (text: string): string => JSON.stringify(text).replaceAll("$", "
 function grantsFor(targets: readonly Target[]): object[] {
   const plain = targets.filter(({ server, name }) => !isTricky(server + name));
   const grants = [...new Set(plain.map(({ server }) => server))].sort().map((server) => {
-    const names = (kind: string): string[] =>
-      plain
-        .filter((target) => target.server === server && target.kind === kind)
-        .map(({ name }) => name)
-        .sort();
-    const [tools, resources, prompts] = ["tool", "resource", "prompt"]
-      .map(names)
-      .map((list) => (list.length > 0 ? list : NONE));
-    return { server, access: "*", tools, resources, prompts };
+    const namesOf = (kind: Target["kind"]): readonly string[] => {
+      const names = plain.filter((target) => target.server === server && target.kind === kind).map(({ name }) => name);
+      return names.length > 0 ? names.sort() : NONE;
+    };
+    return { server, access: "*", tools: namesOf("tool"), resources: namesOf("resource"), prompts: namesOf("prompt") };
   });
   const exact = targets
     .filter(({ server, name }) => isTricky(server + name))
@@ -90,22 +86,27 @@ export class Suggestion {
     return this.#decideAgain({ ...call, caller: { ...call.caller, subject: "" } }).decision === "deny";
   }
 
+  /** The subject that is given the call, or the roles of which one will be. */
+  #ownerOf(call: PastCall, roles: readonly string[]): string | string[] {
+    const decidingRole = call.rule.replace(/\[\d+\]$/, "");
+    const granting = roles.find((role) => role === decidingRole);
+    if (granting) return [granting];
+    return roles.length === 0 || this.#isPersonal(call) ? call.caller.subject : roles.toSorted();
+  }
+
   add(call: PastCall): void {
     if (!call.ran) return;
     this.calls++;
     this.#deciding.add(this.#decideAgain(call).rule);
     const { caller, target } = call;
     const key = JSON.stringify(target);
-    if (!this.#numbers.has(key)) this.#numbers.set(key, this.#targets.push(target) - 1);
+    if (!this.#numbers.has(key)) {
+      this.#numbers.set(key, this.#targets.length);
+      this.#targets.push(target);
+    }
     const roles = this.#bySubject ? [] : caller.roles.filter(isUsableKey);
     for (const role of roles) this.#note(this.#holders, role, caller.subject);
-    const granting = roles.find((role) => role === call.rule.replace(/\[\d+\]$/, ""));
-    const owner =
-      roles.length === 0 || (!granting && this.#isPersonal(call))
-        ? caller.subject
-        : granting
-          ? [granting]
-          : roles.toSorted();
+    const owner = this.#ownerOf(call, roles);
     this.#note(this.#used, JSON.stringify(owner), this.#numbers.get(key) as number);
   }
 
@@ -113,10 +114,11 @@ export class Suggestion {
   #owners(): Record<"roles" | "subjects", Map<string, Set<number>>> {
     const found = { roles: new Map<string, Set<number>>(), subjects: new Map<string, Set<number>>() };
     const holders = (role: string): number => this.#holders.get(role)?.size ?? 0;
+    const rarer = (a: string, b: string): string => (holders(b) < holders(a) ? b : a);
     for (const [key, numbers] of this.#used) {
       const owner: string | string[] = JSON.parse(key);
       const owners = Array.isArray(owner) ? found.roles : found.subjects;
-      const name = Array.isArray(owner) ? owner.reduce((a, b) => (holders(b) < holders(a) ? b : a)) : owner;
+      const name = Array.isArray(owner) ? owner.reduce(rarer) : owner;
       if (isUsableKey(name)) owners.set(name, new Set([...(owners.get(name) ?? []), ...numbers]));
       else this.skipped.add(name);
     }

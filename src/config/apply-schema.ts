@@ -85,7 +85,7 @@ export function applySchema<T>(schema: z.ZodType<T>, value: unknown): { data?: T
       const owner = path.reduce((parent, key) => (parent as Record<PropertyKey, unknown>)[key], value) as object;
       for (const key of keys) {
         problems.push(unknownKey(path, key, message.split(" ")));
-        removed = (Object.hasOwn(owner, key) && Reflect.deleteProperty(owner, key)) || removed;
+        if (Object.hasOwn(owner, key) && Reflect.deleteProperty(owner, key)) removed = true;
       }
     }
     if (removed) continue;

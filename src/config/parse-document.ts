@@ -31,9 +31,10 @@ function linesOf(text: string): (offset: number) => number {
   let ends: number[] | undefined;
   return (offset) => {
     ends ??= Array.from(text.matchAll(/\r\n|\r|\n/g), ({ index }) => index);
-    let [low, high] = [0, ends.length];
+    let low = 0;
+    let high = ends.length;
     while (low < high) {
-      const middle = (low + high) >> 1;
+      const middle = Math.floor((low + high) / 2);
       if ((ends[middle] as number) < offset) low = middle + 1;
       else high = middle;
     }

@@ -45,5 +45,7 @@ export function formatPath(path: Path): string {
 
 export function formatProblem({ severity, path, line, message }: LocatedProblem): string {
   const joint = message.startsWith("must ") ? " " : ": ";
-  return `${severity}: ${path ? path + joint : ""}${message}${line ? ` (line ${line})` : ""}`;
+  const subject = path ? path + joint : "";
+  const place = line ? ` (line ${line})` : "";
+  return `${severity}: ${subject}${message}${place}`;
 }

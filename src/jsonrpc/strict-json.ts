@@ -10,9 +10,10 @@ export interface Json {
 const QUOTE = 0x22;
 const COLON = 0x3a;
 const BACKSLASH = 0x5c;
-/** With bit 0x20 set, `[` and `]` become `{` and `}`; no other character does. */
-const OPEN = 0x7b;
-const CLOSE = 0x7d;
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
+/** With this bit set, `[` and `]` become `{` and `}`; no other character does. */
+const BRACKET_TO_BRACE = 0x20;
 
 /** Where the string that opens at `start` closes. */
 export function endOfString(text: string, start: number): number {
@@ -32,8 +33,8 @@ function countWrittenMembers(text: string, maxDepth: number): number {
     const code = text.charCodeAt(at);
     if (code === QUOTE) at = endOfString(text, at);
     else if (code === COLON) members++;
-    else if ((code | 0x20) === CLOSE) depth--;
-    else if ((code | 0x20) === OPEN && ++depth > maxDepth) {
+    else if ((code | BRACKET_TO_BRACE) === CLOSE_BRACE) depth--;
+    else if ((code | BRACKET_TO_BRACE) === OPEN_BRACE && ++depth > maxDepth) {
       throw new Malformed("json_too_deep", `the body is nested more than ${maxDepth} levels deep`);
     }
   }

@@ -4,10 +4,12 @@ import { rounded } from "../jsonrpc/exact-numbers.js";
 import { isObject } from "../jsonrpc/field-reader.js";
 import type { ToolDescription } from "./classifier/classify.js";
 
+const byKey = ([a]: [string, unknown], [b]: [string, unknown]): number => (a < b ? -1 : 1);
+
 /** A digest of JSON data that does not depend on the order of its keys. */
 export function fingerprint(value: unknown): string {
   const sorted = (_key: string, item: unknown): unknown =>
-    isObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
+    isObject(item) ? Object.fromEntries(Object.entries(item).sort(byKey)) : item;
   return hash("sha256", JSON.stringify(rounded(value), sorted));
 }
 

@@ -8,8 +8,9 @@ import { Budget } from "./budget.js";
 import { type Caller, judgedAs } from "./caller.js";
 import type { ToolClass } from "./classifier/classify.js";
 import { Arguments } from "./conditions/arguments.js";
-import { type ConditionInput, FALSE, TRUE } from "./conditions/condition.js";
+import type { ConditionInput } from "./conditions/condition.js";
 import type { Variables } from "./conditions/context.js";
+import { FALSE, mayBe, mustBe, type Outcomes, TRUE } from "./conditions/outcomes.js";
 import { withMaps } from "./conditions/values.js";
 import type { Matcher } from "./glob.js";
 import { uriSpellingsOf } from "./name-patterns.js";
@@ -50,12 +51,17 @@ function compileAcl(config: AclConfig | undefined): Acl {
     : compileRuleList(config.rules ?? [], allowByDefault);
 }
 
-/** An error never allows: it fails an allow grant, and triggers a deny grant. */
-function applies(outcomes: number, isDeny: boolean, isBestCase: boolean): boolean {
-  if (isDeny) return isBestCase ? !(outcomes & FALSE) : outcomes !== FALSE;
-  return isBestCase ? Boolean(outcomes & TRUE) : outcomes === TRUE;
+/** Whether a grant applies if all that is not known goes the caller's way. */
+function appliesAtBest(outcomes: Outcomes, isDeny: boolean): boolean {
+  return isDeny ? !mayBe(outcomes, FALSE) : mayBe(outcomes, TRUE);
 }
 
+/** Whether it applies if nothing does. An error never allows: it fails an allow grant, and triggers a deny grant. */
+function appliesAtWorst(outcomes: Outcomes, isDeny: boolean): boolean {
+  return isDeny ? !mustBe(outcomes, FALSE) : mustBe(outcomes, TRUE);
+}
+
+/** The first denial, or else the last verdict. */
 const strictest = (verdicts: readonly Verdict[]): Verdict =>
   verdicts.reduce((first, next) => (first.allowed ? next : first));
 
@@ -132,7 +138,8 @@ export class Policy {
     if (target.kind !== "tool") return verdict;
     // A caller whom the ACL turns away is told that, since locking the tool would not help.
     if (verdict.allowed && this.classes.isQuarantined(target.server, target.name, target.described)) return QUARANTINED;
-    return this.#strict && toolClass === "ambiguous" && (verdict.allowed || verdict.byDefault) ? STRICT : verdict;
+    const isDeniedByRule = !verdict.allowed && !verdict.byDefault;
+    return this.#strict && toolClass === "ambiguous" && !isDeniedByRule ? STRICT : verdict;
   }
 
   /** Throws `Malformed` for what the policy and the server could read differently, and for what is over the budget. */
@@ -153,13 +160,13 @@ export class Policy {
       budget,
       applies: (condition, isDeny) => {
         input ??= this.#inputFor(caller, target, args, budget);
-        return applies(condition.outcomes(input), isDeny, false);
+        return appliesAtWorst(condition.outcomes(input), isDeny);
       },
     });
     return explain(verdict, input);
   }
 
-  /** Throws as `decide` does. */
+  /** Decides with arguments or claims that are not known, as for a list. Throws as `decide` does. */
   decidePartially(
     caller: Caller,
     target: Target,
@@ -177,7 +184,7 @@ export class Policy {
     }
     const unresolved = new Set<string>();
     let input: ConditionInput | undefined;
-    const assuming = (isBestCase: boolean): Verdict =>
+    const assuming = (applies: typeof appliesAtBest): Verdict =>
       this.#decide({
         caller,
         target,
@@ -186,13 +193,14 @@ export class Policy {
         applies: (condition, isDeny) => {
           input ??= this.#inputFor(caller, target, args, budget);
           const outcomes = condition.outcomes(input);
-          if (applies(outcomes, isDeny, true) !== applies(outcomes, isDeny, false))
+          if (appliesAtBest(outcomes, isDeny) !== appliesAtWorst(outcomes, isDeny))
             unresolved.add(`${isDeny ? "unless" : "if"} ${condition.source}`);
-          return applies(outcomes, isDeny, isBestCase);
+          return applies(outcomes, isDeny);
         },
       });
-    const best = explain(assuming(true), input);
-    return { best, worst: unresolved.size > 0 ? assuming(false) : best, unresolved: [...unresolved].sort() };
+    const best = explain(assuming(appliesAtBest), input);
+    const worst = unresolved.size > 0 ? assuming(appliesAtWorst) : best;
+    return { best, worst, unresolved: [...unresolved].sort() };
   }
 
   /** The best verdict that some arguments would get, on a name that a server has chosen. It never throws. */

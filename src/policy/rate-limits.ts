@@ -21,6 +21,11 @@ interface Rule extends RateLimitConfig {
 
 const named = (names: readonly string[]): boolean => names.length > 0 && !names.includes("*");
 
+function rankOf({ subjects, roles }: RateLimitConfig): number {
+  if (named(subjects)) return 2;
+  return named(roles) ? 1 : 0;
+}
+
 /** No spelling of a URI escapes a limit, or earns an exemption. */
 function covers({ names, limit }: Rule, target: Target, budget: Budget): boolean {
   if (!names) return true;
@@ -39,7 +44,7 @@ export class RateLimits {
       ...config,
       names: config.tools.length > 0 ? new NamePatterns(config.tools, "full") : undefined,
       toolsKey: JSON.stringify(config.tools.toSorted()),
-      rank: named(config.subjects) ? 2 : Number(named(config.roles)),
+      rank: rankOf(config),
     }));
     this.#rules = rules.sort((a, b) => b.rank - a.rank || (b.limit ?? 0) - (a.limit ?? 0));
   }

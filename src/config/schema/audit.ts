@@ -16,11 +16,14 @@ export const audit = z
     enabled: z.boolean().default(true).describe('`false` is the same as `"output": "none"`'),
     index_path: z.string().nullish().describe("Of the `mcp` proxy; ignored"),
   })
-  .transform(({ output, path, enabled, log_arguments, log_results }) => ({
-    output: enabled ? (output ?? (path ? "file" : "stdout")) : "none",
-    path: path ?? "audit.jsonl",
-    log_arguments,
-    log_results,
-  }));
+  .transform(({ output, path, enabled, log_arguments, log_results }) => {
+    const defaultOutput: typeof output = path ? "file" : "stdout";
+    return {
+      output: enabled ? (output ?? defaultOutput) : "none",
+      path: path ?? "audit.jsonl",
+      log_arguments,
+      log_results,
+    };
+  });
 
 export type AuditConfig = z.output<typeof audit>;

@@ -36,14 +36,19 @@ export interface Classification {
 
 const MAX_NAME = 256;
 
+/** One word may precede the verb, as a product's name does, unless the verb could be a noun: "reorder_list_items". */
+function indexOfReadVerb([first = "", second = ""]: readonly string[]): number | undefined {
+  if (READ_VERBS.has(first)) return 0;
+  return PLAIN_READ_VERBS.has(second) ? 1 : undefined;
+}
+
 function* nameClues(name: string): Iterable<Clue> {
   if (name.length > MAX_NAME || /[^ -~]/.test(name)) {
     yield { says: "doubt", reason: "the name is too long or not ASCII" };
     return;
   }
   const words = split(name);
-  // One word may precede the verb, as a product's name does, unless the verb could be a noun: "reorder_list_items".
-  const readAt = READ_VERBS.has(words[0] ?? "") ? 0 : PLAIN_READ_VERBS.has(words[1] ?? "") ? 1 : undefined;
+  const readAt = indexOfReadVerb(words);
   if (readAt !== undefined) yield { says: "read", reason: `the name has the read verb "${words[readAt]}"` };
   for (const [at, word] of words.entries()) {
     const secondAction = CONJUNCTIONS.has(words[at - 1] ?? "");

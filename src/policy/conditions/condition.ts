@@ -3,13 +3,8 @@ import { plainSpelling, respell, type UriSpellings } from "../uri-spellings.js";
 import { Arguments } from "./arguments.js";
 import { EvaluationContext, type Variables } from "./context.js";
 import { compileFormula, type Formula, type Term, termsOf } from "./formula.js";
+import { ANYTHING, and, ERROR, FALSE, mustBe, not, type Outcomes, or, orError, TRUE } from "./outcomes.js";
 import type { Variable } from "./parse.js";
-
-/** What a condition may come to, as a set of bits. */
-export const TRUE = 1;
-export const FALSE = 2;
-const ERROR = 4;
-const ANYTHING = TRUE | FALSE | ERROR;
 
 /** All that the conditions on one call are worked out from. */
 export interface ConditionInput {
@@ -24,19 +19,7 @@ export interface ConditionInput {
   readonly budget: Budget;
 }
 
-const mayBe = (outcomes: number, outcome: number): boolean => (outcomes & outcome) !== 0;
-
-function negate(outcomes: number): number {
-  return (outcomes & ERROR) | (mayBe(outcomes, TRUE) ? FALSE : 0) | (mayBe(outcomes, FALSE) ? TRUE : 0);
-}
-
-/** As CEL has it: a false side makes it false, even if the other is an error. */
-function both(a: number, b: number): number {
-  const mayFail = (mayBe(a, ERROR) && b !== FALSE) || (mayBe(b, ERROR) && a !== FALSE);
-  return (a & b & TRUE) | ((a | b) & FALSE) | (mayFail ? ERROR : 0);
-}
-
-function run({ program }: Term, context: EvaluationContext): number {
+function run({ program }: Term, context: EvaluationContext): Outcomes {
   try {
     const value = program(context);
     if (context.sizedJsonText) {
@@ -71,23 +54,35 @@ export class Condition {
   }
 
   /** Throws `Malformed` for a URI whose spellings cannot be worked out. */
-  outcomes(input: ConditionInput): number {
+  outcomes(input: ConditionInput): Outcomes {
     return this.#outcomesOf(this.#formula, input);
   }
 
-  #outcomesOf(formula: Formula, input: ConditionInput): number {
+  #outcomesOf(formula: Formula, input: ConditionInput): Outcomes {
     if (!("op" in formula)) return this.#outcomesOfTerm(formula, input);
-    if (formula.op === "!_") return negate(this.#outcomesOf(formula.operands[0] as Formula, input));
-    // `a || b` is `!(!a && !b)`.
-    const turn = formula.op === "||" ? negate : (outcomes: number): number => outcomes;
-    let all = TRUE;
-    for (const operand of formula.operands) {
-      if (all !== FALSE) all = both(all, turn(this.#outcomesOf(operand, input)));
-    }
-    return turn(all);
+    if (formula.op === "!_") return not(this.#outcomesOf(formula.operands[0] as Formula, input));
+    return formula.op === "&&" ? this.#allOf(formula.operands, input) : this.#anyOf(formula.operands, input);
   }
 
-  #outcomesOfTerm(term: Term, input: ConditionInput): number {
+  #allOf(operands: readonly Formula[], input: ConditionInput): Outcomes {
+    let outcomes = TRUE;
+    for (const operand of operands) {
+      outcomes = and(outcomes, this.#outcomesOf(operand, input));
+      if (mustBe(outcomes, FALSE)) break;
+    }
+    return outcomes;
+  }
+
+  #anyOf(operands: readonly Formula[], input: ConditionInput): Outcomes {
+    let outcomes = FALSE;
+    for (const operand of operands) {
+      outcomes = or(outcomes, this.#outcomesOf(operand, input));
+      if (mustBe(outcomes, TRUE)) break;
+    }
+    return outcomes;
+  }
+
+  #outcomesOfTerm(term: Term, input: ConditionInput): Outcomes {
     const { variables, args, listed, spellings, budget } = input;
     for (const name of term.reads.keys()) if (name !== "args" && variables[name] === undefined) return ANYTHING;
     const given = args ?? new Arguments({}, listed, budget);
@@ -98,7 +93,7 @@ export class Condition {
       const fields = term.reads.get("args");
       const readsOnlyUnlisted = listed && fields && ![...fields].some((field) => listed.has(field));
       // An argument that the tool does not have is either left out, or an error.
-      return readsOnlyUnlisted ? run(term, contextFor(variables.tool)) | ERROR : ANYTHING;
+      return readsOnlyUnlisted ? orError(run(term, contextFor(variables.tool))) : ANYTHING;
     }
     const outcome = run(term, contextFor(variables.tool));
     if (outcome === ERROR || !spellings || !term.reads.has("tool")) return outcome;
@@ -113,6 +108,7 @@ export class Condition {
     const isSureMiss = (): boolean =>
       spellings.all(budget).every(({ uri }) => agrees(uri) && agrees(uri, plainSpelling));
     if (term.negates) return isSureMatch() && isSureMiss() ? outcome : ERROR;
-    return (outcome === TRUE ? isSureMatch() : isSureMiss()) ? outcome : ERROR;
+    const isSure = outcome === TRUE ? isSureMatch() : isSureMiss();
+    return isSure ? outcome : ERROR;
   }
 }

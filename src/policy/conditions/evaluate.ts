@@ -50,10 +50,9 @@ function compileName(name: string, locals: readonly string[]): Program {
 function compileLoop(name: string, receiver: ASTNode, nodes: readonly ASTNode[], locals: readonly string[]): Program {
   const [variable, ...rest] = nodes as [ASTNode, ...ASTNode[]];
   const source = compile(name === "bind" ? (rest.shift() as ASTNode) : receiver, locals);
-  const [first, second] = rest.map((node) => compile(node, [...locals, variable.args as string])) as [
-    Program,
-    Program?,
-  ];
+  const innerLocals = [...locals, variable.args as string];
+  // Only `map(x, filter, transform)` has a second body.
+  const [first, second] = rest.map((node) => compile(node, innerLocals)) as [Program, Program?];
   const steps = STEPS_PER_NODE * rest.reduce((count, node) => count + countNodes(node), 1);
   return (context) => {
     const run = (body: Program, element: unknown): unknown => {
