@@ -57,12 +57,21 @@ function misspeltKeyProblems(value: unknown): Problem[] {
   return problems;
 }
 
+const schemas = new WeakMap<ConditionChecker, typeof configSchema>();
+
+/** Building a schema costs more than applying it, so it is done once. */
+function schemaFor(checkCondition: ConditionChecker): typeof configSchema {
+  const schema = schemas.get(checkCondition) ?? buildConfigSchema(checkCondition);
+  schemas.set(checkCondition, schema);
+  return schema;
+}
+
 export function checkSchema(
   value: unknown,
   checkCondition: ConditionChecker,
 ): { config?: Config | undefined; problems: Problem[] } {
   const misspellings = misspeltKeyProblems(value);
-  const { data, problems } = applySchema(buildConfigSchema(checkCondition), value);
+  const { data, problems } = applySchema(schemaFor(checkCondition), value);
   return { config: data, problems: [...misspellings, ...problems] };
 }
 
