@@ -3,7 +3,7 @@ import type { GrantConfig } from "../../config/schema/acl.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { Budget } from "../../policy/budget.js";
 import { Condition } from "../../policy/conditions/condition.js";
-import { TRUE } from "../../policy/conditions/outcomes.js";
+import { mayBe, TRUE } from "../../policy/conditions/outcomes.js";
 import { compileGlobs } from "../../policy/glob.js";
 import { fullName } from "../../policy/target.js";
 import type { ToolClasses } from "../../policy/tool-classes.js";
@@ -61,8 +61,8 @@ function* argumentWarnings(
     (known.get(server) ?? [])
       .filter(covers(grant, classes, server))
       // A condition that itself rules a tool out does not cover it.
-      .filter(
-        (tool) => condition.outcomes({ variables: { server, tool }, args: undefined, budget: new Budget() }) & TRUE,
+      .filter((tool) =>
+        mayBe(condition.outcomes({ variables: { server, tool }, args: undefined, budget: new Budget() }), TRUE),
       )
       .map((tool) => ({ name: fullName(server, tool), takes: classes.argumentNames(server, tool) })),
   );
