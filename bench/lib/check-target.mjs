@@ -1,6 +1,6 @@
 // A workload's calls as the Check requests that Envoy would make of them.
 import { loadAuthorizationService } from "../../dist/envoy/check/service.js";
-import { FieldReader } from "../../dist/envoy/protobuf.js";
+import { ProtobufReader } from "../../dist/envoy/protobuf.js";
 import { bodyOf } from "./workloads.mjs";
 
 const { Check } = loadAuthorizationService();
@@ -41,7 +41,7 @@ function framed(attributes) {
 
 /** Nothing where the call failed. */
 function codeOf(reply) {
-  const status = reply.length > FRAME_HEAD ? new FieldReader(reply, FRAME_HEAD).seek(1) : undefined;
+  const status = reply.length > FRAME_HEAD ? new ProtobufReader(reply, FRAME_HEAD).seek(1) : undefined;
   return status && (status.message().seek(1)?.integer() ?? 0);
 }
 

@@ -1,5 +1,5 @@
 import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
-import { rulesOf } from "../policy/grants.js";
+import { rulesOf } from "../policy/acl-grants.js";
 import type { Policy } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
 import { decideOffline, type OfflineDecision } from "./offline-decision.js";

@@ -1,7 +1,7 @@
 import type { Config } from "../config/schema/root.js";
+import { grantsOf } from "../policy/acl-grants.js";
 import { Condition } from "../policy/conditions/condition.js";
 import { compileGlobs } from "../policy/glob.js";
-import { grantsOf } from "../policy/grants.js";
 import type { Target } from "../policy/target.js";
 import type { PolicyWithTools } from "./known-tools.js";
 import { isLocked } from "./known-tools.js";

@@ -59,7 +59,7 @@ export async function fetchJson(
 }
 
 /** An issuer's metadata, from its OpenID or its RFC 8414 location. */
-export async function discover(issuer: string): Promise<JsonObject> {
+export async function fetchIssuerMetadata(issuer: string): Promise<JsonObject> {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, "");
   const signal = AbortSignal.timeout(TIMEOUT_MS);

@@ -1,8 +1,8 @@
 import { durationMs } from "../base/duration.js";
 import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { disabledNames } from "./disabled-servers.js";
-import { issuerBase, oauthPaths } from "./oauth-paths.js";
 import { error, type Problem, warning } from "./problems.js";
+import { issuerBase, oauthPaths } from "./public-paths.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl } from "./schema/values.js";

@@ -1,5 +1,5 @@
 import { revokeClientAccess } from "../oauth/revoke-access.js";
-import type { Page } from "../store/queries.js";
+import type { PageRange } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
 import { ConsoleError, notFound } from "./errors.js";
 
@@ -11,7 +11,7 @@ export interface ClientSummary {
 }
 
 /** Those of the configuration come first, on the first page. */
-export async function listClients({ store, config }: ConsoleContext, page: Page): Promise<ClientSummary[]> {
+export async function listClients({ store, config }: ConsoleContext, page: PageRange): Promise<ClientSummary[]> {
   const configured = page.after ? [] : config.clients;
   return [
     ...configured.map(

@@ -1,4 +1,4 @@
-import type { Page } from "../store/queries.js";
+import type { PageRange } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
 import { notFound } from "./errors.js";
 
@@ -20,7 +20,7 @@ const ownSubject = ({ caller, config }: ConsoleContext): string =>
 export async function listGrants(
   context: ConsoleContext,
   of?: { subject?: string | undefined },
-  page?: Page,
+  page?: PageRange,
 ): Promise<GrantSummary[]> {
   const { store, config } = context;
   const views = (await store.grants.list(of ?? { subject: ownSubject(context) }, page)).map(

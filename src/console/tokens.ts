@@ -11,7 +11,7 @@ import { isRevokedSince } from "../oauth/revoked-since.js";
 import { knownScopes } from "../oauth/scopes.js";
 import { recheckUser } from "../oauth/upstream/recheck-user.js";
 import type { TokenFilter } from "../store/personal-tokens.js";
-import type { Page } from "../store/queries.js";
+import type { PageRange } from "../store/queries.js";
 import type { ConsoleContext } from "./context.js";
 import { ConsoleError, notFound } from "./errors.js";
 
@@ -114,7 +114,7 @@ async function ownerOf({ caller, store }: ConsoleContext): Promise<TokenFilter> 
 export async function listTokens(
   context: ConsoleContext,
   of?: { subject?: string | undefined },
-  page?: Page,
+  page?: PageRange,
 ): Promise<TokenSummary[]> {
   return (await context.store.personalTokens.list(of ?? (await ownerOf(context)), page)).map(describeToken);
 }

@@ -1,12 +1,12 @@
 import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
 import { checkAuditBacklog } from "./checks/audit-backlog.js";
-import { readBody } from "./checks/body.js";
-import { checkCredential, checkNotHeldToServer, proxiedUser } from "./checks/credential.js";
+import { readMessages } from "./checks/body.js";
+import { authenticateProxiedUser, checkCredential, checkNotHeldToServer } from "./checks/credential.js";
 import * as http from "./checks/http.js";
 import { checkNonMcpRequest, oauthDenialResponse } from "./checks/non-mcp-endpoints.js";
 import { answerPreflight, checkOrigin } from "./checks/origin.js";
 import { checkOwnership } from "./checks/ownership.js";
-import { checkAclAndScopes, learnTools } from "./checks/policy.js";
+import { awaitUnknownTools, checkAclAndScopes } from "./checks/policy.js";
 import { checkRateLimits } from "./checks/rate-limits.js";
 import { DecisionContext } from "./context.js";
 import { denialResponse, internalError } from "./denial-response.js";
@@ -27,8 +27,8 @@ const MCP_CHECKS: readonly Check[] = [
   // The credential comes before the body, so that a stranger cannot have one parsed.
   checkCredential,
   checkAuditBacklog,
-  readBody,
-  learnTools,
+  readMessages,
+  awaitUnknownTools,
   checkAclAndScopes,
   checkOwnership,
   // Only what is otherwise allowed is counted.
@@ -58,7 +58,7 @@ function firstDenial(checks: readonly Check[], context: DecisionContext, from = 
 function decidePublic(context: DecisionContext<PublicRoute>): MaybePromise<Decision> {
   const denial = checkNonMcpRequest(context);
   if (denial) return oauthDenialResponse(denial, context);
-  return andThen(proxiedUser(context), (user) => allow(context, user));
+  return andThen(authenticateProxiedUser(context), (user) => allow(context, user));
 }
 
 function runChecks(snapshot: Snapshot, request: HttpRequest, facts: Facts): MaybePromise<Decision> {

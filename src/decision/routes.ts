@@ -1,5 +1,5 @@
 import { canonicalResource } from "../base/canonical-resource.js";
-import { CONSOLE_PAGES, discoveryPaths, issuerPath, type OauthEndpoint, oauthPaths } from "../config/oauth-paths.js";
+import { CONSOLE_PAGES, discoveryPaths, issuerPath, type OauthEndpoint, oauthPaths } from "../config/public-paths.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";

@@ -28,7 +28,7 @@ function slotOf(bytes: Buffer, start: number, length: number): number {
 }
 
 /** Steps through the fields of one message. Throws where the bytes are not a message. */
-export class FieldReader {
+export class ProtobufReader {
   /** The number of the current field. */
   field = 0;
   readonly #bytes: Buffer;
@@ -99,12 +99,12 @@ export class FieldReader {
     return this.#bytes.subarray(this.#start, this.#end);
   }
 
-  message(): FieldReader {
-    return new FieldReader(this.#bytes, this.#start, this.#end);
+  message(): ProtobufReader {
+    return new ProtobufReader(this.#bytes, this.#start, this.#end);
   }
 
   /** Moves to the next field with this number. */
-  seek(field: number): FieldReader | undefined {
+  seek(field: number): ProtobufReader | undefined {
     while (this.next()) if (this.field === field) return this;
     return undefined;
   }

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey, type JWTVerifyOptions } from "jose";
-import { discover, fetchJson } from "../base/fetch-json.js";
+import { fetchIssuerMetadata, fetchJson } from "../base/fetch-json.js";
 import { type Claims, PUBLIC_KEY_ALGORITHMS, verifyJwt } from "./verify-jwt.js";
 
 export const KEY_LIFETIME_MS = 5 * 60_000;
@@ -90,7 +90,7 @@ export class IssuerKeys {
   async #fetch(): Promise<void> {
     const { issuer, jwksUri } = this.#source;
     try {
-      const metadata = jwksUri === undefined ? await discover(issuer) : {};
+      const metadata = jwksUri === undefined ? await fetchIssuerMetadata(issuer) : {};
       this.scopes = Array.isArray(metadata.scopes_supported) ? metadata.scopes_supported : [];
       const url = jwksUri ?? metadata.jwks_uri;
       if (typeof url !== "string") throw new Error("its metadata has no jwks_uri");

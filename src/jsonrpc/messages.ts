@@ -94,7 +94,7 @@ export function restoreExactArguments(text: string, parsed: unknown): void {
   }
 }
 
-/** Reads the body of a POST. Throws `Malformed`. See `Inspector` for `lossy`. */
+/** Reads the body of a POST. Throws `Malformed`. See `FieldReader` for `lossy`. */
 export function readPayload(body: Buffer, limits: ReadLimits, lossy = false, readsArguments = false): Payload {
   const { text, value } = readJson(body, limits.maxJsonDepth);
   const batch = Array.isArray(value);

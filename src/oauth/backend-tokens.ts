@@ -4,7 +4,7 @@ import type { JsonObject } from "../base/json.js";
 import { randomSecret } from "../base/secrets.js";
 import type { TokenAnswer } from "../base/token-request.js";
 import type { BackendAuth } from "../config/schema/backend-auth.js";
-import { expiryOf } from "../decision/lapse.js";
+import { expiryOf } from "../decision/recheck-identity.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import { subjectId } from "../identity/exchanged-tokens.js";
 import type { Identity } from "../identity/provider.js";

@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from "express";
-import type { OauthEndpoint } from "../config/oauth-paths.js";
+import type { OauthEndpoint } from "../config/public-paths.js";
 import { allowedRequest } from "../http/app.js";
 import { html } from "../http/html.js";
 import { sendDialog } from "../http/page.js";

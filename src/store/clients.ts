@@ -1,5 +1,5 @@
 import { HOUR_MS } from "../base/duration.js";
-import { type Page, paged } from "./queries.js";
+import { type PageRange, paged } from "./queries.js";
 import type { Database } from "./tables.js";
 
 /** A dynamically registered client, under the names of RFC 7591. */
@@ -63,7 +63,7 @@ export class Clients {
     return numDeletedRows > 0;
   }
 
-  async list(page: Page): Promise<(Registration & { id: string })[]> {
+  async list(page: PageRange): Promise<(Registration & { id: string })[]> {
     const rows = await paged(this.#db.selectFrom("clients").select(["id", "data"]), page).execute();
     return rows.map(({ id, data }) => ({ ...JSON.parse(data), id }));
   }

@@ -1,5 +1,5 @@
 import { removeMadeBy } from "./personal-tokens.js";
-import { matching, type Page, paged } from "./queries.js";
+import { matching, type PageRange, paged } from "./queries.js";
 import type { Revocations } from "./revocations.js";
 import type { Database, Tables } from "./tables.js";
 
@@ -113,7 +113,7 @@ export class Grants {
     return row && grantOf(row);
   }
 
-  async list(filter: { subject?: string | undefined }, page?: Page): Promise<Grant[]> {
+  async list(filter: { subject?: string | undefined }, page?: PageRange): Promise<Grant[]> {
     const live = this.#db.selectFrom("grants").selectAll().where(matching(filter)).where("expires_at", ">", Date.now());
     return (await paged(live, page).execute()).map(grantOf);
   }

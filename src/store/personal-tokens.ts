@@ -1,5 +1,5 @@
 import { type Expression, type RawBuilder, type SqlBool, sql } from "kysely";
-import { matching, type Page, paged } from "./queries.js";
+import { matching, type PageRange, paged } from "./queries.js";
 import type { Revocation, Revocations } from "./revocations.js";
 import { type Database, PERSONAL_CACHE_MS } from "./tables.js";
 
@@ -64,7 +64,7 @@ export class PersonalTokens {
     await this.#db.insertInto("personal_tokens").values(row).execute();
   }
 
-  async list(filter: TokenFilter, page?: Page): Promise<PersonalToken[]> {
+  async list(filter: TokenFilter, page?: PageRange): Promise<PersonalToken[]> {
     const rows = await paged(
       this.#db.selectFrom("personal_tokens").selectAll().where(matching(filter)),
       page,

@@ -2,7 +2,7 @@ import { type Expression, type SelectQueryBuilder, type SqlBool, sql } from "kys
 import type { Database } from "./tables.js";
 
 /** Up to `limit` rows, in the order of their ids, from behind `after`. */
-export interface Page {
+export interface PageRange {
   readonly after?: string | undefined;
   readonly limit: number;
 }
@@ -18,7 +18,7 @@ export function matching(filter: object): Expression<SqlBool> {
 
 export function paged<Schema, Table extends keyof Schema, Row>(
   query: SelectQueryBuilder<Schema, Table, Row>,
-  { after = "", limit }: Page = { limit: 1000 },
+  { after = "", limit }: PageRange = { limit: 1000 },
 ): SelectQueryBuilder<Schema, Table, Row> {
   return query.where(sql.ref("id"), ">", after).orderBy(sql.ref("id")).limit(limit);
 }

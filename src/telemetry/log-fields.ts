@@ -9,8 +9,8 @@ const clip = (text: string | undefined): string | undefined => text?.slice(0, MA
 
 /** A decision as flat text fields, for logs. It holds no credential and no argument. */
 export function describeDecision(decision: Decision): Record<string, string | undefined> {
-  const { identity, provider, evaluations: asked, route } = decision.facts;
-  const { method, server = serverOf(route), target, toolClass, rule } = decisive(asked) ?? {};
+  const { identity, provider, evaluations, route } = decision.facts;
+  const { method, server = serverOf(route), target, toolClass, rule } = decisive(evaluations) ?? {};
   const named = (kind: string): string | undefined => (target?.kind === kind ? clip(target.name) : undefined);
   return {
     decision: outcomeOf(decision),

@@ -49,9 +49,9 @@ export class Reporter {
   }
 
   decided(snapshot: Snapshot, request: AuditedRequest, decision: Decision, seconds: number): void {
-    const { fault, evaluations: asked } = decision.facts;
+    const { fault, evaluations } = decision.facts;
     this.#metrics.decided(this.#labeller.label(decision), seconds);
-    for (const { shadow } of asked)
+    for (const { shadow } of evaluations)
       if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });
     if (this.audit.isOn) {
       const owner = ownerOf(decision.facts.identity);

@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { parse } from "jsonc-parser";
 import { beforeAll, describe, expect, it } from "vitest";
-import { CONSOLE_PAGES, oauthPaths } from "../../src/config/oauth-paths.js";
+import { CONSOLE_PAGES, oauthPaths } from "../../src/config/public-paths.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";

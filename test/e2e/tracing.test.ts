@@ -2,7 +2,7 @@ import { buffer } from "node:stream/consumers";
 import { expect, it } from "vitest";
 import { editBootstrap } from "../../scripts/lib/bootstrap.mjs";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { FieldReader } from "../../src/envoy/protobuf.js";
+import { ProtobufReader } from "../../src/envoy/protobuf.js";
 import { stdioPuppet } from "../support/backends.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
@@ -16,9 +16,9 @@ function* at(reader, [field, ...rest]) {
 
 /** The spans of an OTLP `ExportTraceServiceRequest`. */
 function spansOf(bytes) {
-  return [...at(new FieldReader(bytes), [1, 2, 2])].map((span) => {
-    const field = (from, ...path) => [...at(new FieldReader(from), path)][0];
-    const attributes = [...at(new FieldReader(span), [9])].map((pair) =>
+  return [...at(new ProtobufReader(bytes), [1, 2, 2])].map((span) => {
+    const field = (from, ...path) => [...at(new ProtobufReader(from), path)][0];
+    const attributes = [...at(new ProtobufReader(span), [9])].map((pair) =>
       [field(pair, 1), field(pair, 2, 1)].map(String),
     );
     const [trace, id, parent] = [1, 2, 4].map((number) => field(span, number)?.toString("hex"));

@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { lapseOf } from "../../src/decision/lapse.js";
+import { recheckIdentity } from "../../src/decision/recheck-identity.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
 import { grantIdOf } from "../../src/oauth/refresh-token-family.js";
@@ -167,10 +167,10 @@ describe("a personal token", () => {
     const snapshot = server.runtime.current();
     const stream = { caller: (await snapshot.ownTokens.read(personal)).identity, peer: "", snapshot };
     corp.users[name] = undefined;
-    expect(lapseOf(stream, snapshot)).toBeUndefined();
+    expect(recheckIdentity(stream, snapshot)).toBeUndefined();
     advance(301);
     await expect.poll(() => server.verdict(personal)).toBe("token_revoked");
-    expect([lapseOf(stream, snapshot), await session.isOpen()]).toEqual([expect.any(String), false]);
+    expect([recheckIdentity(stream, snapshot), await session.isOpen()]).toEqual([expect.any(String), false]);
   });
 
   it("is watched through a connector's login, which still refreshes after the server has used it", async () => {

@@ -1,4 +1,4 @@
-import type { Lapse } from "../../decision/lapse.js";
+import type { RecheckFailure } from "../../decision/recheck-identity.js";
 import { failure, type RpcError } from "../protocol/rpc.js";
 
 // What a client is told when the aggregator ends a call or a stream of its own accord.
@@ -7,7 +7,7 @@ export const SHUTTING_DOWN = failure("the server is shutting down, and has cance
 export const SESSION_ENDED = failure("the session has ended", "unknown_session");
 export const DISPLACED = failure("the session was closed to make room for another", "too_many_sessions");
 
-export const LAPSED: Readonly<Record<Lapse, RpcError>> = {
+export const LAPSED: Readonly<Record<RecheckFailure, RpcError>> = {
   withdrawn: failure("the credential is no longer accepted", "token_revoked"),
   outdated: failure("the credential must be presented again", "invalid_token"),
   expired: failure("the token has expired", "token_expired"),

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { JsonObject } from "../../base/json.js";
 import { SESSION_PREFIX } from "../../decision/checks/ownership.js";
-import { type Lapse, lapseOf } from "../../decision/lapse.js";
+import { type RecheckFailure, recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Access, ClientPeer, ClientSession } from "../client-peer.js";
@@ -84,7 +84,7 @@ export class HttpSession implements ClientSession {
   /** That of the latest request while it is good, and after that the stream's. */
   get access(): Access {
     const stream = this.#stream;
-    if (stream && lapseOf(this.#latest, this.#current()) && !stream.lapse()) this.#latest = stream.access;
+    if (stream && recheckIdentity(this.#latest, this.#current()) && !stream.lapse()) this.#latest = stream.access;
     return this.#latest;
   }
 
@@ -123,7 +123,7 @@ export class HttpSession implements ClientSession {
 
   /** Ends what has outlived its credential, and otherwise sends the changes that the stream has missed. */
   recheck(): void {
-    if (lapseOf(this.access, this.#current()) === "withdrawn") {
+    if (recheckIdentity(this.access, this.#current()) === "withdrawn") {
       this.close(LAPSED.withdrawn);
       return;
     }
@@ -139,7 +139,7 @@ export class HttpSession implements ClientSession {
   }
 
   /** The session goes on, so that its client can open the next stream with a credential that is good. */
-  protected streamLapsed(lapse: Lapse): void {
+  protected streamLapsed(lapse: RecheckFailure): void {
     this.endStream(LAPSED[lapse]);
   }
 

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
-import { lapseOf } from "../../decision/lapse.js";
+import { recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Access } from "../client-peer.js";
 import { RpcError } from "../protocol/rpc.js";
@@ -35,7 +35,7 @@ export class RunningCalls {
   /** A call that was allowed may outlast its token's expiry, but not its revocation. */
   endWithdrawn(current: Snapshot): void {
     for (const [controller, access] of this.#calls) {
-      if (lapseOf(access, current) === "withdrawn") controller.abort(LAPSED.withdrawn);
+      if (recheckIdentity(access, current) === "withdrawn") controller.abort(LAPSED.withdrawn);
     }
   }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { expiryOf, type Lapse, lapseOf } from "../../decision/lapse.js";
+import { expiryOf, type RecheckFailure, recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
@@ -39,11 +39,11 @@ export class SessionStream {
    * Why the stream may not be written to now, if it may not. Only expiry passes it on to a later credential: whoever
    * reads it may hold nothing but the one that was revoked.
    */
-  lapse(): Lapse | undefined {
+  lapse(): RecheckFailure | undefined {
     const current = this.#current();
-    const ofSuccessor = this.#successor && lapseOf(this.#successor, current);
+    const ofSuccessor = this.#successor && recheckIdentity(this.#successor, current);
     if (ofSuccessor && ofSuccessor !== "unverifiable") this.#successor = undefined;
-    const lapse = lapseOf(this.#access, current);
+    const lapse = recheckIdentity(this.#access, current);
     if (lapse !== "expired" || !this.#successor) return lapse;
     this.#access = this.#successor;
     this.#successor = undefined;

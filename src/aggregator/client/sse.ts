@@ -1,6 +1,6 @@
 import { TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/checks/ownership.js";
-import { expiryOf, type Lapse } from "../../decision/lapse.js";
 import type { Denial } from "../../decision/reasons.js";
+import { expiryOf, type RecheckFailure } from "../../decision/recheck-identity.js";
 import { SSE_PATH } from "../../decision/routes.js";
 import type { Message } from "../protocol/rpc.js";
 import { LAPSED } from "./end-errors.js";
@@ -24,7 +24,7 @@ class SseSession extends HttpSession {
     return mayOutlast ? this.sendForCall(message) : this.sendOnStream(message);
   }
 
-  protected override streamLapsed(lapse: Lapse): void {
+  protected override streamLapsed(lapse: RecheckFailure): void {
     const expiredFor = this.stream ? Date.now() - expiryOf(this.stream.access.caller) : 0;
     const mayWait = lapse === "expired" && (this.running.size > 0 || expiredFor < REFRESH_WAIT_MS);
     if (!mayWait) this.close(LAPSED[lapse]);

@@ -57,7 +57,7 @@ const LEGACY: Record<string, Handler> = {
     return { protocolVersion, ...(await describeServer(pool, client)) };
   },
   ping: () => ({}),
-  "logging/setLevel": inSession((_hub, { params }, session) => {
+  "logging/setLevel": inSession((_state, { params }, session) => {
     if (!LOG_LEVELS.includes(params.level as string))
       throw invalidParams(`level must be one of ${LOG_LEVELS.join(", ")}`);
     session.logLevel = params.level as string;
@@ -65,7 +65,7 @@ const LEGACY: Record<string, Handler> = {
   "resources/subscribe": inSession((state, { client, params }, session) =>
     subscribe(state, client, session, String(params.uri)),
   ),
-  "resources/unsubscribe": inSession((_hub, { params }, session) => unsubscribe(session, String(params.uri))),
+  "resources/unsubscribe": inSession((_state, { params }, session) => unsubscribe(session, String(params.uri))),
   "tasks/result": toTask,
   async "tasks/list"(state, { client, signal }) {
     const own = state.tasks.ownedBy(client, serversOf(state, client)).slice(0, MAX_LISTED_TASKS);

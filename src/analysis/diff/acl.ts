@@ -1,6 +1,6 @@
 import { unique } from "../../base/sets.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
-import { grantsOf } from "../../policy/grants.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { takesAddedServers } from "../known-tools.js";
 import { compileIsAffected } from "./affected-targets.js";
 import type { Change, ConfigVersion, ConfigVersions, Direction } from "./change.js";

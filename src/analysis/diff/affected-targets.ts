@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { AclConfig, GrantConfig } from "../../config/schema/acl.js";
 import { serversOf } from "../../config/schema/root.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { compileGlobs } from "../../policy/glob.js";
-import { grantsOf } from "../../policy/grants.js";
 import type { Target } from "../../policy/target.js";
 import type { ConfigVersion, ConfigVersions } from "./change.js";
 import { knownClass } from "./probes.js";

@@ -1,9 +1,9 @@
 import { isSameSet, unique } from "../../base/sets.js";
 import { allEntries } from "../../config/disabled-servers.js";
 import { serversOf } from "../../config/schema/root.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import type { ToolClass } from "../../policy/classifier/classify.js";
 import { compileGlobs, isLiteral } from "../../policy/glob.js";
-import { grantsOf } from "../../policy/grants.js";
 import type { Target } from "../../policy/target.js";
 import { toolAclsOf } from "../../policy/tool-acl.js";
 import { patternSpellings } from "../../policy/uri-spellings.js";

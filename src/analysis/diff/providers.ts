@@ -3,7 +3,7 @@ import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { userSources } from "../../config/user-sources.js";
 import { CLIENT_SUBJECT_PREFIX } from "../../identity/provider.js";
 import { roleNamesOf } from "../../identity/role-names.js";
-import { grantsOf } from "../../policy/grants.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { type Change, type ConfigVersions, settingChange } from "./change.js";
 import { listChanges } from "./comparators.js";
 

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { unique } from "../../base/sets.js";
 import type { Path } from "../../config/problems.js";
 import type { Config } from "../../config/schema/root.js";
-import { grantsOf } from "../../policy/grants.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { type Change, type ConfigVersions, settingChange } from "./change.js";
 
 /** Entries that are compared by what they mean, with the keys that those comparisons know of. */

@@ -2,8 +2,8 @@ import { allEntries, disabledNames } from "../../config/disabled-servers.js";
 import { type Path, type Problem, warning } from "../../config/problems.js";
 import type { AclConfig, GrantConfig, RuleConfig } from "../../config/schema/acl.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { compileGlob, compileGlobs } from "../../policy/glob.js";
-import { grantsOf } from "../../policy/grants.js";
 import { fullName } from "../../policy/target.js";
 import type { KnownTools } from "../known-tools.js";
 

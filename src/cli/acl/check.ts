@@ -12,7 +12,7 @@ import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
 import { collect } from "../options.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
-import { informedPolicy, serversToAsk } from "./informed-policy.js";
+import { informedPolicy, serversToAsk } from "./policy-with-tools.js";
 
 interface Options {
   readonly subject?: string;

@@ -7,7 +7,7 @@ import { findSource, folderOf } from "../../config/source.js";
 import { loadConfig } from "../../policy/load-config.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, formatOption, printJson, printTable } from "../output.js";
-import { informedPolicy } from "./informed-policy.js";
+import { informedPolicy } from "./policy-with-tools.js";
 
 async function sideOf(file: string): Promise<ConfigVersion> {
   const source = findSource(file, process.env);

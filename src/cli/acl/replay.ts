@@ -4,7 +4,7 @@ import { serversOf } from "../../config/schema/root.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
 import { type Format, formatOption, printJson, printTable } from "../output.js";
-import { informedPolicy } from "./informed-policy.js";
+import { informedPolicy } from "./policy-with-tools.js";
 import { type AuditSummary, readAudit } from "./read-audit.js";
 
 interface Options {

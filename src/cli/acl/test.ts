@@ -5,12 +5,12 @@ import { isAsked } from "../../analysis/known-tools.js";
 import { firstAllowed, tryCallWithKnownTools } from "../../analysis/try-call.js";
 import { readDataFile } from "../../config/data-file.js";
 import { name, names } from "../../config/schema/values.js";
-import { rulesOf } from "../../policy/grants.js";
+import { rulesOf } from "../../policy/acl-grants.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
 import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
-import { informedPolicy, serversToAsk } from "./informed-policy.js";
+import { informedPolicy, serversToAsk } from "./policy-with-tools.js";
 import { writtenArguments } from "./written-arguments.js";
 
 const KINDS = ["tool", "resource", "prompt"] as const;

@@ -6,7 +6,7 @@ import { parseJsonBody } from "../../oauth/params.js";
 import { type ConsoleRuntime, createContext, requireScope } from "../context.js";
 import { ConsoleError, toConsoleError } from "../errors.js";
 import { openApiDocument } from "./openapi.js";
-import { OPERATIONS, type Operation } from "./operations.js";
+import { type ApiOperation, OPERATIONS } from "./operations.js";
 
 const PATTERNS = OPERATIONS.map((operation) => ({
   operation,
@@ -21,7 +21,7 @@ function decodeSegment(segment: string): string {
   return new URLSearchParams(`id=${segment.replaceAll("+", "%2B")}`).get("id") ?? "";
 }
 
-function findOperation({ method, url }: Request): { operation: Operation<unknown>; id: string } {
+function findOperation({ method, url }: Request): { operation: ApiOperation<unknown>; id: string } {
   for (const { operation, pattern } of PATTERNS) {
     const match = pattern.exec(`${method} ${withoutQuery(url)}`);
     if (match) return { operation, id: decodeSegment(match[1] ?? "") };

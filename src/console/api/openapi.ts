@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { PRODUCT } from "../../base/product.js";
-import { OPERATIONS, type Operation } from "./operations.js";
+import { type ApiOperation, OPERATIONS } from "./operations.js";
 import { problem } from "./responses.js";
 
 function schemaOf(shape: z.ZodType, io: "input" | "output"): z.core.JSONSchema.BaseSchema {
@@ -12,7 +12,14 @@ const json = (shape: z.ZodType, io: "input" | "output" = "output"): object => ({
   content: { "application/json": { schema: schemaOf(shape, io) } },
 });
 
-function describe({ route, scope, summary, input, output, status = output ? 200 : 204 }: Operation<unknown>): object {
+function describe({
+  route,
+  scope,
+  summary,
+  input,
+  output,
+  status = output ? 200 : 204,
+}: ApiOperation<unknown>): object {
   const isQuery = route.startsWith("GET");
   const inPath = [...route.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
     name,

@@ -19,7 +19,7 @@ import {
 import { createToken, createTokenInput, listTokens, revokeToken } from "../tokens.js";
 import * as responses from "./responses.js";
 
-export interface Operation<Input = never> {
+export interface ApiOperation<Input = never> {
   /** The method, and the path with at most one `{id}` or `{name}`. */
   readonly route: string;
   readonly scope: ManagementScope;
@@ -32,7 +32,7 @@ export interface Operation<Input = never> {
   run(context: ConsoleContext, id: string, input: Input): unknown;
 }
 
-const operation = <Input>(definition: Operation<Input>): Operation<unknown> => definition;
+const operation = <Input>(definition: ApiOperation<Input>): ApiOperation<unknown> => definition;
 
 const plain = name.regex(/^\P{Cc}*$/u, "must have no control character");
 const page = z.strictObject({
@@ -53,7 +53,7 @@ function others(
   return { subject };
 }
 
-export const OPERATIONS: readonly Operation<unknown>[] = [
+export const OPERATIONS: readonly ApiOperation<unknown>[] = [
   operation({
     route: "GET /api/servers",
     scope: "mgmt.read",

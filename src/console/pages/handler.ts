@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from "express";
-import { type ConsolePage, issuerBase, issuerPath } from "../../config/oauth-paths.js";
+import { type ConsolePage, issuerBase, issuerPath } from "../../config/public-paths.js";
 import { allowedRequest } from "../../http/app.js";
 import { Cookies } from "../../http/cookies.js";
 import { type Html, html, isHtml } from "../../http/html.js";

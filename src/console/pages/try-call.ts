@@ -4,7 +4,7 @@ import { serversOf } from "../../config/schema/root.js";
 import { type Html, html } from "../../http/html.js";
 import { splitGroups } from "../../identity/claims.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
-import { grantsOf } from "../../policy/grants.js";
+import { grantsOf } from "../../policy/acl-grants.js";
 import { badge, chips, field } from "./components.js";
 import type { Page, View } from "./page.js";
 

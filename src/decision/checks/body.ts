@@ -7,7 +7,7 @@ import type { Denial } from "../reasons.js";
 import { checkEncoding, checkMediaType, checkNoBody, checkWholeBody } from "./http.js";
 
 /** Reads the JSON-RPC messages of a POST into the context. */
-export function readBody(context: DecisionContext): Denial | undefined {
+export function readMessages(context: DecisionContext): Denial | undefined {
   const { snapshot, request, route, facts } = context;
   if (request.method !== "POST") {
     facts.evaluations.push({ method: request.method, server: route.server });

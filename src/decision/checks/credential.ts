@@ -33,7 +33,7 @@ export function checkNotHeldToServer({ caller }: DecisionContext): Denial | unde
 }
 
 /** The user whom a login proxy names. Only Check knows the true peer, so it is here that such headers are believed. */
-export function proxiedUser({
+export function authenticateProxiedUser({
   snapshot,
   request,
   route,

@@ -4,7 +4,7 @@ import { denialOf } from "../policy-evaluator.js";
 import { type Denial, OTHER_SERVER } from "../reasons.js";
 
 /** A direct route's server may have a tool that was not known a moment ago. The aggregator asks its own. */
-export function learnTools({ snapshot, route, operations }: DecisionContext): Promise<undefined> | undefined {
+export function awaitUnknownTools({ snapshot, route, operations }: DecisionContext): Promise<undefined> | undefined {
   if (route.kind !== "direct") return undefined;
   const waits: Promise<unknown>[] = [];
   for (const { method, targets } of operations) {

@@ -1,5 +1,5 @@
 import type { Body, HttpRequest } from "../../decision/types.js";
-import { FieldReader } from "../protobuf.js";
+import { ProtobufReader } from "../protobuf.js";
 
 // Field numbers are those of proto/envoy/service/auth/v3/external_auth.proto.
 const HTTP = {
@@ -34,7 +34,7 @@ const RECURRING = new Set([
 ]);
 
 /** A map entry and a `HeaderValue` have the same first two fields. Repeats are joined, as Envoy joins them. */
-function addHeader(headers: Map<string, string>, entry: FieldReader): void {
+function addHeader(headers: Map<string, string>, entry: ProtobufReader): void {
   let name = "";
   let value = "";
   while (entry.next()) {
@@ -55,7 +55,7 @@ function extentOf(isPartial: string | undefined): Body["extent"] {
   return isPartial === "true" ? "partial" : "unstated";
 }
 
-function readHttp(http: FieldReader, peer: string): HttpRequest {
+function readHttp(http: ProtobufReader, peer: string): HttpRequest {
   const headers = new Map<string, string>();
   let method = "";
   let path = "";
@@ -92,14 +92,14 @@ function readHttp(http: FieldReader, peer: string): HttpRequest {
 
 /** Reads an encoded `CheckRequest`. */
 export function decodeCheckRequest(bytes: Buffer): HttpRequest {
-  const attributes = new FieldReader(bytes).seek(1)?.message();
+  const attributes = new ProtobufReader(bytes).seek(1)?.message();
   let peer: string | undefined;
-  let http: FieldReader | undefined;
+  let http: ProtobufReader | undefined;
   while (attributes?.next()) {
     // source.address.socket_address.address
     if (attributes.field === 1) peer = attributes.message().seek(1)?.message().seek(1)?.message().seek(2)?.word();
     // request.http
     else if (attributes.field === 4) http = attributes.message().seek(2)?.message();
   }
-  return readHttp(http ?? new FieldReader(NO_BYTES), peer ?? "");
+  return readHttp(http ?? new ProtobufReader(NO_BYTES), peer ?? "");
 }

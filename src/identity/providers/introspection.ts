@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { BadStatus, discover, fetchJson } from "../../base/fetch-json.js";
+import { BadStatus, fetchIssuerMetadata, fetchJson } from "../../base/fetch-json.js";
 import type { JsonObject } from "../../base/json.js";
 import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { digest } from "../../base/secrets.js";
@@ -114,7 +114,7 @@ export class IntrospectionProvider implements Provider {
   async #introspect(token: string): Promise<JsonObject> {
     const { issuer, userinfoWithoutAudienceCheck: userinfo, clientId = "" } = this.#config;
     const name = userinfo ? "userinfo_endpoint" : "introspection_endpoint";
-    const url = this.#url ?? (await discover(issuer))[name];
+    const url = this.#url ?? (await fetchIssuerMetadata(issuer))[name];
     if (typeof url !== "string") throw new Error(`its metadata has no ${name}`);
     this.#url = url;
     if (!userinfo) return postAsClient(url, { ...this.#config, clientId }, { token, token_type_hint: "access_token" });

@@ -1,5 +1,5 @@
 import { mayBeLocalHost } from "../../base/hosts.js";
-import { issuerBase } from "../../config/oauth-paths.js";
+import { issuerBase } from "../../config/public-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
 import type { Client } from "../clients/client.js";

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from "jose";
-import { issuerBase } from "../../config/oauth-paths.js";
+import { issuerBase } from "../../config/public-paths.js";
 import { PUBLIC_KEY_ALGORITHMS, verifyJwt } from "../../identity/verify-jwt.js";
 import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";

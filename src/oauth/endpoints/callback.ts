@@ -1,5 +1,5 @@
 import { AuthorizationResponseError } from "openid-client";
-import { issuerBase } from "../../config/oauth-paths.js";
+import { issuerBase } from "../../config/public-paths.js";
 import { needsConsent, promptForConsent, rememberConsent } from "../authorize/consent.js";
 import { cookiesOf, INTERACTION_SECONDS } from "../authorize/form-token.js";
 import { type AuthenticatedUser, refuseIfRevoked } from "../authorize/interaction.js";

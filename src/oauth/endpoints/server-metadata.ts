@@ -1,4 +1,4 @@
-import { issuerBase } from "../../config/oauth-paths.js";
+import { issuerBase } from "../../config/public-paths.js";
 import { GRANT_TYPES, JWT_BEARER } from "../../config/schema/oauth.js";
 import { PUBLIC_KEY_ALGORITHMS } from "../../identity/verify-jwt.js";
 import { AUTH_METHODS } from "../clients/authenticate.js";

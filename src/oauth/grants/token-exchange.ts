@@ -1,6 +1,6 @@
 import { canonicalResource } from "../../base/canonical-resource.js";
 import { ACCESS_TOKEN_TYPE, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
-import { expiryOf } from "../../decision/lapse.js";
+import { expiryOf } from "../../decision/recheck-identity.js";
 import { sealSourceCredential, sourceRevocationId, subjectId } from "../../identity/exchanged-tokens.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import { type Identity, isRefusal, PresentedCredentials } from "../../identity/provider.js";

@@ -1,5 +1,5 @@
 import { randomSecret } from "../../base/secrets.js";
-import { issuerBase } from "../../config/oauth-paths.js";
+import { issuerBase } from "../../config/public-paths.js";
 import { html } from "../../http/html.js";
 import { sendDialog } from "../../http/page.js";
 import { cookiesOf, createFormToken, INTERACTION_SECONDS, readFormToken } from "../authorize/form-token.js";

@@ -87,7 +87,7 @@ export function combineClaims({ rolesClaim }: UpstreamConfig, claimSets: ClaimSe
   return claims;
 }
 
-/** The places from which `combine` takes roles. */
+/** The places from which `combineClaims` takes roles. */
 export function placesOfRoles({ rolesClaim }: UpstreamConfig, claimSets: ClaimSets): ClaimPlace[] {
   return [...new Set(rolesClaim.flatMap((path) => placeOf(claimSets, path) ?? []))];
 }

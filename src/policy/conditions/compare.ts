@@ -1,6 +1,6 @@
+import { evaluateInLibrary } from "./cel-js-adapter.js";
 import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
-import { evaluateInLibrary } from "./library.js";
 import { compareNumbers, isNumeric, toDouble } from "./numbers.js";
 import { type CelMap, elementsOf, isMap, isPlainObject, lengthOf } from "./values.js";
 

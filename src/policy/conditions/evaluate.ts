@@ -1,9 +1,9 @@
 import type { ASTNode } from "@marcbachmann/cel-js";
+import { evaluateInLibrary, OPERAND_NAMES } from "./cel-js-adapter.js";
 import { contains, equals, isNull, isOrdered, lookUp, ORDERINGS } from "./compare.js";
 import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
 import { functionNamed } from "./functions.js";
-import { evaluateInLibrary, OPERAND_NAMES } from "./library.js";
 import { isNumeric, toDouble } from "./numbers.js";
 import { childrenOf, LOOPS, VARIABLES, type Variable } from "./parse.js";
 import { elementsOf } from "./values.js";

@@ -1,6 +1,6 @@
+import { evaluateInLibrary } from "./cel-js-adapter.js";
 import type { EvaluationContext } from "./context.js";
 import { UNDECIDABLE } from "./errors.js";
-import { evaluateInLibrary } from "./library.js";
 import { isLarge, isNumeric, toDouble, toLargeInteger } from "./numbers.js";
 import { compileRe2 } from "./parse.js";
 import { pathWithin } from "./path-within.js";

@@ -6,7 +6,7 @@ import { PRODUCT } from "../../../base/product.js";
 import type { BackendCredential, NoCredential } from "../../credentials/credential.js";
 import { BackendFault, NetworkFault } from "../faults.js";
 
-export interface HttpRequest {
+export interface BackendHttpRequest {
   readonly method: "GET" | "POST" | "DELETE";
   readonly url: URL;
   readonly headers: Readonly<Record<string, string>>;
@@ -46,7 +46,7 @@ function mayCarryCredential(home: URL, target: URL): boolean {
   return target.origin === home.origin || isUpgrade;
 }
 
-function redirectOf({ method, url }: HttpRequest, response: HttpResponse): URL | undefined {
+function redirectOf({ method, url }: BackendHttpRequest, response: HttpResponse): URL | undefined {
   const { status } = response;
   // The other statuses would turn a POST into a GET.
   const keepsMethod = status === 307 || status === 308 || (method === "GET" && status >= 301 && status <= 303);
@@ -79,7 +79,7 @@ export class BackendHttp {
     return this.#credential.refusal;
   }
 
-  async send(request: HttpRequest): Promise<HttpResponse> {
+  async send(request: BackendHttpRequest): Promise<HttpResponse> {
     const token = await this.#credential.token();
     const response = await this.#follow(request, token);
     if (response.status !== 401 || token === undefined) return response;
@@ -93,7 +93,7 @@ export class BackendHttp {
     return this.#follow(request, renewed);
   }
 
-  async #follow(first: HttpRequest, token: string | undefined): Promise<HttpResponse> {
+  async #follow(first: BackendHttpRequest, token: string | undefined): Promise<HttpResponse> {
     let request = first;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const response = await this.#sendOnce(request, token);
@@ -106,7 +106,7 @@ export class BackendHttp {
   }
 
   async #sendOnce(
-    { method, url, headers, body, signal }: HttpRequest,
+    { method, url, headers, body, signal }: BackendHttpRequest,
     token: string | undefined,
   ): Promise<HttpResponse> {
     const own = mayCarryCredential(this.url, url) ? this.#credential.headers(token) : {};

@@ -3,7 +3,7 @@ import type { Message } from "../../protocol/rpc.js";
 import { BackendFault, NotMcp, SessionLost } from "../faults.js";
 import { isEventStream, isOk, readEvents, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
-import { readMessages, type Transport } from "./transport.js";
+import { parseBackendMessages, type Transport } from "./transport.js";
 
 /** The HTTP+SSE transport of revision 2024-11-05. Its session is its stream, and ends with that. */
 export class SseTransport implements Transport {
@@ -41,7 +41,7 @@ export class SseTransport implements Transport {
         this.onclose?.(cause);
       };
       const reading = readEvents(response, {}, ({ event = "message", data }) => {
-        if (event === "message") for (const message of readMessages(data) ?? []) this.onmessage?.(message);
+        if (event === "message") for (const message of parseBackendMessages(data) ?? []) this.onmessage?.(message);
         if (event !== "endpoint") return;
         this.#endpoint = new URL(data, response.url);
         if (this.#endpoint.origin === response.url.origin) resolve();

@@ -9,7 +9,7 @@ import { stringifyExact } from "../../../jsonrpc/exact-numbers.js";
 import type { Logger } from "../../../telemetry/log.js";
 import type { Message } from "../../protocol/rpc.js";
 import { BackendFault, MAX_MESSAGE_SIZE } from "../faults.js";
-import { readMessages, type Transport } from "./transport.js";
+import { parseBackendMessages, type Transport } from "./transport.js";
 
 const MAX_LOG_CHARS = 8192;
 const EXIT_GRACE_MS = 1000;
@@ -114,7 +114,7 @@ export class StdioTransport implements Transport {
       if (/"(result|error)"\s*:/.test(start)) this.onoversize?.(idAtEnds(start, end));
       return;
     }
-    const messages = readMessages(line);
+    const messages = parseBackendMessages(line);
     if (!messages) this.#log.warn({ length: line.length }, "backend wrote a line that is not JSON");
     for (const message of messages ?? []) this.onmessage?.(message);
   }

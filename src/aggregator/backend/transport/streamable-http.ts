@@ -7,7 +7,7 @@ import { nextWaitMs, RETRY } from "../backoff.js";
 import { BackendFault, NetworkFault, NotMcp, SessionLost, TooLarge } from "../faults.js";
 import { isEventStream, isOk, readEvents, readText, type StreamPosition, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
-import { isAnswer, readMessages, type SendOptions, type Transport } from "./transport.js";
+import { isAnswer, parseBackendMessages, type SendOptions, type Transport } from "./transport.js";
 
 const CLOSE_WAIT_MS = 1000;
 const PING_MS = 5000;
@@ -103,7 +103,7 @@ export class StreamableHttpTransport implements Transport {
       return discard(response);
     }
     if (isEventStream(response)) return this.#followToAnswer(response, signal, onmessage);
-    const received = readMessages(await readText(response)) ?? [];
+    const received = parseBackendMessages(await readText(response)) ?? [];
     for (const each of received) onmessage?.(each);
     if (!received.some(isAnswer)) throw new NotMcp(`its reply to ${message.method} is not MCP`);
   }
@@ -112,7 +112,7 @@ export class StreamableHttpTransport implements Transport {
   async #answerIn(response: HttpResponse, sent: Message): Promise<Message> {
     const { status } = response;
     const text = await readText(response);
-    const [body] = readMessages(text) ?? [];
+    const [body] = parseBackendMessages(text) ?? [];
     const answer = isRequest(sent) && isObject(body?.error) ? body : undefined;
     const isNamed = answer !== undefined && String(answer.id) === String(sent.id);
     if (this.hasSession && mirroredHeaders(sent) === undefined) {
@@ -141,7 +141,7 @@ export class StreamableHttpTransport implements Transport {
         return false;
       }
       // A server that has no ping has looked the session up all the same.
-      return readMessages(await readText(response))?.[0]?.error?.code !== METHOD_NOT_FOUND;
+      return parseBackendMessages(await readText(response))?.[0]?.error?.code !== METHOD_NOT_FOUND;
     } catch {
       return false;
     }
@@ -186,7 +186,7 @@ export class StreamableHttpTransport implements Transport {
 
   #read(response: HttpResponse, position: StreamPosition, onmessage: SendOptions["onmessage"]): Promise<void> {
     return readEvents(response, position, ({ event = "message", data }) => {
-      if (event === "message") for (const message of readMessages(data) ?? []) onmessage?.(message);
+      if (event === "message") for (const message of parseBackendMessages(data) ?? []) onmessage?.(message);
     });
   }
 

@@ -32,7 +32,7 @@ export interface Transport {
 }
 
 /** The messages in a backend's text, with their numbers as written. Nothing if it is not JSON. */
-export function readMessages(text: string): Message[] | undefined {
+export function parseBackendMessages(text: string): Message[] | undefined {
   try {
     return [parseVerbatim(text)].flat().filter(isObject) as unknown as Message[];
   } catch {

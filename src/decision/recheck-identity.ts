@@ -16,7 +16,7 @@ export interface Authenticated {
 }
 
 /** Why an identity is no longer good. */
-export type Lapse =
+export type RecheckFailure =
   /** It was revoked, or its source is no longer trusted. */
   | "withdrawn"
   /** It might be read otherwise now. Its holder can come back with the same credential, or with the next one. */
@@ -25,7 +25,7 @@ export type Lapse =
   /** There has been no news of revocations for too long. It may turn out to be good. */
   | "unverifiable";
 
-type Check = (authenticated: Authenticated, current: Snapshot) => Lapse | undefined;
+type Check = (authenticated: Authenticated, current: Snapshot) => RecheckFailure | undefined;
 
 /** Computes a value once for each configuration. */
 function perConfig<T>(compute: (config: ServerAuthConfig) => T): (snapshot: Snapshot) => T {
@@ -165,14 +165,14 @@ const CHECKS: Readonly<Record<ServerAuthConfig["providers"][number], Check>> = {
  * Why an identity that was accepted earlier is not good under the current snapshot, or nothing if it still is.
  * It needs no token and asks nobody, so it serves where Check runs in another process, and before every message.
  */
-export function lapseOf(authenticated: Authenticated, current: Snapshot): Lapse | undefined {
+export function recheckIdentity(authenticated: Authenticated, current: Snapshot): RecheckFailure | undefined {
   const { caller } = authenticated;
   const { providers } = current.config.serverAuth;
   const provider = (providers.length > 0 ? providers : (["none"] as const)).find((name) => name === caller.provider);
   if (!provider) return "withdrawn";
-  const lapse = CHECKS[provider](authenticated, current);
-  if (lapse === "withdrawn" || lapse === "outdated") return lapse;
-  return Date.now() >= expiryOf(caller) ? "expired" : lapse;
+  const failure = CHECKS[provider](authenticated, current);
+  if (failure === "withdrawn" || failure === "outdated") return failure;
+  return Date.now() >= expiryOf(caller) ? "expired" : failure;
 }
 
 /** When an identity's credential expires, which may be never. */
