@@ -66,7 +66,7 @@ export class Aggregator {
   }
 
   readonly handler: RequestHandler = async (request, response, next) => {
-    const { snapshot, endpoint: route, caller, peer, body } = allowedRequest(response);
+    const { snapshot, route, caller, peer, body } = allowedRequest(response);
     if (route.kind !== "aggregator" || !caller) return next();
     const exchange: HttpExchange = {
       request,

@@ -10,9 +10,9 @@ import { readBody } from "./read-body.js";
 import { dropUnderscoreHeaders } from "./underscore-headers.js";
 
 /** A request that was decided and allowed. Only a guard makes one. */
-export interface AllowedRequest extends Assertion {
+export interface AllowedRequest extends Omit<Assertion, "route"> {
   readonly snapshot: Snapshot;
-  readonly endpoint: Route;
+  readonly route: Route;
   readonly body: Buffer;
 }
 
@@ -28,13 +28,13 @@ export function originOf({ headers }: IncomingMessage): Pick<HttpRequest, "schem
 }
 
 function verifyAssertion(snapshot: Snapshot, request: IncomingMessage): Omit<AllowedRequest, "body"> | undefined {
-  const endpoint = snapshot.routes.find(request.headers.host ?? "", request.url ?? "");
-  if (!endpoint) return undefined;
-  const statement = snapshot.assertions.verify(request.headers[ASSERTION_HEADER] as string | undefined, endpoint.id);
-  if (statement) return { ...statement, snapshot, endpoint };
-  // An endpoint that anyone may call needs no statement. The socket's address then only shares out rate limits.
-  const open = endpoint.kind === "public" && !takesLogin(endpoint);
-  return open ? { route: endpoint.id, peer: request.socket.remoteAddress ?? "", snapshot, endpoint } : undefined;
+  const route = snapshot.routes.find(request.headers.host ?? "", request.url ?? "");
+  if (!route) return undefined;
+  const assertion = snapshot.assertions.verify(request.headers[ASSERTION_HEADER] as string | undefined, route.id);
+  if (assertion) return { ...assertion, snapshot, route };
+  // An endpoint that anyone may call needs no assertion. The socket's address then only shares out rate limits.
+  const open = route.kind === "public" && !takesLogin(route);
+  return open ? { peer: request.socket.remoteAddress ?? "", snapshot, route } : undefined;
 }
 
 const UNCHECKED = denialResponse({
@@ -42,7 +42,7 @@ const UNCHECKED = denialResponse({
   message: "this request did not come through Envoy's authorization check",
 });
 
-/** Behind Envoy every connection is Envoy's, so only Check's signed statement says who is calling, and from where. */
+/** Behind Envoy every connection is Envoy's, so only Check's signed assertion says who is calling, and from where. */
 export function assertionGuard(current: () => Snapshot): RequestGuard {
   return async (request, response) => {
     const verified = verifyAssertion(current(), request);

@@ -46,12 +46,12 @@ function clientsHead(
 /** Under `--standalone`: passes a request on a direct route to its server, as Envoy would, and streams the response. */
 export function reverseProxy(log: Logger): RequestHandler {
   return async (request, response, next) => {
-    const { endpoint, body } = allowedRequest(response);
-    if (endpoint.kind !== "direct") return next();
-    if (endpoint.upstream === undefined) return sendDenial(response, UNAVAILABLE);
-    const url = new URL(endpoint.upstream);
+    const { route, body } = allowedRequest(response);
+    if (route.kind !== "direct") return next();
+    if (route.upstream === undefined) return sendDenial(response, UNAVAILABLE);
+    const url = new URL(route.upstream);
     url.search = request.url.slice(withoutQuery(request.url).length);
-    let slash = slashRedirect(endpoint.path, url);
+    let slash = slashRedirect(route.path, url);
     if (slash && url.searchParams.has(SLASH_PARAMETER)) {
       url.pathname = slash.twinPath;
       slash = undefined;
@@ -66,7 +66,7 @@ export function reverseProxy(log: Logger): RequestHandler {
     } catch (fault) {
       if (clientGone.signal.aborted) return;
       const { message, code } = fault as NodeJS.ErrnoException;
-      log.warn({ server: endpoint.server, cause: message || code }, "upstream is down");
+      log.warn({ server: route.server, cause: message || code }, "upstream is down");
       return sendDenial(response, UNAVAILABLE);
     }
 

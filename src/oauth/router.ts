@@ -69,7 +69,7 @@ function sendError(request: Request, response: Response, { caller }: Endpoint, e
 export function authorizationServer(record: (event: TokenEvent) => void): RequestHandler {
   const documents = new DocumentCache();
   return async (request, response, next) => {
-    const { snapshot, endpoint: route, peer, caller: proxied, body } = allowedRequest(response);
+    const { snapshot, route, peer, caller: proxied, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
     if (!issuer || route.kind !== "public" || !(route.name in ENDPOINTS)) return next();
     const endpoint = ENDPOINTS[route.name as OauthEndpoint];

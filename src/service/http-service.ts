@@ -29,7 +29,7 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
   const traced: RequestHandler | undefined =
     tracing &&
     ((request, response, next) => {
-      tracing.served(request, response, allowedRequest(response).endpoint.path);
+      tracing.served(request, response, allowedRequest(response).route.path);
       next();
     });
   const handlers = [

@@ -7,7 +7,7 @@ export const SHUTTING_DOWN = failure("the server is shutting down, and has cance
 export const SESSION_ENDED = failure("the session has ended", "unknown_session");
 export const DISPLACED = failure("the session was closed to make room for another", "too_many_sessions");
 
-export const LAPSED: Readonly<Record<RecheckFailure, RpcError>> = {
+export const RECHECK_ERRORS: Readonly<Record<RecheckFailure, RpcError>> = {
   withdrawn: failure("the credential is no longer accepted", "token_revoked"),
   outdated: failure("the credential must be presented again", "invalid_token"),
   expired: failure("the token has expired", "token_expired"),

@@ -8,7 +8,7 @@ import type { Access, ClientPeer, ClientSession } from "../client-peer.js";
 import { checkClientSupports, supportsUrlElicitation } from "../protocol/client-capabilities.js";
 import { fieldsOf, LOG_LEVELS } from "../protocol/mcp.js";
 import { failure, idKey, type Message, notification, RpcError } from "../protocol/rpc.js";
-import { LAPSED, SESSION_ENDED } from "./end-errors.js";
+import { RECHECK_ERRORS, SESSION_ENDED } from "./end-errors.js";
 import type { ResponseWriter } from "./response-writer.js";
 import { MissedChanges, SessionStream } from "./session-stream.js";
 
@@ -84,7 +84,7 @@ export class HttpSession implements ClientSession {
   /** That of the latest request while it is good, and after that the stream's. */
   get access(): Access {
     const stream = this.#stream;
-    if (stream && recheckIdentity(this.#latest, this.#current()) && !stream.lapse()) this.#latest = stream.access;
+    if (stream && recheckIdentity(this.#latest, this.#current()) && !stream.recheck()) this.#latest = stream.access;
     return this.#latest;
   }
 
@@ -124,23 +124,23 @@ export class HttpSession implements ClientSession {
   /** Ends what has outlived its credential, and otherwise sends the changes that the stream has missed. */
   recheck(): void {
     if (recheckIdentity(this.access, this.#current()) === "withdrawn") {
-      this.close(LAPSED.withdrawn);
+      this.close(RECHECK_ERRORS.withdrawn);
       return;
     }
     const stream = this.#stream;
     if (!stream) return;
-    const lapse = stream.lapse();
-    if (!lapse) {
+    const failure = stream.recheck();
+    if (!failure) {
       const missed = this.#missed?.takeFor(stream.access.caller) ?? [];
       for (const message of missed) stream.writer.send(message);
-    } else if (lapse !== "unverifiable") {
-      this.streamLapsed(lapse);
+    } else if (failure !== "unverifiable") {
+      this.streamRecheckFailed(failure);
     }
   }
 
   /** The session goes on, so that its client can open the next stream with a credential that is good. */
-  protected streamLapsed(lapse: RecheckFailure): void {
-    this.endStream(LAPSED[lapse]);
+  protected streamRecheckFailed(failure: RecheckFailure): void {
+    this.endStream(RECHECK_ERRORS[failure]);
   }
 
   endStream(cause: RpcError): void {
@@ -156,7 +156,7 @@ export class HttpSession implements ClientSession {
   /** False if there is no stream, or its credential is not good. */
   protected sendOnStream(message: Message): boolean {
     const stream = this.#stream;
-    return stream !== undefined && !stream.lapse() && stream.writer.send(message);
+    return stream !== undefined && !stream.recheck() && stream.writer.send(message);
   }
 
   /** Sends what belongs to a request, in its response while that is open. */

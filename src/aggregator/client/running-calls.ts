@@ -3,7 +3,7 @@ import { recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Access } from "../client-peer.js";
 import { RpcError } from "../protocol/rpc.js";
-import { LAPSED } from "./end-errors.js";
+import { RECHECK_ERRORS } from "./end-errors.js";
 
 /** Whether a call was given up by its client, which then gets no answer. One that we end is aborted with its error. */
 export function isCancelled(signal: AbortSignal): boolean {
@@ -35,7 +35,7 @@ export class RunningCalls {
   /** A call that was allowed may outlast its token's expiry, but not its revocation. */
   endWithdrawn(current: Snapshot): void {
     for (const [controller, access] of this.#calls) {
-      if (recheckIdentity(access, current) === "withdrawn") controller.abort(LAPSED.withdrawn);
+      if (recheckIdentity(access, current) === "withdrawn") controller.abort(RECHECK_ERRORS.withdrawn);
     }
   }
 

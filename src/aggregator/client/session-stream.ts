@@ -39,12 +39,12 @@ export class SessionStream {
    * Why the stream may not be written to now, if it may not. Only expiry passes it on to a later credential: whoever
    * reads it may hold nothing but the one that was revoked.
    */
-  lapse(): RecheckFailure | undefined {
+  recheck(): RecheckFailure | undefined {
     const current = this.#current();
     const ofSuccessor = this.#successor && recheckIdentity(this.#successor, current);
     if (ofSuccessor && ofSuccessor !== "unverifiable") this.#successor = undefined;
-    const lapse = recheckIdentity(this.#access, current);
-    if (lapse !== "expired" || !this.#successor) return lapse;
+    const failure = recheckIdentity(this.#access, current);
+    if (failure !== "expired" || !this.#successor) return failure;
     this.#access = this.#successor;
     this.#successor = undefined;
     return ofSuccessor;

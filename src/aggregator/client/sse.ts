@@ -3,7 +3,7 @@ import type { Denial } from "../../decision/reasons.js";
 import { expiryOf, type RecheckFailure } from "../../decision/recheck-identity.js";
 import { SSE_PATH } from "../../decision/routes.js";
 import type { Message } from "../protocol/rpc.js";
-import { LAPSED } from "./end-errors.js";
+import { RECHECK_ERRORS } from "./end-errors.js";
 import type { HttpExchange } from "./http-exchange.js";
 import { HttpSession } from "./http-session.js";
 import { joinSession, receiveAll } from "./legacy.js";
@@ -20,14 +20,14 @@ class SseSession extends HttpSession {
   }
 
   protected override sendDuring(message: Message, _reply: ResponseWriter | undefined): boolean {
-    const mayOutlast = this.running.size > 0 && this.stream?.lapse() === "expired";
+    const mayOutlast = this.running.size > 0 && this.stream?.recheck() === "expired";
     return mayOutlast ? this.sendForCall(message) : this.sendOnStream(message);
   }
 
-  protected override streamLapsed(lapse: RecheckFailure): void {
+  protected override streamRecheckFailed(failure: RecheckFailure): void {
     const expiredFor = this.stream ? Date.now() - expiryOf(this.stream.access.caller) : 0;
-    const mayWait = lapse === "expired" && (this.running.size > 0 || expiredFor < REFRESH_WAIT_MS);
-    if (!mayWait) this.close(LAPSED[lapse]);
+    const mayWait = failure === "expired" && (this.running.size > 0 || expiredFor < REFRESH_WAIT_MS);
+    if (!mayWait) this.close(RECHECK_ERRORS[failure]);
   }
 }
 

@@ -55,7 +55,7 @@ function readEntry(
   return templates;
 }
 
-/** Reads the servers of a file in any of the dialects. */
+/** Reads the servers of a file in any of the dialects: Claude's, Cursor's, VS Code's, Gemini CLI's and others. */
 export function readServers(document: ParsedDocument, context: ExpansionContext): NormalizedServers {
   const { value: root, templates } = document;
   const entries = new Map<string, ServerEntry>();

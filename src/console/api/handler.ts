@@ -40,11 +40,11 @@ function inputOf(request: Request, body: Buffer): unknown {
 /** The management API. Check has established the caller, as it does for an MCP request. */
 export function managementApi(runtime: ConsoleRuntime): RequestHandler {
   return async (request, response, next) => {
-    const { snapshot, endpoint, caller, peer, body } = allowedRequest(response);
+    const { snapshot, route, caller, peer, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
-    if (endpoint.kind === "public" && endpoint.name === "openapi")
+    if (route.kind === "public" && route.name === "openapi")
       return void response.json(openApiDocument(snapshot.config.serverAuth.publicUrl ?? ""));
-    if (endpoint.kind !== "api" || !issuer || !caller) return next();
+    if (route.kind !== "api" || !issuer || !caller) return next();
     response.set("cache-control", "no-store");
     try {
       if (caller.provider === "none") throw new ConsoleError(401, "the API needs a credential");

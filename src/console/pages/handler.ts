@@ -94,9 +94,9 @@ async function serve(request: Request, response: Response, page: Page, view: Vie
 /** The console's pages, for a user whom the login proxy names or who has logged in at a provider. */
 export function consolePages(runtime: ConsoleRuntime): RequestHandler {
   return async (request, response, next) => {
-    const { snapshot, endpoint, caller: proxied, peer, body } = allowedRequest(response);
+    const { snapshot, route, caller: proxied, peer, body } = allowedRequest(response);
     const issuer = issuerOf(snapshot);
-    if (endpoint.kind !== "public" || endpoint.name !== "console" || !issuer) return next();
+    if (route.kind !== "public" || route.name !== "console" || !issuer) return next();
     try {
       const { config } = issuer;
       const startedAt = Date.now();
@@ -116,7 +116,7 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       };
       const params = request.method === "POST" ? Params.ofBody(body) : Params.ofQuery(request.url);
       const view = viewOf(createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }), params);
-      const page = PAGES[endpoint.path.replace(/.*\/console|\/$/g, "") as ConsolePage];
+      const page = PAGES[route.path.replace(/.*\/console|\/$/g, "") as ConsolePage];
       await serve(request, response, page, view, cookies);
     } catch (fault) {
       const { status, message } = toConsoleError(fault);
