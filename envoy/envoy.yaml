@@ -48,7 +48,7 @@ static_resources:
                   name: envoy.access_loggers.extension_filters.cel
                   typed_config:
                     "@type": type.googleapis.com/envoy.extensions.access_loggers.filters.cel.v3.ExpressionFilter
-                    expression: response.code_details == 'request_payload_too_large'
+                    expression: response.code_details.startsWith('request_payload_too_large')
               headers_to_add:
               - header: { key: x-mcp-authz-reason, value: body_too_large }
               body:
@@ -61,11 +61,24 @@ static_resources:
                   name: envoy.access_loggers.extension_filters.cel
                   typed_config:
                     "@type": type.googleapis.com/envoy.extensions.access_loggers.filters.cel.v3.ExpressionFilter
-                    expression: response.code_details == 'ext_authz_error'
+                    expression: response.code_details.startsWith('ext_authz_error')
               headers_to_add:
               - header: { key: x-mcp-authz-reason, value: check_unavailable }
               body:
                 inline_string: '{"jsonrpc":"2.0","id":null,"error":{"code":503,"message":"the authorization service did not answer","data":{"reason":"check_unavailable"}}}'
+              body_format_override:
+                content_type: application/json
+                text_format_source: { inline_string: "%LOCAL_REPLY_BODY%" }
+            - filter:
+                extension_filter:
+                  name: envoy.access_loggers.extension_filters.cel
+                  typed_config:
+                    "@type": type.googleapis.com/envoy.extensions.access_loggers.filters.cel.v3.ExpressionFilter
+                    expression: response.code_details.startsWith('ext_proc_error')
+              headers_to_add:
+              - header: { key: x-mcp-authz-reason, value: list_unfilterable }
+              body:
+                inline_string: '{"jsonrpc":"2.0","id":null,"error":{"code":503,"message":"the list filter did not answer","data":{"reason":"list_unfilterable"}}}'
               body_format_override:
                 content_type: application/json
                 text_format_source: { inline_string: "%LOCAL_REPLY_BODY%" }
@@ -99,6 +112,47 @@ static_resources:
                 max_request_bytes: 4194304
                 allow_partial_message: false
                 pack_as_bytes: true
+          - name: mcp_authz.lists
+            typed_config:
+              "@type": type.googleapis.com/envoy.extensions.common.matching.v3.ExtensionWithMatcher
+              # Takes what the caller may not use out of a direct route's lists.
+              extension_config:
+                name: composite
+                typed_config:
+                  "@type": type.googleapis.com/envoy.extensions.filters.http.composite.v3.Composite
+              # Check marks the requests for lists. Tool calls and their results skip this filter.
+              xds_matcher:
+                matcher_list:
+                  matchers:
+                  - predicate:
+                      single_predicate:
+                        input:
+                          name: request-header
+                          typed_config:
+                            "@type": type.googleapis.com/envoy.type.matcher.v3.HttpRequestHeaderMatchInput
+                            header_name: x-mcp-list-filter
+                        value_match:
+                          safe_regex:
+                            google_re2: {}
+                            regex: .+
+                    on_match:
+                      action:
+                        name: filter-list
+                        typed_config:
+                          "@type": type.googleapis.com/envoy.extensions.filters.http.composite.v3.ExecuteFilterAction
+                          typed_config:
+                            name: envoy.filters.http.ext_proc
+                            typed_config:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_proc.v3.ExternalProcessor
+                              grpc_service:
+                                envoy_grpc: { cluster_name: mcp_authz_check }
+                              processing_mode:
+                                request_header_mode: SEND
+                                response_header_mode: SEND
+                                response_body_mode: STREAMED
+                              message_timeout: 8s
+                              failure_mode_allow: false
+                              status_on_error: { code: 503 }
           - name: envoy.filters.http.router
             typed_config:
               "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

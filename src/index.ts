@@ -1,5 +1,9 @@
 import { resolve } from "node:path";
 import type { ConfigSource } from "./config/source.js";
+import { LIST_FILTER_HEADER } from "./decision/identity-headers.js";
+import type { OpenListFilter } from "./decision/lists/open-filter.js";
+import { FILTERED_REQUEST } from "./decision/lists/response-filter.js";
+import { filterWebResponse } from "./decision/lists/web-response.js";
 import type { Decision as Outcome } from "./decision/types.js";
 import { headersAsEnvoySendsThem, UPGRADE_HEADERS } from "./http/node-headers.js";
 import { Runtime } from "./service/runtime.js";
@@ -36,6 +40,16 @@ export interface Allowed {
   readonly removeHeaders: readonly string[];
   /** To add to the server's response. */
   readonly responseHeaders: Readonly<Record<string, string>>;
+  /** Present where the server's response may hold a list. Put the response through one of its two functions. */
+  readonly listFilter?: ListFilter;
+}
+
+/** Takes what the caller may not use out of lists, and learns the tools that it sees. */
+export interface ListFilter {
+  /** A JSON-RPC message or batch. One with no list is returned as it is. */
+  message<Message>(message: Message): Message;
+  /** A whole response, as JSON or as an event stream. */
+  response(response: Response): Response;
 }
 
 /** The response to send in place of the server's. */
@@ -59,7 +73,7 @@ export interface Authorizer {
   close(): Promise<void>;
 }
 
-function publish(outcome: Outcome, headers: AuthorizerRequest["headers"]): Decision {
+function publish(outcome: Outcome, headers: AuthorizerRequest["headers"], open: OpenListFilter): Decision {
   if (!outcome.allowed) {
     const { reason, status, headers, body } = outcome;
     return { allowed: false, reason, status, headers: Object.fromEntries(headers), body };
@@ -67,14 +81,26 @@ function publish(outcome: Outcome, headers: AuthorizerRequest["headers"]): Decis
   const { identity } = outcome.facts;
   // An offer that was ignored must not be taken up by the server, whose further traffic would go unchecked.
   const offersUpgrade = Object.keys(headers).some((name) => name.toLowerCase() === "upgrade");
-  return {
+  const { [LIST_FILTER_HEADER]: mark, ...setHeaders } = Object.fromEntries(outcome.setHeaders);
+  const filter = open((name) => (name === LIST_FILTER_HEADER ? mark : setHeaders[name]));
+  const allowed: Allowed = {
     allowed: true,
     reason: outcome.reason,
     // The lists are copied, since the originals serve later decisions too.
     caller: identity && { issuer: identity.issuer, subject: identity.subject, roles: [...identity.roles] },
-    setHeaders: Object.fromEntries(outcome.setHeaders),
+    setHeaders,
     removeHeaders: [...outcome.removeHeaders, ...(offersUpgrade ? UPGRADE_HEADERS : [])],
     responseHeaders: Object.fromEntries(outcome.responseHeaders),
+  };
+  if (!filter || "status" in filter) return allowed;
+  return {
+    ...allowed,
+    setHeaders: { ...setHeaders, ...Object.fromEntries(FILTERED_REQUEST.set) },
+    removeHeaders: [...allowed.removeHeaders, ...FILTERED_REQUEST.remove],
+    listFilter: {
+      message: (message) => filter.message(message) as typeof message,
+      response: (response) => filterWebResponse(filter, response),
+    },
   };
 }
 
@@ -103,6 +129,7 @@ export async function createAuthorizer(options: AuthorizerOptions): Promise<Auth
           peer,
         }),
         headers,
+        runtime.openListFilter,
       );
     },
     reload: () => runtime.reload(),

@@ -1,5 +1,5 @@
 // A workload's calls as the Check requests that Envoy would make of them.
-import { loadAuthorizationService } from "../../dist/envoy/check/service.js";
+import { loadAuthorizationService } from "../../dist/envoy/grpc-server.js";
 import { ProtobufReader } from "../../dist/envoy/protobuf.js";
 import { bodyOf } from "./workloads.mjs";
 

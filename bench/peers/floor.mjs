@@ -1,6 +1,6 @@
 // The floor: a grpc-js service that decodes each request and allows it. Prints its address when it listens.
 import { Server, ServerCredentials } from "@grpc/grpc-js";
-import { loadAuthorizationService } from "../../dist/envoy/check/service.js";
+import { loadAuthorizationService } from "../../dist/envoy/grpc-server.js";
 
 const server = new Server({ "grpc.enable_channelz": 0 });
 server.addService(loadAuthorizationService(), { Check: (_call, respond) => respond(null, { status: { code: 0 } }) });

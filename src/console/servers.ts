@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import { z } from "zod";
-import { LISTS, type ListMethod } from "../aggregator/backend/listing.js";
 import type { JsonObject } from "../base/json.js";
 import { serversOf } from "../config/schema/root.js";
 import type { ServerConfig } from "../config/schema/servers.js";
 import { headerName, httpUrl } from "../config/schema/values.js";
+import { LISTS, type ListMethod } from "../jsonrpc/lists.js";
 import type { StoredServer } from "../store/servers.js";
 import type { ConsoleContext } from "./context.js";
 import { ConsoleError, notFound } from "./errors.js";

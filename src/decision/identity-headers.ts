@@ -7,6 +7,8 @@ import type { Header } from "./types.js";
 export const SUBJECT_HEADER = "x-mcp-subject";
 export const ROLES_HEADER = "x-mcp-roles";
 export const DECISION_HEADER = "x-mcp-decision";
+/** Set on each request whose response may hold a list, and removed from all others. Envoy matches on it. */
+export const LIST_FILTER_HEADER = "x-mcp-list-filter";
 
 /** What would make an MCP server take a request for part of a session, or for one of another method. */
 const SESSION_HEADERS = ["mcp-session-id", "last-event-id", "x-http-method-override"];
@@ -30,6 +32,8 @@ const dashed = (name: string): string => name.replaceAll("_", "-");
 export function encodeHeaderValue(text: string): string {
   return text.toWellFormed().replace(/[^ -~]|[%,]|^ | $/gu, encodeURIComponent);
 }
+
+export const encodeRoles = (roles: readonly string[]): string => roles.map(encodeHeaderValue).join(",");
 
 /** Makes the headers that an allowed request travels on with. A caller's are used again while they are fresh. */
 export class IdentityHeaders {
@@ -55,7 +59,7 @@ export class IdentityHeaders {
     if (!caller) return [assertion];
     const headers: Header[] = [
       [SUBJECT_HEADER, encodeHeaderValue(caller.subject)],
-      [ROLES_HEADER, caller.roles.map(encodeHeaderValue).join(",")],
+      [ROLES_HEADER, encodeRoles(caller.roles)],
       assertion,
     ];
     this.#latest.set(caller, { route, peer, at, headers });
@@ -93,6 +97,7 @@ export class HeaderRemover {
   ): readonly string[] {
     const seen: string[] = kind === "public" || kind === "api" ? [...SESSION_HEADERS] : [];
     if (kind !== "aggregator" && headers.has(DECISION_HEADER)) seen.push(DECISION_HEADER);
+    if (headers.has(LIST_FILTER_HEADER)) seen.push(LIST_FILTER_HEADER);
     for (const name of headers.keys()) {
       if (name === "authorization") continue;
       if (this.#credentials.has(name) || (name.includes("_") && this.#guarded.has(dashed(name)))) seen.push(name);

@@ -2,9 +2,12 @@ import type { Identity } from "../identity/provider.js";
 import type { DecisionContext } from "./context.js";
 import { denialResponse } from "./denial-response.js";
 import { fitHeaders } from "./header-size.js";
+import { LIST_FILTER_HEADER } from "./identity-headers.js";
+import { listRequestOf } from "./lists/marking.js";
+import { LIST_MODE_HEADER, LIST_PROBE, probedListMode } from "./lists/probe.js";
 import { type Denial, METHOD_NOT_FOUND } from "./reasons.js";
 import type { Route } from "./routes.js";
-import type { Decision, Deny } from "./types.js";
+import type { Decision, Deny, Header } from "./types.js";
 
 export function deny(context: DecisionContext<Route>, denial: Denial): Deny {
   const { facts, requestIds, corsHeaders, snapshot } = context;
@@ -13,13 +16,37 @@ export function deny(context: DecisionContext<Route>, denial: Denial): Deny {
   return denialResponse(isProbe ? { ...denial, codes: METHOD_NOT_FOUND } : denial, options);
 }
 
+/** The headers to set, unless they do not fit. Claims that do not fit are unknown to the list filter, which then lists more. */
+function headersToSet(
+  context: DecisionContext<Route>,
+  caller: Identity | undefined,
+  removals: readonly string[],
+): readonly Header[] | Denial {
+  const { snapshot, request, route } = context;
+  const identityHeaders = snapshot.identityHeaders.headers(route, request.peer, caller);
+  const fitted = (headers: readonly Header[]): readonly Header[] | Denial =>
+    fitHeaders(request, route, headers, removals, snapshot.config.serverAuth.limits);
+  const marked = (value: string): readonly Header[] | Denial =>
+    fitted([...identityHeaders, [LIST_FILTER_HEADER, value]]);
+
+  if (probedListMode(route, request) === "filter") return marked(LIST_PROBE);
+  const list = listRequestOf(context, caller);
+  if (!list) return fitted(identityHeaders);
+  const whole = marked(snapshot.listRequests.encode(list));
+  if (!("reason" in whole)) return whole;
+  return marked(snapshot.listRequests.encode({ ...list, caller: { ...list.caller, claims: null } }));
+}
+
 /** It is a denial after all where the caller's identity does not fit into the request's headers. */
 export function allow(context: DecisionContext<Route>, caller: Identity | undefined): Decision {
   const { snapshot, request, route, facts } = context;
-  const removeHeaders = snapshot.headerRemover.removals(request.headers, caller, route);
-  const identityHeaders = snapshot.identityHeaders.headers(route, request.peer, caller);
-  const setHeaders = fitHeaders(request, route, identityHeaders, removeHeaders, snapshot.config.serverAuth.limits);
+  const removals = snapshot.headerRemover.removals(request.headers, caller, route);
+  const setHeaders = headersToSet(context, caller, removals);
   if ("reason" in setHeaders) return deny(context, setHeaders);
+  // Envoy removes headers after it has set them, so a client's own copy would take ours away with it.
+  const isMarked = request.headers.has(LIST_FILTER_HEADER) && setHeaders.at(-1)?.[0] === LIST_FILTER_HEADER;
+  const removeHeaders = isMarked ? removals.filter((name) => name !== LIST_FILTER_HEADER) : removals;
+  const listMode = probedListMode(route, request);
   return {
     allowed: true,
     reason: route.kind === "public" ? "public" : "allowed",
@@ -27,6 +54,6 @@ export function allow(context: DecisionContext<Route>, caller: Identity | undefi
     setHeaders,
     decisionId: route.kind === "aggregator" ? facts.id : undefined,
     removeHeaders,
-    responseHeaders: context.corsHeaders,
+    responseHeaders: listMode ? [[LIST_MODE_HEADER, listMode]] : context.corsHeaders,
   };
 }

@@ -73,6 +73,7 @@ export const REASONS = {
   too_many_sessions: UNAVAILABLE,
   check_unavailable: UNAVAILABLE,
   upstream_unavailable: UNAVAILABLE,
+  list_unfilterable: UNAVAILABLE,
   internal_error: UNAVAILABLE,
 } as const satisfies Record<string, ErrorCodes>;
 

@@ -5,7 +5,8 @@ import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
 
 /** An endpoint that needs a credential: an MCP one, or the management API. */
-export interface McpRoute extends Omit<RouteConfig, "server" | "askUpstream"> {
+export interface McpRoute extends Omit<RouteConfig, "server" | "askUpstream" | "filterLists"> {
+  readonly filterLists?: boolean;
   readonly kind: "aggregator" | "direct" | "api";
   readonly id: string;
   /** The one server behind the route. Absent on `/mcp`, where names carry their server. */

@@ -19,6 +19,7 @@ import type { Store } from "../store/store.js";
 import { compileOrigins } from "./allowed-origins.js";
 import type { AuthFailures } from "./auth-failures.js";
 import { HeaderRemover, IdentityHeaders } from "./identity-headers.js";
+import { ListRequestCodec } from "./lists/list-request.js";
 import { RouteTable } from "./routes.js";
 import type { HttpRequest } from "./types.js";
 
@@ -67,6 +68,7 @@ export interface Snapshot {
   readonly headerRemover: HeaderRemover;
   readonly identityHeaders: IdentityHeaders;
   readonly assertions: AssertionSigner;
+  readonly listRequests: ListRequestCodec;
 }
 
 /** Only these are kept of a token, since they travel in the assertion. Nothing: a condition may read any. */
@@ -125,5 +127,6 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     headerRemover: new HeaderRemover(serverAuth),
     identityHeaders: new IdentityHeaders(assertions),
     assertions,
+    listRequests: new ListRequestCodec(serverAuth.assertionSecret ?? services.processKey),
   };
 }

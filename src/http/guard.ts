@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { denialResponse } from "../decision/denial-response.js";
 import { DECISION_HEADER } from "../decision/identity-headers.js";
+import type { LocalResponse } from "../decision/lists/open-filter.js";
 import { type Route, takesLogin } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import type { Decide, Deny, HttpRequest } from "../decision/types.js";
+import type { Decide, HttpRequest } from "../decision/types.js";
 import { ASSERTION_HEADER, type Assertion } from "../identity/assertion.js";
 import { headersAsEnvoySendsThem } from "./node-headers.js";
 import { readBody } from "./read-body.js";
@@ -19,7 +20,7 @@ export interface AllowedRequest extends Omit<Assertion, "route"> {
 /** Lets a request through, or answers it and resolves to nothing. */
 export type RequestGuard = (request: IncomingMessage, response: ServerResponse) => Promise<AllowedRequest | undefined>;
 
-export function sendDenial(response: ServerResponse, { status, headers, body }: Deny): undefined {
+export function sendDenial(response: ServerResponse, { status, headers, body }: LocalResponse): undefined {
   response.writeHead(status, Object.fromEntries(headers)).end(body);
 }
 

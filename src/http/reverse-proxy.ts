@@ -3,6 +3,16 @@ import { pipeline } from "node:stream";
 import type { RequestHandler } from "express";
 import { type OutboundResponse, outboundRequest } from "../base/outbound.js";
 import { denialResponse } from "../decision/denial-response.js";
+import { ListFilter } from "../decision/lists/list-filter.js";
+import type { OpenListFilter } from "../decision/lists/open-filter.js";
+import {
+  BodyFilter,
+  FILTERED_REQUEST,
+  FILTERED_RESPONSE,
+  filterChunks,
+  filterFor,
+  type HeaderChanges,
+} from "../decision/lists/response-filter.js";
 import { withoutQuery } from "../decision/routes.js";
 import {
   ownAuthorities,
@@ -43,10 +53,25 @@ function clientsHead(
   return isOwn ? undefined : unchanged;
 }
 
+function changeHeaders(headers: IncomingHttpHeaders, { set, remove }: HeaderChanges): void {
+  for (const [name, value] of set) headers[name] = value;
+  for (const name of remove) delete headers[name];
+}
+
+/** Under `--standalone`: does the list filter's part before any handler, as Envoy's ext_proc filter would. */
+export function listFiltering(open: OpenListFilter): RequestHandler {
+  return (request, response, next) => {
+    const opened = open((name) => request.get(name));
+    if (opened && !(opened instanceof ListFilter)) return sendDenial(response, opened);
+    response.locals.listFilter = opened;
+    next();
+  };
+}
+
 /** Under `--standalone`: passes a request on a direct route to its server, as Envoy would, and streams the response. */
 export function reverseProxy(log: Logger): RequestHandler {
   return async (request, response, next) => {
-    const { route, body } = allowedRequest(response);
+    const { route, body: requestBody } = allowedRequest(response);
     if (route.kind !== "direct") return next();
     if (route.upstream === undefined) return sendDenial(response, UNAVAILABLE);
     const url = new URL(route.upstream);
@@ -57,12 +82,19 @@ export function reverseProxy(log: Logger): RequestHandler {
       slash = undefined;
     }
 
+    const listFilter: ListFilter | undefined = response.locals.listFilter;
     const clientGone = new AbortController();
     response.on("close", () => clientGone.abort());
     let incoming: OutboundResponse;
     try {
       const headers = endToEnd(request.headers);
-      incoming = await outboundRequest(url, { method: request.method, headers, body, signal: clientGone.signal });
+      if (listFilter) changeHeaders(headers, FILTERED_REQUEST);
+      incoming = await outboundRequest(url, {
+        method: request.method,
+        headers,
+        body: requestBody,
+        signal: clientGone.signal,
+      });
     } catch (fault) {
       if (clientGone.signal.aborted) return;
       const { message, code } = fault as NodeJS.ErrnoException;
@@ -74,8 +106,18 @@ export function reverseProxy(log: Logger): RequestHandler {
     incoming.body.on("error", () => {});
     const head = clientsHead(incoming, url, slash);
     if (!head) return sendDenial(response, UNFOLLOWED);
+    const body = listFilter && filterFor(listFilter, head.status, (name) => head.headers[name]?.toString());
+    if (body && !(body instanceof BodyFilter)) return sendDenial(response, body);
+    if (body) changeHeaders(head.headers, FILTERED_RESPONSE);
     response.writeHead(head.status, { ...head.headers, ...response.getHeaders() });
     response.flushHeaders();
-    pipeline(incoming.body, response, () => response.end());
+    if (body)
+      pipeline(
+        incoming.body,
+        (chunks) => filterChunks(body, chunks),
+        response,
+        () => response.end(),
+      );
+    else pipeline(incoming.body, response, () => response.end());
   };
 }

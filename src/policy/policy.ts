@@ -213,6 +213,11 @@ export class Policy {
     }
   }
 
+  /** Whether any grant could give the caller anything on this server. If not, all of its lists are empty. */
+  mayReach(caller: Caller, server: string): boolean {
+    return judgedAs(caller).every((each) => this.acl.mayReach(each, server));
+  }
+
   /** What some arguments would allow is listed. */
   lists(caller: Caller, target: Target): boolean {
     return (target.kind !== "tool" && this.acl.listsAllResources) || this.bestVerdict(caller, target).allowed;

@@ -12,6 +12,10 @@ import { toolAclsOf } from "./tool-acl.js";
 /** The tools that the configured servers have announced. A changed tool is a new object. */
 export interface ToolCatalog {
   tool(server: string, name: string): ToolDescription | undefined;
+  /** The tool as a list on a direct route last showed it to a caller. `tool` may give a stricter account. */
+  observed?(server: string, name: string): ToolDescription | undefined;
+  /** Takes note of the tools in such a list. */
+  observe?(server: string, tools: readonly ToolDescription[]): void;
   /** Whether the upstreams of a server's routes have turned the question away, as opposed to not having answered. */
   cannotBeAsked?(server: string): boolean;
   /** Whether an upstream of the server is there to run calls, and yet has not said what its tools are. */
@@ -83,8 +87,11 @@ export class ToolClasses {
   isQuarantined(server: string, name: string, described?: ToolDescription): boolean {
     if (!this.#lock || this.#unlocked.includes(server)) return false;
     const locked = this.#locked(server, name);
-    const tool = described ?? this.#catalog.tool(server, name);
-    return !locked || (tool !== undefined && toolHash(tool) !== locked.hash);
+    if (!locked) return true;
+    const differs = (tool: ToolDescription | undefined): boolean =>
+      tool !== undefined && toolHash(tool) !== locked.hash;
+    if (described) return differs(described);
+    return differs(this.#catalog.tool(server, name)) || differs(this.#catalog.observed?.(server, name));
   }
 
   /** Whether a tool's name is all that there is to class it by. A server that is merely down is not such a one. */
@@ -96,9 +103,9 @@ export class ToolClasses {
   of(server: string, name: string, described?: ToolDescription): Classification {
     const pinned = this.pinned(server, name);
     if (pinned) return pinned;
-    if (this.classesByName(server)) return this.#byName.memo(name);
     const tool = described ?? this.#catalog.tool(server, name);
-    return tool ? classifyAnnounced(tool) : UNANNOUNCED;
+    if (tool) return classifyAnnounced(tool);
+    return this.classesByName(server) ? this.#byName.memo(name) : UNANNOUNCED;
   }
 
   /** The top-level arguments that a tool's schema lists. Nothing if the tool is unknown, or may take others. */

@@ -4,13 +4,16 @@ import type { Config } from "../config/schema/root.js";
 import { askedUrl } from "../config/schema/servers.js";
 import { stricter } from "../policy/classifier/announced.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
+import { toolHash } from "../policy/fingerprint.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
+import { ObservedTools } from "./observed-tools.js";
 import type { Part } from "./options.js";
 import { tokenIssuer } from "./token-issuer.js";
 
 const REFRESH_INTERVAL_MS = 10_000;
+const MAX_LOGGED_NAMES = 20;
 
 /** The backends and upstreams of a process, and the catalog of their tools. Each kind is loaded only if it has a use. */
 export class Backends implements ToolCatalog {
@@ -18,6 +21,7 @@ export class Backends implements ToolCatalog {
   readonly #parts: readonly Part[];
   readonly #log: Logger;
   readonly #metrics: Metrics;
+  readonly #observed = new ObservedTools((server, name) => this.#baselineOf(server, name));
   #upstreams: RouteUpstreams | undefined;
   #config: Config | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -29,6 +33,31 @@ export class Backends implements ToolCatalog {
   }
 
   tool(server: string, name: string): ToolDescription | undefined {
+    return stricter(this.#announced(server, name), this.observed(server, name));
+  }
+
+  observed(server: string, name: string): ToolDescription | undefined {
+    return this.#observed.get(server, name);
+  }
+
+  observe(server: string, tools: readonly ToolDescription[]): void {
+    const news = tools.filter((tool) => this.#observed.add(server, tool));
+    const lock = this.#config?.lockedTools;
+    if (!lock || this.#config?.serverAuth.toolLock?.except.includes(server)) return;
+    const drifted = news.filter((tool) => lock.get(server)?.get(tool.name)?.hash !== toolHash(tool));
+    if (drifted.length === 0) return;
+    this.#metrics.lockDrift.inc({ server }, drifted.length);
+    const names = drifted.slice(0, MAX_LOGGED_NAMES).map(({ name }) => name);
+    this.#log.warn({ server, count: drifted.length, tools: names }, "tools differ from the lock, and are quarantined");
+  }
+
+  #baselineOf(server: string, name: string): string {
+    const announced = this.#announced(server, name);
+    return `${this.#config?.lockedTools?.get(server)?.get(name)?.hash} ${announced && toolHash(announced)}`;
+  }
+
+  /** The tool as the server has listed it to mcp-authz itself. */
+  #announced(server: string, name: string): ToolDescription | undefined {
     let tool = this.pool?.tool(server, name);
     for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream.tools?.get(name));
     return tool;
@@ -71,6 +100,7 @@ export class Backends implements ToolCatalog {
   /** Never rejects. */
   async follow(config: Config): Promise<void> {
     this.#config = config;
+    this.#observed.keepOnly(config.routes.map(({ server }) => server));
     this.pool?.follow(config.mcpServers);
     this.#upstreams?.follow(config);
     this.#timer ??= setInterval(() => this.#refresh(), REFRESH_INTERVAL_MS).unref();

@@ -6,7 +6,7 @@ import { consolePages } from "../console/pages/handler.js";
 import { allowedRequest, createApp } from "../http/app.js";
 import { assertionGuard, standaloneGuard } from "../http/guard.js";
 import { listen } from "../http/listen.js";
-import { reverseProxy } from "../http/reverse-proxy.js";
+import { listFiltering, reverseProxy } from "../http/reverse-proxy.js";
 import { resourceMetadata } from "../oauth/endpoints/resource-metadata.js";
 import { authorizationServer } from "../oauth/router.js";
 import { RecheckScheduler } from "../oauth/upstream/recheck-scheduler.js";
@@ -34,6 +34,7 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
     });
   const handlers = [
     traced,
+    options.standalone ? listFiltering(runtime.openListFilter) : undefined,
     resourceMetadata,
     ...oauth,
     aggregator?.handler,

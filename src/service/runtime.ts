@@ -7,6 +7,7 @@ import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
 import { AuthFailures } from "../decision/auth-failures.js";
 import { decide } from "../decision/decide.js";
+import { listFilterOpener, type OpenListFilter } from "../decision/lists/open-filter.js";
 import { compileSnapshot, type Services, type Snapshot } from "../decision/snapshot.js";
 import type { Decide } from "../decision/types.js";
 import { KeyRing } from "../identity/issuer-keys.js";
@@ -27,6 +28,7 @@ import type { Part } from "./options.js";
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
   readonly reporter: Reporter;
+  readonly openListFilter: OpenListFilter;
   readonly tracing: Tracing | undefined;
   /** Hears of each other file that is part of the configuration. */
   onFile?: (file: string) => void;
@@ -49,6 +51,7 @@ export class Runtime {
     this.#log = log;
     this.#metrics = metrics;
     this.reporter = new Reporter(log, metrics);
+    this.openListFilter = listFilterOpener(this.current, this.reporter.listFiltered);
     const observer = identityObserver(log, metrics);
     this.#services = {
       keyRing: new KeyRing(observer),

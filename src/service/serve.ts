@@ -24,11 +24,17 @@ async function startTracing(log: Logger): Promise<Tracing | undefined> {
   return new Tracing(env, log);
 }
 
-async function startGrpc(options: ServeOptions, { current, decide }: Runtime): Promise<Listener> {
-  const { startCheckService } = await import("../envoy/check/service.js");
+async function startGrpc(options: ServeOptions, { current, decide, openListFilter }: Runtime): Promise<Listener> {
+  const { startCheckService } = await import("../envoy/grpc-server.js");
   const { grpcBind: bind, grpcTlsCert: cert, grpcTlsKey: key, grpcTlsClientCa: clientCa } = options;
   const tls = cert && key && { cert, key, clientCa };
-  return startCheckService({ bind, tls, decide, maxBodyBytes: current().config.serverAuth.limits.maxBodyBytes });
+  return startCheckService({
+    bind,
+    tls,
+    decide,
+    openListFilter,
+    maxBodyBytes: current().config.serverAuth.limits.maxBodyBytes,
+  });
 }
 
 function checkParts(options: ServeOptions, { serverAuth }: Config): void {

@@ -34,6 +34,16 @@ export class Metrics {
     "Calls that the candidate ACL decides otherwise",
     ["shadow"],
   );
+  readonly listsFiltered = this.#counter(
+    "lists_filtered_total",
+    "Lists on direct routes that were filtered or refused",
+    ["server", "result"],
+  );
+  readonly lockDrift = this.#counter(
+    "lock_drift_total",
+    "Tools that a list on a direct route showed to be new or changed",
+    ["server"],
+  );
   readonly oauthRequests = this.#counter("oauth_requests_total", "Requests to the authorization server", [
     "endpoint",
     "grant_type",

@@ -1,3 +1,4 @@
+import type { ListObserver } from "../decision/lists/list-filter.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Decision } from "../decision/types.js";
 import type { Identity } from "../identity/provider.js";
@@ -27,6 +28,7 @@ export class Reporter {
   readonly #log: Logger;
   readonly #metrics: Metrics;
   readonly #logsDecisions: boolean;
+  readonly #warn: ReturnType<typeof oncePerMinute>;
   #labeller!: Labeller;
   #issuer: string | undefined;
 
@@ -34,10 +36,10 @@ export class Reporter {
     this.#log = log;
     this.#metrics = metrics;
     this.#logsDecisions = log.isLevelEnabled("debug");
-    const warn = oncePerMinute(log);
+    this.#warn = oncePerMinute(log);
     this.audit = new AuditLog((records, cause) => {
       metrics.auditLost.inc(records);
-      warn("audit records are being lost", { cause });
+      this.#warn("audit records are being lost", { cause });
     });
   }
 
@@ -69,6 +71,11 @@ export class Reporter {
   finished(request: AuditedRequest, result: CallResult): void {
     if (this.audit.isOn) this.audit.write(resultLine(request, result), ownerOf(result.caller), true);
   }
+
+  readonly listFiltered: ListObserver = (server, fault) => {
+    this.#metrics.listsFiltered.inc({ server, result: fault === undefined ? "filtered" : "refused" });
+    if (fault !== undefined) this.#warn("a list could not be filtered, and was refused", { server, cause: fault });
+  };
 
   hasBacklog(caller: Identity): boolean {
     return this.audit.hasBacklog(ownerOf(caller));

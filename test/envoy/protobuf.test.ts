@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { decodeCheckRequest } from "../../src/envoy/check/request.js";
 import { encodeCheckResponse } from "../../src/envoy/check/response.js";
-import { loadAuthorizationService } from "../../src/envoy/check/service.js";
+import { loadAuthorizationService } from "../../src/envoy/grpc-server.js";
 import { OFFICIAL } from "../support/grpc.js";
 
 const text = fc.string({ unit: "binary", maxLength: 200 });

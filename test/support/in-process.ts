@@ -9,18 +9,18 @@ import { writeConfig } from "./config.js";
 import { bearer, request } from "./rpc.js";
 import { atEnd, send } from "./stack.js";
 
-/** `serve --standalone --only oauth` inside the test's process, where the clock can be moved. */
-export async function inProcess(configFor) {
+/** `serve --standalone`, by default with `--only oauth`, inside the test's process, where the clock can be moved. */
+export async function inProcess(configFor, only = ["oauth"]) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const file = writeConfig({ audit: { output: "none" }, ...configFor(url) });
   vi.stubEnv("MCP_CONFIG_DIR", dirname(file));
   const log = createLogger("silent");
   const metrics = new Metrics();
-  const runtime = new Runtime({ kind: "file", name: file }, ["oauth"], log, metrics);
+  const runtime = new Runtime({ kind: "file", name: file }, only, log, metrics);
   await runtime.load();
   await runtime.prepare();
-  const options = { bind: { host: "127.0.0.1", port }, standalone: true, only: ["oauth"] };
+  const options = { bind: { host: "127.0.0.1", port }, standalone: true, only };
   const listener = await startHttpService(options, runtime, log);
   atEnd(async () => {
     listener.abort();

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
+import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Access, ClientSession } from "../client-peer.js";
 import { type BackendCredential, NoCredential } from "../credentials/credential.js";
@@ -7,7 +8,7 @@ import { CHANGING_LISTS, type ChangingList } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, notification, RpcError } from "../protocol/rpc.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { IdleTime } from "./idle-time.js";
-import { fetchAll, type Items, LISTS, Listing, type ListMethod } from "./listing.js";
+import { fetchAll, type Items, Listing } from "./listing.js";
 import type { ConnectSettings } from "./open-connection.js";
 import { Reconnector } from "./reconnector.js";
 import type { CallOptions, RpcConnection, ServerDescription } from "./rpc-connection.js";

@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
+import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
@@ -17,7 +18,7 @@ import {
 } from "./backend-session.js";
 import { describeFault, errorForClient } from "./faults.js";
 import { capabilitiesOfUser } from "./handshake.js";
-import { type Items, LISTS, type ListMethod } from "./listing.js";
+import type { Items } from "./listing.js";
 import { PrivateSessions } from "./private-sessions.js";
 import type { RpcConnection } from "./rpc-connection.js";
 import { flawsOf } from "./well-formed.js";

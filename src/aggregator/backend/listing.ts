@@ -2,33 +2,10 @@ import { setTimeout as delay } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
-import type { TargetKind } from "../../jsonrpc/methods.js";
+import type { ListKind } from "../../jsonrpc/lists.js";
 import { stricter } from "../../policy/classifier/announced.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
-import type { ChangingList } from "../protocol/mcp.js";
 
-export interface ListKind {
-  /** The key of the items in the result. */
-  readonly field: string;
-  /** The key in an item that names it. */
-  readonly key: string;
-  readonly kind: TargetKind;
-  readonly capability: ChangingList;
-}
-
-export const LISTS = {
-  "tools/list": { field: "tools", key: "name", kind: "tool", capability: "tools" },
-  "prompts/list": { field: "prompts", key: "name", kind: "prompt", capability: "prompts" },
-  "resources/list": { field: "resources", key: "uri", kind: "resource", capability: "resources" },
-  "resources/templates/list": {
-    field: "resourceTemplates",
-    key: "uriTemplate",
-    kind: "resource",
-    capability: "resources",
-  },
-} as const satisfies Record<string, ListKind>;
-
-export type ListMethod = keyof typeof LISTS;
 export type Items = ReadonlyMap<string, JsonObject>;
 
 /** How long after a fetch began a client is still kept waiting for it, by how the one before it went. */

@@ -1,7 +1,7 @@
 import { PromptSchema, ResourceSchema, ResourceTemplateSchema, ToolSchema } from "@modelcontextprotocol/sdk/types.js";
 import type { JsonObject } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
-import type { ListMethod } from "./listing.js";
+import type { ListMethod } from "../../jsonrpc/lists.js";
 
 const SCHEMAS = {
   "tools/list": ToolSchema,

@@ -1,9 +1,10 @@
 import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
+import { LISTS } from "../../jsonrpc/lists.js";
 import type { Logger } from "../../telemetry/log.js";
 import { NotMcp, SessionLost } from "../backend/faults.js";
 import { paramsForRevision } from "../backend/handshake.js";
-import { fetchAll, type Items, LISTS } from "../backend/listing.js";
+import { fetchAll, type Items } from "../backend/listing.js";
 import { type ConnectSettings, openConnection } from "../backend/open-connection.js";
 import type { RpcConnection } from "../backend/rpc-connection.js";
 import { Subscriptions } from "../backend/subscriptions.js";

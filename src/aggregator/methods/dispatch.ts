@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
+import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import { METHODS, MODERN_VERSION } from "../../jsonrpc/methods.js";
-import { LISTS, type ListMethod } from "../backend/listing.js";
 import type { ClientPeer, ClientSession, McpRequest } from "../client-peer.js";
 import { LEGACY_VERSIONS, LOG_LEVELS, META } from "../protocol/mcp.js";
 import { invalidParams, methodNotFound } from "../protocol/rpc.js";

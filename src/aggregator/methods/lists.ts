@@ -1,10 +1,10 @@
 import type { JsonObject } from "../../base/json.js";
-import { judgedAs } from "../../policy/caller.js";
+import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
 import { fullName } from "../../policy/target.js";
 import { wireTemplate, wireUri } from "../../policy/wire-uri.js";
 import type { Backend } from "../backend/backend.js";
-import { type Items, LISTS, type ListMethod } from "../backend/listing.js";
+import type { Items } from "../backend/listing.js";
 import type { BackendPool } from "../backend/pool.js";
 import { flawsOf } from "../backend/well-formed.js";
 import type { Access, ClientPeer } from "../client-peer.js";
@@ -15,7 +15,7 @@ export function reachable(pool: BackendPool, { route, caller, snapshot }: Access
   return pool
     .all()
     .filter(({ name }) => name === (route.server ?? name) && name === (caller.server ?? name))
-    .filter(({ name }) => judgedAs(caller).every((each) => snapshot.policy.acl.mayReach(each, name)));
+    .filter(({ name }) => snapshot.policy.mayReach(caller, name));
 }
 
 const WIRE_NAMES: Readonly<Record<ListMethod, (server: string, name: string) => string>> = {

@@ -1,11 +1,12 @@
 import { checkDiscovery } from "./discovery.js";
 import { checkBody, checkChallenge, checkFilter } from "./filter.js";
 import { checkForgery } from "./forgery.js";
+import { checkLists } from "./lists.js";
 import { checkOpenPaths } from "./open-paths.js";
 import { ping } from "./probe.js";
 import { type DoctorResult, fail, skip } from "./result.js";
 
-const CHECKS = ["filter", "body", "challenge", "discovery", "forgery", "paths"] as const;
+const CHECKS = ["filter", "body", "challenge", "discovery", "forgery", "paths", "lists"] as const;
 
 export type DoctorCheck = DoctorResult & { readonly check: (typeof CHECKS)[number] };
 
@@ -21,6 +22,7 @@ async function* results(url: string, userHeaders: readonly string[]): AsyncGener
   yield discovery;
   yield await checkForgery(url, plain, server, userHeaders);
   yield await checkOpenPaths(url);
+  yield await checkLists(url);
 }
 
 export async function runChecks(url: string, userHeaders: readonly string[]): Promise<DoctorCheck[]> {

@@ -84,6 +84,12 @@ export const route = z.strictObject({
     .boolean()
     .default(true)
     .describe("Open a session at `upstream` to learn its tools. Without it, pins, the lock and names class them"),
+  filterLists: z
+    .boolean()
+    .default(true)
+    .describe(
+      "Show each caller only the tools, prompts and resources that it may use. Envoy needs the ext_proc filter",
+    ),
   forwardCredential: z.boolean().default(false).describe("Pass the client's credential to the server"),
   tool_acl: block(toolAcl).describe("Overrides of the read/write classifier, for this server name on every route"),
 });

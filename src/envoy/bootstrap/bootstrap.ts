@@ -7,6 +7,7 @@ import type { Denial } from "../../decision/reasons.js";
 import { directRoutes, type McpRoute } from "../../decision/routes.js";
 import { SLASH_PARAMETER, slashRedirect } from "../../decision/slash-redirect.js";
 import { checkCluster, httpCluster, isReplicated, socketAddress, typed, upstreamCluster } from "./clusters.js";
+import { listFilter } from "./list-filter.js";
 import { redirectFilter, redirectHandling } from "./redirects.js";
 
 export interface BootstrapOptions {
@@ -56,6 +57,8 @@ const COMMENTS: Readonly<Record<string, string>> = {
   grpc_service: "The timeout leaves room to fetch an issuer's new key.",
   failure_mode_allow: "Fail closed, with a status that does not make clients discard their tokens.",
   with_request_body: "The whole body, byte for byte. The size is serverAuth.limits.maxBodyBytes.",
+  extension_config: "Takes what the caller may not use out of a direct route's lists.",
+  xds_matcher: "Check marks the requests for lists. Tool calls and their results skip this filter.",
   hash_policy: "The aggregator's sessions are in one replica's memory. Check has set this header.",
   retry_policy: "Only what never reached a replica is tried again.",
   health_checks: "A replica that is down gets nothing, as long as another is up.",
@@ -94,7 +97,7 @@ function serviceRoute(match: object, cluster: string, replicas: readonly Bind[])
 }
 
 function localReply(details: string, denial: Denial): object {
-  const expression = `response.code_details == '${details}'`;
+  const expression = `response.code_details.startsWith('${details}')`;
   const typed_config = typed("access_loggers.filters.cel.v3.ExpressionFilter", { expression });
   return {
     filter: { extension_filter: { name: "envoy.access_loggers.extension_filters.cel", typed_config } },
@@ -118,13 +121,11 @@ function connectionManager(routes: object[], config: Config, replicas: readonly 
     status: "%RESPONSE_CODE%",
     authz: "%DYNAMIC_METADATA(envoy.filters.http.ext_authz)%",
   };
+  const service = { envoy_grpc: { cluster_name: CHECK_CLUSTER } };
+  const retries = isReplicated(replicas) && { retry_policy: RETRY };
   const extAuthz = typed("filters.http.ext_authz.v3.ExtAuthz", {
     transport_api_version: "V3",
-    grpc_service: {
-      envoy_grpc: { cluster_name: CHECK_CLUSTER },
-      timeout: CHECK_TIMEOUT,
-      ...(isReplicated(replicas) && { retry_policy: RETRY }),
-    },
+    grpc_service: { ...service, timeout: CHECK_TIMEOUT, ...retries },
     failure_mode_allow: false,
     status_on_error: { code: 503 },
     with_request_body: { max_request_bytes: maxBodyBytes, allow_partial_message: false, pack_as_bytes: true },
@@ -153,11 +154,13 @@ function connectionManager(routes: object[], config: Config, replicas: readonly 
           reason: "check_unavailable",
           message: "the authorization service did not answer",
         }),
+        localReply("ext_proc_error", { reason: "list_unfilterable", message: "the list filter did not answer" }),
       ],
     },
     route_config: { virtual_hosts: [{ name: "mcp", domains: ["*"], routes }] },
     http_filters: [
       { name: "envoy.filters.http.ext_authz", typed_config: extAuthz },
+      listFilter({ ...service, ...retries }, CHECK_TIMEOUT),
       ...(hasUpstreams ? [redirectFilter] : []),
       { name: "envoy.filters.http.router", typed_config: typed("filters.http.router.v3.Router") },
     ],

@@ -6,12 +6,14 @@ import { promisify } from "node:util";
 import { type MethodDefinition, Server, ServerCredentials, type ServiceDefinition } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { HealthImplementation } from "grpc-health-check";
-import { type Bind, formatBind, type Listener } from "../../base/bind.js";
-import type { Decide } from "../../decision/types.js";
-import { checkHandler } from "./handler.js";
+import { type Bind, formatBind, type Listener } from "../base/bind.js";
+import type { OpenListFilter } from "../decision/lists/open-filter.js";
+import type { Decide } from "../decision/types.js";
+import { checkHandler } from "./check/handler.js";
+import { listHandler, PROCESSOR_SERVICE } from "./lists/handler.js";
 
 export const SERVICE_NAME = "envoy.service.auth.v3.Authorization";
-const PROTO = fileURLToPath(new URL("../../../proto/envoy/service/auth/v3/external_auth.proto", import.meta.url));
+const PROTO = fileURLToPath(new URL("../../proto/envoy/service/auth/v3/external_auth.proto", import.meta.url));
 
 /** Room for the headers and the rest of a CheckRequest beside the largest body. */
 const ENVELOPE_BYTES = 4 * 1024 * 1024;
@@ -28,6 +30,7 @@ export interface CheckServiceOptions {
   readonly tls?: TlsFiles | undefined;
   readonly maxBodyBytes: number;
   readonly decide: Decide;
+  readonly openListFilter: OpenListFilter;
 }
 
 export function loadAuthorizationService(): ServiceDefinition {
@@ -48,7 +51,8 @@ async function removeDeadSocket(path: string): Promise<void> {
   probe.destroy();
 }
 
-export async function startCheckService({ bind, tls, maxBodyBytes, decide }: CheckServiceOptions): Promise<Listener> {
+export async function startCheckService(options: CheckServiceOptions): Promise<Listener> {
+  const { bind, tls, maxBodyBytes, decide, openListFilter } = options;
   const server = new Server({
     "grpc.enable_channelz": 0,
     "grpc.max_receive_message_length": maxBodyBytes + ENVELOPE_BYTES,
@@ -57,14 +61,16 @@ export async function startCheckService({ bind, tls, maxBodyBytes, decide }: Che
   const asIs = (bytes: Buffer): Buffer => bytes;
   const { path } = loadAuthorizationService().Check as MethodDefinition<Buffer, Buffer>;
   server.register(path, checkHandler(decide), asIs, asIs, "unary");
-  const health = new HealthImplementation({ "": "SERVING", [SERVICE_NAME]: "SERVING" });
+  server.register(`/${PROCESSOR_SERVICE}/Process`, listHandler(openListFilter), asIs, asIs, "bidi");
+  const services = ["", SERVICE_NAME, PROCESSOR_SERVICE];
+  const health = new HealthImplementation(Object.fromEntries(services.map((service) => [service, "SERVING"])));
   health.addToServer(server);
   if ("path" in bind) await removeDeadSocket(bind.path);
   const port = await promisify(server.bindAsync.bind(server))(formatBind(bind), credentialsFor(tls));
   return {
     address: formatBind("path" in bind ? bind : { ...bind, port }),
     drain() {
-      for (const service of ["", SERVICE_NAME]) health.setStatus(service, "NOT_SERVING");
+      for (const service of services) health.setStatus(service, "NOT_SERVING");
       return new Promise((resolve) => server.tryShutdown(() => resolve()));
     },
     abort: () => server.forceShutdown(),

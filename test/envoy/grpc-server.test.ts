@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { service as health } from "grpc-health-check";
 import { afterAll, beforeAll, expect, it } from "vitest";
-import { decide } from "../../../src/decision/decide.js";
-import { SERVICE_NAME, startCheckService } from "../../../src/envoy/check/service.js";
-import { TEAM, tempFolder } from "../../support/config.js";
-import { decider } from "../../support/decide.js";
-import { checkRequest, OFFICIAL, unary } from "../../support/grpc.js";
-import { bearer, call } from "../../support/rpc.js";
+import { decide } from "../../src/decision/decide.js";
+import { SERVICE_NAME, startCheckService } from "../../src/envoy/grpc-server.js";
+import { TEAM, tempFolder } from "../support/config.js";
+import { decider } from "../support/decide.js";
+import { checkRequest, OFFICIAL, unary } from "../support/grpc.js";
+import { bearer, call } from "../support/rpc.js";
 
 const { snapshot } = decider({ serverAuth: { ...TEAM, providers: ["bearer", "forwarded"] } });
 const start = (overrides = {}) =>

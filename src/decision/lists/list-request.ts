@@ -1,0 +1,49 @@
+import { deriveKey, digest, seal, unseal } from "../../base/secrets.js";
+import { ASSERTION_LIFETIME_MS } from "../../identity/assertion.js";
+import type { ListMethod } from "../../jsonrpc/lists.js";
+import type { Caller } from "../../policy/caller.js";
+import type { RequestIds } from "../denial-response.js";
+import { encodeRoles, LIST_FILTER_HEADER, ROLES_HEADER } from "../identity-headers.js";
+
+/** What Check tells the list filter, which may run in another process, about a request that it allowed. */
+export interface ListRequest {
+  readonly server: string;
+  readonly caller: Caller;
+  /** The lists that were asked for. Absent on a stream, which may carry any, and from any time. */
+  readonly methods?: readonly ListMethod[] | undefined;
+  readonly requestIds?: RequestIds | undefined;
+}
+
+interface Sealed {
+  readonly request: ListRequest;
+  readonly roles: string;
+  readonly until: number;
+}
+
+/**
+ * Writes and reads the header. It is encrypted, since an Envoy with no list filter passes it on to the server. It has
+ * only a digest of the roles, which are in their own header: twice, they could outgrow the server's limit on headers.
+ */
+export class ListRequestCodec {
+  readonly #key: Buffer;
+
+  constructor(secret: Buffer | string) {
+    this.#key = deriveKey(secret, "list filter");
+  }
+
+  encode(request: ListRequest): string {
+    const roles = digest(encodeRoles(request.caller.roles));
+    const lean = { ...request, caller: { ...request.caller, roles: [] } };
+    return seal(this.#key, { request: lean, roles, until: Date.now() + ASSERTION_LIFETIME_MS });
+  }
+
+  /** Nothing, unless a Check with the same secret has just set these headers. */
+  decode(header: (name: string) => string | undefined): ListRequest | undefined {
+    const sealed = unseal<Sealed>(this.#key, header(LIST_FILTER_HEADER) ?? "");
+    if (!sealed || Date.now() >= sealed.until) return undefined;
+    const joined = header(ROLES_HEADER) ?? "";
+    if (digest(joined) !== sealed.roles) return undefined;
+    const roles = joined ? joined.split(",").map(decodeURIComponent) : [];
+    return { ...sealed.request, caller: { ...sealed.request.caller, roles } };
+  }
+}

@@ -1,0 +1,79 @@
+import { type handleBidiStreamingCall, status } from "@grpc/grpc-js";
+import { ListFilter } from "../../decision/lists/list-filter.js";
+import type { OpenListFilter } from "../../decision/lists/open-filter.js";
+import { BodyFilter, FILTERED_REQUEST, FILTERED_RESPONSE, filterFor } from "../../decision/lists/response-filter.js";
+import {
+  carryOn,
+  changeHeaders,
+  decodeProcessingRequest,
+  type ProcessingRequest,
+  replaceChunk,
+  respondNow,
+} from "./messages.js";
+
+export const PROCESSOR_SERVICE = "envoy.service.ext_proc.v3.ExternalProcessor";
+
+/** One HTTP request and its response. Throws where Envoy leaves out a step that the next one rests on. */
+class FilteredExchange {
+  readonly #open: OpenListFilter;
+  #filter: ListFilter | "unfiltered" | undefined;
+  #body: BodyFilter | "unfiltered" | undefined;
+
+  constructor(open: OpenListFilter) {
+    this.#open = open;
+  }
+
+  answer(request: ProcessingRequest): Buffer {
+    switch (request.step) {
+      case "requestHeaders":
+        return this.#requestHeaders(request);
+      case "responseHeaders":
+        return this.#responseHeaders(request);
+      case "responseBody":
+        return this.#responseBody(request);
+      default:
+        return carryOn(request.step);
+    }
+  }
+
+  #requestHeaders({ step, headers }: ProcessingRequest): Buffer {
+    const opened = this.#open((name) => headers.get(name));
+    if (opened && !(opened instanceof ListFilter)) return respondNow(opened);
+    // A proxy with no matcher sends every request here.
+    this.#filter = opened ?? "unfiltered";
+    return opened ? changeHeaders(step, FILTERED_REQUEST) : carryOn(step);
+  }
+
+  #responseHeaders({ step, headers }: ProcessingRequest): Buffer {
+    if (!this.#filter) throw new Error("ext_proc needs request_header_mode: SEND");
+    const statusCode = Number(headers.get(":status") ?? 200);
+    const body =
+      this.#filter === "unfiltered" ? undefined : filterFor(this.#filter, statusCode, (name) => headers.get(name));
+    if (body && !(body instanceof BodyFilter)) return respondNow(body);
+    this.#body = body ?? "unfiltered";
+    return body ? changeHeaders(step, FILTERED_RESPONSE) : carryOn(step);
+  }
+
+  #responseBody({ step, body, isLast }: ProcessingRequest): Buffer {
+    if (!this.#body) throw new Error("ext_proc needs response_header_mode: SEND");
+    return this.#body === "unfiltered" ? carryOn(step) : replaceChunk(this.#body.push(body, isLast));
+  }
+}
+
+/** Envoy takes a stream that ends with OK as leave to pass the rest unfiltered. So it ends early only with an error. */
+export function listHandler(open: OpenListFilter): handleBidiStreamingCall<Buffer, Buffer> {
+  return (call) => {
+    const exchange = new FilteredExchange(open);
+    let hasFailed = false;
+    call.on("data", (bytes: Buffer) => {
+      if (hasFailed) return;
+      try {
+        call.write(exchange.answer(decodeProcessingRequest(bytes)));
+      } catch (fault) {
+        hasFailed = true;
+        call.emit("error", { code: status.INTERNAL, details: (fault as Error).message });
+      }
+    });
+    call.on("end", () => call.end());
+  };
+}
