@@ -52,6 +52,7 @@ const serverAuth = fields<ServerAuthConfig>({
   rateLimits: comparedElsewhere,
   trustedProxies: networks,
   maxFailuresPerMinute: ceiling,
+  answerDiscovery: harmless,
   denyStatus: harmless,
   allowedMethods: allowlist,
   allowedOrigins: origins,

@@ -47,6 +47,10 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
         .describe(
           "The address that clients use, without `/mcp`. Absent: `oauthAs.issuerUrl`, else taken from each request",
         ),
+      answerDiscovery: z
+        .boolean()
+        .default(false)
+        .describe("Check itself answers with the protected-resource metadata, where no HTTP service can be reached"),
       bearer: block(bearer).describe("Static tokens"),
       forwarded: block(forwarded).describe("Identity headers from a login proxy"),
       jwt: block(jwt).describe("Tokens of outside issuers"),
