@@ -1,8 +1,9 @@
-// `npm start`: Envoy, mcp-authz and two reference MCP servers on loopback, under examples/servers.json.
+// `npm start`: Envoy, mcp-authz and three MCP servers on loopback, under examples/servers.json.
 import { randomBytes } from "node:crypto";
 import { copyFileSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
+import { startNotes } from "./lib/demo-notes.mjs";
 import { freePort, startAuthz, startEnvoy } from "./lib/processes.mjs";
 import { findEnvoy, installAndBuild, ROOT } from "./lib/setup.mjs";
 import { startStandIn } from "./lib/stand-in.mjs";
@@ -23,6 +24,7 @@ writeFileSync(join(files, "hello.txt"), "Hello through mcp-authz.\n");
 const port = await freePort(10_000);
 const url = `http://127.0.0.1:${port}`;
 const standIn = await startStandIn(await freePort(port + 1), url);
+const notes = await startNotes();
 const env = {
   DEMO_URL: url,
   DEMO_LOGIN_URL: standIn.url,
@@ -30,6 +32,7 @@ const env = {
   PATH: [join(ROOT, "node_modules", ".bin"), process.env.PATH].join(delimiter),
   MCP_CONFIG_DIR: folder,
   DEMO_FILES: files,
+  DEMO_NOTES_URL: notes.url,
   READER_TOKEN: `reader-${randomBytes(12).toString("hex")}`,
   ADMIN_TOKEN: `admin-${randomBytes(12).toString("hex")}`,
 };
@@ -57,11 +60,17 @@ function showLog(line) {
   }
 }
 
-function curl(token, tool, args) {
-  const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method: "tools/call", params: { name: tool, arguments: args } });
-  const credential = token ? ` -H 'Authorization: Bearer ${token}'` : "";
-  return `curl -sw '\\nHTTP %{http_code}\\n' ${url}/mcp -H 'Content-Type: application/json'${credential} -d '${body}'`;
+function curl(token, path, message) {
+  const headers = ["Content-Type: application/json"];
+  if (path !== "/mcp") headers.push("Accept: application/json, text/event-stream");
+  if (token) headers.push(`Authorization: Bearer ${token}`);
+  const flags = headers.map((header) => `-H '${header}'`).join(" ");
+  const body = JSON.stringify({ jsonrpc: "2.0", id: 1, ...message });
+  return `curl -sw '\\nHTTP %{http_code}\\n' ${url}${path} ${flags} -d '${body}'`;
 }
+
+const curlCall = (token, name, args) =>
+  curl(token, "/mcp", { method: "tools/call", params: { name, arguments: args } });
 
 const interrupted = new Promise((resolve) => {
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve(true));
@@ -77,6 +86,7 @@ try {
 mcp-authz is running ${envoyBin ? "behind Envoy" : "standalone"}.
 
   MCP endpoint  ${url}/mcp
+  Direct route  ${url}/notes/mcp
   OAuth login   ${standIn.url}/demo (or give the endpoint to an MCP client; the login is a stand-in)
   Console       ${standIn.url}/console
   reader token  ${env.READER_TOKEN}
@@ -85,13 +95,16 @@ mcp-authz is running ${envoyBin ? "behind Envoy" : "standalone"}.
   Metrics       http://${authz.admin}/metrics
 
 # Allowed: the reader reads a file
-${curl(env.READER_TOKEN, "files__read_text_file", { path: join(files, "hello.txt") })}
+${curlCall(env.READER_TOKEN, "files__read_text_file", { path: join(files, "hello.txt") })}
 
 # Denied: the reader writes one (the admin's token may)
-${curl(env.READER_TOKEN, "files__write_file", { path: join(files, "new.txt"), content: "hi" })}
+${curlCall(env.READER_TOKEN, "files__write_file", { path: join(files, "new.txt"), content: "hi" })}
 
 # 401: no token
-${curl(undefined, "files__read_text_file", { path: join(files, "hello.txt") })}
+${curlCall(undefined, "files__read_text_file", { path: join(files, "hello.txt") })}
+
+# A direct route: the reader's list has no clear_notes (the admin's has)
+${curl(env.READER_TOKEN, "/notes/mcp", { method: "tools/list" })}
 
 Decisions appear below. Ctrl-C stops everything.`);
 
@@ -103,5 +116,6 @@ Decisions appear below. Ctrl-C stops everything.`);
   process.exitCode = 1;
 } finally {
   standIn.close();
+  notes.close();
   await Promise.all(started.map(({ stop }) => stop()));
 }

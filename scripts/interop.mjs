@@ -8,21 +8,26 @@ import {
 } from "./lib/interop.mjs";
 import { findJava, findKeycloak } from "./lib/keycloak.mjs";
 import { runTests } from "./lib/run-tests.mjs";
-import { findConformance, findEnvoy, findNode24, installAndBuild } from "./lib/setup.mjs";
+import { envoyFromWheel, findConformance, findEnvoy, findNode24, installAndBuild } from "./lib/setup.mjs";
 
 installAndBuild();
 const envoy = findEnvoy();
 const needs = [
   { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/interop/**" },
   {
+    found: envoyFromWheel("1.36.4") && envoyFromWheel("1.40.0"),
+    name: "Envoy 1.36.4 and 1.40.0 from PyPI",
+    tests: "test/interop/lists.test.ts",
+  },
+  {
     found: buildGoPrograms(),
     name: "Go and the programs in test/interop/go",
-    tests: "test/interop/{go-*,matrix/*,conformance/*}",
+    tests: "test/interop/{go-*,lists.*,matrix/*,conformance/*}",
   },
   ...Object.entries(PYTHON_PACKAGES).map(([name, requirement]) => ({
     found: findPythonPackage(name),
     name: `PyPI's ${requirement}`,
-    tests: "test/interop/{python-*,matrix/*}",
+    tests: "test/interop/{python-*,lists.*,matrix/*}",
   })),
   { found: findAppsExample(), name: "the MCP Apps example", tests: "test/interop/matrix/*" },
   {

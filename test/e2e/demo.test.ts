@@ -23,9 +23,9 @@ it.each([
     const outputs = demo.lines
       .filter((line) => line.startsWith("curl"))
       .map((line) => execSync(line, { encoding: "utf8" }));
-    expect(outputs).toEqual(
-      [/Hello through mcp-authz.*HTTP 200/s, /acl_denied/, /HTTP 401/].map((pattern) => expect.stringMatching(pattern)),
-    );
+    const patterns = [/Hello through mcp-authz.*HTTP 200/s, /acl_denied/, /HTTP 401/, /read_notes.*HTTP 200/s];
+    expect(outputs).toEqual(patterns.map((pattern) => expect.stringMatching(pattern)));
+    expect(outputs[3]).not.toContain("clear_notes");
 
     const family = await descendants(demo.child.pid);
     expect(await demo.stop("SIGINT")).toBe(0);

@@ -30,7 +30,7 @@ const failure = (check, fix) => ({ code: 1, failed: [{ check, fix: expect.string
 it("passes a sound deployment, on each kind of route, and finds a wrong path and a stopped Check", async () => {
   const { url, authz } = await startStack(configWith());
   for (const path of ["", "/direct"])
-    expect(await doctor(url + path)).toMatchObject({ code: 0, statuses: "pass,pass,pass,pass,pass,pass" });
+    expect(await doctor(url + path)).toMatchObject({ code: 0, statuses: "pass,pass,pass,pass,pass,pass,pass" });
   expect(await doctor(`${url}/elsewhere`)).toMatchObject(failure("filter", "routes"));
   await authz.stop();
   expect(await doctor(url)).toMatchObject(failure("filter", "--grpc-bind"));
@@ -73,7 +73,7 @@ it("catches a path on which an MCP server gets a stranger's message, and says wh
   expect(await exempting({ route: { cluster: "route_0" } })).toMatchObject(failure("paths", "every path"));
   expect(await exempting({ direct_response: { status: 404 } })).toMatchObject({
     code: 0,
-    statuses: "pass,pass,pass,pass,pass,skip",
+    statuses: "pass,pass,pass,pass,pass,skip,pass",
   });
 });
 
@@ -89,7 +89,7 @@ it("catches a forged user header that is believed, at /authorize or at the endpo
   const { url } = await startStack({
     serverAuth: { ...TEAM, providers: ["bearer", "forwarded"], forwarded: { header: "x-who" } },
   });
-  expect(await doctor(url)).toMatchObject({ code: 0, statuses: "pass,pass,pass,skip,pass,pass" });
+  expect(await doctor(url)).toMatchObject({ code: 0, statuses: "pass,pass,pass,skip,pass,pass,pass" });
   expect(await doctor(url, "--user-header", "X-Who")).toMatchObject(failure("forgery", "forwarded.trustedSourceCidrs"));
 });
 
@@ -107,7 +107,7 @@ it("catches a forged user header that goes round the provider, at any spelling a
 it("warns where no credential is needed, and names what is wrong with an address", async () => {
   expect(await doctor((await startStack({})).url)).toMatchObject({
     code: 0,
-    statuses: "pass,pass,warn,skip,skip,pass",
+    statuses: "pass,pass,warn,skip,skip,pass,pass",
   });
   const { failed } = await doctor(`http://127.0.0.1:${await freePort()}`);
   expect(failed).toMatchObject([{ detail: expect.stringContaining("ECONNREFUSED") }]);

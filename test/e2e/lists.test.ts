@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
@@ -7,7 +9,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { parse, stringify } from "yaml";
 import { freePort, startEnvoy } from "../../scripts/lib/processes.mjs";
-import { findEnvoy } from "../../scripts/lib/setup.mjs";
+import { findEnvoy, ROOT } from "../../scripts/lib/setup.mjs";
 import { startHttpBackend, startSseBackend } from "../support/backends.js";
 import { TEAM } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
@@ -233,9 +235,17 @@ it("fails closed under an Envoy that leaves out the response's headers", async (
   expect(text).not.toContain("inputSchema");
 });
 
-it("serves lists unfiltered under a bootstrap with no ext_proc filter, and doctor says so", async () => {
-  const url = await envoyWith((filters) => filters.splice(1, 1));
+it("goes on deciding under the bootstrap that fc80647 printed, with lists unfiltered, and doctor says so", async () => {
+  const port = await freePort();
+  const portOf = (address) => address.split(":").at(-1);
+  const ports = { 10000: port, 9191: portOf(envoy.authz.grpc), 8080: portOf(envoy.authz.http), 3000: scripted.port };
+  const released = readFileSync(join(ROOT, "test", "fixture", "bootstrap", "fc80647.yaml"), "utf8");
+  const edit = () => released.replace(/(?<=port_value: |127\.0\.0\.1:)\d+/g, (printed) => ports[printed]);
+  const { url, stop } = await startEnvoy(findEnvoy(), envoy.file, envoy.authz, { port, edit });
+  atEnd(stop);
   expect((await post(url, LIST, "plain")).text).toBe(listed(1));
+  expect((await post(url, call("b"), "result", bearer("admin-token"))).text).toBe(RESULT);
+  expect((await post(url, call("b"), "result")).reason).toBe("acl_denied");
   expect(await listsCheck(`${url}/x/mcp`)).toMatchObject({
     status: "warn",
     detail: expect.stringContaining("unfiltered"),

@@ -125,9 +125,10 @@ export function mainJob(options) {
     await expect(reader.callTool({ ...write("d.txt"), name: "write_file" })).rejects.toMatchObject({ code: 403 });
   });
 
-  it("decides each call on a direct route, whose lists are not filtered", async () => {
+  it("decides each call on a direct route, and filters its lists", async () => {
     const reader = await connect(`${url}/direct/mcp`, "reader-token");
-    expect(await toolNames(reader)).toContain("toggle-simulated-logging");
+    expect(await toolNames(reader)).toContain("get-sum");
+    expect(await toolNames(reader)).not.toContain("toggle-simulated-logging");
     expect((await reader.callTool({ name: "get-sum", arguments: { a: 1, b: 2 } })).content[0].text).toContain("3");
     await expect(reader.callTool({ name: "toggle-simulated-logging" })).rejects.toMatchObject({ code: 403 });
     expect(JSON.stringify(world.direct.seen)).not.toContain("toggle-simulated-logging");
