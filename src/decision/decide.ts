@@ -2,6 +2,7 @@ import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
 import { checkAuditBacklog } from "./checks/audit-backlog.js";
 import { readMessages } from "./checks/body.js";
 import { authenticateProxiedUser, checkCredential, checkNotHeldToServer } from "./checks/credential.js";
+import { answerDiscovery } from "./checks/discovery.js";
 import * as http from "./checks/http.js";
 import { checkNonMcpRequest, oauthDenialResponse } from "./checks/non-mcp-endpoints.js";
 import { answerPreflight, checkOrigin } from "./checks/origin.js";
@@ -58,7 +59,7 @@ function firstDenial(checks: readonly Check[], context: DecisionContext, from = 
 function decidePublic(context: DecisionContext<PublicRoute>): MaybePromise<Decision> {
   const denial = checkNonMcpRequest(context);
   if (denial) return oauthDenialResponse(denial, context);
-  return andThen(authenticateProxiedUser(context), (user) => allow(context, user));
+  return answerDiscovery(context) ?? andThen(authenticateProxiedUser(context), (user) => allow(context, user));
 }
 
 function runChecks(snapshot: Snapshot, request: HttpRequest, facts: Facts): MaybePromise<Decision> {

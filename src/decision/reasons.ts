@@ -44,6 +44,7 @@ export const REASONS = {
   unknown_session: refused(404),
   method_not_allowed: refused(405),
   cors_preflight: refused(204),
+  discovery_answered: refused(200),
 
   ambiguous_path: malformed(400),
   upgrade_refused: malformed(400),

@@ -13,6 +13,7 @@ export type DecisionLabels = Record<(typeof DECISION_LABELS)[number], string>;
 
 export function outcomeOf({ allowed, reason }: Decision): string {
   if (allowed) return "allow";
+  if (reason === "discovery_answered") return "discovery";
   return reason === "cors_preflight" ? "preflight" : "deny";
 }
 

@@ -1,8 +1,8 @@
 import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
 import { lintAudiences } from "../../src/analysis/lint/audiences.js";
+import { advertisedScopes } from "../../src/decision/advertised-scopes.js";
 import { challenge } from "../../src/decision/challenge.js";
-import { advertisedScopes } from "../../src/oauth/advertised-scopes.js";
 import { decider } from "../support/decide.js";
 import { serveHttp } from "../support/http.js";
 import { AUDIENCE, startIssuer } from "../support/issuer.js";

@@ -73,7 +73,10 @@ export function checkWholeBody({ headers, body }: HttpRequest, { maxBodyBytes }:
   }
   if (length === 0) return BODY_MISSING;
   if (body.extent === "unstated") {
-    return { reason: "body_truncated", message: "the proxy did not state that the body is whole" };
+    return {
+      reason: "body_truncated",
+      message: "the proxy did not state that the body is whole, and its size and Content-Length do not show it",
+    };
   }
   if (declared !== length || (body.size > 0 && body.size !== length)) {
     return { reason: "body_truncated", message: `the body's ${length} bytes are not its declared length` };

@@ -50,9 +50,14 @@ function addHeader(headers: Map<string, string>, entry: ProtobufReader): void {
   headers.set(name, earlier === undefined ? value : `${earlier},${value}`);
 }
 
-function extentOf(isPartial: string | undefined): Body["extent"] {
-  if (isPartial === "false") return "whole";
-  return isPartial === "true" ? "partial" : "unstated";
+/** Envoy says in a header whether it has cut the body. agentgateway does not, and then both lengths must vouch for it. */
+function extentOf(headers: ReadonlyMap<string, string>, size: number, length: number): Body["extent"] {
+  const isPartial = headers.get("x-envoy-auth-partial-body");
+  if (isPartial === "true") return "partial";
+  // Envoy gives a size with each body. With no length at all, the header may be a client's that another proxy passed on.
+  if (isPartial === "false") return size >= 0 || headers.has("content-length") ? "whole" : "unstated";
+  const isVouchedFor = isPartial === undefined && size === length && headers.get("content-length") === String(length);
+  return isVouchedFor ? "whole" : "unstated";
 }
 
 function readHttp(http: ProtobufReader, peer: string): HttpRequest {
@@ -77,7 +82,7 @@ function readHttp(http: ProtobufReader, peer: string): HttpRequest {
       for (const map = http.message(); map.seek(1); ) addHeader(headers, map.message());
   }
   const lossy = rawBody.length === 0;
-  const extent = extentOf(headers.get("x-envoy-auth-partial-body"));
+  const bytes = lossy ? body : rawBody;
   return {
     method,
     // Where TLS ends in front of Envoy, only this header knows. It shapes links, never a decision.
@@ -85,7 +90,7 @@ function readHttp(http: ProtobufReader, peer: string): HttpRequest {
     host,
     path,
     headers,
-    body: { bytes: lossy ? body : rawBody, extent, size, lossy },
+    body: { bytes, extent: extentOf(headers, size, bytes.length), size, lossy },
     peer,
   };
 }

@@ -1,5 +1,5 @@
-import { initialScopes, outsideLoginServer } from "../decision/challenge.js";
-import type { Snapshot } from "../decision/snapshot.js";
+import { initialScopes, outsideLoginServer } from "./challenge.js";
+import type { Snapshot } from "./snapshot.js";
 
 /** Keycloak's guide for MCP has a token get its audience from these scopes, so a client must ask for them. */
 const MCP_SCOPES = ["mcp:tools", "mcp:prompts", "mcp:resources"];
