@@ -28,6 +28,8 @@ export interface AuthorizerRequest {
   readonly body?: Uint8Array | string;
   /** The address that connected. */
   readonly peer: string;
+  /** The SPIFFE ID of the client certificate, once you have verified it. Never take it from a header. */
+  readonly workload?: string | undefined;
 }
 
 export interface Allowed {
@@ -115,7 +117,7 @@ export async function createAuthorizer(options: AuthorizerOptions): Promise<Auth
   await runtime.load().catch((fault) => runtime.close().then(() => Promise.reject(fault)));
   await runtime.prepare();
   return {
-    async decide({ method, scheme = "https", host, path, headers, body = "", peer }) {
+    async decide({ method, scheme = "https", host, path, headers, body = "", peer, workload }) {
       const bytes = Buffer.from(body);
       const whole = { bytes, extent: "whole", size: bytes.length, lossy: false } as const;
       return publish(
@@ -127,6 +129,7 @@ export async function createAuthorizer(options: AuthorizerOptions): Promise<Auth
           headers: headersAsEnvoySendsThem(headers),
           body: whole,
           peer,
+          workload: workload || undefined,
         }),
         headers,
         runtime.openListFilter,

@@ -1,5 +1,6 @@
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { type StaticHolder, tokenHolders } from "../identity/providers/bearer.js";
+import { compileWorkloadRoles } from "../identity/providers/workload.js";
 import type { Caller } from "../policy/caller.js";
 import type { Variable } from "../policy/conditions/parse.js";
 
@@ -30,20 +31,30 @@ function loginRoles(config: ServerAuthConfig, description: CallerDescription): s
   return [...new Set([...(description.roles ?? []), ...injected])];
 }
 
-/** With no roles given, the subject comes with each of its static tokens in turn. Anyone else has logged in. */
+/** The roles of a subject that is a listed workload. */
+function workloadRoles({ providers, workload }: ServerAuthConfig, subject: string): string[] | undefined {
+  return providers.includes("workload") ? compileWorkloadRoles(workload)(subject) : undefined;
+}
+
+/**
+ * With no roles given, the subject comes with each of its static tokens in turn, or as the workload that it is. Anyone
+ * else has logged in.
+ */
 export function callersOf(config: ServerAuthConfig, description: CallerDescription): Caller[] {
-  const { subject, roles, scopes, client, claims } = description;
+  const { subject, roles, scopes, client, claims, workload = null } = description;
   const known = [...staticHolders(config).values(), ...(admitsAnonymous(config) ? [ANONYMOUS] : [])];
   const held = roles ? [] : known.filter((holder) => holder.subject === subject);
+  const described = { subject, roles: loginRoles(config, description), scopes, client, claims, workload };
   if (held.length > 0)
-    return held.map((holder) => ({ subject, roles: holder.roles, scopes: scopes ?? holder.scopes, client, claims }));
-  return [{ subject, roles: loginRoles(config, description), scopes, client, claims }];
+    return held.map((holder) => ({ ...described, roles: holder.roles, scopes: scopes ?? holder.scopes }));
+  const listed = workloadRoles(config, subject);
+  return [listed ? { ...described, roles: roles ?? listed, workload: workload ?? subject } : described];
 }
 
 /** A caller of whom only this much is said. An empty subject is anyone. */
 export function describedCaller(config: ServerAuthConfig, description: CallerDescription): Caller {
   const { subject, scopes } = description;
-  const unknown: Variable[] = ["claims", "client"];
+  const unknown: Variable[] = ["claims", "client", "workload"];
   if (subject === "") unknown.push("subject");
   if (scopes === undefined) unknown.push("scopes");
   return { subject, roles: loginRoles(config, description), scopes, unknown };

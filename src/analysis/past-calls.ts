@@ -64,7 +64,7 @@ function readRecord(line: string): JsonObject | undefined {
   return record;
 }
 
-function callerOf({ subject, roles, scopes, client }: JsonObject): Caller {
+function callerOf({ subject, roles, scopes, client, workload }: JsonObject): Caller {
   if (typeof subject !== "string" || !isTextList(roles) || !isTextList(scopes ?? []))
     throw new Error("its subject, roles or scopes are missing or not text");
   return {
@@ -73,6 +73,7 @@ function callerOf({ subject, roles, scopes, client }: JsonObject): Caller {
     scopes: (scopes ?? undefined) as string[] | undefined,
     client: textOf(client),
     claims: null,
+    workload: textOf(workload) ?? null,
   };
 }
 

@@ -58,13 +58,14 @@ export class Replay {
     return tools.has(server) || policy.classes.classesByName(server) ? [policy.classOf(target)] : TOOL_CLASSES;
   }
 
-  /** Completing an argument is allowed if some arguments would be. Claims are not recorded, so those leave it open. */
-  #asCompletion(result: OfflineDecision): OfflineDecision {
-    const restsOnClaims = this.#policyWithTools.policy.acl.conditions.some(
+  /** Completing an argument is allowed if some arguments would be. What was not recorded of the caller leaves it open. */
+  #asCompletion({ caller }: PastCall, result: OfflineDecision): OfflineDecision {
+    const restsOnCaller = this.#policyWithTools.policy.acl.conditions.some(
       (condition) =>
-        reads(condition, "claims") && result.conditions.some((unresolved) => unresolved.endsWith(condition.source)),
+        (reads(condition, "claims") || (caller.workload === null && reads(condition, "workload"))) &&
+        result.conditions.some((unresolved) => unresolved.endsWith(condition.source)),
     );
-    return result.decision === "conditional" && !restsOnClaims ? { ...result, decision: "allow" } : result;
+    return result.decision === "conditional" && !restsOnCaller ? { ...result, decision: "allow" } : result;
   }
 
   #decideCall(call: PastCall): OfflineDecision {
@@ -74,7 +75,7 @@ export class Replay {
     const [first = CLASS_UNKNOWN, ...others] = this.#classesOf(call)
       .map((toolClass) => ({ ...call, toolClass }))
       .map((classed) => conditionalIfArgumentsUnknown(this.#policyWithTools, classed, decideOffline(policy, classed)))
-      .map((result) => (call.method === "completion/complete" ? this.#asCompletion(result) : result));
+      .map((result) => (call.method === "completion/complete" ? this.#asCompletion(call, result) : result));
     return others.every(({ decision }) => decision === first.decision) ? first : CLASS_UNKNOWN;
   }
 

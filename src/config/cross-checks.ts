@@ -6,6 +6,7 @@ import { issuerBase, oauthPaths } from "./public-paths.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl } from "./schema/values.js";
+import { doubtAboutGlob } from "./spiffe-globs.js";
 import { checkUserSources } from "./user-sources.js";
 
 const BLOCKS = {
@@ -14,6 +15,7 @@ const BLOCKS = {
   jwt: "jwt",
   introspection: "introspection",
   oauth_as: "oauthAs",
+  workload: "workload",
 } as const;
 
 function* checkProviders({ serverAuth }: Config): Iterable<Problem> {
@@ -68,6 +70,13 @@ function* checkForwarded({ serverAuth: { providers, forwarded, oauthAs } }: Conf
     `has "forwarded" beside oauthAs.upstreams: peers in ${forwarded?.trustedSourceCidrs.join(", ") ?? "loopback"} can ` +
       "call as any user by sending a header, and no provider is asked. Remove it unless they are a login proxy",
   );
+}
+
+function* checkWorkloads({ serverAuth: { workload } }: Config): Iterable<Problem> {
+  for (const glob of Object.keys(workload?.principals ?? {})) {
+    const doubt = doubtAboutGlob(glob);
+    if (doubt) yield warning(["serverAuth", "workload", "principals", glob], doubt);
+  }
 }
 
 function* checkProxies({ serverAuth: { trustedProxies } }: Config): Iterable<Problem> {
@@ -155,6 +164,7 @@ export function crossCheck(config: Config): Problem[] {
     checkProviders,
     checkOauth,
     checkForwarded,
+    checkWorkloads,
     checkProxies,
     checkConsole,
     checkUserSources,

@@ -6,6 +6,7 @@ import { forwarded } from "../config/schema/providers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { CLIENT_SUBJECT_PREFIX, type Identity } from "../identity/provider.js";
 import { holdersByTokenId } from "../identity/providers/bearer.js";
+import { compileWorkloadRoles } from "../identity/providers/workload.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** An identity, with the address from which it was accepted and the configuration under which it was. */
@@ -54,6 +55,14 @@ const checkForwarded: Check = ({ peer, snapshot }, current) => {
   const now = forwardedOf(current);
   if (!now.isTrusted(peer)) return "withdrawn";
   return before.header === now.header && before.groups_header === now.groups_header ? undefined : "outdated";
+};
+
+const workloadRoles = perConfig(({ workload }) => compileWorkloadRoles(workload));
+
+const checkWorkload: Check = ({ caller }, current) => {
+  const roles = workloadRoles(current)(caller.subject);
+  if (!roles) return "withdrawn";
+  return isSameSet(roles, caller.roles) ? undefined : "outdated";
 };
 
 type OutsideIssuer = UserSource & {
@@ -159,6 +168,7 @@ const CHECKS: Readonly<Record<ServerAuthConfig["providers"][number], Check>> = {
   jwt: checkOutside(({ jwt }) => jwt?.issuers ?? []),
   introspection: checkOutside(({ introspection }) => (introspection ? [introspection] : [])),
   oauth_as: checkOwn,
+  workload: checkWorkload,
 };
 
 /**

@@ -64,6 +64,7 @@ export interface Snapshot {
   hasAuditBacklog(caller: Identity): boolean;
   /** Whether anything depends on the exact numbers in a call's arguments. */
   readonly readsArguments: boolean;
+  readonly readsWorkload: boolean;
   readonly bindings: Bindings;
   readonly headerRemover: HeaderRemover;
   readonly identityHeaders: IdentityHeaders;
@@ -123,6 +124,9 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
       ),
     hasAuditBacklog: services.hasAuditBacklog ?? (() => false),
     readsArguments: config.audit.log_arguments || [policy, shadow].some((each) => each?.acl.conditions.length),
+    readsWorkload: [policy, shadow].some((each) =>
+      each?.acl.conditions.some((condition) => condition.fieldsOf("workload")?.length !== 0),
+    ),
     bindings: services.bindings,
     headerRemover: new HeaderRemover(serverAuth),
     identityHeaders: new IdentityHeaders(assertions),

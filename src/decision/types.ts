@@ -17,6 +17,8 @@ export interface HttpRequest {
   readonly body: Body;
   /** The address that connected to Envoy, or to this process under `--standalone`. */
   readonly peer: string;
+  /** The principal of the client certificate that Envoy verified. No header has a part in it. */
+  readonly workload?: string | undefined;
 }
 
 export interface Body {
@@ -58,6 +60,8 @@ export interface Facts {
   route?: Route | undefined;
   identity?: Identity | undefined;
   provider?: string | undefined;
+  /** Of a request whose credential was refused. Any other has it in its identity. */
+  workload?: string | undefined;
   /** In order, those after a refused one included. */
   readonly evaluations: Evaluation[];
   /** The exception behind `internal_error`, for the operator alone. */

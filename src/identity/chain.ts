@@ -14,6 +14,7 @@ import { type IntrospectionObserver, IntrospectionProvider } from "./providers/i
 import { jwtProvider, spellingsOf } from "./providers/jwt.js";
 import { noneProvider } from "./providers/none.js";
 import { oauthAsProvider } from "./providers/oauth-as.js";
+import { workloadProvider } from "./providers/workload.js";
 import type { ClaimObserver, UserReader } from "./user-reader.js";
 
 export type RecheckResult = "ok" | "refused" | "client_refused" | "unavailable";
@@ -65,15 +66,40 @@ function createProvider(
         services.observer,
         othersTokens(config),
       );
+    case "workload":
+      return workloadProvider(config.workload);
     case "oauth_as":
       return oauthAsProvider(services.ownTokens as OwnTokens, store.maxStaleSeconds * 1000, services.observer);
   }
 }
 
-/** The configured providers as one. */
+/** The headers in which a caller presents a credential. */
+function credentialHeaders({ providers, jwt, forwarded: proxy }: ServerAuthConfig): string[] {
+  return [
+    "authorization",
+    ...(providers.includes("jwt") ? (jwt?.issuers ?? []).flatMap(({ header }) => header ?? []) : []),
+    ...(providers.includes("forwarded") ? [(proxy ?? forwarded.parse({})).header] : []),
+  ];
+}
+
+/** The configured providers as one. A request with a credential is judged by that alone, and never as its workload. */
 export function providerChain(config: Config, services: ChainServices): Provider {
-  const providers = config.serverAuth.providers.map((name) => createProvider(name, config, services));
-  return providers.length === 0 ? noneProvider : firstOf(providers);
+  const { providers: names } = config.serverAuth;
+  const create = (name: (typeof names)[number]): Provider => createProvider(name, config, services);
+  const others = names.filter((name) => name !== "workload").map(create);
+  const asksWorkload = names.find((name) => name === "workload" || name === "none") === "workload";
+  if (!asksWorkload) return others.length === 0 ? noneProvider : firstOf(others);
+  if (others.length === 0) return create("workload");
+
+  const headers = credentialHeaders(config.serverAuth);
+  const withCredential = firstOf(others);
+  const without = firstOf([create("workload"), withCredential]);
+  return {
+    authenticate(presented) {
+      const isWorkloadAlone = presented.workload && !headers.some((name) => presented.headers.has(name));
+      return (isWorkloadAlone ? without : withCredential).authenticate(presented);
+    },
+  };
 }
 
 /** Reads the user whom a login proxy names at the authorization server. */

@@ -14,6 +14,8 @@ export interface Identity {
   readonly client?: string | undefined;
   /** Those of the token's claims that conditions read. `null`: they are not known. */
   readonly claims?: Readonly<Record<string, unknown>> | null | undefined;
+  /** The principal of the connection that this request came on. No part of the credential: see `withWorkload`. */
+  readonly workload?: string | undefined;
   /** When an access token expires, in milliseconds since the epoch. Other credentials have none. */
   readonly expiresAt?: number | undefined;
   /** The one server that a personal token reaches. */
@@ -90,13 +92,17 @@ export class PresentedCredentials {
   readonly resources: readonly string[];
   /** Absent where the request is for no one route. */
   readonly serving: AudienceFilter | undefined;
+  /** The principal of the connection's client certificate. */
+  readonly workload: string | undefined;
 
   constructor(
     headers: ReadonlyMap<string, string>,
     peer: string,
     resources: readonly string[] = [],
     serving?: AudienceFilter,
+    workload?: string,
   ) {
+    this.workload = workload;
     this.serving = serving;
     this.resources = resources;
     this.headers = headers;

@@ -2,6 +2,7 @@ import type { JsonObject } from "../base/json.js";
 import { presetOf } from "../config/presets.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
+import { SPIFFE_PREFIX } from "../config/spiffe-globs.js";
 import { userSources } from "../config/user-sources.js";
 import { readClaim } from "./claims.js";
 import { holdsEmail, isEmailVerified } from "./email.js";
@@ -44,6 +45,7 @@ export class UserReader {
     this.#prefixes = [
       ...userSources(config).flatMap(([{ subjectPrefix }]) => subjectPrefix || []),
       ...(oauthAs ? [CLIENT_SUBJECT_PREFIX] : []),
+      ...(config.providers.includes("workload") ? [SPIFFE_PREFIX] : []),
     ];
     this.#roleNames = roleNamesOf(config);
     this.#observer = observer;

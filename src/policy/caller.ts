@@ -11,6 +11,8 @@ export interface Caller {
   readonly client?: string | undefined;
   /** Those of the token's claims that conditions read. `null`: it has some, but they are not known. */
   readonly claims?: JsonObject | null | undefined;
+  /** The principal of its connection. Absent: it has none. `null`: that is not known. */
+  readonly workload?: string | null | undefined;
   /** Where it stands for many calls, the variables that differ between them. */
   readonly unknown?: readonly Variable[] | undefined;
 }

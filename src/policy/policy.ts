@@ -119,6 +119,7 @@ export class Policy {
       scopes: this.scopes.expand(caller.scopes ?? []),
       subject: caller.subject,
       client: caller.client ?? "",
+      workload: caller.workload === null ? undefined : (caller.workload ?? ""),
       server,
       tool: name,
     };

@@ -10,7 +10,7 @@ import type { ResponseWriter } from "./response-writer.js";
 const MAX_MISSED_CHARS = 32_768;
 
 const hasSameRights = (a: Identity, b: Identity): boolean =>
-  isDeepStrictEqual([a.roles, a.heldTo, a.scopes], [b.roles, b.heldTo, b.scopes]);
+  isDeepStrictEqual([a.roles, a.heldTo, a.scopes, a.workload || ""], [b.roles, b.heldTo, b.scopes, b.workload || ""]);
 
 /** The response that carries what belongs to no request, and the credential under which it may. */
 export class SessionStream {
@@ -32,6 +32,8 @@ export class SessionStream {
 
   /** Notes the credential of a later request in the session. */
   offer(access: Access): void {
+    // The stream stays on its own connection, so it cannot take on another workload's rights.
+    if ((access.caller.workload || "") !== (this.#access.caller.workload || "")) return;
     if (!this.#successor || expiryOf(access.caller) >= expiryOf(this.#successor.caller)) this.#successor = access;
   }
 

@@ -41,7 +41,7 @@ export function effectiveAccess(
 ): EffectiveAccess {
   const { policy } = version;
   // A caller here stands for all who have at least its roles.
-  const unknown: Variable[] = ["claims", "client", "scopes", "roles"];
+  const unknown: Variable[] = ["claims", "client", "scopes", "roles", "workload"];
   if (member.subject === ANYONE) unknown.push("subject");
   if (!isLiteral(target.server)) unknown.push("server");
   if (!isLiteral(target.name)) unknown.push("tool");

@@ -1,10 +1,11 @@
 import { unique, without } from "../../base/sets.js";
 import type { IntrospectionConfig, IssuerConfig, UpstreamConfig, UserSource } from "../../config/schema/issuers.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
-import { type ForwardedConfig, forwarded } from "../../config/schema/providers.js";
+import { type ForwardedConfig, forwarded, type WorkloadConfig } from "../../config/schema/providers.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
 import { admitsAnonymous } from "../callers.js";
 import { hasConditionOn } from "../offline-decision.js";
+import { mayGain, settingChange } from "./change.js";
 import {
   allowlist,
   type Comparator,
@@ -70,6 +71,22 @@ const proxySettings = credentials(fields<ForwardedConfig>({ trustedSourceCidrs: 
 export const forwardedSettings: Comparator<ForwardedConfig | undefined> = (before, after, path, versions) => {
   if (!versions.after.config.serverAuth.providers.includes("forwarded")) return [];
   return proxySettings(before ?? forwarded.parse({}), after ?? forwarded.parse({}), path, versions);
+};
+
+/** A workload has the roles of every glob that it matches, so with one glob gone it may stay and lose a deny. */
+const principals: Comparator<WorkloadConfig["principals"]> = (before, after, path, versions) =>
+  unique([...Object.keys(before), ...Object.keys(after)]).flatMap((glob) => {
+    const [from, to, at] = [before[glob], after[glob], [...path, glob]];
+    if (!from) return [settingChange("gain", at, "added")];
+    const lost = givenRoles(from.roles, to?.roles ?? [], [...at, "roles"], versions);
+    if (to) return lost;
+    const mayStay = Object.keys(after).some((other) => other.includes("*") || glob.includes("*"));
+    return [settingChange("loss", at, "removed"), ...(mayStay ? lost.filter(mayGain) : [])];
+  });
+
+export const workloadSettings: Comparator<WorkloadConfig | undefined> = (before, after, path, versions) => {
+  if (!versions.after.config.serverAuth.providers.includes("workload")) return [];
+  return credentials(principals)(before?.principals ?? {}, after?.principals ?? {}, [...path, "principals"], versions);
 };
 
 const narrowedScopes = lossesAsChanged(

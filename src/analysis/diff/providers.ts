@@ -1,5 +1,6 @@
 import { unique, without } from "../../base/sets.js";
 import type { ServerAuthConfig } from "../../config/schema/root.js";
+import { SPIFFE_PREFIX } from "../../config/spiffe-globs.js";
 import { userSources } from "../../config/user-sources.js";
 import { CLIENT_SUBJECT_PREFIX } from "../../identity/provider.js";
 import { roleNamesOf } from "../../identity/role-names.js";
@@ -12,10 +13,12 @@ type ProviderName = ServerAuthConfig["providers"][number];
 const PATH = ["serverAuth", "providers"];
 const BEARER_TOKEN_PROVIDERS: readonly ProviderName[] = ["bearer", "jwt", "introspection", "oauth_as"];
 
-/** Nothing after `none` is ever asked. */
+/** Nothing after `none` is ever asked. `workload` yields to every credential, wherever it is listed. */
 function chainOf({ providers }: ServerAuthConfig): ProviderName[] {
   if (providers.length === 0) return ["none"];
-  return providers.includes("none") ? providers.slice(0, providers.indexOf("none") + 1) : providers;
+  const asked = providers.includes("none") ? providers.slice(0, providers.indexOf("none") + 1) : providers;
+  const last: ProviderName[] = ["workload", "none"];
+  return asked.toSorted((a, b) => last.indexOf(a) - last.indexOf(b));
 }
 
 /** Whether the caller chooses what the provider sees. A request has one bearer token, which at most one of these knows. */
@@ -58,6 +61,7 @@ function headerOrderChanges(before: ServerAuthConfig, after: ServerAuthConfig): 
 
 function reservedPrefixes(config: ServerAuthConfig): string[] {
   const prefixes = userSources(config).flatMap(([{ subjectPrefix }]) => subjectPrefix || []);
+  if (config.providers.includes("workload")) prefixes.push(SPIFFE_PREFIX);
   return config.oauthAs ? [...prefixes, CLIENT_SUBJECT_PREFIX] : prefixes;
 }
 

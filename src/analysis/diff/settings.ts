@@ -14,7 +14,13 @@ import {
   networks,
   opaque,
 } from "./comparators.js";
-import { forwardedSettings, introspectionSettings, jwtSettings, oauthSettings } from "./identity-settings.js";
+import {
+  forwardedSettings,
+  introspectionSettings,
+  jwtSettings,
+  oauthSettings,
+  workloadSettings,
+} from "./identity-settings.js";
 import { routeSettings, serverSettings } from "./server-settings.js";
 
 function originsOnlyIn(config: ServerAuthConfig, other: ServerAuthConfig): string[] {
@@ -44,6 +50,7 @@ const serverAuth = fields<ServerAuthConfig>({
   jwt: jwtSettings,
   introspection: introspectionSettings,
   oauthAs: oauthSettings,
+  workload: workloadSettings,
   acl: comparedElsewhere,
   shadowAcl: harmless,
   toolLock: comparedElsewhere,

@@ -19,6 +19,7 @@ interface Options {
   readonly role?: string[];
   readonly scope?: string[];
   readonly client?: string;
+  readonly workload?: string;
   readonly claims?: JsonObject;
   readonly server?: string;
   readonly tool?: string;
@@ -80,8 +81,8 @@ async function run(options: Options, config: Config): Promise<void> {
   const needed = single ? serversToAsk(config, single, options.access !== undefined) : everyServer;
   if (single) warnOfUnknownServer(config, single.server);
   const informed = await informedPolicy(config, needed);
-  const { subject = "anonymous", role: roles, scope: scopes, client, claims, injectedRoles } = options;
-  const callers = callersOf(config.serverAuth, { subject, roles, scopes, client, claims, injectedRoles });
+  const { subject = "anonymous", role: roles, scope: scopes, client, claims, workload, injectedRoles } = options;
+  const callers = callersOf(config.serverAuth, { subject, roles, scopes, client, claims, workload, injectedRoles });
 
   const allTools = [...informed.tools].flatMap(([server, names]) =>
     names.map((name): Target => ({ kind: "tool", server, name })),
@@ -98,6 +99,7 @@ async function run(options: Options, config: Config): Promise<void> {
     return {
       decision,
       ...caller,
+      workload: caller.workload ?? undefined,
       ...target,
       class: classified?.class,
       rule,
@@ -124,6 +126,7 @@ export function addAclCheck(acl: Command): void {
       collect,
     )
     .option("--client <id>", "the OAuth client, for conditions")
+    .option("--workload <id>", 'the principal of the connection, for conditions; "" for none (default: not known)')
     .option("--claims <json>", "the token's claims, for conditions", parseObject)
     .option("--server <name>", "the server; without it, names are server__name")
     .option("--tool <name>", "a tool")

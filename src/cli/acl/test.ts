@@ -24,6 +24,7 @@ const testCase = z
     injectedRoles: z.boolean().optional(),
     scopes: names.optional(),
     client: name.optional(),
+    workload: z.string().optional(),
     claims: fields.optional(),
     server: name.optional(),
     tool: name.optional(),

@@ -5,6 +5,7 @@ import { checkLists } from "./lists.js";
 import { checkOpenPaths } from "./open-paths.js";
 import { ping } from "./probe.js";
 import { type DoctorResult, fail, skip } from "./result.js";
+import { checkNotWorkload } from "./workload.js";
 
 const CHECKS = ["filter", "body", "challenge", "discovery", "forgery", "paths", "lists"] as const;
 
@@ -17,7 +18,7 @@ async function* results(url: string, userHeaders: readonly string[]): AsyncGener
   if (filter.status === "fail") return;
   const plain = await ping(url);
   yield checkBody(plain);
-  yield checkChallenge(plain);
+  yield (await checkNotWorkload(url, plain)) ?? checkChallenge(plain);
   const { server, ...discovery } = await checkDiscovery(url, plain);
   yield discovery;
   yield await checkForgery(url, plain, server, userHeaders);

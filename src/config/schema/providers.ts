@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { flawOfGlob } from "../spiffe-globs.js";
 import { jwtIssuer } from "./issuers.js";
 import { cidr, headerName, name, names } from "./values.js";
 
@@ -28,5 +29,18 @@ export const jwt = z.strictObject({
   issuers: z.array(jwtIssuer).min(1, "must list at least one issuer").describe("Issuers whose tokens are accepted"),
 });
 
+export const workload = z.strictObject({
+  principals: z
+    .record(z.string(), z.strictObject({ roles: names.default([]).describe("The roles of the workloads that match") }))
+    .superRefine((principals, context) => {
+      for (const glob of Object.keys(principals)) {
+        const message = flawOfGlob(glob);
+        if (message) context.addIssue({ code: "custom", message, path: [glob] });
+      }
+    })
+    .describe("SPIFFE IDs that need no token. A `*` is one segment, or the end of a service account's name"),
+});
+
+export type WorkloadConfig = z.output<typeof workload>;
 export type BearerConfig = z.output<typeof bearer>;
 export type ForwardedConfig = z.output<typeof forwarded>;

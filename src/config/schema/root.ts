@@ -7,7 +7,7 @@ import { introspection } from "./issuers.js";
 import { rateLimit, scopeRule } from "./limits.js";
 import { oauthAs } from "./oauth.js";
 import { type OutboundConfig, outbound } from "./outbound.js";
-import { bearer, forwarded, jwt } from "./providers.js";
+import { bearer, forwarded, jwt, workload } from "./providers.js";
 import { route, type ServerConfig, server, serverName } from "./servers.js";
 import { baseUrl, block, cidr, count, name, names, scopes, secret } from "./values.js";
 
@@ -39,7 +39,7 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
   z
     .strictObject({
       providers: z
-        .array(z.enum(["none", "bearer", "forwarded", "jwt", "introspection", "oauth_as"]))
+        .array(z.enum(["none", "bearer", "forwarded", "jwt", "introspection", "oauth_as", "workload"]))
         .default([])
         .describe("Credential kinds, tried in order. Empty: everyone is `anonymous`"),
       publicUrl: baseUrl
@@ -55,6 +55,7 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
       forwarded: block(forwarded).describe("Identity headers from a login proxy"),
       jwt: block(jwt).describe("Tokens of outside issuers"),
       introspection: block(introspection).describe("Opaque tokens of an outside issuer"),
+      workload: block(workload).describe("Workloads of the mesh, known by their client certificates"),
       oauthAs: block(oauthAs).describe("The built-in authorization server"),
       acl: block(acl).describe("Who may use what. Absent: every authenticated caller may use everything"),
       shadowAcl: block(acl).describe("A candidate ACL, whose disagreements are recorded and change nothing"),

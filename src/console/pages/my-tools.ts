@@ -25,7 +25,7 @@ export const myToolsPage: Page = {
     const sections = serversOf(config).flatMap((server) => {
       const rows = toolsOf(context, server, principalOf(context.caller)).flatMap((tool) => {
         const target = { kind: "tool", server, name: String(tool.name) } as const;
-        const { decision } = decideOffline(policy, { caller: context.caller, target });
+        const { decision } = decideOffline(policy, { caller: { ...context.caller, workload: null }, target });
         const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;
         return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
       });

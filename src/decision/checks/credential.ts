@@ -1,10 +1,12 @@
 import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { type Identity, isRefusal, PresentedCredentials, type Refusal } from "../../identity/provider.js";
+import { withWorkload } from "../../identity/with-workload.js";
 import { audienceFilter } from "../audiences.js";
 import { challenge } from "../challenge.js";
 import type { DecisionContext } from "../context.js";
 import { type Denial, OTHER_SERVER, REASONS, tryLater } from "../reasons.js";
 import { type PublicRoute, takesLogin } from "../routes.js";
+import { WORKLOAD_PROBE_ANSWER, WORKLOAD_PROBE_HEADER } from "../workload-probe.js";
 
 function withChallenge({ snapshot, request, route }: DecisionContext, refusal: Refusal, hasToken: boolean): Denial {
   if (REASONS[refusal.reason].status !== 401) return refusal;
@@ -19,12 +21,19 @@ function withChallenge({ snapshot, request, route }: DecisionContext, refusal: R
 export function checkCredential(context: DecisionContext): MaybePromise<Denial | undefined> {
   const { snapshot, request, route, facts } = context;
   const audiences = audienceFilter(route, snapshot.routes, snapshot.config.serverAuth.publicUrl);
-  const credentials = new PresentedCredentials(request.headers, request.peer, route.resources, audiences);
+  const { headers, peer, workload } = request;
+  // The API makes tokens, which would take a workload's rights out of the mesh.
+  const offered = route.kind === "api" ? undefined : workload;
+  const credentials = new PresentedCredentials(headers, peer, route.resources, audiences, offered);
   return andThen(snapshot.providers.authenticate(credentials), (outcome) => {
     facts.provider = outcome.provider;
-    if (isRefusal(outcome)) return withChallenge(context, outcome, credentials.token !== undefined);
-    facts.identity = outcome;
-    return undefined;
+    if (isRefusal(outcome)) {
+      facts.workload = workload;
+      return withChallenge(context, outcome, credentials.token !== undefined);
+    }
+    // Where conditions read it, the audit says that there was none, so that a replay knows.
+    facts.identity = withWorkload(outcome, workload ?? (snapshot.readsWorkload ? "" : undefined));
+    return outcome.provider === "workload" && headers.has(WORKLOAD_PROBE_HEADER) ? WORKLOAD_PROBE_ANSWER : undefined;
   });
 }
 

@@ -22,11 +22,11 @@ export function listRequestOf(
   if (route.kind !== "direct" || !route.filterLists || !identity) return undefined;
   const isStream = request.method === "GET" && carriesResponses(request);
   if (!isStream && !operations.some(({ method }) => isListMethod(method))) return undefined;
-  const { subject, roles, heldTo, scopes, client, claims } = identity;
+  const { subject, roles, heldTo, scopes, client, claims, workload } = identity;
   const methods = [...new Set(operations.map(({ method }) => method).filter(isListMethod))];
   return {
     server: route.server ?? "",
-    caller: { subject, roles, heldTo, scopes, client, claims },
+    caller: { subject, roles, heldTo, scopes, client, claims, workload },
     methods: isStream ? undefined : methods,
     requestIds,
   };

@@ -13,6 +13,7 @@ const HTTP = {
   rawBody: 12,
   headerMap: 13,
 } as const;
+const SOURCE = { address: 1, principal: 4 } as const;
 const HEADER = { key: 1, value: 2, rawValue: 3 } as const;
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
@@ -60,7 +61,7 @@ function extentOf(headers: ReadonlyMap<string, string>, size: number, length: nu
   return isVouchedFor ? "whole" : "unstated";
 }
 
-function readHttp(http: ProtobufReader, peer: string): HttpRequest {
+function readHttp(http: ProtobufReader, peer: string, workload: string | undefined): HttpRequest {
   const headers = new Map<string, string>();
   let method = "";
   let path = "";
@@ -92,6 +93,7 @@ function readHttp(http: ProtobufReader, peer: string): HttpRequest {
     headers,
     body: { bytes, extent: extentOf(headers, size, bytes.length), size, lossy },
     peer,
+    workload,
   };
 }
 
@@ -99,12 +101,19 @@ function readHttp(http: ProtobufReader, peer: string): HttpRequest {
 export function decodeCheckRequest(bytes: Buffer): HttpRequest {
   const attributes = new ProtobufReader(bytes).seek(1)?.message();
   let peer: string | undefined;
+  let workload: string | undefined;
   let http: ProtobufReader | undefined;
   while (attributes?.next()) {
-    // source.address.socket_address.address
-    if (attributes.field === 1) peer = attributes.message().seek(1)?.message().seek(1)?.message().seek(2)?.word();
-    // request.http
-    else if (attributes.field === 4) http = attributes.message().seek(2)?.message();
+    if (attributes.field === 1) {
+      for (const source = attributes.message(); source.next(); ) {
+        // source.address.socket_address.address
+        if (source.field === SOURCE.address) peer = source.message().seek(1)?.message().seek(2)?.word();
+        else if (source.field === SOURCE.principal) workload = source.word() || undefined;
+      }
+    } else if (attributes.field === 4) {
+      // request.http
+      http = attributes.message().seek(2)?.message();
+    }
   }
-  return readHttp(http ?? new ProtobufReader(NO_BYTES), peer ?? "");
+  return readHttp(http ?? new ProtobufReader(NO_BYTES), peer ?? "", workload);
 }

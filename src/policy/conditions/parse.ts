@@ -9,6 +9,7 @@ export const VARIABLES = {
   scopes: "list<string>",
   subject: "string",
   client: "string",
+  workload: "string",
   server: "string",
   tool: "string",
 } as const;

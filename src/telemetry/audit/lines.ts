@@ -73,10 +73,10 @@ function origin({ headers, peer, via, path = "" }: AuditedRequest): string {
 const callers = new WeakMap<Identity, string>();
 
 function caller(identity: Identity): string {
-  const { issuer, subject, roles, scopes, client } = identity;
+  const { issuer, subject, roles, scopes, client, workload } = identity;
   const known = callers.get(identity);
   if (known) return known;
-  const text = `,${JSON.stringify({ issuer, subject, roles, scopes, client }).slice(1, -1)}`;
+  const text = `,${JSON.stringify({ issuer, subject, roles, scopes, client, workload }).slice(1, -1)}`;
   callers.set(identity, text);
   return text;
 }
@@ -147,7 +147,7 @@ export function decisionLine(
     member(',"path":', route?.path) +
     `,"decision":"${outcomeOf(decision)}","reason":"${decision.reason}","policy":"${policy}"` +
     (provider ? `,"provider":"${provider}"` : "") +
-    (identity ? caller(identity) : "") +
+    (identity ? caller(identity) : member(',"workload":', decision.facts.workload)) +
     `${calls(asked, allowanceOf(withArguments, isBrief))}}\n`
   );
 }
