@@ -2,6 +2,7 @@
 import {
   buildGoPrograms,
   findAppsExample,
+  findHelm,
   findOauth2Proxy,
   findPythonPackage,
   PYTHON_PACKAGES,
@@ -38,5 +39,6 @@ const needs = [
   { found: findJava(), name: "Java 21 or later (set JAVA_HOME)", tests: "test/interop/keycloak/*" },
   { found: findKeycloak(), name: "Maven and Keycloak", tests: "test/interop/keycloak/*" },
   { found: findOauth2Proxy(), name: "Go and oauth2-proxy", tests: "test/interop/keycloak/oauth2-proxy.test.ts" },
+  { found: findHelm(), name: "Go and helm (or set HELM_BIN)", tests: "test/interop/helm/*" },
 ];
 runTests(needs, { config: "vitest.interop.config.ts", env: { ENVOY_BIN: envoy ?? "" } });

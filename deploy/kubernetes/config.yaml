@@ -1,7 +1,8 @@
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
 # An edit is picked up with no restart, once the kubelet has refreshed the volume.
 apiVersion: v1
 kind: ConfigMap
-metadata: { name: mcp-authz, namespace: mcp }
+metadata: { name: "mcp-authz", namespace: "mcp" }
 data:
   servers.json: |
     {
@@ -37,6 +38,6 @@ data:
       },
       "store": { "url": "${POSTGRES_URL}", "redisUrl": "${REDIS_URL}" }
     }
-  # Replace this with what `mcp-authz tools lock` writes: see docs/deployment.md.
+  # What `mcp-authz tools lock` writes: see docs/deployment.md.
   tools.lock.json: |
     { "version": 1, "servers": {} }

@@ -1,21 +1,25 @@
-# Needs a Secret named mcp-authz, which docs/deployment.md creates, with these keys:
-#   assertion-secret  32 or more random bytes, with which one replica's Check vouches for a request to another
-#   jwt-secret        32 or more random bytes, which sign access tokens
-#   sso-secret        the client secret at your identity provider
-#   postgres-url      postgres://USER:PASSWORD@HOST/DATABASE
-#   redis-url         redis://:PASSWORD@HOST
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata: { name: "mcp-authz", namespace: "mcp" }
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: "mcp-authz" }
+---
+# Needs the Secret that `env` names, which docs/deployment.md creates.
 apiVersion: apps/v1
 kind: Deployment
-metadata: { name: mcp-authz, namespace: mcp }
+metadata: { name: "mcp-authz", namespace: "mcp" }
 spec:
   replicas: 2
   selector:
-    matchLabels: { app.kubernetes.io/name: mcp-authz }
+    matchLabels: { app.kubernetes.io/name: "mcp-authz" }
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   template:
     metadata:
-      labels: { app.kubernetes.io/name: mcp-authz }
+      labels: { app.kubernetes.io/name: "mcp-authz" }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -34,7 +38,7 @@ spec:
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
-            matchLabels: { app.kubernetes.io/name: mcp-authz }
+            matchLabels: { app.kubernetes.io/name: "mcp-authz" }
       containers:
         - name: mcp-authz
           image: registry.example.com/mcp-authz:0.1.0
@@ -48,16 +52,16 @@ spec:
             - --drain-seconds=20
           env:
             - { name: HOME, value: /tmp }
-            - name: ASSERTION_SECRET
-              valueFrom: { secretKeyRef: { name: mcp-authz, key: assertion-secret } }
-            - name: JWT_SECRET
-              valueFrom: { secretKeyRef: { name: mcp-authz, key: jwt-secret } }
-            - name: SSO_SECRET
-              valueFrom: { secretKeyRef: { name: mcp-authz, key: sso-secret } }
-            - name: POSTGRES_URL
-              valueFrom: { secretKeyRef: { name: mcp-authz, key: postgres-url } }
-            - name: REDIS_URL
-              valueFrom: { secretKeyRef: { name: mcp-authz, key: redis-url } }
+            - name: "ASSERTION_SECRET"
+              valueFrom: { secretKeyRef: { name: "mcp-authz", key: "assertion-secret" } }
+            - name: "JWT_SECRET"
+              valueFrom: { secretKeyRef: { name: "mcp-authz", key: "jwt-secret" } }
+            - name: "POSTGRES_URL"
+              valueFrom: { secretKeyRef: { name: "mcp-authz", key: "postgres-url" } }
+            - name: "REDIS_URL"
+              valueFrom: { secretKeyRef: { name: "mcp-authz", key: "redis-url" } }
+            - name: "SSO_SECRET"
+              valueFrom: { secretKeyRef: { name: "mcp-authz", key: "sso-secret" } }
           ports:
             - { name: grpc, containerPort: 9191 }
             - { name: http, containerPort: 8080 }
@@ -79,10 +83,13 @@ spec:
             # The gateway goes on sending requests until it hears that the pod is leaving.
             preStop:
               exec: { command: [sleep, "5"] }
-          # The limit has room above the soak run's peak (docs/performance.md). Stdio backends count against it too.
           resources:
-            requests: { cpu: 250m, memory: 384Mi }
-            limits: { cpu: "2", memory: 1536Mi }
+            limits:
+              cpu: "2"
+              memory: 1536Mi
+            requests:
+              cpu: 250m
+              memory: 384Mi
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
@@ -93,14 +100,6 @@ spec:
             - { name: state, mountPath: /var/lib/mcp-authz }
             - { name: tmp, mountPath: /tmp }
       volumes:
-        - { name: config, configMap: { name: mcp-authz } }
+        - { name: config, configMap: { name: "mcp-authz" } }
         - { name: state, emptyDir: { sizeLimit: 64Mi } }
         - { name: tmp, emptyDir: { sizeLimit: 1Gi } }
----
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata: { name: mcp-authz, namespace: mcp }
-spec:
-  maxUnavailable: 1
-  selector:
-    matchLabels: { app.kubernetes.io/name: mcp-authz }

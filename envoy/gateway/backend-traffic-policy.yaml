@@ -1,9 +1,10 @@
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
 apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: BackendTrafficPolicy
-metadata: { name: mcp-authz, namespace: mcp }
+metadata: { name: "mcp-authz", namespace: "mcp" }
 spec:
   targetRefs:
-    - { group: gateway.networking.k8s.io, kind: HTTPRoute, name: mcp }
+    - { group: gateway.networking.k8s.io, kind: HTTPRoute, name: "mcp" }
   # The aggregator's sessions are in one replica's memory. Check sets x-mcp-subject, over any that the client sent,
   # before the gateway picks a replica. A request with no caller, such as OAuth's, goes to any.
   loadBalancer:
@@ -12,4 +13,17 @@ spec:
       type: Headers
       headers: [{ name: x-mcp-subject }]
   # Each open event stream holds a connection and a request, and the default allows 1,024 of each.
-  circuitBreaker: { maxConnections: 20000, maxParallelRequests: 20000 }
+  circuitBreaker: { maxConnections: 20000, maxParallelRequests: 20000, maxParallelRetries: 20000 }
+  timeout:
+    tcp: { connectTimeout: 1s }
+  # Only what never reached a replica is tried again, so no tool runs twice.
+  retry:
+    numRetries: 3
+    retryOn: { triggers: [connect-failure, refused-stream] }
+  # Leaving a replica out costs its callers their sessions, so neither a 5xx nor one lost connection does it.
+  healthCheck:
+    passive:
+      splitExternalLocalOriginErrors: true
+      consecutiveLocalOriginFailures: 3
+      consecutive5XxErrors: 0
+      maxEjectionPercent: 50

@@ -1,19 +1,20 @@
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
 # Opens Check and the HTTP service to the gateway's pods alone.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: { name: mcp-authz-from-envoy-gateway, namespace: mcp }
+metadata: { name: "mcp-authz-from-envoy-gateway", namespace: "mcp" }
 spec:
   podSelector:
-    matchLabels: { app.kubernetes.io/name: mcp-authz }
+    matchLabels: { app.kubernetes.io/name: "mcp-authz" }
   policyTypes: [Ingress]
   ingress:
     - from:
         - namespaceSelector:
-            matchLabels: { kubernetes.io/metadata.name: envoy-gateway-system }
+            matchLabels: { kubernetes.io/metadata.name: "envoy-gateway-system" }
           podSelector:
             matchLabels:
-              gateway.envoyproxy.io/owning-gateway-namespace: mcp
-              gateway.envoyproxy.io/owning-gateway-name: mcp
+              gateway.envoyproxy.io/owning-gateway-namespace: "mcp"
+              gateway.envoyproxy.io/owning-gateway-name: "mcp"
       ports:
         - { port: grpc }
         - { port: http }

@@ -1,15 +1,30 @@
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
 apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: SecurityPolicy
-metadata: { name: mcp-authz, namespace: mcp }
+metadata: { name: "mcp-authz", namespace: "mcp" }
 spec:
   # The gateway and not the route, so that a route added later is checked too. A SecurityPolicy on a route replaces
   # this one there.
   targetRefs:
-    - { group: gateway.networking.k8s.io, kind: Gateway, name: mcp }
+    - { group: gateway.networking.k8s.io, kind: Gateway, name: "mcp" }
   # Set no headersToExtAuth: Check must see a header to refuse or remove it.
   extAuth:
     grpc:
-      backendRefs: [{ name: mcp-authz-check, port: 9191 }]
+      backendRefs: [{ name: "mcp-authz-check", port: 9191 }]
+      # A replica that cannot be reached is passed over, and then left out for a while.
+      backendSettings:
+        timeout:
+          tcp: { connectTimeout: 1s }
+        retry:
+          numRetries: 3
+          retryOn: { triggers: [connect-failure, refused-stream, unavailable] }
+        healthCheck:
+          passive:
+            splitExternalLocalOriginErrors: true
+            consecutiveLocalOriginFailures: 1
+            consecutive5XxErrors: 0
+            maxEjectionPercent: 50
+        circuitBreaker: { maxParallelRequests: 20000, maxPendingRequests: 20000, maxParallelRetries: 20000 }
     # The size is serverAuth.limits.maxBodyBytes.
     bodyToExtAuth: { maxRequestBytes: 4194304 }
     # Leaves room to fetch an issuer's new key.

@@ -1,8 +1,11 @@
 // The files that are made from the source. `npm run generate` writes them, and a test holds them current.
 import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { z } from "zod";
 import { configSchema } from "../../dist/config/schema/root.js";
 import { CLI } from "./processes.mjs";
+import { ROOT } from "./setup.mjs";
 
 function typeOf(schema) {
   if (schema.$ref) return schema.$ref.split("/").at(-1);
@@ -64,7 +67,10 @@ export function generatedFiles() {
   const env = { ...process.env, MCP_SERVERS_CONFIG: "{}" };
   const bootstrap = (...args) =>
     execFileSync(process.execPath, [CLI, "envoy-config", ...args], { env, encoding: "utf8" });
+  const alerts = "deploy/monitoring/alerts.yaml";
+  const copy = `# Copied from ${alerts} by \`npm run generate\`: a chart reads no file outside itself.\n`;
   return {
+    "deploy/helm/mcp-authz/files/alerts.yaml": copy + readFileSync(join(ROOT, alerts), "utf8"),
     "envoy/envoy.yaml": bootstrap(),
     "envoy/replicas.yaml": bootstrap("--grpc-bind", "mcp-authz:9191", "--bind", "mcp-authz:8080"),
     "docs/configuration-keys.md": reference(schema),

@@ -16,6 +16,7 @@ const GO_MODULE = join(ROOT, "test", "interop", "go");
 const GO_PROGRAMS = join(TOOLS, "go-programs");
 const GO_CONFORMANCE_SERVER = "github.com/modelcontextprotocol/go-sdk/conformance/everything-server";
 const OAUTH2_PROXY = "github.com/oauth2-proxy/oauth2-proxy/v7@v7.15.6";
+const HELM = "helm.sh/helm/v4/cmd/helm@v4.3.2";
 
 /** The module of the MCP Apps example that exports its `createServer`. */
 export const findAppsExample = () =>
@@ -49,12 +50,16 @@ export function buildGoPrograms() {
   return status === 0;
 }
 
-/** The binary, which is built once. */
-export function findOauth2Proxy() {
+/** The binary `name` of a Go package, which is built once. */
+function goInstall(what, name) {
   const go = findGo();
   // Nothing here measures its speed, and it compiles sooner without optimization.
-  const install = () => [go, "install", "-gcflags=all=-N -l -dwarf=false", "-ldflags=-s -w", OAUTH2_PROXY];
+  const install = () => [go, "install", "-gcflags=all=-N -l -dwarf=false", "-ldflags=-s -w", what];
   const envFor = (folder) => ({ GOBIN: folder, GOTOOLCHAIN: "local", CGO_ENABLED: "0" });
-  const folder = go && installOnce(OAUTH2_PROXY, install, envFor);
-  return folder && join(folder, "oauth2-proxy");
+  const folder = go && installOnce(what, install, envFor);
+  return folder && join(folder, name);
 }
+
+export const findOauth2Proxy = () => goInstall(OAUTH2_PROXY, "oauth2-proxy");
+
+export const findHelm = () => process.env.HELM_BIN || goInstall(HELM, "helm");

@@ -1,12 +1,14 @@
+import { request as httpRequest } from "node:http";
 import { text } from "node:stream/consumers";
 import { parse } from "jsonc-parser";
-import { beforeAll, describe, expect, it } from "vitest";
+import { beforeAll, describe, expect, it, vi } from "vitest";
+import { checkLists } from "../../src/cli/doctor/lists.js";
 import { startHttpBackend } from "../support/backends.js";
 import { writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
-import { connect, send, serve } from "../support/stack.js";
+import { connect, send, serve, toolNames } from "../support/stack.js";
 import { configOf, containerOf, flagsOf, LAYOUTS, lockOf, samePodConfig, secretsOf } from "./files.js";
 import { startProxy } from "./proxy.js";
 import { envoyGateway, istioGateway, istioSidecar } from "./translate.js";
@@ -18,8 +20,22 @@ const upgrade = (url, token) =>
   send(url, undefined, { headers: { connection: "upgrade", upgrade: "websocket", ...bearer(token) } });
 
 const READERS = Array.from({ length: 24 }, (_, index) => `reader-${index}`);
+const READ_RANGE = request("resources/read", { uri: "sheet://book/Sheet1!A1:B2" });
 let issuer;
 let replicas;
+let backend;
+
+const GATEWAYS = [
+  ["an Istio gateway", istioGateway, LAYOUTS.istio],
+  ["Envoy Gateway", envoyGateway, LAYOUTS.envoyGateway],
+];
+const upstreams = () => ({ grpc: replicas.map(({ grpc }) => grpc), http: replicas.map(({ http }) => http) });
+/** For the direct route, every path leads to its server. */
+const toServer = () => ({ ...upstreams(), http: [`127.0.0.1:${backend.port}`] });
+const unpatched = (layout) => layout.filter(({ kind }) => kind !== "EnvoyFilter" && kind !== "EnvoyPatchPolicy");
+const open = async (at, token) => (await post(`${at}/mcp`, initialize(), token)).headers["mcp-session-id"];
+const ping = async (at, token, session, headers = {}) =>
+  (await post(`${at}/mcp`, request("ping"), token, { "mcp-session-id": session, ...headers })).status;
 
 // The shipped configuration and flags, with a backend, static tokens, and nothing that is not on loopback.
 beforeAll(async () => {
@@ -28,7 +44,10 @@ beforeAll(async () => {
   const tokens = READERS.map((subject) => [subject, { subject, roles: ["mcp-readers"] }]);
   config.serverAuth.providers.push("bearer");
   config.serverAuth.bearer = { tokens: Object.fromEntries(tokens) };
-  config.mcpServers.e = { url: (await startHttpBackend()).url, tool_acl: { read: ["echo"], write: ["get-sum"] } };
+  backend = await startHttpBackend();
+  const tool_acl = { read: ["echo"], write: ["get-sum"] };
+  config.mcpServers.e = { url: backend.url, tool_acl };
+  config.routes = [{ path: "/direct/mcp", server: "direct", upstream: backend.url, tool_acl }];
   config.store = { url: "memory:" };
   const options = { args: flagsOf(LAYOUTS.istio), env: secretsOf(LAYOUTS.istio) };
   config.serverAuth.toolLock = await lockOf(config, options.env);
@@ -42,19 +61,12 @@ it("answers the manifest's probes", async () => {
   }
 });
 
-describe.each([
-  ["an Istio gateway", istioGateway(LAYOUTS.istio), "invalid_utf8"],
-  ["Envoy Gateway", envoyGateway(LAYOUTS.envoyGateway), "ambiguous_target"],
-])("two replicas behind %s", (_name, settings, badBytes) => {
-  const upstreams = () => ({ grpc: replicas.map(({ grpc }) => grpc), http: replicas.map(({ http }) => http) });
+describe.each(GATEWAYS)("two replicas behind %s", (_name, translate, layout) => {
+  const settings = translate(layout);
   let url;
   beforeAll(async () => {
     url = await startProxy(settings, upstreams());
   });
-
-  const open = async (at, token) => (await post(`${at}/mcp`, initialize(), token)).headers["mcp-session-id"];
-  const ping = async (at, token, session, headers = {}) =>
-    (await post(`${at}/mcp`, request("ping"), token, { "mcp-session-id": session, ...headers })).status;
 
   it("allows, denies and challenges, and serves discovery to anyone", async () => {
     const reader = await connect(`${url}/mcp`, READERS[0]);
@@ -69,7 +81,7 @@ describe.each([
 
   it("refuses a name that is not UTF-8, and a body over the limit", async () => {
     const mangled = Buffer.from(JSON.stringify(call("e__echo\xff")), "latin1");
-    expect(await post(`${url}/mcp`, mangled, READERS[0])).toMatchObject({ status: 400, reason: badBytes });
+    expect(await post(`${url}/mcp`, mangled, READERS[0])).toMatchObject({ status: 400, reason: "invalid_utf8" });
     const large = call("e__echo", { message: "x".repeat(4 * 2 ** 20) });
     expect((await post(`${url}/mcp`, large, READERS[0])).status).toBe(413);
   });
@@ -105,6 +117,84 @@ describe.each([
     await gone.close();
     const at = await startProxy(settings, { ...upstreams(), grpc: [`127.0.0.1:${gone.port}`] });
     expect((await post(`${at}/mcp`, initialize(), READERS[0])).status).toBe(503);
+  });
+
+  it("filters a direct route's lists, and serves a URI with a !", async () => {
+    const at = `${await startProxy(settings, toServer())}/direct/mcp`;
+    const names = await toolNames(await connect(at, READERS[0]));
+    expect([names.includes("echo"), names.includes("get-sum")]).toEqual([true, false]);
+    expect(await checkLists(at)).toMatchObject({ status: "pass" });
+    expect(await post(at, call("get-sum"), READERS[0])).toMatchObject({ reason: "acl_denied" });
+    await post(at, READ_RANGE, READERS[0]);
+    expect(backend.seen.some(({ body }) => body === JSON.stringify(READ_RANGE))).toBe(true);
+    backend.seen.length = 0;
+  });
+
+  it("has doctor warn where the patch was not applied, and decides calls all the same", async () => {
+    const at = `${await startProxy(translate(unpatched(layout)), toServer())}/direct/mcp`;
+    expect(await checkLists(at)).toMatchObject({ status: "warn", fix: expect.stringContaining("patch") });
+    expect((await post(at, call("get-sum"), READERS[0])).reason).toBe("acl_denied");
+    const { reason } = await post(at, READ_RANGE, READERS[0]);
+    expect(reason).toBe(translate === envoyGateway ? "ambiguous_target" : undefined);
+    backend.seen.length = 0;
+  });
+
+  it("ends an upload that does not finish, and not a response that takes longer", async () => {
+    expect(settings.manager.request_timeout).toBe("60s");
+    const slow = await serveHttp((_incoming, response) => setTimeout(() => response.end("late"), 400));
+    const hasty = { ...settings, manager: { ...settings.manager, request_timeout: "0.2s" } };
+    const at = await startProxy(hasty, { ...upstreams(), http: [`127.0.0.1:${slow.port}`] });
+    const unfinished = new Promise((resolve, reject) => {
+      const options = { method: "POST", headers: { "content-length": 100 }, agent: false };
+      httpRequest(`${at}/mcp`, options, ({ statusCode }) => resolve(statusCode))
+        .on("error", reject)
+        .write("{");
+    });
+    expect((await post(`${at}/mcp`, request("ping"), READERS[0])).text).toBe("late");
+    expect(await unfinished).toBe(408);
+  });
+
+  it("neither repeats a request that got a 503 nor moves its caller to another replica", async () => {
+    const reached = [];
+    const failing = (name) =>
+      serveHttp((_incoming, response) => response.writeHead(503).end(String(reached.push(name))));
+    const servers = await Promise.all(["a", "b"].map(failing));
+    const at = await startProxy(settings, { ...upstreams(), http: servers.map(({ port }) => `127.0.0.1:${port}`) });
+    for (let count = 0; count < 8; count++) await post(`${at}/mcp`, request("ping"), READERS[0]);
+    expect(reached).toEqual(Array(8).fill(reached[0]));
+  });
+});
+
+it("keeps the query out of Envoy Gateway's access log", async () => {
+  const lines = [];
+  const url = await startProxy(envoyGateway(LAYOUTS.envoyGateway), upstreams(), (line) => lines.push(line));
+  await send(`${url}/oauth/callback?code=a-secret-code&state=s`);
+  await vi.waitFor(() => expect(lines.join()).toContain('"path":"/oauth/callback"'), 10_000);
+  expect(lines.join()).not.toContain("a-secret-code");
+});
+
+describe("one replica of two killed", () => {
+  const proxies = new Map();
+  // A proxy for each kind of request, so that each is the first to meet the dead replica.
+  beforeAll(async () => {
+    for (const [name, translate, layout] of GATEWAYS) {
+      const [aggregator, direct] = await Promise.all(
+        [upstreams(), toServer()].map((to) => startProxy(translate(layout), to)),
+      );
+      await Promise.all(READERS.slice(0, 8).map((token) => open(aggregator, token)));
+      proxies.set(name, { aggregator, reader: await connect(`${direct}/direct/mcp`, READERS[0]) });
+    }
+    await replicas[1].stop("SIGKILL");
+  });
+
+  it.concurrent.for(GATEWAYS)("fails no request behind %s", async ([name], { expect }) => {
+    const { aggregator, reader } = proxies.get(name);
+    const lists = Promise.all(READERS.map(() => toolNames(reader)));
+    const pings = Promise.all(
+      READERS.map(async (token) => ping(aggregator, token, (await open(aggregator, token)) ?? "")),
+    );
+    expect(await pings).toEqual(READERS.map(() => 200));
+    for (const names of await lists) expect([names.includes("echo"), names.includes("get-sum")]).toEqual([true, false]);
   });
 });
 

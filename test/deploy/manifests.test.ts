@@ -37,7 +37,8 @@ describe.each(Object.entries(LAYOUTS))("%s", (_name, layout) => {
       expect(metadata.namespace).toBe(kind === "GatewayClass" ? undefined : "mcp");
       const selector = spec.podSelector ?? spec.selector;
       if (selector) expect(pod.metadata.labels).toMatchObject(selector.matchLabels ?? selector);
-      for (const { kind = "Gateway", name } of spec.targetRefs ?? spec.parentRefs ?? []) one(layout, kind, name);
+      for (const { kind = "Gateway", name } of spec.targetRefs ?? spec.parentRefs ?? [spec.targetRef ?? []].flat())
+        one(layout, kind, name);
     }
   });
 
@@ -100,8 +101,27 @@ it("points Prometheus at the admin listener", () => {
   expect(bindBehind(istio, serviceAt(names[0], port))).toBe(flag(istio, "--admin-bind"));
 });
 
-it("has the manifest describe, and the manual create, every key of the Secret", () => {
+it("has the manual create every key of the Secret", () => {
   const keys = containerOf(istio).env.flatMap(({ valueFrom }) => valueFrom?.secretKeyRef.key ?? []);
-  expect(read("deploy/kubernetes/deployment.yaml").match(/(?<=^# {3})[\w-]+/gm)).toEqual(keys);
-  expect([...read("docs/deployment.md").matchAll(/--from-literal ([\w-]+)=/g)].map(([, key]) => key)).toEqual(keys);
+  const created = [...read("docs/deployment.md").matchAll(/--from-literal ([\w-]+)=/g)].map(([, key]) => key);
+  expect(created.toSorted()).toEqual(keys.toSorted());
+});
+
+it("attaches on both gateways the list filter that envoy-config prints", () => {
+  const { configPatches, workloadSelector } = one(istio, "EnvoyFilter").spec;
+  expect(Object.values(workloadSelector.labels)).toEqual([one(istio, "Gateway").metadata.name]);
+  const attached = [
+    configPatches.at(-1).patch,
+    one(envoyGateway, "EnvoyPatchPolicy").spec.jsonPatches.at(-1).operation,
+  ];
+  const [listener] = documentsOf("envoy/replicas.yaml")[0].static_resources.listeners;
+  const printed = listener.filter_chains[0].filters[0].typed_config.http_filters[1];
+  const anyCluster = (filter) =>
+    JSON.parse(JSON.stringify(filter, (key, value) => (key === "envoy_grpc" ? {} : value)));
+  for (const { value } of attached) expect(anyCluster(value)).toEqual(anyCluster(printed));
+});
+
+it("has a chart of the package's version", () => {
+  const { version } = JSON.parse(read("package.json"));
+  expect(documentsOf("deploy/helm/mcp-authz/Chart.yaml")[0]).toMatchObject({ version, appVersion: version });
 });

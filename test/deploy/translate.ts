@@ -1,16 +1,16 @@
 // Neither control plane runs in the tests. This turns the shipped resources into the Envoy settings that each is
 // known to generate from them, with that product's defaults where a resource is silent.
-import { MESH, one, providerOf } from "./files.js";
+import { all, MESH, one, providerOf } from "./files.js";
 
 const typed = (name, fields = {}) => ({ "@type": `type.googleapis.com/envoy.extensions.${name}`, ...fields });
 const filter = (name, type, fields?) => ({ name: `envoy.filters.http.${name}`, typed_config: typed(type, fields) });
 const extAuthz = (fields) =>
   filter("ext_authz", "filters.http.ext_authz.v3.ExtAuthz", { transport_api_version: "V3", ...fields });
-const check = (timeout) => ({ envoy_grpc: { cluster_name: "check" }, timeout });
+const check = (timeout, cluster_name = "check") => ({ envoy_grpc: { cluster_name, authority: "check" }, timeout });
 const hashOn = (header_name) => ({ header: { header_name } });
 
 /** Istio matches the policy's rules in a shadow RBAC filter, whose verdict turns ext_authz on. */
-function istioFilters(layout) {
+function istioFilters(layout, cluster = "check") {
   const { action, rules } = one(layout, "AuthorizationPolicy").spec;
   if (action !== "CUSTOM" || JSON.stringify(rules) !== "[{}]") throw new Error("only a CUSTOM match of all is known");
   const { timeout = "600s", failOpen, statusOnError = "403", includeRequestBodyInCheck } = providerOf(layout);
@@ -21,7 +21,7 @@ function istioFilters(layout) {
       shadow_rules: { action: "DENY", policies: { "istio-ext-authz-ns[mcp]-policy[mcp-authz]-rule[0]": everything } },
     }),
     extAuthz({
-      grpc_service: check(timeout),
+      grpc_service: check(timeout, cluster),
       failure_mode_allow: failOpen,
       status_on_error: { code: Number(statusOnError) },
       with_request_body: includeRequestBodyInCheck,
@@ -48,55 +48,183 @@ export const istioSidecar = (layout, mesh = MESH) => ({
   route: { match: { prefix: "/" }, route: { cluster: "http", timeout: "0s" } },
 });
 
-export function istioGateway(layout) {
-  const [{ matches, backendRefs, timeouts }] = one(layout, "HTTPRoute").spec.rules;
-  const { host, trafficPolicy } = one(layout, "DestinationRule").spec;
-  const applies = host === `${backendRefs[0].name}.mcp.svc.cluster.local`;
-  const header = applies && trafficPolicy.loadBalancer.consistentHash.httpHeaderName;
+const hostOf = ({ name, namespace = "mcp" }) => `${name}.${namespace}.svc.cluster.local`;
+
+/** A rule of an HTTPRoute, with more fields for its action. */
+function routeOf({ matches: [{ path }], filters = [], timeouts }, cluster, { timeout, ...action }) {
+  const rewrite = filters.find(({ type }) => type === "URLRewrite")?.urlRewrite;
+  const rewriting = rewrite && {
+    host_rewrite_literal: rewrite.hostname,
+    regex_rewrite: { pattern: { regex: "^/.*$" }, substitution: rewrite.path.replaceFullPath },
+  };
   return {
-    manager: istioManager(true),
-    filters: istioFilters(layout),
-    route: {
-      match: { prefix: matches[0].path.value },
-      route: { cluster: "http", timeout: timeouts?.request ?? "0s", hash_policy: header ? [hashOn(header)] : [] },
-    },
-    cluster: header ? { lb_policy: "RING_HASH" } : { lb_policy: "LEAST_REQUEST" },
+    match: path.type === "Exact" ? { path: path.value } : { prefix: path.value },
+    route: { cluster, timeout: timeouts?.request ?? timeout, ...rewriting, ...action },
   };
 }
 
-/** Envoy Gateway adds the filter disabled and enables it by route. It never sets `pack_as_bytes`. */
+/** The settings of the first rule, which leads to mcp-authz, with those of the others under `direct`. */
+function routing(layout, settingsOf) {
+  const [own, ...others] = one(layout, "HTTPRoute").spec.rules;
+  const direct = others.map((rule) => {
+    const [service] = rule.backendRefs;
+    return settingsOf(rule, `${hostOf(service)}:${service.port}`);
+  });
+  return { ...settingsOf(own, "http"), direct };
+}
+
+function istioCluster({ loadBalancer, connectionPool, outlierDetection: outliers }) {
+  return {
+    lb_policy: loadBalancer?.consistentHash ? "RING_HASH" : "LEAST_REQUEST",
+    connect_timeout: connectionPool?.tcp.connectTimeout ?? "10s",
+    ...(outliers && {
+      common_lb_config: { healthy_panic_threshold: { value: 0 } },
+      outlier_detection: {
+        split_external_local_origin_errors: outliers.splitExternalLocalOriginErrors,
+        consecutive_local_origin_failure: outliers.consecutiveLocalOriginFailures,
+        consecutive_5xx: outliers.consecutive5xxErrors,
+        enforcing_consecutive_5xx: outliers.consecutive5xxErrors === 0 ? 0 : 100,
+        enforcing_success_rate: 0,
+        max_ejection_percent: outliers.maxEjectionPercent,
+      },
+    }),
+  };
+}
+
+/** As protobuf merges messages. */
+function merge(target, patch) {
+  for (const [key, value] of Object.entries(patch)) {
+    if (Array.isArray(value)) target[key] = [...(target[key] ?? []), ...value];
+    else if (typeof value === "object") target[key] = merge({ ...target[key] }, value);
+    else target[key] = value;
+  }
+  return target;
+}
+
+function applyEnvoyFilter({ manager, filters, route, direct }, { applyTo, match, patch: { operation, value } }) {
+  const named = match.listener?.filterChain.filter.subFilter?.name;
+  const index = filters.findIndex(({ name }) => name === named);
+  const what = `${match.context} ${applyTo} ${operation}`;
+  if (what === "GATEWAY NETWORK_FILTER MERGE") merge(manager, value.typed_config);
+  else if (what === "GATEWAY HTTP_ROUTE MERGE") for (const each of [{ route }, ...direct]) merge(each.route, value);
+  else if (what === "GATEWAY HTTP_FILTER MERGE" && index >= 0) merge(filters[index], value);
+  else if (what === "GATEWAY HTTP_FILTER INSERT_AFTER" && index >= 0) filters.splice(index + 1, 0, value);
+  else throw new Error(`${what} at ${named} is not known`);
+}
+
+export function istioGateway(layout) {
+  const policyOf = (host) => all(layout, "DestinationRule").find(({ spec }) => spec.host === host)?.spec.trafficPolicy;
+  const { service, port } = providerOf(layout);
+  const name = `outbound|${port}||${service}`;
+  const settings = {
+    manager: istioManager(true),
+    filters: istioFilters(layout, name),
+    checkCluster: { name, ...istioCluster(policyOf(service) ?? {}) },
+    ...routing(layout, (rule, cluster) => {
+      const policy = policyOf(hostOf(rule.backendRefs[0])) ?? {};
+      const header = policy.loadBalancer?.consistentHash.httpHeaderName;
+      const action = { timeout: "0s", hash_policy: header ? [hashOn(header)] : [] };
+      return { route: routeOf(rule, cluster, action), cluster: istioCluster(policy) };
+    }),
+  };
+  for (const patch of all(layout, "EnvoyFilter").flatMap(({ spec }) => spec.configPatches)) {
+    applyEnvoyFilter(settings, patch);
+  }
+  return settings;
+}
+
+const BUFFER = { per_connection_buffer_limit_bytes: 32_768 };
+
+function envoyGatewayCluster({ loadBalancer, timeout, circuitBreaker = {}, healthCheck }) {
+  const { maxConnections: max_connections, maxParallelRequests: max_requests } = circuitBreaker;
+  const passive = healthCheck?.passive;
+  return {
+    ...BUFFER,
+    lb_policy: loadBalancer?.consistentHash ? "MAGLEV" : "LEAST_REQUEST",
+    connect_timeout: timeout?.tcp.connectTimeout ?? "10s",
+    circuit_breakers: {
+      thresholds: [{ max_connections, max_requests, max_retries: circuitBreaker.maxParallelRetries ?? 1024 }],
+    },
+    outlier_detection: passive && {
+      split_external_local_origin_errors: passive.splitExternalLocalOriginErrors,
+      consecutive_local_origin_failure: passive.consecutiveLocalOriginFailures,
+      consecutive_5xx: passive.consecutive5XxErrors,
+      max_ejection_percent: passive.maxEjectionPercent,
+    },
+  };
+}
+
+const retryOf = (retry) => retry && { retry_on: retry.retryOn.triggers.join(), num_retries: retry.numRetries };
+
+/** Only the retries of a route avoid the host that failed. */
+const OTHER_HOSTS = {
+  retry_host_predicate: [
+    {
+      name: "envoy.retry_host_predicates.previous_hosts",
+      typed_config: typed("retry.host.previous_hosts.v3.PreviousHostsPredicate"),
+    },
+  ],
+  host_selection_retry_max_attempts: 5,
+};
+
+function accessLogOf(layout) {
+  const { kind, name } = one(layout, "Gateway").spec.infrastructure.parametersRef;
+  return one(layout, kind, name).spec.telemetry.accessLog.settings.map(({ format }) => ({
+    name: "envoy.access_loggers.stdout",
+    typed_config: typed("access_loggers.stream.v3.StdoutAccessLog", { log_format: { json_format: format.json } }),
+  }));
+}
+
+function applyJsonPatch(filters, { name, operation: { op, jsonPath, path, value } }) {
+  const what = `${name} ${op} ${jsonPath}`;
+  if (what === "mcp/mcp/https add ..with_request_body") filters[0].typed_config.with_request_body[path] = value;
+  else if (what === 'mcp/mcp/https add ..http_filters[?(@.name == "envoy.filters.http.router")]') filters.push(value);
+  else throw new Error(`${what} is not known`);
+}
+
+/** Envoy Gateway adds the filter disabled and enables it by route. It never sets `pack_as_bytes` by itself. */
 export function envoyGateway(layout) {
-  const { timeout = "10s", failOpen, statusOnError = 403, bodyToExtAuth } = one(layout, "SecurityPolicy").spec.extAuth;
-  const { loadBalancer, circuitBreaker } = one(layout, "BackendTrafficPolicy").spec;
-  const [{ matches, timeouts }] = one(layout, "HTTPRoute").spec.rules;
+  const { metadata, spec } = one(layout, "SecurityPolicy");
+  const { grpc, timeout = "10s", failOpen, statusOnError = 403, bodyToExtAuth } = spec.extAuth;
+  const policy = `securitypolicy/${metadata.namespace}/${metadata.name}`;
+  const checkCluster = { name: `${policy}/extauth/0`, ...envoyGatewayCluster(grpc.backendSettings ?? {}) };
   const authz = extAuthz({
-    grpc_service: check(timeout),
+    grpc_service: { ...check(timeout, checkCluster.name), retry_policy: retryOf(grpc.backendSettings?.retry) },
     failure_mode_allow: failOpen,
     status_on_error: { code: statusOnError },
-    with_request_body: bodyToExtAuth,
+    with_request_body: { ...bodyToExtAuth },
   });
-  const name = `${authz.name}/securitypolicy/mcp/mcp-authz`;
-  const hash_policy = loadBalancer.consistentHash.headers.map((header) => hashOn(header.name));
-  const { maxConnections: max_connections, maxParallelRequests: max_requests } = circuitBreaker;
-  const buffer = { per_connection_buffer_limit_bytes: 32_768 };
+  const name = `${authz.name}/${policy}`;
+  const filters = [{ ...authz, name, disabled: true }];
+  for (const patch of all(layout, "EnvoyPatchPolicy").flatMap(({ spec }) => spec.jsonPatches)) {
+    applyJsonPatch(filters, patch);
+  }
+  const traffic = one(layout, "BackendTrafficPolicy").spec;
+  const action = {
+    timeout: "15s",
+    hash_policy: traffic.loadBalancer.consistentHash.headers.map((header) => hashOn(header.name)),
+    retry_policy: traffic.retry && { ...retryOf(traffic.retry), ...OTHER_HOSTS },
+  };
+  const typed_per_filter_config = {
+    [name]: { "@type": "type.googleapis.com/envoy.config.route.v3.FilterConfig", config: {} },
+  };
   return {
-    listener: buffer,
+    listener: BUFFER,
     manager: {
       use_remote_address: true,
       normalize_path: true,
       merge_slashes: true,
       path_with_escaped_slashes_action: "UNESCAPE_AND_REDIRECT",
       common_http_protocol_options: { headers_with_underscores_action: "REJECT_REQUEST" },
+      request_timeout: one(layout, "ClientTrafficPolicy").spec.timeout.http.requestReceivedTimeout,
+      access_log: accessLogOf(layout),
     },
-    filters: [{ ...authz, name, disabled: true }],
-    route: {
-      match: { prefix: matches[0].path.value },
-      route: { cluster: "http", timeout: timeouts?.request ?? "15s", hash_policy },
-      typed_per_filter_config: {
-        [name]: { "@type": "type.googleapis.com/envoy.config.route.v3.FilterConfig", config: {} },
-      },
-    },
-    cluster: { ...buffer, lb_policy: "MAGLEV", circuit_breakers: { thresholds: [{ max_connections, max_requests }] } },
+    filters,
+    checkCluster,
+    ...routing(layout, (rule, cluster) => ({
+      route: { ...routeOf(rule, cluster, action), typed_per_filter_config },
+      cluster: envoyGatewayCluster(traffic),
+    })),
   };
 }
 
@@ -110,14 +238,20 @@ function clusterOf(name, binds, fields) {
   return { name, load_assignment: { cluster_name: name, endpoints: [{ lb_endpoints }] }, ...fields };
 }
 
-/** A bootstrap of those settings, in plaintext, with the given addresses in place of the cluster's. */
-export function bootstrapOf({ listener, manager, filters, route, cluster }, { listen, grpc, http }) {
+/**
+ * A bootstrap of those settings, in plaintext, with the given addresses in place of the cluster's. `services` has
+ * those of the direct routes, by each Service's host and port.
+ */
+export function bootstrapOf(settings, { listen, grpc, http, services = {} }) {
+  const { listener, manager, filters, route, cluster, checkCluster, direct = [] } = settings;
   const typed_config = typed("filters.network.http_connection_manager.v3.HttpConnectionManager", {
     ...manager,
     stat_prefix: "mcp",
     // Both products turn WebSocket on unasked.
     upgrade_configs: [{ upgrade_type: "websocket" }],
-    route_config: { virtual_hosts: [{ name: "mcp", domains: ["*"], routes: [route] }] },
+    route_config: {
+      virtual_hosts: [{ name: "mcp", domains: ["*"], routes: [...direct.map((each) => each.route), route] }],
+    },
     http_filters: [...filters, filter("router", "filters.http.router.v3.Router")],
   });
   const filter_chains = [{ filters: [{ name: "envoy.filters.network.http_connection_manager", typed_config }] }];
@@ -129,7 +263,11 @@ export function bootstrapOf({ listener, manager, filters, route, cluster }, { li
   return {
     static_resources: {
       listeners: [{ ...listener, address: addressOf(listen), filter_chains }],
-      clusters: [clusterOf("check", grpc, { typed_extension_protocol_options }), clusterOf("http", http, cluster)],
+      clusters: [
+        clusterOf(checkCluster?.name ?? "check", grpc, { ...checkCluster, typed_extension_protocol_options }),
+        clusterOf("http", http, cluster),
+        ...direct.map(({ route: { route }, cluster }) => clusterOf(route.cluster, services[route.cluster], cluster)),
+      ],
     },
   };
 }

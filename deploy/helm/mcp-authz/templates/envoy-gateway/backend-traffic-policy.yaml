@@ -1,0 +1,30 @@
+{{- if eq .Values.gateway.kind "envoy-gateway" }}
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: BackendTrafficPolicy
+metadata: {{ include "mcp-authz.metadata" (list . "") }}
+spec:
+  targetRefs:
+    - { group: gateway.networking.k8s.io, kind: HTTPRoute, name: {{ quote .Values.gateway.name }} }
+  # The aggregator's sessions are in one replica's memory. Check sets x-mcp-subject, over any that the client sent,
+  # before the gateway picks a replica. A request with no caller, such as OAuth's, goes to any.
+  loadBalancer:
+    type: ConsistentHash
+    consistentHash:
+      type: Headers
+      headers: [{ name: x-mcp-subject }]
+  # Each open event stream holds a connection and a request, and the default allows 1,024 of each.
+  circuitBreaker: { maxConnections: 20000, maxParallelRequests: 20000, maxParallelRetries: 20000 }
+  timeout:
+    tcp: { connectTimeout: 1s }
+  # Only what never reached a replica is tried again, so no tool runs twice.
+  retry:
+    numRetries: 3
+    retryOn: { triggers: [connect-failure, refused-stream] }
+  # Leaving a replica out costs its callers their sessions, so neither a 5xx nor one lost connection does it.
+  healthCheck:
+    passive:
+      splitExternalLocalOriginErrors: true
+      consecutiveLocalOriginFailures: 3
+      consecutive5XxErrors: 0
+      maxEjectionPercent: 50
+{{- end }}

@@ -1,0 +1,26 @@
+{{- if eq .Values.gateway.kind "envoy-gateway" }}
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: EnvoyProxy
+metadata: {{ include "mcp-authz.metadata" (list . "") }}
+spec:
+  telemetry:
+    accessLog:
+      settings:
+        # The default format has the query, and so the code of /oauth/callback.
+        - format:
+            type: JSON
+            json:
+              time: "%START_TIME%"
+              peer: "%DOWNSTREAM_DIRECT_REMOTE_ADDRESS_WITHOUT_PORT%"
+              method: "%REQ(:METHOD)%"
+              path: "%PATH(NQ)%"
+              status: "%RESPONSE_CODE%"
+              details: "%RESPONSE_CODE_DETAILS%"
+              duration: "%DURATION%"
+              upstream: "%UPSTREAM_HOST%"
+              request_id: "%REQ(X-REQUEST-ID)%"
+              authz: "%DYNAMIC_METADATA(envoy.filters.http.ext_authz)%"
+          sinks:
+            - type: File
+              file: { path: /dev/stdout }
+{{- end }}

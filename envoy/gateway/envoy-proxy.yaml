@@ -1,0 +1,25 @@
+# Rendered from deploy/helm/mcp-authz by `npm run generate:manifests`.
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: EnvoyProxy
+metadata: { name: "mcp-authz", namespace: "mcp" }
+spec:
+  telemetry:
+    accessLog:
+      settings:
+        # The default format has the query, and so the code of /oauth/callback.
+        - format:
+            type: JSON
+            json:
+              time: "%START_TIME%"
+              peer: "%DOWNSTREAM_DIRECT_REMOTE_ADDRESS_WITHOUT_PORT%"
+              method: "%REQ(:METHOD)%"
+              path: "%PATH(NQ)%"
+              status: "%RESPONSE_CODE%"
+              details: "%RESPONSE_CODE_DETAILS%"
+              duration: "%DURATION%"
+              upstream: "%UPSTREAM_HOST%"
+              request_id: "%REQ(X-REQUEST-ID)%"
+              authz: "%DYNAMIC_METADATA(envoy.filters.http.ext_authz)%"
+          sinks:
+            - type: File
+              file: { path: /dev/stdout }

@@ -1,0 +1,15 @@
+import { join } from "node:path";
+import { parseAllDocuments } from "yaml";
+import { template } from "../../../scripts/lib/chart.mjs";
+import { findHelm } from "../../../scripts/lib/interop.mjs";
+import { tempFolder, writeConfig } from "../../support/config.js";
+
+export const HELM = findHelm();
+
+/** The resources that the chart gives for these values. */
+export function render(values, { args = [], ...release } = {}) {
+  const file = writeConfig(values, join(tempFolder(), "values.json"));
+  const documents = parseAllDocuments(template(HELM, ["--values", file, ...args], release));
+  for (const { errors } of documents) if (errors.length > 0) throw errors[0];
+  return documents.map((document) => document.toJS()).filter(Boolean);
+}
