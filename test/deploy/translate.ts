@@ -73,10 +73,13 @@ function routing(layout, settingsOf) {
   return { ...settingsOf(own, "http"), direct };
 }
 
+const NO_LIMIT = 2 ** 32 - 1;
+
 function istioCluster({ loadBalancer, connectionPool, outlierDetection: outliers }) {
   return {
     lb_policy: loadBalancer?.consistentHash ? "RING_HASH" : "LEAST_REQUEST",
     connect_timeout: connectionPool?.tcp.connectTimeout ?? "10s",
+    circuit_breakers: { thresholds: [{ max_connections: NO_LIMIT, max_requests: NO_LIMIT, max_retries: NO_LIMIT }] },
     ...(outliers && {
       common_lb_config: { healthy_panic_threshold: { value: 0 } },
       outlier_detection: {
@@ -101,7 +104,10 @@ function merge(target, patch) {
   return target;
 }
 
-function applyEnvoyFilter({ manager, filters, route, direct }, { applyTo, match, patch: { operation, value } }) {
+function applyEnvoyFilter(
+  { manager, filters, route, direct, checkCluster },
+  { applyTo, match, patch: { operation, value } },
+) {
   const named = match.listener?.filterChain.filter.subFilter?.name;
   const index = filters.findIndex(({ name }) => name === named);
   const what = `${match.context} ${applyTo} ${operation}`;
@@ -109,6 +115,8 @@ function applyEnvoyFilter({ manager, filters, route, direct }, { applyTo, match,
   else if (what === "GATEWAY HTTP_ROUTE MERGE") for (const each of [{ route }, ...direct]) merge(each.route, value);
   else if (what === "GATEWAY HTTP_FILTER MERGE" && index >= 0) merge(filters[index], value);
   else if (what === "GATEWAY HTTP_FILTER INSERT_AFTER" && index >= 0) filters.splice(index + 1, 0, value);
+  else if (what === "GATEWAY CLUSTER MERGE" && checkCluster.name.endsWith(`|${match.cluster.service}`))
+    merge(checkCluster, value);
   else throw new Error(`${what} at ${named} is not known`);
 }
 
@@ -137,7 +145,7 @@ const BUFFER = { per_connection_buffer_limit_bytes: 32_768 };
 
 function envoyGatewayCluster({ loadBalancer, timeout, circuitBreaker = {}, healthCheck }) {
   const { maxConnections: max_connections, maxParallelRequests: max_requests } = circuitBreaker;
-  const passive = healthCheck?.passive;
+  const { active, passive } = healthCheck ?? {};
   return {
     ...BUFFER,
     lb_policy: loadBalancer?.consistentHash ? "MAGLEV" : "LEAST_REQUEST",
@@ -145,6 +153,15 @@ function envoyGatewayCluster({ loadBalancer, timeout, circuitBreaker = {}, healt
     circuit_breakers: {
       thresholds: [{ max_connections, max_requests, max_retries: circuitBreaker.maxParallelRetries ?? 1024 }],
     },
+    health_checks: active && [
+      {
+        tcp_health_check: active.tcp,
+        interval: active.interval,
+        timeout: active.timeout,
+        unhealthy_threshold: active.unhealthyThreshold,
+        healthy_threshold: active.healthyThreshold,
+      },
+    ],
     outlier_detection: passive && {
       split_external_local_origin_errors: passive.splitExternalLocalOriginErrors,
       consecutive_local_origin_failure: passive.consecutiveLocalOriginFailures,

@@ -59,6 +59,24 @@ spec:
                 host_selection_retry_max_attempts: 10
                 # For a gRPC service, Envoy takes the longest interval as the timeout of each try too.
                 retry_back_off: { base_interval: 0.01s, max_interval: 8s }
+    # Envoy does not retry a Check of over 64 KiB, so it must learn of a dead replica by itself too.
+    - applyTo: CLUSTER
+      match:
+        context: GATEWAY
+        cluster: { service: mcp-authz-check.mcp.svc.cluster.local }
+      patch:
+        operation: MERGE
+        value:
+          health_checks:
+            - tcp_health_check: {}
+              interval: 1s
+              no_traffic_interval: 1s
+              timeout: 1s
+              unhealthy_threshold: 1
+              healthy_threshold: 1
+          ignore_health_on_host_removal: true
+          # With none healthy, all are tried.
+          common_lb_config: { healthy_panic_threshold: { value: 1 } }
     # Takes what the caller may not use out of a direct route's lists.
     - applyTo: HTTP_FILTER
       match:

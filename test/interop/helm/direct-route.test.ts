@@ -46,6 +46,7 @@ describe.each([
   let server;
   let file;
   let replicas;
+  let upstreams;
   let url;
 
   beforeAll(async () => {
@@ -66,7 +67,7 @@ describe.each([
     replicas = await Promise.all(
       [1, 2].map(() => serve(file, { ...options, env: { ...options.env, MCP_CONFIG_DIR: tempFolder() } })),
     );
-    const upstreams = {
+    upstreams = {
       grpc: replicas.map(({ grpc }) => grpc),
       http: replicas.map(({ http }) => http),
       services: { [SERVICE]: [`127.0.0.1:${server.port}`] },
@@ -114,11 +115,16 @@ describe.each([
   it("lists only what a reader may call, and fails no request, with one replica killed", async () => {
     const reader = await connect(url, "reader");
     await replicas[0].stop("SIGKILL");
-    const message = "x".repeat(500_000);
-    await Promise.all(Array.from({ length: 8 }, () => reader.callTool({ name: "echo", arguments: { message } })));
-    for (let count = 0; count < 30; count++) {
-      expect(await toolNames(reader)).not.toContain("toggle-simulated-logging");
+    for (const names of await Promise.all(Array.from({ length: 30 }, () => toolNames(reader)))) {
+      expect([names.includes("echo"), names.includes("toggle-simulated-logging")]).toEqual([true, false]);
     }
     expect(await reasonFor("toggle-simulated-logging")).toBe("acl_denied");
+  });
+
+  it("sends no Check that is too large to retry to a replica that it has found dead", async () => {
+    const at = (await startProxy(translate(layout), upstreams)) + routes.issues.path;
+    const large = call("toggle-simulated-logging", { padding: "x".repeat(500_000) });
+    const replies = await Promise.all(Array.from({ length: 16 }, () => send(at, large, { headers: bearer("reader") })));
+    expect(new Set(replies.map(({ reason }) => reason))).toEqual(new Set(["acl_denied"]));
   });
 });

@@ -19,6 +19,8 @@ spec:
           numRetries: 3
           retryOn: { triggers: [connect-failure, refused-stream, unavailable] }
         healthCheck:
+          # Envoy does not retry a Check of over 64 KiB, so it must learn of a dead replica by itself too.
+          active: { type: TCP, tcp: {}, interval: 1s, timeout: 1s, unhealthyThreshold: 1, healthyThreshold: 1 }
           passive:
             splitExternalLocalOriginErrors: true
             consecutiveLocalOriginFailures: 1
