@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Request, RequestHandler } from "express";
 import { denialResponse } from "../decision/denial-response.js";
-import { DECISION_HEADER } from "../decision/identity-headers.js";
+import { APPROVALS_HEADER, DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import { allowedRequest } from "../http/app.js";
@@ -79,6 +79,7 @@ export class Aggregator {
         peer,
         audited: auditedOf(request, snapshot.remoteAddressOf(peer, request.get("x-forwarded-for"))),
         decisionId: request.get(DECISION_HEADER),
+        approvalReceipts: request.get(APPROVALS_HEADER),
         bodyBytes: body.length,
         token: bearerToken(request.headers.authorization),
       },

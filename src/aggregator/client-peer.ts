@@ -13,6 +13,8 @@ export interface Access {
   /** What the audit records of the request, and the id of Check's decision on it. */
   readonly audited: AuditedRequest;
   readonly decisionId: string | undefined;
+  /** Of the approvals that Check used for it. */
+  readonly approvalReceipts?: string | undefined;
   readonly bodyBytes: number;
   /** The caller's token, which Check leaves in place only where a backend's `auth` exchanges it. */
   readonly token?: string | undefined;

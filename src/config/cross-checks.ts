@@ -95,6 +95,19 @@ function* checkConsole({ console, serverAuth }: Config): Iterable<Problem> {
   }
 }
 
+function* checkApprovals({ console, serverAuth: { approvals, approvalWebhook } }: Config): Iterable<Problem> {
+  if (approvals.length > 0 && !console.enabled) {
+    yield error(
+      ["serverAuth", "approvals"],
+      'needs the console, where calls are approved: set "console": { "enabled": true }',
+    );
+  }
+  if (approvalWebhook === undefined) return;
+  const path = ["serverAuth", "approvalWebhook"];
+  if (approvals.length === 0) yield warning(path, "is never called: serverAuth.approvals has no rule");
+  if (isPlaintextOffLoopback(approvalWebhook)) yield warning(path, "is plain http");
+}
+
 function* checkRoutes({ routes, serverAuth }: Config): Iterable<Problem> {
   for (const [index, route] of routes.entries()) {
     if (routes.slice(0, index).some(({ path, host }) => path === route.path && host === route.host)) {
@@ -167,6 +180,7 @@ export function crossCheck(config: Config): Problem[] {
     checkWorkloads,
     checkProxies,
     checkConsole,
+    checkApprovals,
     checkUserSources,
     checkRoutes,
     checkServers,

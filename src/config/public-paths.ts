@@ -10,8 +10,21 @@ export const issuerBase = ({ issuerUrl }: OauthAsConfig): string => issuerUrl.re
 
 export const issuerPath = (config: OauthAsConfig): string => new URL(issuerBase(config)).pathname.replace(/\/$/, "");
 
-export const CONSOLE_PAGES = ["", "/tokens", "/apps", "/servers", "/access", "/check", "/decisions"] as const;
+export const CONSOLE_PAGES = [
+  "",
+  "/tokens",
+  "/apps",
+  "/servers",
+  "/access",
+  "/check",
+  "/decisions",
+  "/approvals",
+  "/approval",
+] as const;
 export type ConsolePage = (typeof CONSOLE_PAGES)[number];
+
+export const approvalUrl = (config: OauthAsConfig, id: string): string =>
+  `${issuerBase(config)}/console/approval?id=${id}`;
 
 /** Where clients look for the metadata of an issuer with this path. Some take an MCP endpoint for the issuer. */
 export function discoveryPaths(path: string): string[] {

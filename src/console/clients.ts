@@ -41,3 +41,8 @@ export async function deleteClient(context: ConsoleContext, id: string): Promise
   await revokeClientAccess(context, id);
   context.audit("client_deleted", id);
 }
+
+export async function clientNameOf({ config, store }: ConsoleContext, clientId: string): Promise<string | undefined> {
+  const configured = config.clients.find((client) => client.clientId === clientId);
+  return configured?.clientName ?? (await store.clients.find(clientId))?.client_name;
+}

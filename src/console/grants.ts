@@ -1,4 +1,5 @@
 import type { PageRange } from "../store/queries.js";
+import { clientNameOf } from "./clients.js";
 import type { ConsoleContext } from "./context.js";
 import { notFound } from "./errors.js";
 
@@ -22,12 +23,10 @@ export async function listGrants(
   of?: { subject?: string | undefined },
   page?: PageRange,
 ): Promise<GrantSummary[]> {
-  const { store, config } = context;
+  const { store } = context;
   const views = (await store.grants.list(of ?? { subject: ownSubject(context) }, page)).map(
     async ({ id, subject, clientId, scopes = [], resources = [], createdAt }) => {
-      const name =
-        config.clients.find((client) => client.clientId === clientId)?.clientName ??
-        (await store.clients.find(clientId))?.client_name;
+      const name = await clientNameOf(context, clientId);
       return {
         id,
         subject,

@@ -18,6 +18,8 @@ export class DecisionContext<R extends Route = McpRoute> {
   /** These two are there once the body has been read. */
   operations: readonly Operation[] = [];
   requestIds: RequestIds | undefined;
+  /** For the aggregator: one for each approval that the request has used. */
+  approvalReceipts: string | undefined;
   #evaluator: PolicyEvaluator | undefined;
 
   constructor(snapshot: Snapshot, request: HttpRequest, route: R, facts: Facts) {

@@ -1,4 +1,5 @@
 import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
+import { checkApprovalsAndRateLimits } from "./checks/approvals.js";
 import { checkAuditBacklog } from "./checks/audit-backlog.js";
 import { readMessages } from "./checks/body.js";
 import { authenticateProxiedUser, checkCredential, checkNotHeldToServer } from "./checks/credential.js";
@@ -8,7 +9,6 @@ import { checkNonMcpRequest, oauthDenialResponse } from "./checks/non-mcp-endpoi
 import { answerPreflight, checkOrigin } from "./checks/origin.js";
 import { checkOwnership } from "./checks/ownership.js";
 import { awaitUnknownTools, checkAclAndScopes } from "./checks/policy.js";
-import { checkRateLimits } from "./checks/rate-limits.js";
 import { DecisionContext } from "./context.js";
 import { denialResponse, internalError } from "./denial-response.js";
 import { allow, deny } from "./outcome.js";
@@ -32,8 +32,8 @@ const MCP_CHECKS: readonly Check[] = [
   awaitUnknownTools,
   checkAclAndScopes,
   checkOwnership,
-  // Only what is otherwise allowed is counted.
-  checkRateLimits,
+  // Only what is otherwise allowed is put to an approver, or counted.
+  checkApprovalsAndRateLimits,
 ];
 
 /** The management API judges each operation itself. */

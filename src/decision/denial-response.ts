@@ -1,3 +1,5 @@
+import type { JsonObject } from "../base/json.js";
+import { OWN_INPUT_KEY, URL_ELICITATION_REQUIRED } from "./elicitation.js";
 import { type Denial, REASONS } from "./reasons.js";
 import type { Deny, Facts, Header } from "./types.js";
 
@@ -16,12 +18,24 @@ interface DenialOptions {
   readonly headers?: readonly Header[];
 }
 
-export function rpcError({ reason, message, codes = REASONS[reason] }: Denial): {
-  code: number;
-  message: string;
-  data: { reason: string };
-} {
-  return { code: codes.rpcCode, message, data: { reason } };
+export interface DenialError {
+  readonly code: number;
+  readonly message: string;
+  readonly data: JsonObject;
+}
+
+export function rpcError({ reason, message, url, elicitation, codes = REASONS[reason] }: Denial): DenialError {
+  if (url === undefined) return { code: codes.rpcCode, message, data: { reason } };
+  if (elicitation?.form !== "error") return { code: codes.rpcCode, message, data: { reason, url } };
+  const elicitations = [{ mode: "url", elicitationId: elicitation.id, url, message: elicitation.message }];
+  return { code: URL_ELICITATION_REQUIRED, message, data: { reason, url, elicitations } };
+}
+
+/** The result that stands in for the error, where a client of revision 2026-07-28 is asked to open the page. */
+export function elicitationResult({ url, elicitation }: Denial): JsonObject | undefined {
+  if (elicitation?.form !== "result") return undefined;
+  const request = { method: "elicitation/create", params: { mode: "url", url, message: elicitation.message } };
+  return { resultType: "input_required", inputRequests: { [OWN_INPUT_KEY]: request } };
 }
 
 /** The response to a denial: a JSON-RPC error for each request that waits for one. */
@@ -36,6 +50,19 @@ export function denialResponse(denial: Denial, options: DenialOptions = {}): Den
   const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(options.headers ?? [])];
   if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };
 
+  const result = ids.length === 1 && !requestIds?.batch ? elicitationResult(denial) : undefined;
+  if (result) {
+    const body = `{"jsonrpc":"2.0","id":${ids[0]},"result":${JSON.stringify(result)}}`;
+    return {
+      allowed: false,
+      reason,
+      facts,
+      grpcCode,
+      status: 200,
+      headers: [...headers, ["content-type", "application/json"]],
+      body,
+    };
+  }
   const error = JSON.stringify(rpcError(denial));
   const reply = (id = "null"): string => `{"jsonrpc":"2.0","id":${id},"error":${error}}`;
   const body = requestIds?.batch && ids.length > 0 ? `[${ids.map((id) => reply(id)).join(",")}]` : reply(ids[0]);

@@ -7,6 +7,8 @@ import type { Header } from "./types.js";
 export const SUBJECT_HEADER = "x-mcp-subject";
 export const ROLES_HEADER = "x-mcp-roles";
 export const DECISION_HEADER = "x-mcp-decision";
+/** For the aggregator: which calls of the request have used an approval. */
+export const APPROVALS_HEADER = "x-mcp-approvals";
 /** Set on each request whose response may hold a list, and removed from all others. Envoy matches on it. */
 export const LIST_FILTER_HEADER = "x-mcp-list-filter";
 
@@ -98,6 +100,7 @@ export class HeaderRemover {
     const seen: string[] = kind === "public" || kind === "api" ? [...SESSION_HEADERS] : [];
     if (kind !== "aggregator" && headers.has(DECISION_HEADER)) seen.push(DECISION_HEADER);
     if (headers.has(LIST_FILTER_HEADER)) seen.push(LIST_FILTER_HEADER);
+    if (headers.has(APPROVALS_HEADER)) seen.push(APPROVALS_HEADER);
     for (const name of headers.keys()) {
       if (name === "authorization") continue;
       if (this.#credentials.has(name) || (name.includes("_") && this.#guarded.has(dashed(name)))) seen.push(name);

@@ -2,7 +2,7 @@ import type { Identity } from "../identity/provider.js";
 import type { DecisionContext } from "./context.js";
 import { denialResponse } from "./denial-response.js";
 import { fitHeaders } from "./header-size.js";
-import { LIST_FILTER_HEADER } from "./identity-headers.js";
+import { APPROVALS_HEADER, LIST_FILTER_HEADER } from "./identity-headers.js";
 import { listRequestOf } from "./lists/marking.js";
 import { LIST_MODE_HEADER, LIST_PROBE, probedListMode } from "./lists/probe.js";
 import { type Denial, METHOD_NOT_FOUND } from "./reasons.js";
@@ -30,6 +30,7 @@ function headersToSet(
     fitted([...identityHeaders, [LIST_FILTER_HEADER, value]]);
 
   if (probedListMode(route, request) === "filter") return marked(LIST_PROBE);
+  if (context.approvalReceipts) return fitted([...identityHeaders, [APPROVALS_HEADER, context.approvalReceipts]]);
   const list = listRequestOf(context, caller);
   if (!list) return fitted(identityHeaders);
   const whole = marked(snapshot.listRequests.encode(list));
@@ -44,8 +45,8 @@ export function allow(context: DecisionContext<Route>, caller: Identity | undefi
   const setHeaders = headersToSet(context, caller, removals);
   if ("reason" in setHeaders) return deny(context, setHeaders);
   // Envoy removes headers after it has set them, so a client's own copy would take ours away with it.
-  const isMarked = request.headers.has(LIST_FILTER_HEADER) && setHeaders.at(-1)?.[0] === LIST_FILTER_HEADER;
-  const removeHeaders = isMarked ? removals.filter((name) => name !== LIST_FILTER_HEADER) : removals;
+  const added = setHeaders.at(-1)?.[0] ?? "";
+  const removeHeaders = request.headers.has(added) ? removals.filter((name) => name !== added) : removals;
   const listMode = probedListMode(route, request);
   return {
     allowed: true,

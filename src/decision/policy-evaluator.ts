@@ -5,6 +5,7 @@ import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import { METHODS, type TargetKind } from "../jsonrpc/methods.js";
 import type { Verdict } from "../policy/acl.js";
+import type { ApprovalNeed } from "../policy/approval-rules.js";
 import { Budget } from "../policy/budget.js";
 import type { ToolClass } from "../policy/classifier/classify.js";
 import { type Policy, QUARANTINED } from "../policy/policy.js";
@@ -27,7 +28,7 @@ type Message = Omit<Operation, "id"> & Partial<Pick<Operation, "id">>;
 /** Arguments that are no object are something that a server might still read, and that a condition cannot. */
 function argumentsOf(policy: Policy, { arguments: given }: JsonObject): JsonObject {
   if (isObject(given)) return given;
-  if (given == null || policy.acl.conditions.length === 0) return NO_ARGUMENTS;
+  if (given == null || policy.conditions.length === 0) return NO_ARGUMENTS;
   throw new Malformed("invalid_params", "params.arguments must be an object");
 }
 
@@ -87,6 +88,13 @@ export class PolicyEvaluator {
     const denial = this.#checkServer(this.#route.server) ?? this.#checkMethod(message.method);
     this.#addEvaluation(message, undefined, false).refusal = denial?.reason;
     return denial;
+  }
+
+  /** Of a tool call that the ACL has allowed. Throws `Malformed` as the ACL does. */
+  approvalNeed({ method, target, toolClass, args }: Evaluation): ApprovalNeed | undefined {
+    if (method !== "tools/call" || !target) return undefined;
+    const { policy } = this.#snapshot;
+    return policy.approvalNeed(this.#caller, target, toolClass, argumentsOf(policy, { arguments: args }), this.budget);
   }
 
   /** Every scope that the request needs, if the caller lacks one of them. Throws `Malformed` over the budget. */

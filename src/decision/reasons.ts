@@ -33,6 +33,9 @@ export const REASONS = {
   unknown_method: FORBIDDEN,
   unprefixed_name: FORBIDDEN,
   foreign_task: FORBIDDEN,
+  approval_required: FORBIDDEN,
+  approval_rejected: FORBIDDEN,
+  too_many_approvals: EXHAUSTED,
   insufficient_scope: refused(403),
   rate_limited: EXHAUSTED,
   too_many_failures: EXHAUSTED,
@@ -90,6 +93,18 @@ export interface Denial {
   /** In place of the usual one for the reason. */
   readonly codes?: ErrorCodes;
   readonly headers?: readonly (readonly [string, string])[];
+  /** A page for the user. The message names it too. */
+  readonly url?: string;
+  /** Where the client is to open that page itself. */
+  readonly elicitation?: UrlElicitation | undefined;
+}
+
+export interface UrlElicitation {
+  /** `error` up to revision 2025-11-25, and `result` from 2026-07-28. */
+  readonly form: "error" | "result";
+  readonly id: string;
+  /** For the user. */
+  readonly message: string;
 }
 
 export const SHARED_STATE_DOWN: Denial = {

@@ -17,6 +17,7 @@ import type { Bindings } from "../store/bindings.js";
 import type { Counters } from "../store/counters.js";
 import type { Store } from "../store/store.js";
 import { compileOrigins } from "./allowed-origins.js";
+import { ElicitingClients } from "./approvals/eliciting-clients.js";
 import type { AuthFailures } from "./auth-failures.js";
 import { HeaderRemover, IdentityHeaders } from "./identity-headers.js";
 import { ListRequestCodec } from "./lists/list-request.js";
@@ -29,6 +30,7 @@ export interface Services extends ProviderServices {
   readonly bindings: Bindings;
   readonly counters: Counters;
   readonly authFailures: AuthFailures;
+  readonly elicitingClients?: ElicitingClients;
   /** Open whenever the configuration has `oauthAs`. */
   readonly store?: Store | undefined;
   /** Signs assertions where the configuration has no secret for that. */
@@ -66,6 +68,7 @@ export interface Snapshot {
   readonly readsArguments: boolean;
   readonly readsWorkload: boolean;
   readonly bindings: Bindings;
+  readonly elicitingClients: ElicitingClients;
   readonly headerRemover: HeaderRemover;
   readonly identityHeaders: IdentityHeaders;
   readonly assertions: AssertionSigner;
@@ -74,15 +77,13 @@ export interface Snapshot {
 
 /** Only these are kept of a token, since they travel in the assertion. Nothing: a condition may read any. */
 function claimsReadBy(...policies: (Policy | undefined)[]): string[] | undefined {
-  const read = policies
-    .flatMap((policy) => policy?.acl.conditions ?? [])
-    .map((condition) => condition.fieldsOf("claims"));
+  const read = policies.flatMap((policy) => policy?.conditions ?? []).map((condition) => condition.fieldsOf("claims"));
   return read.includes(undefined) ? undefined : [...new Set(read.flatMap((names) => names ?? []))];
 }
 
 export function compileSnapshot(config: Config, services: Services): Snapshot {
   const { serverAuth } = config;
-  const { acl, shadowAcl, scopes, scopeHierarchy, rateLimits } = serverAuth;
+  const { acl, shadowAcl, scopes, scopeHierarchy, rateLimits, approvals } = serverAuth;
   const policy = new Policy(config, services.catalog);
   const shadow = shadowAcl && new Policy(config, services.catalog, shadowAcl);
   const users = new UserReader(serverAuth, services.observer, claimsReadBy(policy, shadow));
@@ -115,7 +116,7 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     policy,
     shadow,
     rateLimits: new RateLimits(rateLimits),
-    version: digest(JSON.stringify([acl, scopes, scopeHierarchy, rateLimits, pins, lock])).slice(0, 12),
+    version: digest(JSON.stringify([acl, scopes, scopeHierarchy, rateLimits, pins, lock, ...approvals])).slice(0, 12),
     remoteAddressOf,
     countAuthFailure: ({ peer, headers }) =>
       services.authFailures.add(
@@ -123,11 +124,13 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
         serverAuth.maxFailuresPerMinute,
       ),
     hasAuditBacklog: services.hasAuditBacklog ?? (() => false),
-    readsArguments: config.audit.log_arguments || [policy, shadow].some((each) => each?.acl.conditions.length),
+    readsArguments:
+      config.audit.log_arguments || approvals.length > 0 || [policy, shadow].some((each) => each?.conditions.length),
     readsWorkload: [policy, shadow].some((each) =>
       each?.acl.conditions.some((condition) => condition.fieldsOf("workload")?.length !== 0),
     ),
     bindings: services.bindings,
+    elicitingClients: services.elicitingClients ?? new ElicitingClients(),
     headerRemover: new HeaderRemover(serverAuth),
     identityHeaders: new IdentityHeaders(assertions),
     assertions,

@@ -49,6 +49,16 @@ export interface Evaluation {
   refusal?: DenialReason | undefined;
   /** The candidate ACL's verdict, where that differs. */
   shadow?: Verdict | undefined;
+  approval?: ApprovalFact | undefined;
+}
+
+/** The request for approval that a call has made, met or used. */
+export interface ApprovalFact {
+  readonly id: string;
+  /** `requested`: this call made it. `continued`: this is a further round of the call that used it. */
+  readonly state: "requested" | "pending" | "rejected" | "used" | "continued";
+  readonly rule: string;
+  readonly approver?: string | undefined;
 }
 
 /** What was learned on the way to a decision. */

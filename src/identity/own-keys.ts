@@ -1,4 +1,4 @@
-import { createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from "node:crypto";
+import { createHmac, createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from "node:crypto";
 import { decodeProtectedHeader, errors, type JWTPayload, SignJWT } from "jose";
 import { deriveKey, seal, unseal } from "../base/secrets.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
@@ -88,6 +88,13 @@ export class OwnKeys {
   /** Seals a value for a browser or the store to hold. */
   seal(purpose: string, value: unknown, seconds = FOREVER_SECONDS): string {
     return seal(deriveKey(this.#keys[0].material, purpose), { value, expiresAt: Date.now() + seconds * 1000 });
+  }
+
+  /** A keyed digest of a text under each key, the latest first. Unlike a plain one, it cannot be matched by guessing. */
+  digests(purpose: string, text: string): string[] {
+    return this.#keys.map(({ material }) =>
+      createHmac("sha256", deriveKey(material, purpose)).update(text).digest("base64url"),
+    );
   }
 
   isLatest(purpose: string, text: string): boolean {

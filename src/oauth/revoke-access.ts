@@ -32,6 +32,8 @@ export async function revokeStoredAccess(
   ownerIssuer?: string,
 ): Promise<RevokedCounts> {
   await store.consents.forget({ subject });
+  await store.approvals.end({ subject, issuer: ownerIssuer });
+  await store.approvals.end({ approver: subject, status: "approved" });
   await store.users.dropLogin({ issuer: config.issuerUrl, subject });
   const tokens = await store.personalTokens.revoke({ subject, issuer: ownerIssuer });
   return { grants: await store.grants.revoke("subject", subject), tokens };
@@ -59,6 +61,7 @@ export async function revokeClientAccess(issuer: IssuerState, clientId: string):
   const { config, store } = issuer;
   await revokeKeys(issuer, [clientKey(clientId)]);
   await store.consents.forget({ client_id: clientId });
+  await store.approvals.end({ client_id: clientId });
   const own = await store.personalTokens.revoke({
     issuer: config.issuerUrl,
     subject: CLIENT_SUBJECT_PREFIX + clientId,

@@ -17,6 +17,7 @@ import { token } from "./endpoints/token.js";
 import { userinfo } from "./endpoints/userinfo.js";
 import { OauthError } from "./errors.js";
 import { Params } from "./params.js";
+import { returnPath } from "./upstream/console-session.js";
 import { startLogin } from "./upstream/start-login.js";
 
 interface Endpoint {
@@ -40,7 +41,12 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
   login: {
     methods: ["GET"],
     caller: "browser",
-    run: (context) => startLogin(context, { approved: false, startedAt: Date.now() }),
+    run: (context) =>
+      startLogin(context, {
+        approved: false,
+        startedAt: Date.now(),
+        returnTo: returnPath(context.params.get("return_to")),
+      }),
   },
   callback: { methods: ["GET"], caller: "browser", run: callback },
   register: action(register),

@@ -1,16 +1,23 @@
 import { hash } from "node:crypto";
 import type { JsonObject } from "../base/json.js";
-import { rounded } from "../jsonrpc/exact-numbers.js";
+import { rounded, unmark } from "../jsonrpc/exact-numbers.js";
 import { isObject } from "../jsonrpc/field-reader.js";
 import type { ToolDescription } from "./classifier/classify.js";
 
 const byKey = ([a]: [string, unknown], [b]: [string, unknown]): number => (a < b ? -1 : 1);
 
+function withSortedKeys(_key: string, item: unknown): unknown {
+  return isObject(item) ? Object.fromEntries(Object.entries(item).sort(byKey)) : item;
+}
+
 /** A digest of JSON data that does not depend on the order of its keys. */
 export function fingerprint(value: unknown): string {
-  const sorted = (_key: string, item: unknown): unknown =>
-    isObject(item) ? Object.fromEntries(Object.entries(item).sort(byKey)) : item;
-  return hash("sha256", JSON.stringify(rounded(value), sorted));
+  return hash("sha256", JSON.stringify(rounded(value), withSortedKeys));
+}
+
+/** The same, but it tells apart large numbers that round to one double. */
+export function exactFingerprint(value: unknown): string {
+  return hash("sha256", unmark(JSON.stringify(value, withSortedKeys)));
 }
 
 const hashes = new WeakMap<ToolDescription, string>();

@@ -4,11 +4,12 @@ import type { AclConfig } from "../config/schema/acl.js";
 import { type Config, serversOf } from "../config/schema/root.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Acl, Query, Verdict } from "./acl.js";
+import { type ApprovalCandidate, type ApprovalNeed, ApprovalRules } from "./approval-rules.js";
 import { Budget } from "./budget.js";
 import { type Caller, judgedAs } from "./caller.js";
 import type { ToolClass } from "./classifier/classify.js";
 import { Arguments } from "./conditions/arguments.js";
-import type { ConditionInput } from "./conditions/condition.js";
+import type { Condition, ConditionInput } from "./conditions/condition.js";
 import type { Variables } from "./conditions/context.js";
 import { FALSE, mayBe, mustBe, type Outcomes, TRUE } from "./conditions/outcomes.js";
 import { withMaps } from "./conditions/values.js";
@@ -88,6 +89,9 @@ export class Policy {
   readonly classes: ToolClasses;
   readonly scopes: ScopeRules;
   readonly acl: Acl;
+  readonly approvals: ApprovalRules;
+  /** Those of the ACL and of the approval rules. */
+  readonly conditions: readonly Condition[];
   readonly #strict: boolean;
   readonly #toolFilters: ReadonlyMap<string, Matcher>;
   /** The disabled servers that no direct route serves either. */
@@ -97,6 +101,8 @@ export class Policy {
     this.classes = new ToolClasses(config, catalog);
     this.scopes = new ScopeRules(config.serverAuth);
     this.acl = compileAcl(acl);
+    this.approvals = new ApprovalRules(config.serverAuth.approvals);
+    this.conditions = [...this.acl.conditions, ...this.approvals.all.flatMap(({ when }) => when ?? [])];
     this.#strict = acl?.strictClassification ?? false;
     this.#toolFilters = compileToolFilters(config);
     this.#disabled = new Set(disabledNames(config).filter((name) => !serversOf(config).includes(name)));
@@ -202,6 +208,26 @@ export class Policy {
     const best = explain(assuming(appliesAtBest), input);
     const worst = unresolved.size > 0 ? assuming(appliesAtWorst) : best;
     return { best, worst, unresolved: [...unresolved].sort() };
+  }
+
+  /** Whether a call that is otherwise allowed needs a person's approval. `args` may be unknown. Throws as `decide` does. */
+  approvalNeed(
+    caller: Caller,
+    target: Target,
+    toolClass: ToolClass = this.classOf(target),
+    args?: JsonObject,
+    budget: Budget = new Budget(target.name.length),
+  ): ApprovalNeed | undefined {
+    if (this.approvals.all.length === 0) return undefined;
+    const candidates = judgedAs(caller).map((each): ApprovalCandidate => {
+      let input: ConditionInput | undefined;
+      const outcomesOf = (condition: Condition): Outcomes => {
+        input ??= this.#inputFor(each, target, args, budget);
+        return condition.outcomes(input);
+      };
+      return { subject: each.subject, roles: this.acl.rolesOf(each), outcomesOf };
+    });
+    return this.approvals.needOf(target, toolClass, candidates, budget);
   }
 
   /** The best verdict that some arguments would get, on a name that a server has chosen. It never throws. */

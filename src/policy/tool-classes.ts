@@ -7,6 +7,7 @@ import { classifyAnnounced } from "./classifier/announced.js";
 import { type Classification, classify, type ToolDescription } from "./classifier/classify.js";
 import { toolHash } from "./fingerprint.js";
 import { compileGlobs, type Matcher } from "./glob.js";
+import type { Target } from "./target.js";
 import { toolAclsOf } from "./tool-acl.js";
 
 /** The tools that the configured servers have announced. A changed tool is a new object. */
@@ -92,6 +93,12 @@ export class ToolClasses {
       tool !== undefined && toolHash(tool) !== locked.hash;
     if (described) return differs(described);
     return differs(this.#catalog.tool(server, name)) || differs(this.#catalog.observed?.(server, name));
+  }
+
+  /** The hash of the tool as this process knows it, if it does. One user's session may list it otherwise. */
+  hashOf({ server, name }: Target): string | undefined {
+    const tool = this.#catalog.observed?.(server, name) ?? this.#catalog.tool(server, name);
+    return tool ? toolHash(tool) : this.#locked(server, name)?.hash;
   }
 
   /** Whether a tool's name is all that there is to class it by. A server that is merely down is not such a one. */

@@ -5,6 +5,7 @@ import { configureOutbound } from "../base/outbound.js";
 import { ConfigError, formatProblem } from "../config/problems.js";
 import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
+import { ElicitingClients } from "../decision/approvals/eliciting-clients.js";
 import { AuthFailures } from "../decision/auth-failures.js";
 import { decide } from "../decision/decide.js";
 import { listFilterOpener, type OpenListFilter } from "../decision/lists/open-filter.js";
@@ -58,6 +59,7 @@ export class Runtime {
       observer,
       catalog: this.#backends,
       bindings: new MemoryBindings(),
+      elicitingClients: new ElicitingClients(),
       authFailures: new AuthFailures(),
       counters: new MemoryCounters(),
       processKey: randomBytes(32),
@@ -150,6 +152,9 @@ export class Runtime {
     this.#snapshot = snapshot;
     this.#written = written;
     this.#serversVersion = version;
+    // An approval under a changed rule is refused in any case. This keeps it from coming back if the change is undone.
+    const rules = snapshot.policy.approvals.all.map(({ fingerprint }) => fingerprint);
+    if (version !== undefined) await store?.approvals.endUnless(rules).catch(() => undefined);
   }
 
   /** Fetches what the configuration in force needs from outside: issuers' keys and backends' tools. Never rejects. */
@@ -185,7 +190,7 @@ export class Runtime {
       this.#services.keyRing.follow([]),
       this.#backends.close(),
       this.tracing?.close(),
-      this.reporter.audit.flush(),
+      this.reporter.close(),
       this.#services.store?.close(),
     ]);
     this.#redis?.close();

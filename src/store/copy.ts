@@ -9,6 +9,7 @@ const KEYS: Record<Exclude<keyof Tables, "counters" | "one_time">, string> = {
   consents: "id",
   personal_tokens: "id",
   users: "id",
+  approvals: "id",
   configured_clients: "id",
   servers: "id",
   revocations: "number",

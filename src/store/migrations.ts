@@ -47,6 +47,13 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     "create index personal_tokens_by_grant on personal_tokens (grant_id)",
     "create index refresh_tokens_by_grant on refresh_tokens (grant_id)",
   ],
+  [
+    `create table approvals (id text primary key, call_key text unique, issuer text not null, subject text not null,
+       client_id text, status text not null, approver text, data text not null, arguments text, size integer not null,
+       changed_at ${TIME}, expires_at ${TIME})`,
+    "create index approvals_by_subject on approvals (subject)",
+    "create index approvals_by_expiry on approvals (expires_at)",
+  ],
 ];
 
 /** An arbitrary number, on which replicas that start together wait for each other. */

@@ -1,4 +1,5 @@
 import { Kysely } from "kysely";
+import { Approvals } from "./approvals.js";
 import { Clients } from "./clients.js";
 import { ConfiguredClients } from "./configured-clients.js";
 import { Consents } from "./consents.js";
@@ -24,6 +25,7 @@ export class Store {
   readonly consents: Consents;
   readonly grants: Grants;
   readonly personalTokens: PersonalTokens;
+  readonly approvals: Approvals;
   readonly servers: Servers;
   readonly oneTime: OneTimeValues;
   readonly spent: OneTimeValues;
@@ -40,6 +42,7 @@ export class Store {
     this.consents = new Consents(db);
     this.grants = new Grants(db, this.revocations);
     this.personalTokens = new PersonalTokens(db, this.revocations);
+    this.approvals = new Approvals(db);
     this.servers = new Servers(db);
     this.oneTime = new OneTimeValues(db, "one_time");
     this.spent = new OneTimeValues(db, "spent");
@@ -94,6 +97,7 @@ export class Store {
       "consents",
       "personal_tokens",
       "revocations",
+      "approvals",
     ] as const) {
       await this.db.deleteFrom(table).where("expires_at", "<=", now).execute();
     }

@@ -35,6 +35,21 @@ export interface Tables {
     login: string | null;
     ask_at: number | null;
   };
+  approvals: {
+    id: string;
+    /** A keyed digest of the call. It is null once the approval is used, and an equal call then makes a new row. */
+    call_key: string | null;
+    issuer: string;
+    subject: string;
+    client_id: string | null;
+    status: string;
+    approver: string | null;
+    data: string;
+    arguments: string | null;
+    size: number;
+    changed_at: number;
+    expires_at: number;
+  };
   configured_clients: { id: string };
   servers: { id: string; url: string; headers: string };
   revocations: { number: number; id: string; revoked_at: number; expires_at: number };

@@ -44,6 +44,12 @@ export class Metrics {
     "Tools that a list on a direct route showed to be new or changed",
     ["server"],
   );
+  readonly approvals = this.#counter("approvals_total", "Approvals that were requested, approved, rejected or used", [
+    "result",
+  ]);
+  readonly approvalWebhooks = this.#counter("approval_webhooks_total", "Messages about requests for approval", [
+    "result",
+  ]);
   readonly oauthRequests = this.#counter("oauth_requests_total", "Requests to the authorization server", [
     "endpoint",
     "grant_type",

@@ -1,8 +1,11 @@
+import { approvalUrl } from "../config/public-paths.js";
 import type { ListObserver } from "../decision/lists/list-filter.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import type { Decision } from "../decision/types.js";
+import type { Decision, Evaluation } from "../decision/types.js";
 import type { Identity } from "../identity/provider.js";
+import { fullName } from "../policy/target.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
+import { ApprovalWebhook } from "./approval-webhook.js";
 import { type AuditedRequest, type CallResult, decisionLine, resultLine, tokenEventLine } from "./audit/lines.js";
 import { AuditLog } from "./audit/log.js";
 import { type Logger, oncePerMinute } from "./log.js";
@@ -29,6 +32,10 @@ export class Reporter {
   readonly #metrics: Metrics;
   readonly #logsDecisions: boolean;
   readonly #warn: ReturnType<typeof oncePerMinute>;
+  readonly #webhook = new ApprovalWebhook((result, cause) => {
+    this.#metrics.approvalWebhooks.inc({ result });
+    if (cause !== undefined) this.#warn("approvalWebhook did not get a message", { cause });
+  });
   #labeller!: Labeller;
   #issuer: string | undefined;
 
@@ -53,8 +60,11 @@ export class Reporter {
   decided(snapshot: Snapshot, request: AuditedRequest, decision: Decision, seconds: number): void {
     const { fault, evaluations } = decision.facts;
     this.#metrics.decided(this.#labeller.label(decision), seconds);
-    for (const { shadow } of evaluations)
+    for (const evaluation of evaluations) {
+      const { shadow, approval } = evaluation;
       if (shadow) this.#metrics.shadowDisagreements.inc({ shadow: shadow.allowed ? "allow" : "deny" });
+      if (approval) this.#reportApproval(snapshot, decision, evaluation);
+    }
     if (this.audit.isOn) {
       const owner = ownerOf(decision.facts.identity);
       const { version, config } = snapshot;
@@ -66,6 +76,25 @@ export class Reporter {
     if (snapshot.config.console.enabled) this.recentDecisions.add(decision);
     if (fault) this.#log.error({ err: fault }, "decision failed");
     if (this.#logsDecisions) this.#log.debug(describeDecision(decision), "decision");
+  }
+
+  #reportApproval({ config }: Snapshot, { facts }: Decision, { approval, target }: Evaluation): void {
+    if (approval?.state !== "requested" && approval?.state !== "used") return;
+    this.#metrics.approvals.inc({ result: approval.state });
+    const { approvalWebhook, oauthAs } = config.serverAuth;
+    if (approval.state !== "requested" || !approvalWebhook || !oauthAs || !target || !facts.identity) return;
+    const { subject, client } = facts.identity;
+    const tool = fullName(target.server, target.name);
+    this.#webhook.send(approvalWebhook, { subject, client, tool, link: approvalUrl(oauthAs, approval.id) });
+  }
+
+  approvalDecided(result: "approved" | "rejected"): void {
+    this.#metrics.approvals.inc({ result });
+  }
+
+  async close(): Promise<void> {
+    this.#webhook.close();
+    await this.audit.flush();
   }
 
   finished(request: AuditedRequest, result: CallResult): void {

@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { JsonObject } from "../../base/json.js";
 import { SESSION_PREFIX } from "../../decision/checks/ownership.js";
+import { supportsUrlElicitation } from "../../decision/elicitation.js";
 import { type RecheckFailure, recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import { principalOf } from "../../identity/provider.js";
 import type { Access, ClientPeer, ClientSession } from "../client-peer.js";
-import { checkClientSupports, supportsUrlElicitation } from "../protocol/client-capabilities.js";
+import { checkClientSupports } from "../protocol/client-capabilities.js";
 import { fieldsOf, LOG_LEVELS } from "../protocol/mcp.js";
 import { failure, idKey, type Message, notification, RpcError } from "../protocol/rpc.js";
 import { RECHECK_ERRORS, SESSION_ENDED } from "./end-errors.js";
@@ -55,7 +56,7 @@ export interface RunningRequest {
 
 /** A `ClientSession` over HTTP: what outlasts one client's requests. No other client's messages pass through it. */
 export class HttpSession implements ClientSession {
-  readonly id = SESSION_PREFIX + randomUUID();
+  readonly id: string;
   readonly principal: string;
   readonly session = this;
   readonly modern: boolean = false;
@@ -75,7 +76,8 @@ export class HttpSession implements ClientSession {
   #endedBy: RpcError | undefined;
   #nextId = 1;
 
-  constructor(access: Access, current: () => Snapshot) {
+  constructor(access: Access, current: () => Snapshot, idSuffix = "") {
+    this.id = SESSION_PREFIX + randomUUID() + idSuffix;
     this.#latest = access;
     this.#current = current;
     this.principal = principalOf(access.caller);

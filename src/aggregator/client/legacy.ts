@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { FOREIGN_SESSION, TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/checks/ownership.js";
+import { ELICITING_SESSION_SUFFIX, supportsUrlElicitation } from "../../decision/elicitation.js";
 import type { Denial } from "../../decision/reasons.js";
 import { principalOf } from "../../identity/provider.js";
 import type { ClientPeer } from "../client-peer.js";
@@ -92,7 +93,8 @@ export function joinSession({ sessions, access, writer }: HttpExchange, id: stri
 export async function serveLegacy(exchange: HttpExchange): Promise<Denial | undefined> {
   const { request, response, writer, body, access } = exchange;
   if (!Array.isArray(body) && body?.method === "initialize") {
-    const session = new HttpSession(access, exchange.state.current);
+    const idSuffix = supportsUrlElicitation(body.params?.capabilities) ? ELICITING_SESSION_SUFFIX : "";
+    const session = new HttpSession(access, exchange.state.current, idSuffix);
     if (!exchange.sessions.add(session)) return TOO_MANY_SESSIONS;
     session.track(writer, access);
     response.set("mcp-session-id", session.id);

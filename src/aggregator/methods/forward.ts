@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
+import { withoutOwnInput } from "../../decision/elicitation.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { McpRequest } from "../client-peer.js";
@@ -10,6 +11,7 @@ import { withResultAudited } from "./audit-result.js";
 import { authorizeTarget } from "./authorize-target.js";
 import { ClientUris, type RequestedUri } from "./client-uris.js";
 import { filterResult } from "./filter-result.js";
+import { withApproval } from "./with-approval.js";
 
 const MAX_ROUNDS = 20;
 
@@ -87,9 +89,10 @@ export function forward(state: AggregatorState, request: McpRequest, target: Nam
 
 async function authorizeAndSend(state: AggregatorState, request: McpRequest, target: NamedTarget): Promise<JsonObject> {
   const { client, params } = request;
-  const { backendSession, name } = await authorizeTarget(state, client, request, target);
+  const { backendSession, name, evaluator } = await authorizeTarget(state, client, request, target);
   const schema = target.kind === "tool" ? backendSession.backend.tool(name)?.inputSchema : undefined;
   const headers = completeParamHeaders(request.headers, schema, params.arguments);
   const requested = target.kind === "resource" ? { wire: target.name, uri: name } : undefined;
-  return sendToBackend(state, backendSession, { ...request, params: target.rename(name), headers }, requested);
+  const renamed = { ...request, params: withoutOwnInput(target.rename(name)), headers };
+  return withApproval(state, request, evaluator, () => sendToBackend(state, backendSession, renamed, requested));
 }

@@ -30,10 +30,6 @@ function isMet(capabilities: JsonObject, { capability, part }: Need): boolean {
   return Object.hasOwn(declared, part) && Boolean(declared[part]);
 }
 
-export function supportsUrlElicitation(capabilities: JsonObject): boolean {
-  return isMet(capabilities, { capability: "elicitation", part: "url" });
-}
-
 /** Throws, as such a client would itself, unless a client with these capabilities takes this request. */
 export function checkClientSupports(capabilities: JsonObject, method: string, params: JsonObject): void {
   const need = needOf(method, params);

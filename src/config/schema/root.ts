@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { LockedServers } from "../tool-lock.js";
 import { aclSchema, type ConditionChecker } from "./acl.js";
+import { approvalRuleSchema } from "./approvals.js";
 import { audit } from "./audit.js";
 import { webConsole } from "./console.js";
 import { introspection } from "./issuers.js";
@@ -9,7 +10,7 @@ import { oauthAs } from "./oauth.js";
 import { type OutboundConfig, outbound } from "./outbound.js";
 import { bearer, forwarded, jwt, workload } from "./providers.js";
 import { route, type ServerConfig, server, serverName } from "./servers.js";
-import { baseUrl, block, cidr, count, name, names, scopes, secret } from "./values.js";
+import { baseUrl, block, cidr, count, httpUrl, name, names, scopes, secret } from "./values.js";
 
 const limits = z.strictObject({
   maxBodyBytes: count
@@ -35,7 +36,7 @@ const toolLock = z.strictObject({
   except: names.default([]).describe("Servers that are not held to it"),
 });
 
-const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
+const serverAuthSchema = (acl: ReturnType<typeof aclSchema>, approvalRule: ReturnType<typeof approvalRuleSchema>) =>
   z
     .strictObject({
       providers: z
@@ -66,6 +67,11 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>) =>
       scopes: z.array(scopeRule).default([]).describe("Scopes that requests need; every rule that matches counts"),
       scopeHierarchy: z.record(z.string(), scopes).default({}).describe("The scopes that each scope implies"),
       rateLimits: z.array(rateLimit).default([]).describe("Limits on each principal's calls"),
+      approvals: z
+        .array(approvalRule)
+        .default([])
+        .describe("Calls that a person must approve; the first rule that selects one counts"),
+      approvalWebhook: httpUrl.optional().describe("Is posted a message for Slack about each new request for approval"),
       trustedProxies: z
         .array(cidr)
         .default([])
@@ -118,7 +124,9 @@ export const buildConfigSchema = (checkCondition: ConditionChecker) =>
   z.object({
     mcpServers: z.record(serverName, server).default({}).describe("The aggregator's backends, by name"),
     routes: z.array(route).default([]).describe("Direct routes, added to `/mcp` and `/servers/NAME/mcp`"),
-    serverAuth: serverAuthSchema(aclSchema(checkCondition)).prefault({}).describe("Authentication and policy"),
+    serverAuth: serverAuthSchema(aclSchema(checkCondition), approvalRuleSchema(checkCondition))
+      .prefault({})
+      .describe("Authentication and policy"),
     store: store.prefault({}).describe("Where state is kept. A change of address needs a restart"),
     audit: audit.prefault({}).describe("The record of decisions and token events"),
     console: webConsole.prefault({}).describe("The web console and the management API"),

@@ -15,6 +15,9 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
 const TONES: Readonly<Record<string, string>> = {
   allow: "good",
   up: "good",
+  approved: "good",
+  pending: "mixed",
+  rejected: "bad",
   deny: "bad",
   down: "bad",
   conditional: "mixed",

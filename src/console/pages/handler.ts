@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from "express";
-import { type ConsolePage, issuerBase, issuerPath } from "../../config/public-paths.js";
+import { type ConsolePage, issuerPath } from "../../config/public-paths.js";
 import { allowedRequest } from "../../http/app.js";
 import { Cookies } from "../../http/cookies.js";
 import { type Html, html, isHtml } from "../../http/html.js";
@@ -7,11 +7,13 @@ import { sendDialog, sendPage } from "../../http/page.js";
 import { issuerOf } from "../../oauth/context.js";
 import { proxiedUser } from "../../oauth/endpoints/authorize.js";
 import { Params } from "../../oauth/params.js";
-import { endSession, sessionUser } from "../../oauth/upstream/console-session.js";
+import { endSession, loginUrl, sessionUser } from "../../oauth/upstream/console-session.js";
 import { recordProxiedUser } from "../../oauth/upstream/user-status.js";
 import { type ConsoleContext, type ConsoleRuntime, createContext, requireScope } from "../context.js";
 import { ConsoleError, toConsoleError } from "../errors.js";
 import { accessMatrixPage } from "./access-matrix.js";
+import { approvalPage } from "./approval.js";
+import { approvalsPage } from "./approvals.js";
 import { ASSETS } from "./assets.js";
 import { decisionsPage } from "./decisions.js";
 import { myAppsPage } from "./my-apps.js";
@@ -25,6 +27,8 @@ const PAGES: Readonly<Record<ConsolePage, Page>> = {
   "": myToolsPage,
   "/tokens": myTokensPage,
   "/apps": myAppsPage,
+  "/approvals": approvalsPage,
+  "/approval": approvalPage,
   "/servers": serversPage,
   "/access": accessMatrixPage,
   "/check": tryCallPage,
@@ -35,10 +39,10 @@ const FORM_SECONDS = 8 * 3600;
 function layout({ context, form }: View, page: Page, content: Html): Html {
   const links = (scope: string): Html[] =>
     Object.entries(PAGES)
-      .filter(([, each]) => each.scope === scope)
+      .filter(([, each]) => each.scope === scope && each.parent === undefined && (each.isListed?.(context) ?? true))
       .map(
         ([path, each]) =>
-          html`<a href="${issuerPath(context.config)}/console${path}" ${each === page && html`aria-current="page"`}>${each.title}</a>`,
+          html`<a href="${issuerPath(context.config)}/console${path}" ${(each === page || path === page.parent) && html`aria-current="page"`}>${each.title}</a>`,
       );
   const logout =
     context.caller.provider === "session" && form("logout", html`<p><button class="small">Log out</button></p>`);
@@ -63,6 +67,9 @@ function checkProof({ context, params }: View): void {
   }
 }
 
+/** The request's path and query, from `/console` on. */
+const consolePath = ({ url }: Request): string => url.replace(/^[^?]*(?=\/console)/, "");
+
 async function serve(request: Request, response: Response, page: Page, view: View, cookies: Cookies): Promise<void> {
   requireScope(view.context, page.scope);
   let notice: unknown;
@@ -84,8 +91,7 @@ async function serve(request: Request, response: Response, page: Page, view: Vie
       response.status(status);
       return html`<p class="note" role="alert">That did not work: ${message}.</p>`;
     });
-    if (!isHtml(notice))
-      return response.redirect(303, request.path.replace(/.*(?=\/console)/, issuerPath(view.context.config)));
+    if (!isHtml(notice)) return response.redirect(303, issuerPath(view.context.config) + consolePath(request));
   }
   const content = html`${isHtml(notice) && notice}${await page.render(view)}`;
   sendPage(response, `${page.title} · mcp-authz`, layout(view, page, content), ASSETS);
@@ -105,7 +111,7 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       if (named) await recordProxiedUser(issuer, named);
       const session = named ? undefined : await sessionUser(issuer, cookies);
       const user = named ?? session;
-      if (!user) return response.redirect(303, `${issuerBase(config)}/console/login`);
+      if (!user) return response.redirect(303, loginUrl(config, consolePath(request)));
       const roles = [...new Set([...user.roles, ...config.injectedRoles])];
       const caller = {
         provider: named ? "forwarded" : "session",

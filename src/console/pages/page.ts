@@ -1,3 +1,4 @@
+import type { ConsolePage } from "../../config/public-paths.js";
 import type { Html } from "../../http/html.js";
 import type { ManagementScope } from "../../identity/management-scopes.js";
 import type { Params } from "../../oauth/params.js";
@@ -15,6 +16,10 @@ export interface Page {
   readonly title: string;
   readonly lead: string;
   readonly scope: ManagementScope;
+  /** The page that leads to this one, which is then not in the menu itself. */
+  readonly parent?: ConsolePage;
+  /** Whether the menu has it under this configuration. Absent: always. */
+  isListed?(context: ConsoleContext): boolean;
   render(view: View): Html | Promise<Html>;
   /** What its forms do. What one returns is shown above the page; else the browser is sent back to it. */
   readonly actions?: Readonly<Record<string, (view: View) => Promise<unknown>>>;

@@ -9,7 +9,7 @@ import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
 import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
-import { beginSession, SESSION_SECONDS } from "../upstream/console-session.js";
+import { beginSession, returnPath, SESSION_SECONDS } from "../upstream/console-session.js";
 import { sealProviderToken } from "../upstream/provider-token.js";
 import { callbackUrl, findUpstream, type PendingLogin, pendingCookie } from "../upstream/start-login.js";
 import { describeUpstreamFault } from "../upstream/upstream-client.js";
@@ -70,7 +70,7 @@ export async function callback(context: EndpointContext): Promise<void> {
   const { request, approved, startedAt } = pending.purpose;
   if (!request) {
     await beginSession(context.store, cookiesOf(context), await identify(context, pending));
-    return context.response.redirect(303, `${issuerBase(context.config)}/console`);
+    return context.response.redirect(303, issuerBase(context.config) + returnPath(pending.purpose.returnTo));
   }
   context.event.client = request.clientId;
   await redirectingErrors(context, request, async () => {

@@ -1,4 +1,6 @@
 import { randomSecret } from "../../base/secrets.js";
+import { issuerBase } from "../../config/public-paths.js";
+import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import type { Cookies } from "../../http/cookies.js";
 import { currentSubject } from "../../identity/subjects.js";
 import type { NamedUser } from "../../identity/user-reader.js";
@@ -12,6 +14,18 @@ interface ConsoleSession extends NamedUser {
   /** When it began. */
   readonly at: number;
 }
+
+const CONSOLE_PATH = /^\/console(\/[\w-]*)?(\?[\w%&=+.~*-]{0,500})?$/;
+
+/** Where a browser with no session logs in, to come back to this path of the console. */
+export function loginUrl(config: OauthAsConfig, returnTo: string): string {
+  const query = returnTo === "/console" ? "" : `?${new URLSearchParams({ return_to: returnTo })}`;
+  return `${issuerBase(config)}/console/login${query}`;
+}
+
+/** Anyone can make such a link, so only a page of the console is returned to. */
+export const returnPath = (given: string | undefined): string =>
+  given !== undefined && CONSOLE_PATH.test(given) ? given : "/console";
 
 const keyOf = (cookies: Cookies): string => `session ${cookies.get("session")}`;
 

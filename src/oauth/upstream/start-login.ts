@@ -14,6 +14,8 @@ const MAX_COOKIE_BYTES = 4000;
 export interface LoginInteraction extends Interaction {
   /** Whether the user has just consented to the request, in this browser. */
   readonly approved: boolean;
+  /** The page of the console to go on to. */
+  readonly returnTo?: string;
 }
 
 /** A login that is under way. The browser holds it, sealed, so only that browser can finish it. */

@@ -81,7 +81,7 @@ function caller(identity: Identity): string {
   return text;
 }
 
-function call({ method, server, target, toolClass, rule, shadow }: Evaluation, maxName: number): string {
+function call({ method, server, target, toolClass, rule, shadow, approval }: Evaluation, maxName: number): string {
   const isClipped = (server?.length ?? 0) > MIN_NAME || (target?.name.length ?? 0) > maxName;
   return (
     member(',"method":', method.slice(0, MIN_NAME)) +
@@ -90,6 +90,7 @@ function call({ method, server, target, toolClass, rule, shadow }: Evaluation, m
     (isClipped ? ',"name_clipped":true' : "") +
     (toolClass ? `,"class":"${toolClass}"` : "") +
     member(',"rule":', rule) +
+    member(',"approval":', approval) +
     (shadow ? member(',"shadow":', { decision: shadow.allowed ? "allow" : "deny", rule: shadow.rule }) : "")
   );
 }

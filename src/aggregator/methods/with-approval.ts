@@ -1,0 +1,54 @@
+import type { JsonObject } from "../../base/json.js";
+import { allowContinuation } from "../../decision/approvals/continuations.js";
+import { ApprovalGate } from "../../decision/approvals/gate.js";
+import { findReceipt } from "../../decision/approvals/receipts.js";
+import { type SelectedCall, selectCall } from "../../decision/approvals/selected-call.js";
+import { elicitationForm, supportsUrlElicitation } from "../../decision/elicitation.js";
+import { denialOf, type PolicyEvaluator } from "../../decision/policy-evaluator.js";
+import type { Allow } from "../../decision/types.js";
+import type { McpRequest } from "../client-peer.js";
+import type { AggregatorState } from "../state.js";
+import { overrule, overrulingFacts } from "./authorize-target.js";
+
+const ALLOWED = {
+  allowed: true,
+  reason: "allowed",
+  setHeaders: [],
+  decisionId: undefined,
+  removeHeaders: [],
+  responseHeaders: [],
+} as const satisfies Omit<Allow, "facts">;
+
+/** Sends a call, if it needs no approval or has one. Check has used that, unless it knew the tool as of another class. */
+export async function withApproval(
+  state: AggregatorState,
+  { client, params }: McpRequest,
+  evaluator: PolicyEvaluator,
+  send: () => Promise<JsonObject>,
+): Promise<JsonObject> {
+  const { access } = client;
+  const { snapshot, caller } = access;
+  const [evaluation] = evaluator.evaluations;
+  let call: SelectedCall | undefined;
+  try {
+    call = evaluation && selectCall(evaluator, caller, evaluation, params);
+  } catch (fault) {
+    return overrule(state, access, evaluator, denialOf(fault));
+  }
+  if (!call) return send();
+
+  let approvalId = findReceipt(snapshot, access.approvalReceipts, call, access.decisionId);
+  if (approvalId === undefined) {
+    const form = supportsUrlElicitation(client.capabilities) ? elicitationForm(client.modern, params) : undefined;
+    const denial = await new ApprovalGate(snapshot, caller, form).pass([call]);
+    if (denial) return overrule(state, access, evaluator, denial);
+    state.reporter.decided(snapshot, access.audited, { ...ALLOWED, facts: overrulingFacts(access, evaluator) }, 0);
+    approvalId = call.evaluation.approval?.id ?? "";
+  }
+  const result = await send();
+  const store = snapshot.ownTokens?.store;
+  if (store && result.resultType === "input_required" && typeof result.requestState === "string") {
+    await allowContinuation(store, call, result.requestState, approvalId);
+  }
+  return result;
+}

@@ -1,0 +1,59 @@
+import type { MaybePromise } from "../../base/maybe-promise.js";
+import { isObject } from "../../jsonrpc/field-reader.js";
+import { ApprovalGate } from "../approvals/gate.js";
+import { writeReceipts } from "../approvals/receipts.js";
+import { type SelectedCall, selectCall } from "../approvals/selected-call.js";
+import type { DecisionContext } from "../context.js";
+import { ELICITING_SESSION_SUFFIX, elicitationForm, supportsUrlElicitation } from "../elicitation.js";
+import { denialOf } from "../policy-evaluator.js";
+import type { Denial } from "../reasons.js";
+import { checkRateLimits } from "./rate-limits.js";
+
+const CAPABILITIES_KEY = "io.modelcontextprotocol/clientCapabilities";
+
+function takesUrlElicitation(context: DecisionContext): boolean {
+  const { snapshot, request, route, operations } = context;
+  if (context.isModern) {
+    const meta = operations[0]?.params._meta;
+    return isObject(meta) && supportsUrlElicitation(meta[CAPABILITIES_KEY]);
+  }
+  if (route.kind === "direct") return snapshot.elicitingClients.follow(context);
+  return request.headers.get("mcp-session-id")?.endsWith(ELICITING_SESSION_SUFFIX) ?? false;
+}
+
+function selectedCalls(context: DecisionContext): SelectedCall[] {
+  const messages = context.operations.filter(({ method }) => method === "tools/call");
+  return context.facts.evaluations
+    .filter(({ method }) => method === "tools/call")
+    .flatMap(
+      (evaluation, index) =>
+        selectCall(context.evaluator(), context.caller, evaluation, messages[index]?.params ?? {}) ?? [],
+    );
+}
+
+async function passGate(
+  context: DecisionContext,
+  calls: SelectedCall[],
+  isEliciting: boolean,
+): Promise<Denial | undefined> {
+  const form = isEliciting ? elicitationForm(context.isModern, calls[0]?.params ?? {}) : undefined;
+  const denial = await new ApprovalGate(context.snapshot, context.caller, form).pass(calls, () =>
+    checkRateLimits(context),
+  );
+  if (!denial && context.route.kind === "aggregator")
+    context.approvalReceipts = writeReceipts(context.snapshot, calls, context.facts.id);
+  return denial;
+}
+
+/** One check, since a call that waits must use up no rate limit, and a call that is limited no approval. */
+export function checkApprovalsAndRateLimits(context: DecisionContext): MaybePromise<Denial | undefined> {
+  if (context.snapshot.policy.approvals.all.length === 0) return checkRateLimits(context);
+  const isEliciting = takesUrlElicitation(context);
+  let calls: SelectedCall[];
+  try {
+    calls = selectedCalls(context);
+  } catch (fault) {
+    return denialOf(fault);
+  }
+  return calls.length > 0 ? passGate(context, calls, isEliciting) : checkRateLimits(context);
+}

@@ -1,0 +1,21 @@
+import type { OauthAsConfig } from "../config/schema/oauth.js";
+import type { Store } from "../store/store.js";
+import type { Principal } from "../store/users.js";
+import type { Identity } from "./provider.js";
+
+/**
+ * The principals that are the person in a browser session: their own, and the one that their identity provider's tokens
+ * or their login proxy's header give under the same subject. A static token or a workload of that name is someone else.
+ */
+export async function principalsOfUser(
+  config: OauthAsConfig,
+  store: Store,
+  { provider, subject }: Identity,
+): Promise<Principal[]> {
+  const own = { issuer: config.issuerUrl, subject };
+  const outside = provider === "forwarded" ? "forwarded" : (await store.users.find(own))?.provider;
+  return outside === undefined ? [own] : [own, { issuer: outside, subject }];
+}
+
+export const isAmong = (principals: readonly Principal[], { issuer, subject }: Principal): boolean =>
+  principals.some((each) => each.issuer === issuer && each.subject === subject);

@@ -1,0 +1,209 @@
+import { sql } from "kysely";
+import { matching } from "./queries.js";
+import type { Database, Tables } from "./tables.js";
+import type { Principal } from "./users.js";
+
+/** `claimed`: one retry holds it while its rate limits are counted, and then uses it or gives it back. */
+export type ApprovalStatus = "pending" | "approved" | "rejected" | "claimed" | "used";
+
+/** What is kept as JSON. Times are in milliseconds. */
+export interface ApprovalDetails {
+  readonly createdAt: number;
+  readonly server: string;
+  readonly tool: string;
+  readonly toolHash?: string | undefined;
+  /** The fingerprints of its rules. */
+  readonly rules: readonly string[];
+  /** The login and the token that asked, with which it ends. */
+  readonly sources: readonly string[];
+  /** The approver's words with a rejection. */
+  readonly reason?: string | undefined;
+}
+
+export interface Approval extends Principal, ApprovalDetails {
+  readonly id: string;
+  readonly client: string | undefined;
+  readonly status: ApprovalStatus;
+  readonly approver: string | undefined;
+  readonly changedAt: number;
+  readonly expiresAt: number;
+}
+
+export interface NewApproval extends Principal {
+  readonly id: string;
+  readonly callKey: string;
+  readonly client: string | undefined;
+  readonly details: ApprovalDetails;
+  /** Encrypted. */
+  readonly arguments: string;
+  readonly expiresAt: number;
+}
+
+/** Of each principal's requests that still hold their arguments. */
+export const MAX_OPEN_APPROVALS = 100;
+const MAX_OPEN_CHARACTERS = 16 * 1024 * 1024;
+
+const COLUMNS = [
+  "id",
+  "issuer",
+  "subject",
+  "client_id",
+  "status",
+  "approver",
+  "data",
+  "changed_at",
+  "expires_at",
+] as const;
+const WITHOUT_ARGUMENTS = { arguments: null, size: 0 };
+
+function approvalOf(row: Pick<Tables["approvals"], (typeof COLUMNS)[number]>): Approval {
+  return {
+    ...(JSON.parse(row.data) as ApprovalDetails),
+    id: row.id,
+    issuer: row.issuer,
+    subject: row.subject,
+    client: row.client_id ?? undefined,
+    status: row.status as ApprovalStatus,
+    approver: row.approver ?? undefined,
+    changedAt: row.changed_at,
+    expiresAt: row.expires_at,
+  };
+}
+
+/** Requests for approval. Each change of status is one conditional update, so of many replicas one makes it. */
+export class Approvals {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  #select(filter: object) {
+    return this.#db.selectFrom("approvals").select(COLUMNS).where(matching(filter));
+  }
+
+  #change(id: string, from: ApprovalStatus) {
+    return this.#db.updateTable("approvals").where("id", "=", id).where("status", "=", from);
+  }
+
+  /** These two also find one that has expired and is not yet swept. */
+  async find(id: string): Promise<Approval | undefined> {
+    const row = await this.#select({ id }).executeTakeFirst();
+    return row && approvalOf(row);
+  }
+
+  async findByCall(callKeys: readonly string[]): Promise<Approval | undefined> {
+    const row = await this.#select({ call_key: callKeys }).orderBy("id").executeTakeFirst();
+    return row && approvalOf(row);
+  }
+
+  /** Those that have not expired, newest first. */
+  async list(filter: { status?: ApprovalStatus; subject?: string }): Promise<Approval[]> {
+    const rows = await this.#select(filter).where("expires_at", ">", Date.now()).execute();
+    return rows.map(approvalOf).sort((a, b) => b.createdAt - a.createdAt);
+  }
+
+  async argumentsOf(id: string): Promise<string | undefined> {
+    const row = await this.#db.selectFrom("approvals").select("arguments").where("id", "=", id).executeTakeFirst();
+    return row?.arguments ?? undefined;
+  }
+
+  /** `exists`: an equal call has just made one. */
+  add(approval: NewApproval): Promise<"added" | "exists" | "full"> {
+    const { id, callKey, issuer, subject, client, details, expiresAt } = approval;
+    const size = approval.arguments.length;
+    return this.#db.transaction().execute(async (trx) => {
+      // This row's lock makes those who add take turns, so that a burst cannot pass the bound.
+      await trx.updateTable("counters").set({ value: sql`value` }).where("name", "=", "schema").execute();
+      if (await trx.selectFrom("approvals").select("id").where("call_key", "=", callKey).executeTakeFirst())
+        return "exists";
+      const own = trx.selectFrom("approvals").select("size").where(matching({ issuer, subject }));
+      const open = await own.where("size", ">", 0).where("expires_at", ">", Date.now()).execute();
+      const held = open.reduce((total, row) => total + row.size, 0);
+      if (open.length >= MAX_OPEN_APPROVALS || (open.length > 0 && held + size > MAX_OPEN_CHARACTERS)) return "full";
+      const row = {
+        id,
+        call_key: callKey,
+        issuer,
+        subject,
+        client_id: client ?? null,
+        status: "pending",
+        approver: null,
+      };
+      const content = { data: JSON.stringify(details), arguments: approval.arguments, size };
+      await trx
+        .insertInto("approvals")
+        .values({ ...row, ...content, changed_at: details.createdAt, expires_at: expiresAt })
+        .execute();
+      return "added";
+    });
+  }
+
+  /** False if it is no longer pending. */
+  async approve(id: string, approver: string): Promise<boolean> {
+    const change = this.#change(id, "pending").set({ status: "approved", approver, changed_at: Date.now() });
+    return (await change.executeTakeFirst()).numUpdatedRows === 1n;
+  }
+
+  async reject(approval: Approval, approver: string, reason: string | undefined): Promise<boolean> {
+    const { id, createdAt, server, tool, toolHash, rules, sources } = approval;
+    const data = JSON.stringify({
+      createdAt,
+      server,
+      tool,
+      toolHash,
+      rules,
+      sources,
+      reason,
+    } satisfies ApprovalDetails);
+    const change = this.#change(id, "pending").set({
+      status: "rejected",
+      approver,
+      data,
+      changed_at: Date.now(),
+      ...WITHOUT_ARGUMENTS,
+    });
+    return (await change.executeTakeFirst()).numUpdatedRows === 1n;
+  }
+
+  /** Of any number of callers, one gets it. */
+  async claim(id: string): Promise<boolean> {
+    const change = this.#change(id, "approved")
+      .where("expires_at", ">", Date.now())
+      .set({ status: "claimed", changed_at: Date.now() });
+    return (await change.executeTakeFirst()).numUpdatedRows === 1n;
+  }
+
+  async release({ id, changedAt }: Approval): Promise<void> {
+    await this.#change(id, "claimed").set({ status: "approved", changed_at: changedAt }).execute();
+  }
+
+  /** False if it has ended meanwhile. */
+  async use(id: string): Promise<boolean> {
+    const change = this.#change(id, "claimed").set({
+      status: "used",
+      call_key: null,
+      changed_at: Date.now(),
+      ...WITHOUT_ARGUMENTS,
+    });
+    return (await change.executeTakeFirst()).numUpdatedRows === 1n;
+  }
+
+  async end(filter: {
+    id?: string;
+    issuer?: string | undefined;
+    subject?: string;
+    client_id?: string;
+    approver?: string;
+    status?: ApprovalStatus;
+  }): Promise<void> {
+    await this.#db.deleteFrom("approvals").where(matching(filter)).execute();
+  }
+
+  /** Ends those that were made under any other rule. */
+  async endUnless(rules: readonly string[]): Promise<void> {
+    for (const { id, rules: own } of await this.list({})) {
+      if (!own.every((rule) => rules.includes(rule))) await this.end({ id });
+    }
+  }
+}
