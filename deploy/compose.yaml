@@ -27,14 +27,24 @@ services:
       - ./compose:/etc/mcp-authz:ro
       - bootstrap:/var/lib/mcp-authz
 
+  # As in a pod, Envoy and mcp-authz share a loopback, and Check listens on that alone. This container only holds it:
+  # if either of those two did, its restart would strand the other.
+  network:
+    <<: *confined
+    build: ..
+    entrypoint: [sleep, infinity]
+    init: true
+    # The listener is plaintext, so it is published on the host's loopback only.
+    ports: ["127.0.0.1:10000:10000"]
+    restart: unless-stopped
+
   envoy:
     <<: *confined
     image: envoyproxy/envoy:v1.40.0
     user: "101:101"
     entrypoint: [/usr/local/bin/envoy]
     command: [--disable-hot-restart, -c, /bootstrap/envoy.yaml]
-    # The listener is plaintext, so it is published on the host's loopback only.
-    ports: ["127.0.0.1:10000:10000"]
+    network_mode: service:network
     volumes:
       - bootstrap:/bootstrap:ro
     depends_on:
@@ -44,8 +54,7 @@ services:
   mcp-authz:
     <<: *mcp-authz
     command: [serve]
-    # As in a pod: Check stays on a loopback that only Envoy shares.
-    network_mode: service:envoy
+    network_mode: service:network
     # Reaps what stdio backends leave behind.
     init: true
     tmpfs: ["/tmp:exec"]

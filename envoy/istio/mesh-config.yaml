@@ -28,3 +28,12 @@ spec:
           failOpen: false
           statusOnError: "503"
           includeRequestBodyInCheck: { maxRequestBytes: 4194304, allowPartialMessage: false, packAsBytes: true }
+      # For waypoint/.
+      - name: mcp-authz-waypoint
+        envoyExtAuthzGrpc:
+          service: issues-authz.mcp.svc.cluster.local
+          port: 9191
+          timeout: 8s
+          failOpen: false
+          statusOnError: "503"
+          includeRequestBodyInCheck: { maxRequestBytes: 4194304, allowPartialMessage: false, packAsBytes: true }

@@ -252,12 +252,6 @@ describe("Check in the server's own pod", () => {
     expect(seen.splice(0)).toMatchObject([{ path: "/mcp" }]);
   });
 
-  it("leaves discovery to the server", async () => {
-    const path = "/.well-known/oauth-protected-resource/mcp";
-    await send(url + path);
-    expect(seen.splice(0)).toMatchObject([{ path }]);
-  });
-
   it("takes the peer from the connection, and not from X-Forwarded-For", async () => {
     await send(`${url}/mcp`, undefined, { headers: { "x-forwarded-for": "192.0.2.7", "x-request-id": "forwarded" } });
     const record = await authz.until(() => authz.lines.find((line) => line.includes('"request_id":"forwarded"')));

@@ -31,7 +31,17 @@ it("points the store at the compose file's own databases, and publishes neither"
     interpolated(`postgres://${POSTGRES_USER}:${POSTGRES_PASSWORD}@postgres:5432/${POSTGRES_DB}`),
     interpolated(`redis://:${command[command.indexOf("--requirepass") + 1]}@redis:6379`),
   ]);
-  expect(Object.keys(services).filter((name) => services[name].ports)).toEqual(["envoy"]);
+  expect(Object.keys(services).filter((name) => services[name].ports)).toEqual(["network"]);
+});
+
+it("keeps Check on a loopback that Envoy alone shares, and that neither's restart takes away", () => {
+  const sharing = Object.entries(services).filter(([, { network_mode }]) => network_mode?.startsWith("service:"));
+  expect(sharing.map(([name, { network_mode }]) => [name, network_mode])).toEqual([
+    ["envoy", "service:network"],
+    ["mcp-authz", "service:network"],
+  ]);
+  expect(services.network.entrypoint).toEqual(["sleep", "infinity"]);
+  expect(services["mcp-authz"].command).toEqual(["serve"]);
 });
 
 it("sends the builder what the Dockerfile copies, and nothing else", () => {
@@ -52,7 +62,7 @@ it("makes a bootstrap that Envoy accepts, with the compose file's command", asyn
 
   const mount = ({ volumes }) => volumes.find((volume) => volume.startsWith("bootstrap:")).split(":")[1];
   expect(services.envoy.command.at(-1)).toBe(output.replace(mount(services.bootstrap), mount(services.envoy)));
-  expect(services.envoy.ports[0].split(":")[2]).toBe(args.at(-1).split(":")[1]);
+  expect(services.network.ports[0].split(":")[2]).toBe(args.at(-1).split(":")[1]);
 });
 
 it("serves the compose file's configuration from only what the image holds", async () => {

@@ -67,7 +67,9 @@ async function allToServer(settings, file, args = []) {
   return startProxy(settings, { grpc: [grpc], http: [`127.0.0.1:${server.port}`] });
 }
 
-const samePod = () => parse(samePodConfig(issuer.url, server.url));
+/** The harder case, in which discovery is left to the server. */
+const samePod = () =>
+  parse(samePodConfig(issuer.url, server.url).replace('"answerDiscovery": true', '"answerDiscovery": false'));
 const startSamePod = (changes = {}, args = flagsOf(LAYOUTS.samePod)) =>
   allToServer(istioSidecar(LAYOUTS.samePod), writeConfig({ ...samePod(), ...changes }), args);
 

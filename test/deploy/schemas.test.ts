@@ -7,7 +7,11 @@ import { applied, documentsOf, LAYOUTS, one } from "./files.js";
 import { unknownFields } from "./unknown-fields.js";
 
 it("has manifests that fit the published schemas of Kubernetes, Gateway API, Istio and Envoy Gateway", () => {
-  const resources = applied("deploy/kubernetes", "envoy/gateway", "envoy/istio/ingress", "envoy/istio/same-pod");
+  const resources = applied(
+    "deploy/kubernetes",
+    "envoy/gateway",
+    ...["ingress", "same-pod", "waypoint"].map((name) => `envoy/istio/${name}`),
+  );
   const unknown = resources.flatMap(unknownFields);
   // The packaged schema is older than Envoy Gateway 1.8, which added this field.
   expect(unknown).toEqual(["SecurityPolicy/spec/extAuth/statusOnError"]);

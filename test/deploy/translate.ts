@@ -10,7 +10,7 @@ const check = (timeout, cluster_name = "check") => ({ envoy_grpc: { cluster_name
 const hashOn = (header_name) => ({ header: { header_name } });
 
 /** Istio matches the policy's rules in a shadow RBAC filter, whose verdict turns ext_authz on. */
-function istioFilters(layout, cluster = "check") {
+function istioFilters(layout, cluster) {
   const { action, rules } = one(layout, "AuthorizationPolicy").spec;
   if (action !== "CUSTOM" || JSON.stringify(rules) !== "[{}]") throw new Error("only a CUSTOM match of all is known");
   const { timeout = "600s", failOpen, statusOnError = "403", includeRequestBodyInCheck } = providerOf(layout);
@@ -42,11 +42,20 @@ const istioManager = (use_remote_address, mesh = MESH) => ({
   stream_idle_timeout: "0s",
 });
 
-export const istioSidecar = (layout, mesh = MESH) => ({
-  manager: istioManager(false, mesh),
-  filters: istioFilters(layout),
-  route: { match: { prefix: "/" }, route: { cluster: "http", timeout: "0s" } },
-});
+/** A waypoint is modelled as a sidecar too: it builds the same filters, and takes the same patches. */
+export function istioSidecar(layout, mesh = MESH) {
+  const { service, port } = providerOf(layout);
+  const name = `outbound|${port}||${service}`;
+  const settings = {
+    manager: istioManager(false, mesh),
+    filters: istioFilters(layout, name),
+    checkCluster: { name },
+    route: { match: { prefix: "/" }, route: { cluster: "http", timeout: "0s" } },
+  };
+  for (const patch of one(layout, "EnvoyFilter").spec.configPatches)
+    applyEnvoyFilter(settings, patch, "SIDECAR_INBOUND");
+  return settings;
+}
 
 const hostOf = ({ name, namespace = "mcp" }) => `${name}.${namespace}.svc.cluster.local`;
 
@@ -107,15 +116,17 @@ function merge(target, patch) {
 function applyEnvoyFilter(
   { manager, filters, route, direct, checkCluster },
   { applyTo, match, patch: { operation, value } },
+  context = "GATEWAY",
 ) {
+  if (match.context !== context) throw new Error(`a patch for ${match.context} would not reach ${context}`);
   const named = match.listener?.filterChain.filter.subFilter?.name;
   const index = filters.findIndex(({ name }) => name === named);
-  const what = `${match.context} ${applyTo} ${operation}`;
-  if (what === "GATEWAY NETWORK_FILTER MERGE") merge(manager, value.typed_config);
-  else if (what === "GATEWAY HTTP_ROUTE MERGE") for (const each of [{ route }, ...direct]) merge(each.route, value);
-  else if (what === "GATEWAY HTTP_FILTER MERGE" && index >= 0) merge(filters[index], value);
-  else if (what === "GATEWAY HTTP_FILTER INSERT_AFTER" && index >= 0) filters.splice(index + 1, 0, value);
-  else if (what === "GATEWAY CLUSTER MERGE" && checkCluster.name.endsWith(`|${match.cluster.service}`))
+  const what = `${applyTo} ${operation}`;
+  if (what === "NETWORK_FILTER MERGE") merge(manager, value.typed_config);
+  else if (what === "HTTP_ROUTE MERGE") for (const each of [{ route }, ...direct]) merge(each.route, value);
+  else if (what === "HTTP_FILTER MERGE" && index >= 0) merge(filters[index], value);
+  else if (what === "HTTP_FILTER INSERT_AFTER" && index >= 0) filters.splice(index + 1, 0, value);
+  else if (what === "CLUSTER MERGE" && checkCluster.name.endsWith(`|${match.cluster.service}`))
     merge(checkCluster, value);
   else throw new Error(`${what} at ${named} is not known`);
 }

@@ -19,6 +19,8 @@ data:
       "serverAuth": {
         "providers": ["jwt"],
         "publicUrl": "https://mcp.example.com",
+        // A 401 sends the client to metadata that names the issuer. Check serves it, so the server need not.
+        "answerDiscovery": true,
         "jwt": {
           "issuers": [
             { "issuer": "https://sso.example.com", "audience": "https://mcp.example.com/mcp", "rolesClaim": "groups" }
@@ -44,11 +46,38 @@ spec:
     matchLabels: { app.kubernetes.io/name: issues }
   template:
     metadata:
-      # With no sidecar, nothing asks Check and the server is open.
-      labels: { app.kubernetes.io/name: issues, sidecar.istio.io/inject: "true" }
+      labels:
+        app.kubernetes.io/name: issues
+        # Asks for a sidecar. Where your mesh has no default revision, put the name of a revision or tag here.
+        istio.io/rev: default
+        sidecar.istio.io/inject: "true"
       # Istio's agent merges these metrics into its own. A direct scrape would be checked, and refused.
       annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9464", prometheus.io/path: /metrics }
     spec:
+      initContainers:
+        # With no sidecar nothing would ask Check, so the server does not start. Injection sets this annotation.
+        - name: require-sidecar
+          image: registry.example.com/mcp-authz:0.1.0
+          command:
+            - sh
+            - -c
+            - test -n "$SIDECAR_STATUS" || { echo "Istio injected no sidecar. Check the label istio.io/rev." >&2; exit 1; }
+          env:
+            - name: SIDECAR_STATUS
+              valueFrom:
+                fieldRef: { fieldPath: "metadata.annotations['sidecar.istio.io/status']" }
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            requests: { cpu: 10m, memory: 16Mi }
+            limits: { cpu: 100m, memory: 32Mi }
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 1000
+            runAsGroup: 1000
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+            seccompProfile: { type: RuntimeDefault }
       containers:
         - name: server
           image: registry.example.com/issues-mcp:1.0.0

@@ -1,0 +1,76 @@
+# Istio does not support EnvoyFilter on a waypoint, and may skip these patches in silence: run `mcp-authz doctor`.
+# Calls are decided without them too. The context is right: a patch for WAYPOINT is accepted, and never applied.
+apiVersion: networking.istio.io/v1alpha3
+kind: EnvoyFilter
+metadata: { name: issues, namespace: mcp }
+spec:
+  targetRefs:
+    - { group: gateway.networking.k8s.io, kind: Gateway, name: issues-waypoint }
+  configPatches:
+    # Bounds the upload of a request only, since its body is held in memory.
+    - applyTo: NETWORK_FILTER
+      match:
+        context: SIDECAR_INBOUND
+        listener:
+          name: main_internal
+          filterChain:
+            filter: { name: envoy.filters.network.http_connection_manager }
+      patch:
+        operation: MERGE
+        value:
+          typed_config:
+            "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+            request_timeout: 60s
+    # Takes what the caller may not use out of lists. It runs only on a request that Check has marked.
+    - applyTo: HTTP_FILTER
+      match:
+        context: SIDECAR_INBOUND
+        listener:
+          name: main_internal
+          filterChain:
+            filter:
+              name: envoy.filters.network.http_connection_manager
+              subFilter: { name: envoy.filters.http.ext_authz }
+      patch:
+        operation: INSERT_AFTER
+        value:
+          name: mcp_authz.lists
+          typed_config:
+            "@type": type.googleapis.com/envoy.extensions.common.matching.v3.ExtensionWithMatcher
+            extension_config:
+              name: composite
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.http.composite.v3.Composite
+            xds_matcher:
+              matcher_list:
+                matchers:
+                  - predicate:
+                      single_predicate:
+                        input:
+                          name: request-header
+                          typed_config:
+                            "@type": type.googleapis.com/envoy.type.matcher.v3.HttpRequestHeaderMatchInput
+                            header_name: x-mcp-list-filter
+                        value_match:
+                          safe_regex: { google_re2: {}, regex: ".+" }
+                    on_match:
+                      action:
+                        name: filter-list
+                        typed_config:
+                          "@type": type.googleapis.com/envoy.extensions.filters.http.composite.v3.ExecuteFilterAction
+                          typed_config:
+                            name: envoy.filters.http.ext_proc
+                            typed_config:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_proc.v3.ExternalProcessor
+                              grpc_service:
+                                # A cluster's name is no valid authority.
+                                envoy_grpc:
+                                  cluster_name: outbound|9191||issues-authz.mcp.svc.cluster.local
+                                  authority: issues-authz.mcp.svc.cluster.local
+                              processing_mode:
+                                request_header_mode: SEND
+                                response_header_mode: SEND
+                                response_body_mode: STREAMED
+                              message_timeout: 8s
+                              failure_mode_allow: false
+                              status_on_error: { code: 503 }
