@@ -3,6 +3,7 @@ import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { disabledNames } from "./disabled-servers.js";
 import { error, type Problem, warning } from "./problems.js";
 import { issuerBase, oauthPaths } from "./public-paths.js";
+import { isAccountAuth } from "./schema/backend-auth.js";
 import { TOKEN_EXCHANGE } from "./schema/oauth.js";
 import type { Config } from "./schema/root.js";
 import { httpUrl } from "./schema/values.js";
@@ -148,13 +149,20 @@ function* checkIdleTimes({ mcpServers }: Config): Iterable<Problem> {
   }
 }
 
-function* checkBackendAuth({ mcpServers, serverAuth: { oauthAs } }: Config): Iterable<Problem> {
+function* checkBackendAuth({ mcpServers, console, serverAuth: { oauthAs } }: Config): Iterable<Problem> {
   for (const [name, server] of Object.entries(mcpServers)) {
     const { auth } = server;
     const { url, command } = server.unstartable ?? server;
     const path = ["mcpServers", name, "auth"];
     if (!auth) continue;
     if (command) yield error(path, "is for an HTTP server");
+    if (isAccountAuth(auth)) {
+      if (!console.enabled)
+        yield error(path, 'needs the console, where users connect: set "console": { "enabled": true }');
+      if (httpUrl.safeParse(url).success && isPlaintextOffLoopback(url as string))
+        yield warning(path, "users' tokens are sent over plain http");
+      continue;
+    }
     if (auth.tokenUrl && isPlaintextOffLoopback(auth.tokenUrl))
       yield warning(path, "tokens are fetched over plain http");
     if (auth.type === "federation" && !oauthAs?.signingKeys.length)

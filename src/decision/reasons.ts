@@ -33,6 +33,7 @@ export const REASONS = {
   unknown_method: FORBIDDEN,
   unprefixed_name: FORBIDDEN,
   foreign_task: FORBIDDEN,
+  account_required: FORBIDDEN,
   approval_required: FORBIDDEN,
   approval_rejected: FORBIDDEN,
   too_many_approvals: EXHAUSTED,

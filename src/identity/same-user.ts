@@ -1,7 +1,7 @@
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
 import type { Principal } from "../store/users.js";
-import type { Identity } from "./provider.js";
+import { CLIENT_SUBJECT_PREFIX, type Identity } from "./provider.js";
 
 /**
  * The principals that are the person in a browser session: their own, and the one that their identity provider's tokens
@@ -19,3 +19,14 @@ export async function principalsOfUser(
 
 export const isAmong = (principals: readonly Principal[], { issuer, subject }: Principal): boolean =>
   principals.some((each) => each.issuer === issuer && each.subject === subject);
+
+/** The reverse: the built-in server's subject of the person who is this caller. Nothing if no such person is known. */
+export async function userOfPrincipal(
+  config: OauthAsConfig,
+  store: Store,
+  { issuer, subject }: Principal,
+): Promise<string | undefined> {
+  if (issuer === config.issuerUrl) return subject.startsWith(CLIENT_SUBJECT_PREFIX) ? undefined : subject;
+  const user = await store.users.find({ issuer: config.issuerUrl, subject });
+  return user && (user.provider ?? "forwarded") === issuer ? subject : undefined;
+}

@@ -3,7 +3,7 @@
 import type { JsonObject } from "../base/json.js";
 import { randomSecret } from "../base/secrets.js";
 import type { TokenAnswer } from "../base/token-request.js";
-import type { BackendAuth } from "../config/schema/backend-auth.js";
+import type { GrantAuth } from "../config/schema/backend-auth.js";
 import { expiryOf } from "../decision/recheck-identity.js";
 import type { Snapshot } from "../decision/snapshot.js";
 import { subjectId } from "../identity/exchanged-tokens.js";
@@ -39,7 +39,7 @@ export function signAssertion({ snapshot, caller }: OnBehalfOf, claims: JsonObje
 
 export function exchangeToken(
   { snapshot, caller }: OnBehalfOf,
-  auth: BackendAuth,
+  auth: GrantAuth,
   resource: string,
 ): Promise<Pick<TokenAnswer, "access_token" | "expires_in">> {
   const issuer = ownIssuer(snapshot);

@@ -10,6 +10,8 @@ const KEYS: Record<Exclude<keyof Tables, "counters" | "one_time">, string> = {
   personal_tokens: "id",
   users: "id",
   approvals: "id",
+  accounts: "id",
+  backend_clients: "id",
   configured_clients: "id",
   servers: "id",
   revocations: "number",

@@ -54,6 +54,13 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     "create index approvals_by_subject on approvals (subject)",
     "create index approvals_by_expiry on approvals (expires_at)",
   ],
+  [
+    `create table accounts (id text primary key, subject text not null, server text not null, url text not null,
+       secret text not null, connected_at ${TIME})`,
+    "create index accounts_by_subject on accounts (subject)",
+    "create index accounts_by_server on accounts (server)",
+    "create table backend_clients (id text primary key, secret text not null)",
+  ],
 ];
 
 /** An arbitrary number, on which replicas that start together wait for each other. */

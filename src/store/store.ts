@@ -1,4 +1,5 @@
 import { Kysely } from "kysely";
+import { Accounts } from "./accounts.js";
 import { Approvals } from "./approvals.js";
 import { Clients } from "./clients.js";
 import { ConfiguredClients } from "./configured-clients.js";
@@ -26,6 +27,7 @@ export class Store {
   readonly grants: Grants;
   readonly personalTokens: PersonalTokens;
   readonly approvals: Approvals;
+  readonly accounts: Accounts;
   readonly servers: Servers;
   readonly oneTime: OneTimeValues;
   readonly spent: OneTimeValues;
@@ -43,6 +45,7 @@ export class Store {
     this.grants = new Grants(db, this.revocations);
     this.personalTokens = new PersonalTokens(db, this.revocations);
     this.approvals = new Approvals(db);
+    this.accounts = new Accounts(db, this.revocations);
     this.servers = new Servers(db);
     this.oneTime = new OneTimeValues(db, "one_time");
     this.spent = new OneTimeValues(db, "spent");

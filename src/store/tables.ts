@@ -50,6 +50,10 @@ export interface Tables {
     changed_at: number;
     expires_at: number;
   };
+  /** Each user's own tokens for a backend, encrypted. */
+  accounts: { id: string; subject: string; server: string; url: string; secret: string; connected_at: number };
+  /** What mcp-authz has registered itself as at backends' authorization servers, encrypted. */
+  backend_clients: { id: string; secret: string };
   configured_clients: { id: string };
   servers: { id: string; url: string; headers: string };
   revocations: { number: number; id: string; revoked_at: number; expires_at: number };
@@ -77,6 +81,9 @@ export const clientKey = (clientId: string): string => `client ${clientId}`;
 /** The revocation that says that an owner's rights have changed, so that their personal tokens must be read again. */
 export const ownerKey = ({ issuer, subject }: { issuer: string; subject: string }): string =>
   `owner ${JSON.stringify([issuer, subject])}`;
+
+/** The revocation that says that a user's account at a server was connected or disconnected. With no server: any of them. */
+export const accountKey = (subject: string, server?: string): string => `account ${JSON.stringify([subject, server])}`;
 
 /** The longest that a process goes on accepting a personal token without finding its record. */
 export const PERSONAL_CACHE_MS = HOUR_MS;

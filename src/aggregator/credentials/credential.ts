@@ -1,3 +1,4 @@
+import type { GrantAuth } from "../../config/schema/backend-auth.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Access } from "../client-peer.js";
 import { GrantedTokens } from "./granted-tokens.js";
@@ -51,7 +52,7 @@ export class BackendCredential {
     this.#headers = Object.fromEntries(
       configuredHeaders(config).map(([key, value]) => [key.toLowerCase(), value.trim()]),
     );
-    this.#granted = auth && new GrantedTokens(auth, url, issuer, () => this.access);
+    this.#granted = auth && new GrantedTokens(auth as GrantAuth, url, issuer, () => this.access);
     // Whoever adds a server through the API must not get the login that was saved for the same URL.
     this.#saved = auth || hasAuthorization(config) || config.stored ? undefined : saved;
   }

@@ -1,5 +1,5 @@
 import { requestToken } from "../../base/token-request.js";
-import type { BackendAuth } from "../../config/schema/backend-auth.js";
+import type { GrantAuth } from "../../config/schema/backend-auth.js";
 import { ACCESS_TOKEN_TYPE, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { sourceRevocationId } from "../../identity/exchanged-tokens.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
@@ -15,7 +15,7 @@ const QUOTED_LENGTH = 16;
 /** What an outside endpoint is shown of the caller, in exchange for its token. */
 async function subjectToken(
   issuer: TokenIssuer,
-  { clientId }: BackendAuth,
+  { clientId }: GrantAuth,
   tokenUrl: string,
   access: Access,
 ): Promise<string> {
@@ -32,7 +32,7 @@ async function subjectToken(
 
 async function grantFields(
   issuer: TokenIssuer,
-  auth: BackendAuth,
+  auth: GrantAuth,
   tokenUrl: string,
   resource: string,
   access: Access,
@@ -49,7 +49,7 @@ async function grantFields(
 /** Asks an outside endpoint. What that was shown of the user must reach neither the backend nor a log. */
 async function requestOutside(
   issuer: TokenIssuer,
-  auth: BackendAuth,
+  auth: GrantAuth,
   tokenUrl: string,
   resource: string,
   access: Access,
@@ -77,7 +77,7 @@ interface CachedToken {
 
 /** The tokens of a backend's `auth`, for one backend session, and so for one user where they are the user's. */
 export class GrantedTokens {
-  readonly #auth: BackendAuth;
+  readonly #auth: GrantAuth;
   readonly #issuer: TokenIssuer;
   readonly #resource: string;
   readonly #access: () => Access | undefined;
@@ -85,7 +85,7 @@ export class GrantedTokens {
   readonly #cached = new Map<string | undefined, CachedToken>();
   readonly #fetching = new Map<string | undefined, Promise<string>>();
 
-  constructor(auth: BackendAuth, url: string, issuer: TokenIssuer, access: () => Access | undefined) {
+  constructor(auth: GrantAuth, url: string, issuer: TokenIssuer, access: () => Access | undefined) {
     this.#auth = auth;
     this.#resource = auth.resource ?? url;
     this.#issuer = issuer;

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import type { TokenAnswer } from "../../base/token-request.js";
-import type { BackendAuth } from "../../config/schema/backend-auth.js";
+import type { GrantAuth } from "../../config/schema/backend-auth.js";
 import type { Access } from "../client-peer.js";
 
 export type GrantedToken = Pick<TokenAnswer, "access_token" | "expires_in">;
@@ -10,7 +10,7 @@ export interface TokenIssuer {
   /** A short-lived JWT that says who the caller is, with these claims added. */
   signAssertion(access: Access, claims: JsonObject, typ?: string): Promise<string>;
   /** The caller's token for a backend whose `auth` names no outside endpoint (RFC 8693). */
-  exchangeToken(access: Access, auth: BackendAuth, resource: string): Promise<GrantedToken>;
+  exchangeToken(access: Access, auth: GrantAuth, resource: string): Promise<GrantedToken>;
   /** The access token of the provider at which the caller logged in, if `tokenUrl` is that provider's. */
   providerToken(access: Access, tokenUrl: string): Promise<string | undefined>;
 }
