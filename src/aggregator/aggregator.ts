@@ -22,10 +22,11 @@ import { ResponseWriter } from "./client/response-writer.js";
 import { RunningCalls } from "./client/running-calls.js";
 import { SessionTable } from "./client/session-table.js";
 import { isSse, serveSse } from "./client/sse.js";
+import { hasAccountChanged, latestChange } from "./credentials/account-tokens.js";
 import { reachable } from "./methods/lists.js";
 import { SuspendedCalls } from "./methods/suspended-calls.js";
 import { Tasks } from "./methods/tasks.js";
-import type { ChangingList } from "./protocol/mcp.js";
+import { CHANGING_LISTS, type ChangingList } from "./protocol/mcp.js";
 import { type Message, respond } from "./protocol/rpc.js";
 import type { AggregatorState } from "./state.js";
 
@@ -55,12 +56,14 @@ export class Aggregator {
   readonly #calls = new RunningCalls();
   readonly #log: Logger;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
+  #announcedUpTo: number;
   #closed: Promise<void> | undefined;
 
   constructor(pool: BackendPool, current: () => Snapshot, log: Logger, reporter: Reporter) {
     this.#state = { pool, current, reporter, suspended: new SuspendedCalls(), tasks: new Tasks() };
     this.#sessions = new SessionTable(() => current().config.aggregator);
     this.#log = log;
+    this.#announcedUpTo = latestChange(current());
     pool.events.listChanged = (list, backendSession) => this.#announce(list, backendSession);
     pool.events.taskChanged = (...change) => this.#state.tasks.changed(...change);
   }
@@ -96,6 +99,18 @@ export class Aggregator {
   #sweep(): void {
     this.#sessions.sweep();
     this.#calls.endWithdrawn(this.#state.current());
+    this.#announceAccountChanges();
+  }
+
+  /** Tells the sessions of each user who has connected or disconnected an account, on any replica, that their lists differ. */
+  #announceAccountChanges(): void {
+    const since = this.#announcedUpTo;
+    this.#announcedUpTo = latestChange(this.#state.current());
+    if (since === this.#announcedUpTo) return;
+    for (const session of this.#sessions.all()) {
+      if (!session.takesChanges || !hasAccountChanged(session.access, since)) continue;
+      for (const list of CHANGING_LISTS) session.notify(`notifications/${list}/list_changed`, {});
+    }
   }
 
   /** Tells the clients of a backend session of a change to one of its lists. With none given, tells all clients. */

@@ -1,4 +1,5 @@
 import { andThen, attempt, type MaybePromise } from "../base/maybe-promise.js";
+import { findAccounts } from "./checks/accounts.js";
 import { checkApprovalsAndRateLimits } from "./checks/approvals.js";
 import { checkAuditBacklog } from "./checks/audit-backlog.js";
 import { readMessages } from "./checks/body.js";
@@ -30,6 +31,7 @@ const MCP_CHECKS: readonly Check[] = [
   checkAuditBacklog,
   readMessages,
   awaitUnknownTools,
+  findAccounts,
   checkAclAndScopes,
   checkOwnership,
   // Only what is otherwise allowed is put to an approver, or counted.

@@ -53,6 +53,7 @@ export class PolicyEvaluator {
   readonly budget: Budget;
   /** Each thing that has been asked about. */
   readonly evaluations: Evaluation[];
+  #missingAccounts: Map<string, Denial> | undefined;
   readonly #snapshot: Snapshot;
   readonly #caller: Identity;
   readonly #route: McpRoute;
@@ -72,6 +73,12 @@ export class PolicyEvaluator {
     this.#caller = caller;
     this.#route = route;
     this.#shadowBudget = new Budget(bodyBytes);
+  }
+
+  /** What the ACL would allow on this server gets this denial instead. */
+  lacksAccount(server: string, denial: Denial): void {
+    this.#missingAccounts ??= new Map();
+    this.#missingAccounts.set(server, denial);
   }
 
   /** Asks the ACL about all that a message names, also past a refusal, and gives the first denial. */
@@ -174,7 +181,7 @@ export class PolicyEvaluator {
     evaluation.rule = verdict.rule;
     const candidate = shadow && this.#shadowVerdict(shadow, message, target, evaluation);
     if (candidate && candidate.allowed !== verdict.allowed) evaluation.shadow = candidate;
-    if (verdict.allowed) return undefined;
+    if (verdict.allowed) return this.#missingAccounts?.get(target.server);
     if (verdict === QUARANTINED) {
       const why = `the tool ${quote(wireName)} is new or has changed, and awaits review`;
       return { reason: "tool_quarantined", message: why };
@@ -183,15 +190,19 @@ export class PolicyEvaluator {
     return this.#checkOutage(message, target) ?? { reason: "acl_denied", message: denied };
   }
 
-  /** A tool has no class until its server has listed it. Where a class could have allowed the call, the outage is the cause. */
+  /** A tool has no class until its server has listed it. Where a class could have allowed the call, the outage or the missing account is the cause. */
   #checkOutage(message: Message, target: Target): Denial | undefined {
     const { catalog, policy } = this.#snapshot;
     const { kind, server, name, described } = target;
-    const cause = kind === "tool" ? catalog.outageOf?.(server) : undefined;
-    if (cause === undefined || policy.classes.of(server, name, described).source !== "none") return undefined;
+    if (kind !== "tool") return undefined;
+    const missingAccount = this.#missingAccounts?.get(server);
+    const cause = catalog.outageOf?.(server);
+    if ((cause ?? missingAccount) === undefined || policy.classes.of(server, name, described).source !== "none")
+      return undefined;
     const isAllowedAs = (toolClass: ToolClass): boolean =>
       this.#verdict(policy, message, target, toolClass, this.budget).allowed;
     if (!KNOWN_CLASSES.some(isAllowedAs)) return undefined;
+    if (missingAccount) return missingAccount;
     return {
       reason: "upstream_unavailable",
       message: `the tools of the server ${quote(server)} are not known: ${cause}`,

@@ -1,4 +1,5 @@
 import { digest } from "../base/secrets.js";
+import { isAccountAuth } from "../config/schema/backend-auth.js";
 import type { Config } from "../config/schema/root.js";
 import { formatToolLock } from "../config/tool-lock.js";
 import { AssertionSigner } from "../identity/assertion.js";
@@ -21,8 +22,14 @@ import { ElicitingClients } from "./approvals/eliciting-clients.js";
 import type { AuthFailures } from "./auth-failures.js";
 import { HeaderRemover, IdentityHeaders } from "./identity-headers.js";
 import { ListRequestCodec } from "./lists/list-request.js";
-import { RouteTable } from "./routes.js";
+import { type McpRoute, RouteTable } from "./routes.js";
 import type { HttpRequest } from "./types.js";
+
+/** Asks a backend for its tools with a user's own account, which is the only way to know them. Never rejects. */
+export type LearnAsUser = (
+  request: { snapshot: Snapshot; route: McpRoute; caller: Identity; peer: string },
+  server: string,
+) => Promise<void>;
 
 /** What a decision needs that outlives a reload. */
 export interface Services extends ProviderServices {
@@ -37,6 +44,7 @@ export interface Services extends ProviderServices {
   readonly processKey: Buffer;
   /** Whether this process runs Check and nothing else. */
   readonly isCheckAlone?: boolean;
+  readonly learnAsUser?: LearnAsUser;
   /** Whether a principal has so many records waiting that its next one could not be kept. */
   readonly hasAuditBacklog?: (caller: Identity) => boolean;
 }
@@ -67,6 +75,9 @@ export interface Snapshot {
   /** Whether anything depends on the exact numbers in a call's arguments. */
   readonly readsArguments: boolean;
   readonly readsWorkload: boolean;
+  /** Whether users connect their own accounts at any backend. */
+  readonly hasAccounts: boolean;
+  readonly learnAsUser: LearnAsUser | undefined;
   readonly bindings: Bindings;
   readonly elicitingClients: ElicitingClients;
   readonly headerRemover: HeaderRemover;
@@ -127,8 +138,10 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     readsArguments:
       config.audit.log_arguments || approvals.length > 0 || [policy, shadow].some((each) => each?.conditions.length),
     readsWorkload: [policy, shadow].some((each) =>
-      each?.acl.conditions.some((condition) => condition.fieldsOf("workload")?.length !== 0),
+      each?.conditions.some((condition) => condition.fieldsOf("workload")?.length !== 0),
     ),
+    hasAccounts: Object.values(config.mcpServers).some(({ auth }) => isAccountAuth(auth)),
+    learnAsUser: services.learnAsUser,
     bindings: services.bindings,
     elicitingClients: services.elicitingClients ?? new ElicitingClients(),
     headerRemover: new HeaderRemover(serverAuth),

@@ -3,7 +3,8 @@ import type { ServerConfig } from "../../config/schema/servers.js";
 import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import type { Logger } from "../../telemetry/log.js";
 import type { Access, ClientSession } from "../client-peer.js";
-import { type BackendCredential, NoCredential } from "../credentials/credential.js";
+import type { BackendCredential } from "../credentials/credential.js";
+import { NoAccount, NoCredential } from "../credentials/no-credential.js";
 import { CHANGING_LISTS, type ChangingList } from "../protocol/mcp.js";
 import { METHOD_NOT_FOUND, notification, RpcError } from "../protocol/rpc.js";
 import { describeFault, errorForClient } from "./faults.js";
@@ -72,6 +73,8 @@ export class BackendSession {
   serverDescription: (ServerDescription & { modern: boolean }) | undefined;
   /** The latest request's, on a session that is one user's. */
   access: Access | undefined;
+  /** On a session of a user's own account: the latest change of accounts that was known when it was made. */
+  accountAsOf = 0;
   usedAt = Date.now();
   /** A task may be running until then. */
   heldUntil = 0;
@@ -252,7 +255,7 @@ export class BackendSession {
     try {
       return await work();
     } catch (fault) {
-      if (!(fault instanceof RpcError) && !signal?.aborted) {
+      if (!(fault instanceof RpcError || fault instanceof NoAccount) && !signal?.aborted) {
         this.backend.log.warn({ method, cause: describeFault(fault as Error) }, "backend request failed");
       }
       throw errorForClient(this.backend.name, fault);

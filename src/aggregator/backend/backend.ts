@@ -1,17 +1,21 @@
 import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
+import { isAccountAuth } from "../../config/schema/backend-auth.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
 import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { ClientPeer } from "../client-peer.js";
+import type { Access, ClientPeer } from "../client-peer.js";
+import { hasAccountChanged, latestChange } from "../credentials/account-tokens.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
+import { NoAccount } from "../credentials/no-credential.js";
 import { failure } from "../protocol/rpc.js";
 import {
   BackendSession,
   type BackendSessionOptions,
+  CLOSING_COST,
   type OwningBackend,
   type ServerFeatures,
   type SessionContext,
@@ -68,6 +72,8 @@ export class Backend implements OwningBackend {
     max: MAX_HTTP_SESSIONS,
     memoMethod: () => new BackendCredential(this.name, this.config, this.context.tokens),
   });
+  /** Sessions of an account that has since changed, until their calls have ended. */
+  readonly #retired = new Set<BackendSession>();
   #fault: Error | undefined;
   #isReplaced = false;
 
@@ -122,7 +128,7 @@ export class Backend implements OwningBackend {
 
   sessionFor(client: ClientPeer): BackendSession {
     const spec = this.#privateSessionSpec(client);
-    const backendSession = spec ? this.#privateSession(spec, client) : this.#sharedSession(client);
+    const backendSession = spec ? this.#privateSession(spec, client.access) : this.#sharedSession(client);
     if (client.session && this.#lastsWithClient(spec)) backendSession.keepOpenFor(client.session);
     return backendSession;
   }
@@ -140,8 +146,9 @@ export class Backend implements OwningBackend {
     return this.#sharedModern;
   }
 
-  #privateSession(spec: PrivateSessionSpec, { access }: ClientPeer): BackendSession {
+  #privateSession(spec: PrivateSessionSpec, access: Access): BackendSession {
     const credential = this.#credentials.memo(this.shared ? "" : credentialKey(access.caller));
+    this.#retireIfOutdated(spec.key);
     let backendSession = this.#private.get(spec.key);
     if (!backendSession) {
       const user = principalOf(access.caller);
@@ -150,12 +157,38 @@ export class Backend implements OwningBackend {
         throw failure(`the server ${JSON.stringify(this.name)} has too many connections`, "too_many_sessions");
       }
       backendSession = new BackendSession(this, credential, spec);
+      backendSession.accountAsOf = latestChange(access.snapshot);
       this.#private.add(spec.key, user, backendSession);
     }
     backendSession.access = access;
     backendSession.credential.access = access;
     backendSession.usedAt = Date.now();
     return backendSession;
+  }
+
+  /** What a session holds, its lists included, belongs to the account under which it was opened. */
+  #retireIfOutdated(key: string): void {
+    const backendSession = isAccountAuth(this.config.auth) ? this.#private.get(key) : undefined;
+    if (!backendSession?.access || !hasAccountChanged(backendSession.access, backendSession.accountAsOf, this.name))
+      return;
+    this.#private.detach(key);
+    this.#retired.add(backendSession);
+    backendSession.handOver();
+  }
+
+  /** Lists the tools with this user's account, for a decision that needs their classes. Never rejects. */
+  async learnAs(request: Pick<Access, "snapshot" | "route" | "caller" | "peer">): Promise<void> {
+    const access = {
+      ...request,
+      audited: { peer: request.peer, headers: new Map() },
+      decisionId: undefined,
+      bodyBytes: 0,
+    };
+    try {
+      await this.#privateSession({ key: credentialKey(request.caller) }, access).listings["tools/list"].current();
+    } catch {
+      // The tools stay unknown, and so are taken for no reads.
+    }
   }
 
   get knowsTools(): boolean {
@@ -217,6 +250,7 @@ export class Backend implements OwningBackend {
   }
 
   failed(cause: Error): void {
+    if (cause instanceof NoAccount) return;
     if (this.fault !== describeFault(cause)) this.log.warn({ cause: describeFault(cause) }, "backend is down");
     this.#fault = cause;
     if (!this.#isReplaced) this.context.observer.backendHealth(this.name, false);
@@ -228,7 +262,13 @@ export class Backend implements OwningBackend {
 
   maintain(): void {
     for (const backendSession of this.#sharedSessions) backendSession.maintain();
+    if (isAccountAuth(this.config.auth)) for (const key of this.#private.keys()) this.#retireIfOutdated(key);
     void this.#private.removeWhere((backendSession) => backendSession.maintain());
+    for (const backendSession of this.#retired) {
+      if (backendSession.closingCost === CLOSING_COST.call) continue;
+      this.#retired.delete(backendSession);
+      void backendSession.close();
+    }
   }
 
   /** Another backend has its name now. Subscribers go there, and what is under way here runs to its end. */
@@ -243,7 +283,7 @@ export class Backend implements OwningBackend {
 
   async close(): Promise<void> {
     await Promise.all([
-      ...this.#sharedSessions.map((backendSession) => backendSession.close()),
+      ...[...this.#sharedSessions, ...this.#retired].map((backendSession) => backendSession.close()),
       this.#private.removeWhere(() => true),
     ]);
   }

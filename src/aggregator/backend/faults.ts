@@ -1,4 +1,4 @@
-import { NoCredential } from "../credentials/credential.js";
+import { NoAccount, NoCredential } from "../credentials/no-credential.js";
 import { INTERNAL_ERROR, RpcError } from "../protocol/rpc.js";
 
 const MIB = 1024 * 1024;
@@ -78,6 +78,16 @@ export class TooLarge extends BackendFault {
   }
 }
 
+/** On its way to the client, it is given the link for that client's user. */
+export class NoAccountError extends RpcError {
+  readonly fault: NoAccount;
+
+  constructor(fault: NoAccount) {
+    super({ code: INTERNAL_ERROR, message: fault.advice, data: { reason: "account_required" } });
+    this.fault = fault;
+  }
+}
+
 const REASONS: Readonly<Record<number, string>> = { 403: "backend_forbidden", 429: "backend_rate_limited" };
 
 function reasonOf(fault: unknown): string {
@@ -90,6 +100,7 @@ function reasonOf(fault: unknown): string {
 /** What a client is told of a fault. The fault's own message goes to the log alone: it may name hosts and paths. */
 export function errorForClient(server: string, fault: unknown): RpcError {
   if (fault instanceof RpcError) return fault;
+  if (fault instanceof NoAccount) return new NoAccountError(fault);
   const clientMessage = fault instanceof BackendFault ? fault.clientMessage : "did not answer";
   const message =
     fault instanceof NoCredential ? fault.advice : `the server ${JSON.stringify(server)} ${clientMessage}`;

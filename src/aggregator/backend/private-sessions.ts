@@ -35,6 +35,10 @@ export class PrivateSessions {
     return [...this.#byKey.values()].map(({ backendSession }) => backendSession);
   }
 
+  keys(): string[] {
+    return [...this.#byKey.keys()];
+  }
+
   latestOf(user: string): BackendSession | undefined {
     return [...(this.#byUser.get(user) ?? [])].at(-1)?.backendSession;
   }
@@ -66,11 +70,18 @@ export class PrivateSessions {
     this.#byUser.set(user, (this.#byUser.get(user) ?? new Set()).add(entry));
   }
 
-  async #remove(entry: Entry): Promise<void> {
+  /** Takes a session out of the table, and leaves it open. */
+  detach(key: string): void {
+    const entry = this.#byKey.get(key);
+    if (!entry) return;
     const own = this.#byUser.get(entry.user);
     own?.delete(entry);
     if (own?.size === 0) this.#byUser.delete(entry.user);
     this.#byKey.delete(entry.key);
+  }
+
+  async #remove(entry: Entry): Promise<void> {
+    this.detach(entry.key);
     await entry.backendSession.close();
   }
 

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { JsonObject } from "../../base/json.js";
-import { NoCredential } from "../credentials/credential.js";
+import { NoCredential } from "../credentials/no-credential.js";
 import { RpcError } from "../protocol/rpc.js";
 import { Backoff } from "./backoff.js";
 import { BackendFault, NetworkFault, SessionLost } from "./faults.js";

@@ -1,7 +1,9 @@
-import type { GrantAuth } from "../../config/schema/backend-auth.js";
+import { type GrantAuth, isAccountAuth } from "../../config/schema/backend-auth.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Access } from "../client-peer.js";
+import { AccountTokens } from "./account-tokens.js";
 import { GrantedTokens } from "./granted-tokens.js";
+import { NoAccount, NoCredential } from "./no-credential.js";
 import type { SavedTokens } from "./saved-tokens.js";
 import type { TokenIssuer } from "./token-issuer.js";
 
@@ -9,16 +11,6 @@ import type { TokenIssuer } from "./token-issuer.js";
 export interface TokenSources {
   readonly saved: SavedTokens;
   readonly issuer: TokenIssuer;
-}
-
-/** A backend wants a credential that is not to be had. The message is for the operator, and `advice` for the client. */
-export class NoCredential extends Error {
-  readonly advice: string;
-
-  constructor(advice: string, cause?: string) {
-    super(cause === undefined ? advice : `${advice}: ${cause}`);
-    this.advice = advice;
-  }
 }
 
 /** The configured headers. `Bearer` with nothing after it is what an unset variable leaves, and is dropped. */
@@ -42,6 +34,7 @@ export class BackendCredential {
   readonly #url: string;
   readonly #headers: Readonly<Record<string, string>>;
   readonly #granted: GrantedTokens | undefined;
+  readonly #account: AccountTokens | undefined;
   /** Absent where the configuration has a credential of its own. */
   readonly #saved: SavedTokens | undefined;
 
@@ -52,7 +45,8 @@ export class BackendCredential {
     this.#headers = Object.fromEntries(
       configuredHeaders(config).map(([key, value]) => [key.toLowerCase(), value.trim()]),
     );
-    this.#granted = auth && new GrantedTokens(auth as GrantAuth, url, issuer, () => this.access);
+    if (isAccountAuth(auth)) this.#account = new AccountTokens(name, url, issuer, () => this.access as Access);
+    else this.#granted = auth && new GrantedTokens(auth as GrantAuth, url, issuer, () => this.access);
     // Whoever adds a server through the API must not get the login that was saved for the same URL.
     this.#saved = auth || hasAuthorization(config) || config.stored ? undefined : saved;
   }
@@ -64,8 +58,10 @@ export class BackendCredential {
   /** The token to send. `rejected` is one that the backend has just refused. */
   async token(rejected?: string): Promise<string | undefined> {
     try {
-      return await (this.#granted ? this.#granted.get(rejected) : this.#saved?.get(this.#url, rejected));
+      const own = this.#account ?? this.#granted;
+      return await (own ? own.get(rejected) : this.#saved?.get(this.#url, rejected));
     } catch (fault) {
+      if (fault instanceof NoAccount) throw fault;
       throw new NoCredential(`no token for ${this.#server} can be had`, (fault as Error).message);
     }
   }
@@ -79,7 +75,13 @@ export class BackendCredential {
     throw new Error("a header or token for it has a character that HTTP does not allow, such as a line break");
   }
 
+  /** What a 403 with this `WWW-Authenticate` means, if the user can mend it by connecting again. */
+  async scopeRefusal(challenge: string | undefined): Promise<NoAccount | undefined> {
+    return this.#account?.scopeRefusal(challenge ?? "");
+  }
+
   get refusal(): NoCredential {
+    if (this.#account) return new NoAccount(this.#name, "refused");
     const advice = this.#saved ? `needs a login: run mcp-authz login ${this.#name}` : "refuses its credential";
     return new NoCredential(`${this.#server} ${advice}`);
   }

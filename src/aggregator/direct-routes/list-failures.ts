@@ -1,5 +1,5 @@
 import { HttpStatusFault, NotMcp } from "../backend/faults.js";
-import { NoCredential } from "../credentials/credential.js";
+import { NoCredential } from "../credentials/no-credential.js";
 import { METHOD_NOT_FOUND, RpcError } from "../protocol/rpc.js";
 
 /** Why an upstream gave no list of tools. Only the first two are expected to pass. */

@@ -1,8 +1,9 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
+import { accountPlaceOf, accountUrlOf, connectUrl } from "../../decision/accounts.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { BackendPool } from "../backend/pool.js";
-import type { ClientPeer } from "../client-peer.js";
+import type { Access, ClientPeer } from "../client-peer.js";
 import { CHANGING_LISTS, fieldsOf, TASKS_EXTENSION } from "../protocol/mcp.js";
 import { reachable, visible } from "./lists.js";
 
@@ -39,8 +40,8 @@ function capabilitiesOf(backendSessions: readonly BackendSession[], { modern, ac
 }
 
 /** A backend's instructions describe its tools, so they are for callers who see some. */
-function instructionsOf(backendSessions: readonly BackendSession[], { access }: ClientPeer): string | undefined {
-  const parts = backendSessions.flatMap(({ serverDescription, backend: { name }, listings }) => {
+function instructionsOf(backendSessions: readonly BackendSession[], { access }: ClientPeer): string[] {
+  return backendSessions.flatMap(({ serverDescription, backend: { name }, listings }) => {
     const tools = listings["tools/list"].items;
     const isHidden = !tools || (tools.size > 0 && visible(access, name, "tools/list", tools).length === 0);
     if (isHidden || typeof serverDescription?.instructions !== "string") return [];
@@ -48,7 +49,16 @@ function instructionsOf(backendSessions: readonly BackendSession[], { access }: 
       ? `[${name}] ${serverDescription.instructions}`
       : serverDescription.instructions;
   });
-  return parts.join("\n\n") || undefined;
+}
+
+/** A server that the user has not connected has nothing in any list, so this is how a model hears of it. */
+async function accountHint({ snapshot, caller }: Access, server: string): Promise<string[]> {
+  const place = accountUrlOf(snapshot.config, server) && (await accountPlaceOf(snapshot, caller, server));
+  const { ownTokens } = snapshot;
+  if (!place || !ownTokens || (await ownTokens.store.accounts.has(place))) return [];
+  return [
+    `[${server}] Its tools appear once the user has connected their own account at ${connectUrl(ownTokens, caller, server)}`,
+  ];
 }
 
 /** What the aggregator says of itself. In front of one backend, that is what the backend says. */
@@ -67,9 +77,10 @@ export async function describeServer(
   });
   if (isSingle && !backendSessions[0]?.serverDescription)
     await backendSessions[0]?.list("tools/list").catch(() => undefined);
+  const hints = await Promise.all(backends.map(({ name }) => accountHint(client.access, name).catch(() => [])));
   return {
     capabilities: capabilitiesOf(backendSessions, client),
     serverInfo: (isSingle && backendSessions[0]?.serverDescription?.serverInfo) || PRODUCT,
-    instructions: instructionsOf(backendSessions, client),
+    instructions: [...instructionsOf(backendSessions, client), ...hints.flat()].join("\n\n") || undefined,
   };
 }

@@ -5,6 +5,7 @@ import type { ClientPeer, ClientSession, McpRequest } from "../client-peer.js";
 import { LEGACY_VERSIONS, LOG_LEVELS, META } from "../protocol/mcp.js";
 import { invalidParams, methodNotFound } from "../protocol/rpc.js";
 import type { AggregatorState } from "../state.js";
+import { askForAccount } from "./ask-for-account.js";
 import { ClientUris } from "./client-uris.js";
 import { describeServer } from "./describe-server.js";
 import { filterResult } from "./filter-result.js";
@@ -88,8 +89,7 @@ const MODERN: Record<string, Handler> = {
   "tasks/update": toTask,
 };
 
-/** The result of a client's request. Throws an `RpcError` in its place. */
-export async function dispatch(state: AggregatorState, request: McpRequest): Promise<JsonObject> {
+async function handle(state: AggregatorState, request: McpRequest): Promise<JsonObject> {
   const { method, client } = request;
   const handlers = client.modern ? MODERN : LEGACY;
   if (Object.hasOwn(handlers, method)) return (handlers[method] as Handler)(state, request);
@@ -97,4 +97,9 @@ export async function dispatch(state: AggregatorState, request: McpRequest): Pro
   const backend = state.pool.get(client.access.route.server ?? "");
   if (!backend || METHODS.has(method)) throw methodNotFound();
   return sendToBackend(state, backend.sessionFor(client), request);
+}
+
+/** The result of a client's request. Throws an `RpcError` in its place. */
+export function dispatch(state: AggregatorState, request: McpRequest): Promise<JsonObject> {
+  return handle(state, request).catch((fault) => askForAccount(request, fault));
 }

@@ -1,25 +1,13 @@
 import type { MaybePromise } from "../../base/maybe-promise.js";
-import { isObject } from "../../jsonrpc/field-reader.js";
 import { ApprovalGate } from "../approvals/gate.js";
 import { writeReceipts } from "../approvals/receipts.js";
 import { type SelectedCall, selectCall } from "../approvals/selected-call.js";
 import type { DecisionContext } from "../context.js";
-import { ELICITING_SESSION_SUFFIX, elicitationForm, supportsUrlElicitation } from "../elicitation.js";
+import { elicitationForm } from "../elicitation.js";
 import { denialOf } from "../policy-evaluator.js";
 import type { Denial } from "../reasons.js";
+import { takesUrlElicitation } from "./eliciting.js";
 import { checkRateLimits } from "./rate-limits.js";
-
-const CAPABILITIES_KEY = "io.modelcontextprotocol/clientCapabilities";
-
-function takesUrlElicitation(context: DecisionContext): boolean {
-  const { snapshot, request, route, operations } = context;
-  if (context.isModern) {
-    const meta = operations[0]?.params._meta;
-    return isObject(meta) && supportsUrlElicitation(meta[CAPABILITIES_KEY]);
-  }
-  if (route.kind === "direct") return snapshot.elicitingClients.follow(context);
-  return request.headers.get("mcp-session-id")?.endsWith(ELICITING_SESSION_SUFFIX) ?? false;
-}
 
 function selectedCalls(context: DecisionContext): SelectedCall[] {
   const messages = context.operations.filter(({ method }) => method === "tools/call");

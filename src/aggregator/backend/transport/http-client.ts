@@ -3,7 +3,8 @@ import { createBrotliDecompress, createUnzip } from "node:zlib";
 import { CookieJar } from "tough-cookie";
 import { outboundRequest } from "../../../base/outbound.js";
 import { PRODUCT } from "../../../base/product.js";
-import type { BackendCredential, NoCredential } from "../../credentials/credential.js";
+import type { BackendCredential } from "../../credentials/credential.js";
+import type { NoCredential } from "../../credentials/no-credential.js";
 import { BackendFault, NetworkFault } from "../faults.js";
 
 export interface BackendHttpRequest {
@@ -80,6 +81,15 @@ export class BackendHttp {
   }
 
   async send(request: BackendHttpRequest): Promise<HttpResponse> {
+    const response = await this.#sendWithToken(request);
+    if (response.status !== 403 || request.method !== "POST") return response;
+    const refusal = await this.#credential.scopeRefusal(response.header("www-authenticate")).catch(() => undefined);
+    if (!refusal) return response;
+    discard(response);
+    throw refusal;
+  }
+
+  async #sendWithToken(request: BackendHttpRequest): Promise<HttpResponse> {
     const token = await this.#credential.token();
     const response = await this.#follow(request, token);
     if (response.status !== 401 || token === undefined) return response;
