@@ -14,6 +14,10 @@ export interface PastCall extends OfflineCall {
   readonly allowed: boolean;
   /** Whether it then went to the server. */
   readonly ran: boolean;
+  /** Whether an approval rule selected it. Absent: the request was refused before that showed. */
+  readonly neededApproval: boolean | undefined;
+  /** Whether it was put to an approver, and had no answer yet. */
+  readonly waited: boolean;
   readonly rule: string;
 }
 
@@ -40,6 +44,8 @@ export interface PastDecision {
 
 /** The policy had no objection. */
 const PASSED: readonly unknown[] = ["allowed", "rate_limited", "audit_backlog"];
+/** The ACL had none, and an approval rule selected the call. */
+const UNAPPROVED: readonly unknown[] = ["approval_required", "approval_rejected", "too_many_approvals"];
 /** With any other reason, a call was refused for something that no policy changes. */
 const DENIED: readonly unknown[] = ["acl_denied", "tool_quarantined", "insufficient_scope"];
 const KINDS = ["tool", "resource", "prompt"] as const;
@@ -90,7 +96,10 @@ function membersOf(record: JsonObject): { member: JsonObject; reason: unknown }[
   });
 }
 
-function callOf(member: JsonObject, kind: (typeof KINDS)[number]): Omit<PastCall, "caller" | "allowed" | "ran"> {
+function callOf(
+  member: JsonObject,
+  kind: (typeof KINDS)[number],
+): Omit<OfflineCall, "caller"> & Pick<PastCall, "rule"> {
   const { server, [kind]: name, method, args, class: toolClass, rule } = member;
   if (typeof server !== "string" || typeof name !== "string" || !TOOL_CLASSES.includes(toolClass as ToolClass))
     throw new Error(`its ${kind} has no server, name or class`);
@@ -101,6 +110,16 @@ function callOf(member: JsonObject, kind: (typeof KINDS)[number]): Omit<PastCall
     args: isObject(args) && method !== "completion/complete" ? args : undefined,
     rule: String(rule),
   };
+}
+
+function outcomeOf(
+  record: JsonObject,
+  member: JsonObject,
+  reason: unknown,
+): Pick<PastCall, "ran" | "neededApproval" | "waited"> {
+  const ran = reason === "allowed" && record.reason === "allowed";
+  const isSelected = UNAPPROVED.includes(reason) || isObject(member.approval);
+  return { ran, neededApproval: isSelected || ran ? isSelected : undefined, waited: reason === "approval_required" };
 }
 
 /** These stand for a response, or for a request with no body. */
@@ -116,13 +135,12 @@ export function readDecision(line: string): PastDecision | undefined {
   for (const { member, reason } of membersOf(record)) {
     const kind = KINDS.find((each) => member[each] !== undefined);
     const method = textOf(member.method);
-    const allowed = PASSED.includes(reason);
+    const allowed = PASSED.includes(reason) || UNAPPROVED.includes(reason);
     const isUnlisted = reason === "unknown_method" && !kind && method !== undefined;
     if (!allowed && !DENIED.includes(reason) && !isUnlisted) continue;
     const caller = callerOf(record);
     if (member.name_clipped === true) unjudged++;
-    else if (kind)
-      calls.push({ caller, ...callOf(member, kind), allowed, ran: allowed && record.reason === "allowed" });
+    else if (kind) calls.push({ caller, ...callOf(member, kind), allowed, ...outcomeOf(record, member, reason) });
     else if (method !== undefined && isJsonRpcMethod(method))
       messages.push({ caller, method, server: textOf(member.server) ?? "", allowed });
   }

@@ -5,7 +5,7 @@ import type { ToolClass } from "../policy/classifier/classify.js";
 import type { Target } from "../policy/target.js";
 import { CurrentRoutes } from "./current-routes.js";
 import { type PolicyWithTools, TOOL_CLASSES, takesAddedServers } from "./known-tools.js";
-import { decideOffline, type OfflineDecision, reads } from "./offline-decision.js";
+import { decideBeforeApproval, decideOffline, type OfflineDecision, reads } from "./offline-decision.js";
 import type { PastCall, PastDecision, PastMessage } from "./past-calls.js";
 import { refusalOf } from "./try-call.js";
 import { ARGUMENT_NAMES_UNKNOWN, conditionalIfArgumentsUnknown } from "./unknown-arguments.js";
@@ -17,7 +17,7 @@ export interface Difference {
   readonly server: string;
   readonly name: string;
   readonly subject: string;
-  readonly before: "allow" | "deny";
+  readonly before: "allow" | "deny" | "needs_approval";
   readonly after: OfflineDecision["decision"];
   readonly rule: string;
   readonly firstLine: number;
@@ -72,9 +72,11 @@ export class Replay {
     const { config, policy } = this.#policyWithTools;
     const refusal = refusalOf(config, call.target, call.args && stringifyExact(call.args));
     if (refusal) return refusal;
+    // Where the record cannot say whether an approval was needed, only the rest can be compared.
+    const decide = call.allowed && call.neededApproval === undefined ? decideBeforeApproval : decideOffline;
     const [first = CLASS_UNKNOWN, ...others] = this.#classesOf(call)
       .map((toolClass) => ({ ...call, toolClass }))
-      .map((classed) => conditionalIfArgumentsUnknown(this.#policyWithTools, classed, decideOffline(policy, classed)))
+      .map((classed) => conditionalIfArgumentsUnknown(this.#policyWithTools, classed, decide(policy, classed), decide))
       .map((result) => (call.method === "completion/complete" ? this.#asCompletion(call, result) : result));
     return others.every(({ decision }) => decision === first.decision) ? first : CLASS_UNKNOWN;
   }
@@ -114,7 +116,8 @@ export class Replay {
   add({ path, calls, messages }: PastDecision, line: number): void {
     for (const call of calls) {
       this.calls++;
-      const before = call.allowed ? "allow" : "deny";
+      const passed = call.neededApproval ? "needs_approval" : "allow";
+      const before = call.allowed ? passed : "deny";
       const { decision: after, rule } = this.#decideCallAt(path, call);
       if (rule === ARGUMENT_NAMES_UNKNOWN) this.withoutArgumentNames++;
       if (rule === OTHER_SERVER.rule) this.misrouted++;

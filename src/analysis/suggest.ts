@@ -2,7 +2,7 @@ import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import { rulesOf } from "../policy/acl-grants.js";
 import type { Policy } from "../policy/policy.js";
 import type { Target } from "../policy/target.js";
-import { decideOffline, type OfflineDecision } from "./offline-decision.js";
+import { decideBeforeApproval, type OfflineDecision } from "./offline-decision.js";
 import type { PastCall } from "./past-calls.js";
 
 const MAX_ENTRIES = 400_000;
@@ -69,7 +69,7 @@ export class Suggestion {
   #decideAgain(call: PastCall): OfflineDecision {
     const { kind, server, name } = call.target;
     const pinned = kind === "tool" ? this.#policy.classes.pinned(server, name) : undefined;
-    return decideOffline(this.#policy, { ...call, toolClass: pinned?.class ?? call.toolClass });
+    return decideBeforeApproval(this.#policy, { ...call, toolClass: pinned?.class ?? call.toolClass });
   }
 
   #note<T>(sets: Map<string, Set<T>>, key: string, item: T): void {
@@ -95,7 +95,7 @@ export class Suggestion {
   }
 
   add(call: PastCall): void {
-    if (!call.ran) return;
+    if (!call.ran && !call.waited) return;
     this.calls++;
     this.#deciding.add(this.#decideAgain(call).rule);
     const { caller, target } = call;

@@ -64,5 +64,10 @@ export function firstAllowed(
 ): TrialResult & { caller: Caller } {
   const trials = callers.map((caller) => ({ ...ask(caller), caller }));
   const deciding = (decision: OfflineDecision["decision"]) => trials.find((trial) => trial.decision === decision);
-  return deciding("allow") ?? deciding("conditional") ?? (trials[0] as TrialResult & { caller: Caller });
+  return (
+    deciding("allow") ??
+    deciding("conditional") ??
+    deciding("needs_approval") ??
+    (trials[0] as TrialResult & { caller: Caller })
+  );
 }

@@ -2,7 +2,7 @@ import type { ApprovalRuleConfig } from "../config/schema/approvals.js";
 import type { Budget } from "./budget.js";
 import type { ToolClass } from "./classifier/classify.js";
 import { Condition } from "./conditions/condition.js";
-import { FALSE, mustBe, type Outcomes, TRUE } from "./conditions/outcomes.js";
+import { FALSE, mayBe, mustBe, type Outcomes, TRUE } from "./conditions/outcomes.js";
 import { fingerprint } from "./fingerprint.js";
 import { NamePatterns } from "./name-patterns.js";
 import type { Target } from "./target.js";
@@ -23,6 +23,8 @@ export interface ApprovalNeed {
   readonly rules: readonly ApprovalRule[];
   /** False where only rules that are in doubt select it. With unknown arguments, some calls may then need none. */
   readonly isCertain: boolean;
+  /** Whether what is not known could leave the call with no rule. An error in a condition cannot. */
+  readonly isAvoidable: boolean;
 }
 
 /** One of those as whom a caller is judged. */
@@ -35,12 +37,13 @@ export interface ApprovalCandidate {
 const admits = (listed: readonly string[], held: readonly string[]): boolean =>
   listed.includes("*") || listed.some((name) => held.includes(name));
 
-function selects({ config, when }: ApprovalRule, candidate: ApprovalCandidate): "yes" | "no" | "maybe" {
+function selects({ config, when }: ApprovalRule, candidate: ApprovalCandidate): "yes" | "no" | "maybe" | "error" {
   if (config.subjects.length > 0 && !admits(config.subjects, [candidate.subject])) return "no";
   if (config.roles.length > 0 && !admits(config.roles, candidate.roles)) return "no";
   const outcomes = when ? candidate.outcomesOf(when) : TRUE;
   if (mustBe(outcomes, FALSE)) return "no";
-  return mustBe(outcomes, TRUE) ? "yes" : "maybe";
+  if (mayBe(outcomes, FALSE)) return "maybe";
+  return mustBe(outcomes, TRUE) ? "yes" : "error";
 }
 
 /** `serverAuth.approvals`, compiled. The first rule that selects a call counts. */
@@ -66,6 +69,7 @@ export class ApprovalRules {
   ): ApprovalNeed | undefined {
     if (target.kind !== "tool") return undefined;
     const rules: ApprovalRule[] = [];
+    let isAvoidable = true;
     for (const rule of this.all) {
       const { access } = rule.config;
       if (access !== "*" && (access === "read") !== (toolClass === "read")) continue;
@@ -73,9 +77,10 @@ export class ApprovalRules {
       const answers = candidates.map((candidate) => selects(rule, candidate));
       if (answers.every((answer) => answer === "no")) continue;
       rules.push(rule);
-      if (answers.every((answer) => answer === "yes")) return { rules, isCertain: true };
+      if (answers.every((answer) => answer === "yes")) return { rules, isCertain: true, isAvoidable: false };
+      if (answers.includes("yes") || answers.includes("error")) isAvoidable = false;
     }
-    return rules.length > 0 ? { rules, isCertain: false } : undefined;
+    return rules.length > 0 ? { rules, isCertain: false, isAvoidable } : undefined;
   }
 
   /** The rules with these fingerprints. Nothing if one of them has changed or gone. */

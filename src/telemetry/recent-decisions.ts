@@ -1,4 +1,4 @@
-import type { Decision } from "../decision/types.js";
+import { type Decision, decisive } from "../decision/types.js";
 import { describeDecision } from "./log-fields.js";
 
 const KEPT = 200;
@@ -22,7 +22,10 @@ export class RecentDecisions {
     const kind = decision.facts.route?.kind;
     if ((kind !== "aggregator" && kind !== "direct") || decision.reason === "cors_preflight") return;
     const at = Date.now();
-    this.#latest[this.#next++ % KEPT] = { at, fields: describeDecision(decision) };
+    const fields = describeDecision(decision);
+    const approval = decisive(decision.facts.evaluations)?.approval;
+    if (approval) fields.approval = approval.rule;
+    this.#latest[this.#next++ % KEPT] = { at, fields };
     const minute = Math.floor(at / 60_000);
     let counts = this.#counts.get(minute % MINUTES);
     if (counts?.minute !== minute) {

@@ -2,6 +2,7 @@ import { unique } from "../../base/sets.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
 import { grantsOf } from "../../policy/acl-grants.js";
 import { takesAddedServers } from "../known-tools.js";
+import { decideOffline, type OfflineDecision } from "../offline-decision.js";
 import { compileIsAffected } from "./affected-targets.js";
 import type { Change, ConfigVersion, ConfigVersions, Direction } from "./change.js";
 import {
@@ -10,6 +11,7 @@ import {
   type EffectiveAccess,
   effectiveAccess,
   NOT_SERVED,
+  probingCall,
   type SubjectWithRoles,
 } from "./effective-access.js";
 import { type Probe, probesOf } from "./probes.js";
@@ -52,6 +54,13 @@ class TargetComparison {
     return version === this.#unserved ? NOT_SERVED : effectiveAccess(version, member, this.#probe);
   }
 
+  /** What a row says of one version, which includes the need for an approval. */
+  #shown(version: ConfigVersion, member: SubjectWithRoles, { result }: EffectiveAccess): OfflineDecision {
+    return result.decision === "deny"
+      ? result
+      : decideOffline(version.policy, probingCall(version, member, this.#probe));
+  }
+
   #direction(before: EffectiveAccess, after: EffectiveAccess): Direction | undefined {
     if (this.#hasOddSpellings && isByDenyGrant(before) && isByDefault(after)) return "changed";
     return directionOf(before, after);
@@ -69,8 +78,8 @@ class TargetComparison {
       roles: later.roles,
       ...this.#probe.target,
       class: this.#probe.toolClass,
-      before: before.result,
-      after: after.result,
+      before: this.#shown(this.#versions.before, earlier, before),
+      after: this.#shown(this.#versions.after, later, after),
     });
   }
 
@@ -125,7 +134,13 @@ export function aclChanges(versions: ConfigVersions): Change[] {
     for (const callers of mayDiffer ? tokens : reassigned) comparison.compareToken(callers);
     // What does not exist is shown only where no other row tells of the same change to the same callers.
     return comparison.changes.filter(({ change, subject, roles, before, after }) => {
-      const key = JSON.stringify([change, subject, roles, before.rule, after.rule]);
+      const key = JSON.stringify([
+        change,
+        subject,
+        roles,
+        before.allowedBy ?? before.rule,
+        after.allowedBy ?? after.rule,
+      ]);
       const isNew = !reported.has(key);
       reported.add(key);
       return isNew || !probe.isHypothetical;

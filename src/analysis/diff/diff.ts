@@ -2,6 +2,7 @@ import { unique } from "../../base/sets.js";
 import { serversOf } from "../../config/schema/root.js";
 import { isAsked } from "../known-tools.js";
 import { aclChanges } from "./acl.js";
+import { approvalChanges } from "./approvals.js";
 import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
 import { providerChanges } from "./providers.js";
 import { rateLimitChanges } from "./rate-limits.js";
@@ -26,6 +27,7 @@ function unseenServers({ before, after }: ConfigVersions): Change[] {
 
 const PARTS = [
   aclChanges,
+  approvalChanges,
   lockChanges,
   toolFilterChanges,
   providerChanges,

@@ -1,10 +1,11 @@
 import { isSameSet, without } from "../../base/sets.js";
 import { Budget } from "../../policy/budget.js";
 import type { Caller } from "../../policy/caller.js";
+import type { ToolClass } from "../../policy/classifier/classify.js";
 import type { Condition } from "../../policy/conditions/condition.js";
 import type { Variable } from "../../policy/conditions/parse.js";
 import { isLiteral } from "../../policy/glob.js";
-import { decideOffline, type OfflineDecision, reads } from "../offline-decision.js";
+import { decideBeforeApproval, type OfflineCall, type OfflineDecision, reads } from "../offline-decision.js";
 import type { ConfigVersion, Direction } from "./change.js";
 import { knownClass, type Probe } from "./probes.js";
 
@@ -32,14 +33,14 @@ export const NOT_SERVED: EffectiveAccess = {
   deniesIf: [],
 };
 
-const RANK = { deny: 0, conditional: 1, allow: 2 };
+const RANK = { deny: 0, conditional: 1, needs_approval: 2, allow: 2 };
 
-export function effectiveAccess(
+/** The call that stands for all of this caller's on this probe. */
+export function probingCall(
   version: ConfigVersion,
   member: SubjectWithRoles,
   { target, toolClass: assumed }: Probe,
-): EffectiveAccess {
-  const { policy } = version;
+): OfflineCall & { toolClass: ToolClass } {
   // A caller here stands for all who have at least its roles.
   const unknown: Variable[] = ["claims", "client", "scopes", "roles", "workload"];
   if (member.subject === ANYONE) unknown.push("subject");
@@ -47,7 +48,14 @@ export function effectiveAccess(
   if (!isLiteral(target.name)) unknown.push("tool");
   const caller: Caller = { subject: member.subject, roles: member.roles, unknown };
   const toolClass = target.kind === "tool" ? (knownClass(version, target) ?? assumed ?? "ambiguous") : "read";
-  const result = decideOffline(policy, { caller, target, toolClass });
+  return { caller, target, toolClass };
+}
+
+/** Approval rules are compared by themselves, and have no part in this. */
+export function effectiveAccess(version: ConfigVersion, member: SubjectWithRoles, probe: Probe): EffectiveAccess {
+  const { policy } = version;
+  const { caller, target, toolClass } = probingCall(version, member, probe);
+  const result = decideBeforeApproval(policy, { caller, target, toolClass });
   if (result.decision !== "conditional") return { result, deniesIf: [] };
 
   // With no condition applying, a decision meets them all.

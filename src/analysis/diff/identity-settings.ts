@@ -35,11 +35,11 @@ function credentials<T>(compare: Comparator<T>): Comparator<T> {
 
 /** Roles that a credential is given. */
 const givenRoles = lossesAsChanged<readonly string[]>(allowlist, ({ before: { config, policy } }, before, after) => {
-  const limited = config.serverAuth.rateLimits.flatMap(({ roles }) => roles);
+  const limited = [...config.serverAuth.rateLimits, ...config.serverAuth.approvals].flatMap(({ roles }) => roles);
   const restricting = [...denyingRoles(config.serverAuth), ...limited];
   const restricts =
     hasConditionOn(policy, "roles") || without(before, after).some((role) => restricting.includes(role));
-  return restricts && "a deny, a limit or a condition may rest on that role";
+  return restricts && "a deny, a limit, an approval rule or a condition may rest on that role";
 });
 
 /** A value that is not mapped is a role by its own name, so taking an entry away may give a role too. */

@@ -47,6 +47,26 @@ function refineByFilters(names: string[], versions: readonly ConfigVersion[], se
   return included.length > 0 ? refine(names, included) : names;
 }
 
+/** The server's known tools and these names, each with every class that it may have. */
+function toolProbes(
+  server: string,
+  names: readonly string[],
+  versions: readonly ConfigVersion[],
+  isHypothetical: boolean,
+): Probe[] {
+  const listed = versions.flatMap(({ config, tools }) => [
+    ...(tools.get(server) ?? []),
+    ...(config.lockedTools?.get(server)?.keys() ?? []),
+  ]);
+  const isListed = versions.some(({ tools }) => tools.has(server));
+  return unique([...listed, ...names]).flatMap((name): Probe[] => {
+    const target: Target = { kind: "tool", server, name };
+    const probe = { target, isHypothetical: isHypothetical || (isListed && !listed.includes(name)) };
+    if (versions.every((version) => knownClass(version, target))) return [probe];
+    return TOOL_CLASSES.map((toolClass) => ({ ...probe, toolClass }));
+  });
+}
+
 function probesOn(server: string, versions: readonly ConfigVersion[], isHypothetical: boolean): Probe[] {
   const acls = versions.map(({ config }) => config.serverAuth.acl);
   const grants = acls
@@ -65,23 +85,12 @@ function probesOn(server: string, versions: readonly ConfigVersion[], isHypothet
       deny: policy === "deny",
       patterns: tools.flatMap((glob) => namesOn(server, glob)),
     }));
-  const listed = versions.flatMap(({ config, tools }) => [
-    ...(tools.get(server) ?? []),
-    ...(config.lockedTools?.get(server)?.keys() ?? []),
-  ]);
-  const isListed = versions.some(({ tools }) => tools.has(server));
   const byToolAcl = refineByToolAcl(representativeNames([...granted("tools"), ...ruled]), versions, server);
   const representatives = refineByFilters(byToolAcl, versions, server);
 
-  const toolProbes = unique([...listed, ...representatives]).flatMap((name): Probe[] => {
-    const target: Target = { kind: "tool", server, name };
-    const probe = { target, isHypothetical: isHypothetical || (isListed && !listed.includes(name)) };
-    if (versions.every((version) => knownClass(version, target))) return [probe];
-    return TOOL_CLASSES.map((toolClass) => ({ ...probe, toolClass }));
-  });
   const probe = (kind: Target["kind"], name: string): Probe => ({ target: { kind, server, name }, isHypothetical });
   return [
-    ...toolProbes,
+    ...toolProbes(server, representatives, versions, isHypothetical),
     ...representativeUris(uris).map((name) => probe("resource", name)),
     ...representativeNames(granted("prompts")).map((name) => probe("prompt", name)),
   ];
@@ -101,5 +110,21 @@ export function probesOf(versions: readonly ConfigVersion[]): Probe[] {
   const probes = unique([...configured, ...written]).flatMap((server) =>
     probesOn(server, versions, configured.length > 0 && !configured.includes(server)),
   );
+  return probes.sort((a, b) => Number(a.isHypothetical) - Number(b.isHypothetical));
+}
+
+/** The same for the approval rules. What differs rests on one rule and one pin of each version. */
+export function approvalProbesOf(versions: readonly ConfigVersion[]): Probe[] {
+  const globs = unique(versions.flatMap(({ config }) => config.serverAuth.approvals.flatMap(({ tools }) => tools)));
+  if (globs.length === 0) return [];
+  const configured = unique(versions.flatMap(({ config }) => serversOf(config)));
+  const written = representativeNames([{ deny: true, patterns: globs.flatMap(serversIn) }]);
+  const probes = unique([...configured, ...written]).flatMap((server) => {
+    const ruled = representativeNames([{ deny: true, patterns: globs.flatMap((glob) => namesOn(server, glob)) }]);
+    const names = versions
+      .flatMap(({ config }) => toolAclsOf(config).get(server) ?? [])
+      .reduce((refined, { read, write }) => refine(refined, [...read, ...write]), ruled);
+    return toolProbes(server, names, versions, configured.length > 0 && !configured.includes(server));
+  });
   return probes.sort((a, b) => Number(a.isHypothetical) - Number(b.isHypothetical));
 }

@@ -4,10 +4,10 @@ import { Malformed } from "../../jsonrpc/malformed.js";
 import { RateLimits, type RateLimitUsage } from "../../policy/rate-limits.js";
 import type { Target } from "../../policy/target.js";
 import { type Change, type ConfigVersion, type ConfigVersions, settingChange } from "./change.js";
-import { ANYONE, type SubjectWithRoles } from "./effective-access.js";
+import type { SubjectWithRoles } from "./effective-access.js";
 import { namesOn, representativeNames, serversIn, type WrittenPatterns } from "./representative-names.js";
 import { fullPatternSpellings, representativeUris } from "./representative-uris.js";
-import { isSameCaller, type TokenCallers, tokenCallers } from "./token-callers.js";
+import { callersUnder } from "./ruled-callers.js";
 
 /** A call escapes a limit that covers it by one rule with no limit, as a call escapes an allow by one deny. */
 function targetsOf(rules: readonly RateLimitConfig[]): Target[] {
@@ -24,26 +24,6 @@ function targetsOf(rules: readonly RateLimitConfig[]): Target[] {
       ...uris.map((name): Target => ({ kind: "resource", server, name })),
     ];
   });
-}
-
-/** One role brings a limit and another lifts or raises it, so pairs are enough. */
-function callersOf(versions: ConfigVersions, rules: readonly RateLimitConfig[]): TokenCallers[] {
-  const named = (field: "roles" | "subjects"): string[] =>
-    unique(rules.flatMap((rule) => rule[field])).filter((name) => name !== "*");
-  const roles = named("roles");
-  const pairs = roles.flatMap((role, index) => roles.slice(index + 1).map((other) => [role, other]));
-  const roleSets = [[], ...roles.map((role) => [role]), ...pairs];
-  const givenRoles = [versions.before, versions.after]
-    .flatMap(({ config }) => Object.entries(config.serverAuth.acl?.subjects ?? {}))
-    .filter(([, entry]) => entry.roles.some((role) => roles.includes(role)))
-    .map(([subject]) => subject);
-  const members = unique([ANYONE, ...named("subjects"), ...givenRoles]).flatMap((subject) =>
-    roleSets.map((held) => ({ subject, roles: held })),
-  );
-  return [
-    ...members.map((member) => ({ before: member, after: member })),
-    ...tokenCallers(versions).filter((callers) => !isSameCaller(callers)),
-  ];
 }
 
 function compileUsage({
@@ -72,7 +52,7 @@ export function rateLimitChanges(versions: ConfigVersions): Change[] {
   const usageAfter = compileUsage(versions.after);
   const targets = targetsOf(rules);
   const rows = new Map<string, Change>();
-  for (const caller of callersOf(versions, rules)) {
+  for (const caller of callersUnder(versions, rules)) {
     for (const target of targets) {
       const before = usageBefore(caller.before, target);
       const after = usageAfter(caller.after, target);

@@ -57,6 +57,7 @@ const serverAuth = fields<ServerAuthConfig>({
   scopes: comparedElsewhere,
   scopeHierarchy: comparedElsewhere,
   rateLimits: comparedElsewhere,
+  approvals: comparedElsewhere,
   approvalWebhook: harmless,
   trustedProxies: networks,
   maxFailuresPerMinute: ceiling,

@@ -42,6 +42,11 @@ const ENTRIES: readonly Entries[] = [
     of: ({ serverAuth }) => serverAuth.rateLimits,
   },
   {
+    path: ["serverAuth", "approvals"],
+    known: ["tools", "access", "roles", "subjects", "when", "approvers", "expires"],
+    of: ({ serverAuth }) => serverAuth.approvals,
+  },
+  {
     path: ["serverAuth", "bearer", "tokens", ""],
     known: ["subject", "roles", "scopes"],
     of: ({ serverAuth }) => Object.values(serverAuth.bearer?.tokens ?? {}),

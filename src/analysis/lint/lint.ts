@@ -6,24 +6,14 @@ import { grantsOf } from "../../policy/acl-grants.js";
 import { compileGlob, compileGlobs } from "../../policy/glob.js";
 import { fullName } from "../../policy/target.js";
 import type { KnownTools } from "../known-tools.js";
+import { lintApprovals } from "./approvals.js";
+import { coversGlobs, coversNames } from "./covers.js";
 
 /** Every grant of the ACL and of the shadow ACL, with its path in the configuration. */
 export function placedGrants({ serverAuth }: Config): { grant: GrantConfig; path: Path }[] {
   return (["acl", "shadowAcl"] as const).flatMap((key) =>
     grantsOf(serverAuth[key]).map(({ grant, path }) => ({ grant, path: ["serverAuth", key, ...path] })),
   );
-}
-
-/** A glob matches all that another does if it matches that one's own text. An empty list is everything. */
-function coversGlobs(wide: readonly string[], narrow: readonly string[]): boolean {
-  return (
-    wide.length === 0 || (narrow.length > 0 ? narrow : ["*"]).every((glob) => glob === "" || compileGlobs(wide)(glob))
-  );
-}
-
-function coversNames(wide: readonly string[], narrow: readonly string[]): boolean {
-  const isAnyone = (names: readonly string[]): boolean => names.length === 0 || names.includes("*");
-  return isAnyone(wide) || (!isAnyone(narrow) && narrow.every((name) => wide.includes(name)));
 }
 
 function coversRule(wide: RuleConfig, narrow: RuleConfig): boolean {
@@ -98,7 +88,7 @@ function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known
   }
 }
 
-function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Config): Iterable<Problem> {
+function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits, approvals } }: Config): Iterable<Problem> {
   if (!acl?.roles) return;
   const uses: [Path, readonly string[]][] = [
     ...Object.entries(bearer?.tokens ?? {}).map(([token, holder]): [Path, string[]] => [
@@ -109,6 +99,10 @@ function* lintRoleNames({ serverAuth: { acl, bearer, oauthAs, rateLimits } }: Co
     ...(oauthAs?.clients ?? []).map(({ roles }, index): [Path, string[]] => [["oauthAs", "clients", index], roles]),
     ...rateLimits.map(({ roles }, index): [Path, string[]] => [
       ["rateLimits", index],
+      roles.filter((role) => role !== "*"),
+    ]),
+    ...approvals.map(({ roles }, index): [Path, string[]] => [
+      ["approvals", index],
       roles.filter((role) => role !== "*"),
     ]),
   ];
@@ -140,5 +134,10 @@ export function lint(config: Config, known: KnownTools): Problem[] {
     const acl = config.serverAuth[key];
     return acl ? [lintRules, lintGrants].flatMap((check) => [...check(acl, ["serverAuth", key], servers, known)]) : [];
   });
-  return [...lintRoleNames(config), ...lintToolFilters(config, known), ...problems];
+  return [
+    ...lintRoleNames(config),
+    ...lintToolFilters(config, known),
+    ...problems,
+    ...lintApprovals(config, servers, known),
+  ];
 }

@@ -93,7 +93,7 @@ async function run(options: Options, config: Config): Promise<void> {
       target.kind === "tool" ? (given ?? informed.policy.classes.of(target.server, target.name)) : undefined;
     // One call has the arguments that are given, or none. In a list of tools they are open.
     const args = options.args ?? (single && "{}");
-    const { caller, decision, rule, conditions, refusal } = firstAllowed(callers, (each) =>
+    const { caller, decision, rule, conditions, approvals, allowedBy, refusal } = firstAllowed(callers, (each) =>
       tryCallWithKnownTools(informed, { caller: each, target, toolClass: classified?.class, args }),
     );
     return {
@@ -103,6 +103,8 @@ async function run(options: Options, config: Config): Promise<void> {
       ...target,
       class: classified?.class,
       rule,
+      approvals,
+      allowedBy,
       reasons: refusal ? [refusal] : [...(classified?.reasons ?? []), ...conditions],
     };
   });
@@ -110,7 +112,8 @@ async function run(options: Options, config: Config): Promise<void> {
   if (options.format === "json") printJson(single ? rows[0] : rows);
   else printTable(rows, ["decision", "server", "name", "class", "rule", "reasons"]);
   const isUnchecked = rows.some(({ rule }) => rule === ARGUMENT_NAMES_UNKNOWN);
-  if (isUnchecked || (single ? rows[0]?.decision === "deny" : !informed.complete)) process.exitCode = EXIT_FAILED;
+  const mayBeRefused = rows.some(({ decision, approvals }) => decision === "deny" || approvals !== undefined);
+  if (isUnchecked || (single ? mayBeRefused : !informed.complete)) process.exitCode = EXIT_FAILED;
 }
 
 export function addAclCheck(acl: Command): void {

@@ -32,7 +32,7 @@ const testCase = z
     prompt: name.optional(),
     access: z.enum(["read", "write"]).optional(),
     args: fields.default({}),
-    expect: z.enum(["allow", "deny"]),
+    expect: z.enum(["allow", "deny", "needs_approval"]),
     rule: name.optional(),
   })
   .transform((entry, context) => {
@@ -57,7 +57,7 @@ async function run(file: string, { format }: { format: Format }, command: Comman
   const results = all.map((entry, index) => {
     const { subject, target, access, expect } = entry;
     const toolClass = target.kind === "tool" ? access : undefined;
-    const { decision, rule } = firstAllowed(callersOf(config.serverAuth, entry), (caller) =>
+    const { decision, rule, approvals, allowedBy } = firstAllowed(callersOf(config.serverAuth, entry), (caller) =>
       tryCallWithKnownTools(informed, { caller, target, toolClass, args: argumentsOf(index) }),
     );
     const passed = decision === expect && rule === (entry.rule ?? rule);
@@ -70,11 +70,13 @@ async function run(file: string, { format }: { format: Format }, command: Comman
       expected: [expect, entry.rule ?? []].flat().join(" by "),
       decision,
       rule,
+      approvals,
+      allowedBy,
     };
   });
   const failures = results.filter(({ passed }) => !passed);
-  const reached = new Set(results.map(({ rule }) => rule));
-  const unreached = rulesOf(config.serverAuth.acl)
+  const reached = new Set(results.flatMap(({ rule, allowedBy = rule, approvals = [] }) => [allowedBy, ...approvals]));
+  const unreached = [...rulesOf(config.serverAuth.acl), ...informed.policy.approvals.all]
     .map(({ id }) => id)
     .filter((id) => !reached.has(id));
   // A tool whose class is not known is denied to many, and a case could pass for that reason alone.

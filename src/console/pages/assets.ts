@@ -46,7 +46,7 @@ fieldset { border: 0; margin: 0; padding: 0; }
 .matrix th[scope=rowgroup] { background: var(--page); }
 .matrix td, .matrix thead th + th { text-align: center; padding: .25rem .5rem; }
 .matrix a { display: inline-block; min-width: 2.2rem; border-radius: 6px; text-decoration: none; font-weight: 600; color: var(--quiet); }
-.matrix a.allow { color: var(--good); background: var(--chip); } .matrix a.conditional { color: var(--text); background: var(--note); }
+.matrix a.allow { color: var(--good); background: var(--chip); } .matrix a.conditional, .matrix a.needs_approval { color: var(--text); background: var(--note); }
 svg { display: block; width: 100%; height: 7rem; margin: .8rem 0 .3rem; border-bottom: 1px solid var(--line); }
 rect.allow { fill: var(--good); } rect.deny { fill: var(--bad); }
 @media (max-width: 56rem) {

@@ -21,11 +21,13 @@ const TONES: Readonly<Record<string, string>> = {
   deny: "bad",
   down: "bad",
   conditional: "mixed",
+  needs_approval: "mixed",
   write: "mixed",
   ambiguous: "mixed",
 };
 
-export const badge = (word: string): Html => html`<span class="chip ${TONES[word]}">${word}</span>`;
+export const badge = (word: string): Html =>
+  html`<span class="chip ${TONES[word]}">${word === "needs_approval" ? "needs approval" : word}</span>`;
 
 export const chips = (words: readonly string[]): Html =>
   words.length > 0

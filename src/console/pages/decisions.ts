@@ -1,5 +1,5 @@
 import { type Html, html } from "../../http/html.js";
-import type { MinuteCount } from "../../telemetry/recent-decisions.js";
+import type { MinuteCount, RecentDecision } from "../../telemetry/recent-decisions.js";
 import { badge, table } from "./components.js";
 import type { Page } from "./page.js";
 
@@ -22,6 +22,14 @@ function chart(minutes: readonly MinuteCount[]): Html {
     <div class="bar quiet"><span>An hour ago</span><span>Now</span></div></figure>`;
 }
 
+/** Where an approval is lacking, `rule` is the one that allowed the call, and so not the cause. */
+function why({ decision, reason, rule, approval }: RecentDecision): string | undefined {
+  if (reason === "approval_required") return approval;
+  if (reason === "approval_rejected" || reason === "too_many_approvals") return reason;
+  if (decision === "allow") return approval ? `${rule}, approved under ${approval}` : rule;
+  return rule ?? reason;
+}
+
 export const decisionsPage: Page = {
   title: "Decisions",
   lead: "The latest of this process. The audit has them all.",
@@ -29,13 +37,13 @@ export const decisionsPage: Page = {
   render({ context }) {
     const { minutes, decisions } = context.runtime.reporter.recentDecisions;
     const rows = decisions.map(
-      ({ time = "", decision = "", reason, subject, method, server, tool, resource, prompt, rule }) => [
+      ({ time = "", decision = "", reason, subject, method, server, tool, resource, prompt, rule, approval }) => [
         html`<time datetime="${time}">${time.slice(11, 19)}</time>`,
-        badge(decision),
+        badge(reason === "approval_required" ? "needs_approval" : decision),
         subject ?? "",
         method ?? "",
         html`<code>${[server, tool ?? resource ?? prompt].filter(Boolean).join(" / ")}</code>`,
-        html`<code>${rule ?? (decision === "deny" && reason)}</code>`,
+        html`<code>${why({ decision, reason, rule, approval })}</code>`,
       ],
     );
     return html`${chart(minutes)}${table(["UTC", "Decision", "Subject", "Method", "Target", "Why"], rows, "Nothing has been decided yet.")}`;

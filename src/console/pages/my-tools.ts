@@ -25,8 +25,14 @@ export const myToolsPage: Page = {
     const sections = serversOf(config).flatMap((server) => {
       const rows = toolsOf(context, server, principalOf(context.caller)).flatMap((tool) => {
         const target = { kind: "tool", server, name: String(tool.name) } as const;
-        const { decision } = decideOffline(policy, { caller: { ...context.caller, workload: null }, target });
-        const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}`;
+        const { decision, approvals } = decideOffline(policy, {
+          caller: { ...context.caller, workload: null },
+          target,
+        });
+        const approval =
+          approvals &&
+          html`<span class="chip mixed" title="${approvals.join(", ")}">${decision === "needs_approval" ? "needs" : "may need"} approval</span>`;
+        const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}${approval}`;
         return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
       });
       return rows.length === 0

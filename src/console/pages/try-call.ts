@@ -5,6 +5,7 @@ import { type Html, html } from "../../http/html.js";
 import { splitGroups } from "../../identity/claims.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
 import { grantsOf } from "../../policy/acl-grants.js";
+import type { Policy } from "../../policy/policy.js";
 import { badge, chips, field } from "./components.js";
 import type { Page, View } from "./page.js";
 
@@ -28,6 +29,11 @@ function isObjectText(text: string): boolean {
   }
 }
 
+function writtenApprovalRule({ approvals }: Policy, id: string): object | undefined {
+  const config = approvals.all.find((rule) => rule.id === id)?.config;
+  return config && { ...config, expires: `${config.expires / 1000}s` };
+}
+
 function verdict({ context: { snapshot }, params }: View, name: string): Html {
   const { policy, config } = snapshot;
   const args = params.get("args");
@@ -45,17 +51,19 @@ function verdict({ context: { snapshot }, params }: View, name: string): Html {
     scopes: scopes.length > 0 ? scopes : undefined,
     injectedRoles: params.get("credential") !== OTHER_CREDENTIAL,
   });
-  const { decision, rule, conditions, refusal } = tryCall(snapshot, { caller, target, args });
+  const { decision, rule, conditions, allowedBy, refusal } = tryCall(snapshot, { caller, target, args });
   const { acl } = config.serverAuth;
   const written =
     grantsOf(acl).find(({ id }) => id === rule)?.grant ??
-    acl?.rules?.find((_rule, index) => rule === `legacy[${index}]`);
+    acl?.rules?.find((_rule, index) => rule === `legacy[${index}]`) ??
+    writtenApprovalRule(policy, rule);
   const brief =
     written && JSON.stringify(written, (_key, value) => (value === false || value?.length === 0 ? undefined : value));
   const classified = target.kind === "tool" ? policy.classes.of(target.server, name) : undefined;
   return html`<h2>Answer</h2><div class="card" role="status"><dl>
     <dt>Decision</dt><dd>${badge(decision)}</dd>
     <dt>Rule</dt><dd><code>${rule}</code><div class="quiet">${brief ? html`<code>${brief}</code>` : (refusal ?? EXPLANATIONS[rule])}</div></dd>
+    ${allowedBy !== undefined && allowedBy !== rule && html`<dt>Allowed by</dt><dd><code>${allowedBy}</code></dd>`}
     <dt>Roles</dt><dd>${chips([...new Set(policy.acl.rolesOf(caller))])}</dd>
     ${conditions.length > 0 && html`<dt>Depends on</dt><dd>${conditions.map((condition) => html`<div><code>${condition}</code></div>`)}</dd>`}
     ${classified && html`<dt>Class</dt><dd>${badge(classified.class)}<div class="quiet">${classified.reasons.join("; ")}</div></dd>`}
