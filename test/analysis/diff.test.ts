@@ -250,3 +250,43 @@ describe("diff reports only losses when", () => {
     expect(new Set(changes(edits).map(({ change }) => change))).toEqual(new Set(["loss"]));
   });
 });
+
+describe("diff compares approval rules by what they ask of each call", () => {
+  const LEAD = { tools: ["s__drop_*"], approvers: { roles: ["lead"] } };
+  const SELF = { tools: ["s__*"], approvers: "self" };
+  const IF = { ...LEAD, when: "args.n == 1" };
+  const ruled = (...rules) => ({ "auth/approvals": rules });
+  const directions = (from, to) => [...new Set(changes(to, from).map(({ change }) => change))];
+
+  it.each([
+    ["a rule that is removed", [LEAD], [], "loss"],
+    ["narrower globs", [LEAD], [{ ...LEAD, tools: ["s__drop_a"] }], "loss"],
+    ["fewer callers", [LEAD], [{ ...LEAD, roles: ["dev"] }], "loss"],
+    ["a condition", [LEAD], [IF], "loss"],
+    ["more approvers", [LEAD], [{ ...LEAD, approvers: { roles: ["lead", "dev"] } }], "loss"],
+    ["a longer expiry", [LEAD], [{ ...LEAD, expires: "1h" }], "loss"],
+    ["a change to self", [LEAD], [{ ...LEAD, approvers: "self" }], "changed"],
+    ["a self rule that moves ahead", [LEAD, SELF], [SELF, LEAD], "changed"],
+  ])("%s is a gain", (_edit, from, to, reverse) => {
+    expect(directions(ruled(...from), ruled(...to))).toEqual(["gain"]);
+    expect(directions(ruled(...to), ruled(...from))).toEqual([reverse]);
+  });
+
+  it("an order that decides nothing, and another webhook, are no change", () => {
+    const other = { ...SELF, tools: ["d__*"] };
+    const hooked = (path) => ({ "auth/approvalWebhook": `https://hooks.example/hidden-${path}` });
+    expect(directions({ ...ruled(IF, other), ...hooked(1) }, { ...ruled(other, IF), ...hooked(2) })).toEqual([]);
+  });
+
+  it("a class that takes a tool out of a rule is a gain, and the row names the rule", () => {
+    const common = { ...ruled({ ...LEAD, tools: ["s__get_key"], access: "write" }), "auth/acl": undefined };
+    expect(changes({ "mcpServers/s/tool_acl/write": [] }, common)).toMatchObject([
+      { change: "gain", before: { decision: "needs_approval", rule: "approvals[0]" }, after: { decision: "allow" } },
+    ]);
+  });
+
+  it("a role that a rule rests on cannot be taken away as a mere loss", () => {
+    const common = ruled({ ...LEAD, roles: ["dev"] });
+    expect(directions(common, { "auth/oauthAs/injectedRoles": ["temp"] })).toEqual(["changed"]);
+  });
+});

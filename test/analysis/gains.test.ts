@@ -5,6 +5,7 @@ import { mayGain } from "../../src/analysis/diff/change.js";
 import { diff } from "../../src/analysis/diff/diff.js";
 import { serversOf } from "../../src/config/schema/root.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
+import { isSelfApproved, namesApprover } from "../../src/policy/approval-rules.js";
 import { toolHash } from "../../src/policy/fingerprint.js";
 import { Policy } from "../../src/policy/policy.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
@@ -12,6 +13,7 @@ import { MemoryCounters } from "../../src/store/counters.js";
 import { load, tempFolder, writeConfig } from "../support/config.js";
 import { deciderOn, services } from "../support/decide.js";
 import { startIssuer } from "../support/issuer.js";
+import { oauthAuth } from "../support/oauth.js";
 import { bearer, call, request } from "../support/rpc.js";
 
 const issuer = await startIssuer();
@@ -298,4 +300,89 @@ it("diff reports nothing between a configuration and itself", () => {
     }),
     { numRuns: 50 },
   );
+});
+
+const approvalRule = fc.record({
+  tools: fc.array(one("*", "s__*", "d__*", "*put*", "*__get_*", "*_a", "s__put_a"), { minLength: 1, maxLength: 2 }),
+  access: one("*", "*", "read", "write"),
+  roles: usually([], roles),
+  subjects: usually([], some("ana")),
+  when: usually(undefined, when),
+  approvers: one("self", { roles: ["lead"] }, { roles: ["lead", "ops"] }, { subjects: ["dee"] }, { roles: ["*"] }),
+  expires: usually("15m", one("1m", "1h")),
+});
+const APPROVAL_PARTS = {
+  approvals: fc.array(approvalRule, { minLength: 1, maxLength: 3 }),
+  serverPins: pins,
+  routePins: pins,
+  given: some("dev", "ops", "lead"),
+  tokenRoles: roles,
+};
+const approvalEdits = (parts) =>
+  fc.oneof(
+    ...Object.entries(APPROVAL_PARTS).map(([part, values]) => fc.record({ [part]: values })),
+    fc.record({ approvals: fc.shuffledSubarray(parts.approvals) }),
+    ...Object.keys(parts.approvals[0]).map((key) =>
+      approvalRule.map((other) => ({
+        approvals: parts.approvals.with(0, { ...parts.approvals[0], [key]: other[key] }),
+      })),
+    ),
+  );
+
+function approvalSide({ approvals, serverPins, routePins, given, tokenRoles }, isReachable) {
+  const acl = { default: "allow", roles: { dev: [], ops: [], lead: [] }, subjects: { ana: { roles: given } } };
+  const tokens = { first: { subject: "ben", roles: tokenRoles } };
+  const { config } = load({
+    mcpServers: { s: { command: "s", tool_acl: serverPins } },
+    routes: [{ path: "/d", server: "d", tool_acl: routePins }],
+    console: { enabled: true },
+    serverAuth: oauthAuth("https://mcp.example", {}, { acl, approvals, bearer: { tokens } }),
+  });
+  return sideOf(config, isReachable);
+}
+
+/** For each of many calls: who could approve it and for how long, or nothing where it needs no approval. */
+function approvalTerms(parts) {
+  const { policy } = approvalSide(parts, true);
+  const people = [["ana"], ["dee"], ["eve", "lead"], ["eve", "ops"], ["eve"]];
+  const callers = [[], ["dev"], ["ops"], ["dev", "ops"]]
+    .flatMap((held) => ["ana", "cy"].map((subject) => ({ subject, roles: held })))
+    .concat({ subject: "ben", roles: parts.tokenRoles });
+  const targets = ["s", "d"].flatMap((server) =>
+    ["get_a", "put_a", "get_b", "put_b"].map((name) => ({ kind: "tool", server, name })),
+  );
+  const termsOf = (caller, target, args) => {
+    const rules = policy.approvalNeed(caller, target, undefined, args)?.rules;
+    if (!rules) return undefined;
+    const named = people.filter(([subject, ...held]) =>
+      namesApprover(rules, subject, policy.acl.rolesOf({ subject, roles: held })),
+    );
+    const expires = Math.min(...rules.map(({ config }) => config.expires));
+    return { approvers: isSelfApproved(rules) ? ["self"] : named.map(String), expires };
+  };
+  return callers.flatMap((caller) =>
+    targets.flatMap((target) => [{}, { n: 1 }, { n: 0, m: 1 }].map((args) => termsOf(caller, target, args))),
+  );
+}
+
+const isEasier = (from, to) =>
+  from && (!to || to.expires > from.expires || to.approvers.some((each) => !from.approvers.includes(each)));
+
+it("whenever a call needs no approval any more, or has a new approver or more time, diff reports a gain", () => {
+  let gains = 0;
+  const pairs = fc
+    .record(APPROVAL_PARTS)
+    .chain((parts) => approvalEdits(parts).map((edit) => [parts, { ...parts, ...edit }]));
+  fc.assert(
+    fc.property(pairs, fc.boolean(), (pair, isReachable) => {
+      const both = pair.map((parts) => ({ side: approvalSide(parts, isReachable), terms: approvalTerms(parts) }));
+      for (const [older, newer] of [both, both.toReversed()]) {
+        if (!older.terms.some((terms, index) => isEasier(terms, newer.terms[index]))) continue;
+        gains++;
+        expect(diff(older.side, newer.side).some(mayGain)).toBe(true);
+      }
+    }),
+    { numRuns: 10 * RUNS },
+  );
+  expect(gains).toBeGreaterThan(RUNS);
 });

@@ -4,9 +4,12 @@ import { OverruledCallFilter } from "../../src/analysis/overruled-calls.js";
 import { readDecision } from "../../src/analysis/past-calls.js";
 import { Replay } from "../../src/analysis/replay.js";
 import { Suggestion } from "../../src/analysis/suggest.js";
+import { tryCallWithKnownTools } from "../../src/analysis/try-call.js";
+import { roleNamesOf } from "../../src/identity/role-names.js";
 import { Policy } from "../../src/policy/policy.js";
 import { load, tempFolder, writeConfig } from "../support/config.js";
 import { decider } from "../support/decide.js";
+import { oauthAuth } from "../support/oauth.js";
 import { call } from "../support/rpc.js";
 
 const GET = { method: "tools/call", server: "s", tool: "get_key", class: "read", rule: "dev[0]" };
@@ -188,4 +191,58 @@ it.each([
 
 it("replay denies a message that names nothing once its route is gone", () => {
   expect(replayed(informed({}), line({ method: "tools/list", server: "s", path: "/s" }))).toEqual(GONE);
+});
+
+const approving = (...rules) => {
+  const approvals = rules.map((rule) => ({ tools: ["s__get_*"], approvers: "self", ...rule }));
+  const serverAuth = oauthAuth("https://mcp.example", {}, { acl: READERS, approvals });
+  return informed({ mcpServers, console: { enabled: true }, serverAuth });
+};
+const approval = (state) => ({ approval: { id: "a", state, rule: "approvals[0]" } });
+
+it.each([
+  { reason: "approval_required", ...approval("requested") },
+  { reason: "approval_rejected", ...approval("rejected") },
+  { reason: "too_many_approvals" },
+  approval("used"),
+])("replay takes %j for a call that needed approval", (fields) => {
+  const record = line({ ...GET, ...fields });
+  expect(replayed(approving({}), record)).toEqual([]);
+  expect(replayed(approving(), record)).toEqual(["needs_approval allow dev[0]"]);
+});
+
+it("replay shows a call that would now need approval, but none that was refused before that could show", () => {
+  expect(replayed(approving({}), line(GET))).toEqual(["allow needs_approval approvals[0]"]);
+  const calls = [
+    { ...GET, decision: "allow" },
+    { ...DENIED, server: "t", tool: "delete_all", decision: "deny" },
+  ];
+  const batch = line({ id: "1", reason: "acl_denied", calls });
+  expect(replayed(approving({}), line({ ...GET, reason: "rate_limited" }), batch)).toEqual([]);
+});
+
+it("suggest keeps the grant of a call that waits for approval", () => {
+  const { policy, config } = approving({});
+  const suggestion = new Suggestion(policy, false, config.serverAuth.acl);
+  suggestion.add(readDecision(line({ ...GET, reason: "approval_required", ...approval("requested") })).calls[0]);
+  expect([suggestion.calls, suggestion.unused(config.serverAuth.acl)]).toEqual([1, []]);
+});
+
+it.each([
+  [undefined, undefined, "needs_approval approvals[0]"],
+  ["args.n == 1", '{"n":1}', "needs_approval approvals[0]"],
+  ["args.n == 1", "{}", "needs_approval approvals[0]"],
+  ["args.n == 1", '{"n":2}', "allow dev[0]"],
+  ["args.n == 1", undefined, "conditional approvals[0]"],
+  ["has(claims.temp)", "{}", "conditional approvals[0]"],
+])("under an approval rule with the condition %s, a call with the arguments %s is: %s", (when, args, expected) => {
+  const caller = { subject: "ana", roles: ["dev"], claims: null };
+  const target = { kind: "tool", server: "s", name: "get_key" };
+  const { decision, rule } = tryCallWithKnownTools(approving({ when }), { caller, target, args });
+  expect(`${decision} ${rule}`).toBe(expected);
+});
+
+it("a role that brings an approval rule counts as one that must not be missed", () => {
+  const denying = (rule) => [...roleNamesOf(approving(rule).config.serverAuth).denying];
+  expect([{}, { roles: ["temp"] }, { when: "'temp' in roles" }].map(denying)).toEqual([[], ["temp"], ["temp"]]);
 });

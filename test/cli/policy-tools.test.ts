@@ -269,3 +269,14 @@ it("replay fails, and check warns, where a route's server has another name", asy
   const policyAlone = writeConfig({ serverAuth: { acl: ON_PATH } });
   expect((await run([...CHECK_PATH, "--config", policyAlone])).stderr).not.toContain("no server");
 });
+
+it("a call that needs approval is no allow to acl check or acl test", async () => {
+  const approvals = [{ tools: ["s__get_x"], approvers: "self" }];
+  const serverAuth = oauthAuth("https://mcp.example", {}, { approvals });
+  const config = ["--config", writeConfig({ console: { enabled: true }, serverAuth })];
+  const cases = ["needs_approval", "allow", "deny"].map((expect) => ({ subject: "reader", tool: "s__get_x", expect }));
+  const checked = await json("acl", "check", "--subject", "reader", "--tool", "s__get_x", ...config);
+  expect(checked).toMatchObject({ code: 1, report: { decision: "needs_approval", rule: "approvals[0]" } });
+  const { report } = await json("acl", "test", file("t.json", cases), ...config);
+  expect([report.results.map(({ passed }) => passed), report.unreached]).toEqual([[true, false, false], ["admin[0]"]]);
+});
