@@ -5,18 +5,21 @@ import { parseExact } from "../../src/jsonrpc/exact-numbers.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { revokeUserAccess } from "../../src/oauth/revoke-access.js";
 import { exactFingerprint } from "../../src/policy/fingerprint.js";
+import { startFixture } from "../fixture/server.mjs";
 import { decide, LEAD } from "../support/approvals.js";
 import { errorsOf } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { advance, inProcess } from "../support/in-process.js";
 import { as, oauthAuth, register } from "../support/oauth.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
-import { connect, send } from "../support/stack.js";
+import { atEnd, connect, send } from "../support/stack.js";
 import { startToolServer, tool } from "../support/tool-server.js";
 
 const NAMES = ["drop", "pay", "note", "limited", "get_x"];
 const TOOLS = NAMES.map((name) => tool(name, { readOnlyHint: name === "get_x" }, { n: {}, amount: {} }));
 const server = await startToolServer(TOOLS);
+const fixture = await startFixture();
+atEnd(fixture.close);
 const posted = [];
 let webhookFailures = 0;
 const webhook = await serveHttp(async (incoming, response) => {
@@ -30,17 +33,16 @@ const RULES = [
   { tools: ["db__pay"], when: "args.amount < 100", approvers: "self" },
   { tools: ["db__pay"], approvers: lead },
   { tools: ["db__*"], access: "write", approvers: "self", expires: "1m" },
+  { tools: ["forms__*"], approvers: lead, expires: "1m" },
 ];
-const configWith = (approvals) => (url) => ({
-  mcpServers: { db: { url: server.url } },
-  routes: [{ path: "/db/mcp", server: "db", upstream: server.url }],
-  console: { enabled: true },
-  serverAuth: oauthAuth(
-    url,
-    {},
-    { approvals, approvalWebhook: webhook.url, rateLimits: [{ tools: ["db__limited"], limit: 1, window: "1s" }] },
-  ),
-});
+const configWith =
+  (approvals, rateLimits = [{ tools: ["db__limited"], limit: 1, window: "1s" }]) =>
+  (url) => ({
+    mcpServers: { db: { url: server.url }, forms: { url: fixture.url } },
+    routes: [{ path: "/db/mcp", server: "db", upstream: server.url }],
+    console: { enabled: true },
+    serverAuth: oauthAuth(url, {}, { approvals, approvalWebhook: webhook.url, rateLimits }),
+  });
 const app = await inProcess(configWith(RULES), ["check", "oauth", "mcp"]);
 const { url } = app;
 const oauthClient = await register(url);
@@ -228,6 +230,44 @@ it.each([
   const args = await approved("drop");
   await event();
   expect(await reasonOf("drop", args)).toBe("approval_required");
+});
+
+describe("the next round of a call that asks for input", () => {
+  const _meta = {
+    "io.modelcontextprotocol/protocolVersion": "2026-07-28",
+    "io.modelcontextprotocol/clientCapabilities": { elicitation: { form: {} } },
+  };
+  const name = "forms__test_input_required_result_elicitation";
+  const headers = { "mcp-protocol-version": "2026-07-28", "mcp-method": "tools/call", "mcp-name": name };
+  async function firstRound() {
+    const params = { name, arguments: fresh(), _meta };
+    const ask = async (more = {}) =>
+      (await post(request("tools/call", { ...params, ...more }), "admin-token", headers)).json;
+    await decide((await ask()).error.data.url);
+    const { requestState } = (await ask()).result;
+    const inputResponses = { user_name: { action: "accept", content: { name: "ana" } } };
+    return async () => {
+      const { result, error } = await ask({ requestState, inputResponses });
+      return error?.data.reason ?? result.resultType;
+    };
+  }
+
+  it.each([
+    ["has expired", () => advance(61)],
+    ["has lost its approver", () => revoke("lee")],
+  ])("does not run once the approval %s", async (_name, event) => {
+    const next = await firstRound();
+    await event();
+    expect(await next()).toBe("approval_required");
+  });
+
+  it("runs once, and is not lost to a rate limit", async () => {
+    await app.reconfigure(configWith(RULES, [{ tools: [name], limit: 1, window: "10s" }]));
+    const next = await firstRound();
+    expect(await next()).toBe("rate_limited");
+    await app.reconfigure(configWith(RULES));
+    expect([await next(), await next()]).toEqual(["complete", "approval_required"]);
+  });
 });
 
 it("keeps an approval through a reload that leaves its rule alone", async () => {

@@ -94,5 +94,7 @@ async function authorizeAndSend(state: AggregatorState, request: McpRequest, tar
   const headers = completeParamHeaders(request.headers, schema, params.arguments);
   const requested = target.kind === "resource" ? { wire: target.name, uri: name } : undefined;
   const renamed = { ...request, params: withoutOwnInput(target.rename(name)), headers };
-  return withApproval(state, request, evaluator, () => sendToBackend(state, backendSession, renamed, requested));
+  return withApproval(state, request, evaluator, (replaced) =>
+    sendToBackend(state, backendSession, { ...renamed, params: { ...renamed.params, ...replaced } }, requested),
+  );
 }

@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../base/json.js";
+import { randomSecret } from "../../base/secrets.js";
 import { allowContinuation } from "../../decision/approvals/continuations.js";
 import { ApprovalGate } from "../../decision/approvals/gate.js";
 import { findReceipt } from "../../decision/approvals/receipts.js";
@@ -19,12 +20,15 @@ const ALLOWED = {
   responseHeaders: [],
 } as const satisfies Omit<Allow, "facts">;
 
-/** Sends a call, if it needs no approval or has one. Check has used that, unless it knew the tool as of another class. */
+/**
+ * Sends a call, if it needs no approval or has one. Check has used that, unless it knew the tool as of another class.
+ * `send` takes the parameters that the server is to get in place of the client's.
+ */
 export async function withApproval(
   state: AggregatorState,
   { client, params }: McpRequest,
   evaluator: PolicyEvaluator,
-  send: () => Promise<JsonObject>,
+  send: (replaced?: JsonObject) => Promise<JsonObject>,
 ): Promise<JsonObject> {
   const { access } = client;
   const { snapshot, caller } = access;
@@ -45,10 +49,13 @@ export async function withApproval(
     state.reporter.decided(snapshot, access.audited, { ...ALLOWED, facts: overrulingFacts(access, evaluator) }, 0);
     approvalId = call.evaluation.approval?.id ?? "";
   }
-  const result = await send();
+  // The next round is known by its state. Where the server hands out none, the client gets one that the server never sees.
+  const ownPrefix = `${approvalId}.`;
+  const hasOwnState = typeof params.requestState === "string" && params.requestState.startsWith(ownPrefix);
+  const result = await send(hasOwnState ? { requestState: undefined } : {});
   const store = snapshot.ownTokens?.store;
-  if (store && result.resultType === "input_required" && typeof result.requestState === "string") {
-    await allowContinuation(store, call, result.requestState, approvalId);
-  }
-  return result;
+  if (!store || result.resultType !== "input_required") return result;
+  const requestState = typeof result.requestState === "string" ? result.requestState : ownPrefix + randomSecret(16);
+  await allowContinuation(store, call, requestState, approvalId);
+  return { ...result, requestState };
 }

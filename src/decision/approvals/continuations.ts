@@ -2,7 +2,7 @@ import type { Store } from "../../store/store.js";
 import type { SelectedCall } from "./selected-call.js";
 
 // In revision 2026-07-28, a tool that needs input has its call repeated, with a `requestState`. That is still the one
-// approved call, but only where the aggregator has seen the server hand that state out.
+// approved call, but only where the aggregator has handed that state out.
 
 const WAIT_MS = 10 * 60_000;
 

@@ -10,7 +10,7 @@ import type { Approval } from "../../store/approvals.js";
 import type { Denial, UrlElicitation } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
 import type { ApprovalFact } from "../types.js";
-import { takeContinuation } from "./continuations.js";
+import { allowContinuation, takeContinuation } from "./continuations.js";
 import {
   APPROVALS_DOWN,
   approvalRejected,
@@ -26,7 +26,7 @@ const ABANDONED_MS = 5000;
 const RETRY_MS = 20;
 const MAX_TRIES = 50;
 
-type Step = { readonly claimed: Approval } | { readonly denial: Denial } | "continued" | "again";
+type Step = { readonly claimed: Approval } | { readonly continued: Approval } | { readonly denial: Denial } | "again";
 
 function note({ evaluation, rules }: SelectedCall, id: string, state: ApprovalFact["state"], approver?: string): void {
   evaluation.approval = { id, state, rule: rules.map((rule) => rule.id).join(" "), approver };
@@ -53,14 +53,16 @@ export class ApprovalGate {
     lastCheck?: () => MaybePromise<Denial | undefined>,
   ): Promise<Denial | undefined> {
     if (new Set(calls.map(({ fingerprint }) => fingerprint)).size < calls.length) return REPEATED_IN_BATCH;
-    const { approvals } = this.#issuer.store;
+    const { store } = this.#issuer;
+    const { approvals } = store;
+    const rounds: { call: SelectedCall; approval: Approval }[] = [];
     const claims: { call: SelectedCall; approval: Approval }[] = [];
     try {
       let denial: Denial | undefined;
       for (const call of calls) {
         const step = await this.#settle(call);
-        if (step === "continued") continue;
-        if ("claimed" in step) claims.push({ call, approval: step.claimed });
+        if ("continued" in step) rounds.push({ call, approval: step.continued });
+        else if ("claimed" in step) claims.push({ call, approval: step.claimed });
         else call.evaluation.refusal = step.denial.reason;
         if ("denial" in step) denial ??= step.denial;
       }
@@ -70,6 +72,10 @@ export class ApprovalGate {
         else if (await approvals.use(approval.id)) note(call, approval.id, "used", approval.approver);
         else denial = APPROVALS_DOWN;
       }
+      for (const { call, approval } of rounds) {
+        if (denial) await allowContinuation(store, call, call.params.requestState as string, approval.id);
+        else note(call, approval.id, "continued", approval.approver);
+      }
       return denial;
     } catch {
       return APPROVALS_DOWN;
@@ -77,11 +83,8 @@ export class ApprovalGate {
   }
 
   async #settle(call: SelectedCall): Promise<Exclude<Step, "again">> {
-    const continued = await takeContinuation(this.#issuer.store, call);
-    if (continued) {
-      note(call, continued, "continued");
-      return "continued";
-    }
+    const continued = await this.#takeRound(call);
+    if (continued) return { continued };
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const step = await this.#try(call);
       if (step !== "again") return step;
@@ -89,20 +92,32 @@ export class ApprovalGate {
     return { denial: APPROVALS_DOWN };
   }
 
+  /** A caller can keep a server asking for ever, so the rounds end with their approval. */
+  async #takeRound(call: SelectedCall): Promise<Approval | undefined> {
+    const { store } = this.#issuer;
+    const id = await takeContinuation(store, call);
+    const approval = id === undefined ? undefined : await store.approvals.find(id);
+    if (!approval) return undefined;
+    await store.revocations.sync();
+    return this.#hasEnded(call, approval) ? undefined : approval;
+  }
+
+  #hasEnded({ rules, target }: SelectedCall, approval: Approval): boolean {
+    const fingerprints = rules.map((rule) => rule.fingerprint);
+    if (!isSameSet(approval.rules, fingerprints)) return true;
+    const toolHash = this.#snapshot.policy.classes.hashOf(target);
+    return whyEnded(this.#snapshot, this.#issuer.store, approval, toolHash) !== undefined;
+  }
+
   async #try(call: SelectedCall): Promise<Step> {
     const { store, keys, config } = this.#issuer;
     const callKeys = keys.digests("approval", call.fingerprint);
-    const toolHash = this.#snapshot.policy.classes.hashOf(call.target);
     const approval = await store.approvals.findByCall(callKeys);
-    if (!approval) return this.#request(call, callKeys[0] as string, toolHash);
+    if (!approval) return this.#request(call, callKeys[0] as string);
     const { id, status, approver } = approval;
     // What another replica has just revoked must count.
     if (status === "approved") await store.revocations.sync();
-    const isUnderOtherRules = !isSameSet(
-      approval.rules,
-      call.rules.map((rule) => rule.fingerprint),
-    );
-    if (isUnderOtherRules || whyEnded(this.#snapshot, store, approval, toolHash)) {
+    if (this.#hasEnded(call, approval)) {
       await store.approvals.end({ id });
       return "again";
     }
@@ -120,7 +135,7 @@ export class ApprovalGate {
     return "again";
   }
 
-  async #request(call: SelectedCall, callKey: string, toolHash: string | undefined): Promise<Step> {
+  async #request(call: SelectedCall, callKey: string): Promise<Step> {
     const { store, keys, config } = this.#issuer;
     const { issuer, subject, client, grantId, tokenId } = this.#caller;
     const { target, rules, evaluation } = call;
@@ -131,7 +146,7 @@ export class ApprovalGate {
       createdAt,
       server: target.server,
       tool: target.name,
-      toolHash,
+      toolHash: this.#snapshot.policy.classes.hashOf(target),
       rules: rules.map((rule) => rule.fingerprint),
       sources,
     };

@@ -12,7 +12,7 @@ function isRevoked({ revocations }: Store, approval: Approval): boolean {
   if (isSince(subjectKey(subject), createdAt) || (client !== undefined && isSince(clientKey(client), createdAt)))
     return true;
   if (sources.some((id) => revocations.revokedAt(id) !== undefined)) return true;
-  return status === "approved" && isSince(subjectKey(approver ?? ""), changedAt);
+  return (status === "approved" || status === "used") && isSince(subjectKey(approver ?? ""), changedAt);
 }
 
 /** Why a request can no longer be decided or used, if so. A tool that this process does not know is not known to have changed. */
