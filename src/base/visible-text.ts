@@ -1,5 +1,8 @@
-/** Control and format characters, those that fonts draw as nothing, every space but the plain one, and lone surrogates. */
-const INVISIBLE = /[\p{C}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}\u2800]|(?! )\p{Zs}/gu;
+/**
+ * Control and format characters, those that fonts draw as nothing, every space but the plain one, and lone surrogates.
+ * Also the marks past the fourth on one letter, which hide each other or cover the lines around.
+ */
+const INVISIBLE = /[\p{C}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}\u2800]|(?! )\p{Zs}|\p{M}(?<=\p{M}{5})/gu;
 
 const escapeOf = (character: string): string =>
   character

@@ -16,10 +16,19 @@ export function statusOf({ approval: { status }, ended }: ApprovalView): string 
   return status === "claimed" ? "used" : status;
 }
 
+const RIGHT_TO_LEFT_LETTER = String.raw`(?=\p{L})[\p{scx=Arabic}\p{scx=Hebrew}]\p{M}*`;
+const RIGHT_TO_LEFT_WORDS = new RegExp(`(${RIGHT_TO_LEFT_LETTER}(?: ?${RIGHT_TO_LEFT_LETTER}){0,500})`, "u");
+
+/** A line is drawn from left to right, so that no text can move a digit or a quote. Only words keep their own direction. */
+function argumentsLine(line: string): Html {
+  const parts = withInvisiblesShown(line).split(RIGHT_TO_LEFT_WORDS);
+  return html`<span>${parts.map((part, index) => (index % 2 ? html`<bdi>${part}</bdi>` : html`${part}`))}</span>`;
+}
+
 /** JSON has escaped every line break within a string, so those that are left are the layout's. */
 function argumentsBlock(json: string): Html {
   const lines = unmark(JSON.stringify(parseVerbatim(json), null, json.length > MAX_INDENTED ? 0 : 2)).split("\n");
-  return html`<h2>Arguments</h2><pre class="arguments" tabindex="0">${lines.map(withInvisiblesShown).join("\n")}</pre>`;
+  return html`<h2>Arguments</h2><pre class="arguments" tabindex="0">${lines.map(argumentsLine)}</pre>`;
 }
 
 function outcome({ approval, ended, isApprover }: ApprovalView): Html | false {
@@ -28,7 +37,7 @@ function outcome({ approval, ended, isApprover }: ApprovalView): Html | false {
   if (status === "pending")
     return !isApprover && html`You cannot approve your own call. Pass this page's address to an approver.`;
   if (status === "rejected") return html`Rejected by ${shown(approver)}${reason ? html`: ${shown(reason)}` : "."}`;
-  return html`Approved by ${shown(approver)}. ${status === "approved" ? "The call can now be repeated, once." : "The call has run."}`;
+  return html`Approved by ${shown(approver)}. ${status === "approved" ? "The call can now be repeated, once." : "The call has been let through."}`;
 }
 
 function decisionForm({ form }: View, id: string): Html {

@@ -24,7 +24,9 @@ main .card.flush { padding: 0; overflow-x: auto; }
 .fresh .bar { margin-top: 1rem; }
 .bar { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: center; gap: .3rem; }
 pre { background: var(--page); border-radius: 8px; padding: .8rem; margin: .4rem 0 0; white-space: pre-wrap; word-break: break-all; font-size: .82rem; }
-pre.arguments { background: var(--card); border: 1px solid var(--line); word-break: normal; unicode-bidi: bidi-override; direction: ltr; }
+pre.arguments { background: var(--card); border: 1px solid var(--line); word-break: normal; white-space: break-spaces; }
+.arguments span { display: block; padding-left: 4ch; text-indent: -4ch; unicode-bidi: bidi-override; direction: ltr; }
+.arguments span:nth-child(even) { background: var(--page); }
 table { width: 100%; border-collapse: collapse; overflow-wrap: break-word; }
 td strong, td[data-label=Target], td[data-label=Does], .tools code { overflow-wrap: anywhere; }
 th, td { text-align: left; padding: .55rem 1rem; border-top: 1px solid var(--line); }
