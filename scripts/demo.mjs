@@ -106,6 +106,10 @@ ${curlCall(undefined, "files__read_text_file", { path: join(files, "hello.txt") 
 # A direct route: the reader's list has no clear_notes (the admin's has)
 ${curl(env.READER_TOKEN, "/notes/mcp", { method: "tools/list" })}
 
+# Needs approval: the admin clears the notes. Open the answer's link as demo-lead, approve, and repeat the command.
+# If you are logged in as someone else: ${standIn.url}/demo/login?user=demo-lead&next=/console/approvals
+${curl(env.ADMIN_TOKEN, "/notes/mcp", { method: "tools/call", params: { name: "clear_notes", arguments: {} } })}
+
 Decisions appear below. Ctrl-C stops everything.`);
 
   const failures = started.map(({ exited, lines }) => exited.then(() => lines.slice(-10).join("\n")));

@@ -6,6 +6,7 @@ import { demoClient } from "./demo-client.mjs";
 const USERS = new Map([
   ["demo-reader", "reader"],
   ["demo-admin", "admin"],
+  ["demo-lead", "lead"],
 ]);
 const NEEDS_LOGIN = /^\/(authorize|console)/;
 

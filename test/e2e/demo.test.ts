@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { start } from "../../scripts/lib/processes.mjs";
 import { ROOT } from "../../scripts/lib/setup.mjs";
+import { decide } from "../support/approvals.js";
 import { atEnd, descendants, isAlive } from "../support/stack.js";
 
 it.each([
@@ -20,12 +21,23 @@ it.each([
     atEnd(demo.stop);
     await demo.until(() => demo.lines.some((line) => line.includes("Ctrl-C")));
     expect(demo.lines.join("\n")).toMatch(banner);
-    const outputs = demo.lines
-      .filter((line) => line.startsWith("curl"))
-      .map((line) => execSync(line, { encoding: "utf8" }));
-    const patterns = [/Hello through mcp-authz.*HTTP 200/s, /acl_denied/, /HTTP 401/, /read_notes.*HTTP 200/s];
+    const commands = demo.lines.filter((line) => line.startsWith("curl"));
+    const outputOf = (command) => execSync(command, { encoding: "utf8" });
+    const outputs = commands.map(outputOf);
+    const patterns = [
+      /Hello through mcp-authz.*HTTP 200/s,
+      /acl_denied/,
+      /HTTP 401/,
+      /read_notes.*HTTP 200/s,
+      /approval_required/,
+    ];
     expect(outputs).toEqual(patterns.map((pattern) => expect.stringMatching(pattern)));
     expect(outputs[3]).not.toContain("clear_notes");
+    await decide(/"url":"(.*?)"/.exec(outputs[4])[1], { cookie: "demo-user=demo-lead" });
+    expect([outputOf(commands[4]), outputOf(commands[4])]).toEqual([
+      expect.stringMatching(/"content":\[\].*HTTP 200/s),
+      expect.stringContaining("approval_required"),
+    ]);
 
     const family = await descendants(demo.child.pid);
     expect(await demo.stop("SIGINT")).toBe(0);
