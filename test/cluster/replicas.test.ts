@@ -3,16 +3,20 @@ import { describe, expect, it } from "vitest";
 import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
 import { freePort, startEnvoy } from "../../scripts/lib/processes.mjs";
 import { findEnvoy } from "../../scripts/lib/setup.mjs";
+import { decide } from "../support/approvals.js";
 import { startHttpBackend, stdioPuppet } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { as, oauthAuth, register, SECRET } from "../support/oauth.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
 import { atEnd, send, serve } from "../support/stack.js";
+import { startToolServer, tool } from "../support/tool-server.js";
 
 const [postgres, redis, backend] = await Promise.all([startPostgres(), startRedis(), startHttpBackend()]);
 atEnd(() => Promise.all([postgres.end(), redis.end()]));
 
+const database = await startToolServer([tool("drop"), tool("brief")]);
+const approvers = { roles: ["lead"] };
 const users = Array.from({ length: 24 }, (_, n) => `u${n}`);
 const tokens = {
   ...TEAM.bearer.tokens,
@@ -21,7 +25,8 @@ const tokens = {
 const port = await freePort();
 const url = `http://127.0.0.1:${port}`;
 const file = writeConfig({
-  mcpServers: { s: stdioPuppet },
+  mcpServers: { s: stdioPuppet, db: { url: database.url } },
+  console: { enabled: true },
   routes: [{ path: "/direct", server: "direct", upstream: backend.url }],
   store: { url: postgres.url, redisUrl: redis.url, maxStaleSeconds: 3 },
   serverAuth: oauthAuth(
@@ -30,6 +35,10 @@ const file = writeConfig({
     {
       bearer: { tokens },
       assertionSecret: SECRET,
+      approvals: [
+        { tools: ["db__drop"], approvers },
+        { tools: ["db__brief"], approvers, expires: "2s" },
+      ],
       rateLimits: [{ subjects: ["u0", "u1"], tools: ["s__say"], limit: 100, window: "1h" }],
     },
   ),
@@ -119,6 +128,32 @@ it("a direct route's session belongs to its user on every replica", async () => 
   ]);
 });
 
+describe("an approval", () => {
+  const linkFor = async (body) => (await send(`${first}/mcp`, body, { headers: bearer("u4") })).json.error.data.url;
+
+  it("lets one of 50 parallel retries on two replicas run, and no other call", async () => {
+    const body = call("db__drop", { table: "a" });
+    const link = await linkFor(body);
+    expect((await decide(link, undefined, { proof: "forged" })).status).toBe(403);
+    expect(await reasonAt(second, "u4", body)).toBe("approval_required");
+    expect((await decide(link)).status).toBe(303);
+    const others = [reasonAt(second, "u5", body), reasonAt(second, "u4", call("db__drop", { table: "b" }))];
+    expect([await Promise.all(others), database.ran]).toEqual([["approval_required", "approval_required"], []]);
+    const reasons = await Promise.all(
+      Array.from({ length: 50 }, (_, n) => reasonAt(n % 2 ? first : second, "u4", body)),
+    );
+    expect([reasons.filter((reason) => reason !== "approval_required"), database.ran]).toEqual([["allowed"], ["drop"]]);
+  });
+
+  it("runs nothing once it has expired", async () => {
+    const link = await linkFor(call("db__brief"));
+    const expiry = delay(2000);
+    expect((await decide(link)).status).toBe(303);
+    await expiry;
+    expect(await reasonAt(second, "u4", call("db__brief"))).toBe("approval_required");
+  });
+});
+
 describe("in an outage", () => {
   it.each([
     ["gone", () => redis.stop(), () => redis.start()],
@@ -148,7 +183,11 @@ describe("in an outage", () => {
     await postgres.stop();
     expect(await reasonAt(url, access_token)).toBe("allowed");
     expect((await app.refresh(refresh_token)).status).toBe(503);
-    await delay(3100);
+    const stale = delay(3100, "late");
+    const selected = send(`${url}/mcp`, call("db__drop"), { headers: bearer("u4") });
+    expect(await Promise.race([selected, stale])).toMatchObject({ status: 503, reason: "store_unavailable" });
+    expect(await reasonAt(url, "u4", call("s__pid"))).toBe("allowed");
+    await stale;
     expect([await reasonAt(first, access_token), await reasonAt(second, access_token)]).toEqual([
       "store_unavailable",
       "store_unavailable",

@@ -7,6 +7,7 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { createAuthorizer } from "../../src/index.js";
 import { TEAM, tempFolder } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
+import { oauthAuth } from "../support/oauth.js";
 import { bearer, call, request } from "../support/rpc.js";
 import { run, send, startStack } from "../support/stack.js";
 
@@ -122,7 +123,9 @@ describe("workloads under mutual TLS", () => {
       { server: "*", access: "*", when: `workload == '${idOf("ai")}'` },
     ];
     const serverAuth = {
-      providers: ["workload", "bearer"],
+      providers: ["workload", "bearer", "oauth_as"],
+      oauthAs: oauthAuth("https://mcp.test").oauthAs,
+      approvals: [{ tools: ["*__open"], when: `workload == '${idOf("web")}'`, approvers: { roles: ["lead"] } }],
       bearer: TEAM.bearer,
       workload: { principals: { "spiffe://cluster.local/ns/ai/sa/*": { roles: ["agent"] } } },
       acl: { default: "deny", roles: { agent: grants, reader: grants } },
@@ -139,7 +142,10 @@ describe("workloads under mutual TLS", () => {
     const socket = JSON.stringify({ name: "envoy.transport_sockets.tls", typed_config: context });
     const edit = (yaml) => yaml.replace(/^( *)- filters:/m, `$1- transport_socket: ${socket}\n$1  filters:`);
     const routes = [{ path: "/s/mcp", server: "s", upstream, askUpstream: false }];
-    const { url } = await startStack({ mcpServers: { b: { url: upstream } }, routes, serverAuth }, { edit });
+    const { url } = await startStack(
+      { mcpServers: { b: { url: upstream } }, routes, serverAuth, console: { enabled: true } },
+      { edit },
+    );
     port = new URL(url).port;
   });
 
@@ -159,6 +165,11 @@ describe("workloads under mutual TLS", () => {
       expect(withToken.error.data.reason).toBe("acl_denied");
     }
     await expect(post(selfMade, call("open"))).rejects.toThrow();
+  });
+
+  it.each(["/s/mcp", "/servers/b/mcp"])("asks for an approval by the connection's workload at %s", async (path) => {
+    const reasonFor = async (pair) => (await post(pair, call("open"), bearer("reader-token"), path)).error?.data.reason;
+    expect(await Promise.all([other, agent, {}].map(reasonFor))).toEqual(["approval_required", undefined, undefined]);
   });
 
   it.each(["/s/mcp", "/servers/b/mcp"])("judges one token by each connection's workload at %s", async (path) => {
