@@ -1,15 +1,15 @@
 import { generateKeyPairSync } from "node:crypto";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Command } from "commander";
+import { PRODUCT } from "../base/product.js";
 import { UsageError } from "../base/usage-error.js";
-import { PRESET_NAMES, type PresetName } from "../config/presets.js";
+import type { PresetName } from "../config/presets.js";
 import { loadConfig } from "../policy/load-config.js";
 import { sourceOf } from "./load-config.js";
-import { collect } from "./options.js";
 
 const KEY_FILE = "signing-key.pem";
-const DEFAULT_CLIENT_ID = "mcp-authz";
+const DEFAULT_CLIENT_ID = PRODUCT.name;
 
 interface Options {
   readonly issuerUrl: string;
@@ -109,18 +109,7 @@ ${secret}
 Add your servers to the file, and run: mcp-authz serve`;
 }
 
-function parseVariable(name: string): string {
-  if (!/^[A-Za-z_]\w*$/.test(name)) throw new InvalidArgumentError("Expected the name of an environment variable.");
-  return name;
-}
-
-function collectDomain(text: string, earlier: string[] = []): string[] {
-  const domain = text.replace(/^@/, "");
-  if (!/^[^\s@/*,]+$/.test(domain)) throw new InvalidArgumentError("Expected one domain, such as example.com.");
-  return [...earlier, domain];
-}
-
-function init(given: Options, command: Command): void {
+export function run(given: Options, command: Command): void {
   const { sso, clientId, clientSecretEnv, preset, allowedDomain } = given;
   const inferred = preset ? undefined : presetAt(sso);
   const options = inferred ? { ...given, preset: inferred } : given;
@@ -141,26 +130,4 @@ function init(given: Options, command: Command): void {
   console.log(`Wrote ${source.name}, and its secret key ${keyFile}.`);
   if (inferred) console.log(`It has the preset "${inferred}", going by the issuer's URL.`);
   console.log(nextSteps(options));
-}
-
-export function addInit(program: Command): void {
-  program
-    .command("init")
-    .description("write a configuration for OAuth connectors, and a fresh signing key beside it")
-    .option("--issuer-url <url>", "the address that clients use", "http://127.0.0.1:10000")
-    .option("--trusted-cidr <cidr>", "where the login proxy connects from; repeatable (default: 127.0.0.1/32)", collect)
-    .addOption(
-      new Option("--sso <issuer>", "log users in at this OpenID provider, with no login proxy").conflicts(
-        "trustedCidr",
-      ),
-    )
-    .option("--client-id <id>", `with --sso: the client that you register there (default: ${DEFAULT_CLIENT_ID})`)
-    .option(
-      "--client-secret-env <name>",
-      "with --sso: the environment variable that will hold its secret",
-      parseVariable,
-    )
-    .addOption(new Option("--preset <name>", "with --sso: the kind of provider").choices(PRESET_NAMES))
-    .option("--allowed-domain <domain>", "with --sso: let in only this email domain; repeatable", collectDomain)
-    .action(init);
 }

@@ -11,17 +11,17 @@ import { addAclDiff } from "./acl/diff.js";
 import { addAclReplay } from "./acl/replay.js";
 import { addAclSuggest } from "./acl/suggest.js";
 import { addAclTest } from "./acl/test.js";
-import { addDoctor } from "./doctor/command.js";
-import { addEnvoyConfig } from "./envoy-config.js";
+import { addDoctor } from "./commands/doctor.js";
+import { addEnvoyConfig } from "./commands/envoy-config.js";
+import { addInit } from "./commands/init.js";
+import { addLogin } from "./commands/login.js";
+import { addRevoke } from "./commands/revoke.js";
+import { addServe } from "./commands/serve.js";
+import { addStoreCopy } from "./commands/store-copy.js";
+import { addToken } from "./commands/token.js";
+import { addToolsLock } from "./commands/tools-lock.js";
+import { addValidate } from "./commands/validate.js";
 import { EXIT_USAGE } from "./exit-codes.js";
-import { addInit } from "./init.js";
-import { addLogin } from "./login/command.js";
-import { addRevoke } from "./revoke.js";
-import { addServe } from "./serve.js";
-import { addStoreCopy } from "./store-copy.js";
-import { addToken } from "./token/command.js";
-import { addToolsLock } from "./tools-lock.js";
-import { addValidate } from "./validate.js";
 
 holdTickShape();
 

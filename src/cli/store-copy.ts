@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { UsageError } from "../base/usage-error.js";
+import { copyState } from "../store/copy.js";
 import { defaultFile, storeLocation } from "../store/location.js";
+import { Store } from "../store/store.js";
 import { StoreError } from "../store/tables.js";
 import { configOf } from "./load-config.js";
-import { type Format, formatOption, printJson, printTable } from "./output.js";
+import { type Format, printJson, printTable } from "./output.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {
-  const { Store } = await import("../store/store.js");
-  const { copyState } = await import("../store/copy.js");
   const source = await Store.open({ file });
   const target = await Store.open({ postgres });
   try {
@@ -20,25 +20,17 @@ async function copy(file: string, postgres: string): Promise<Record<string, numb
   }
 }
 
-export function addStoreCopy(program: Command): void {
-  program
-    .command("store")
-    .description("manage the stored state")
-    .command("copy")
-    .description("copy the embedded state to the PostgreSQL of store.url; stop the server first")
-    .option("--from <file>", "the SQLite file (default: mcp-authz.db in the configuration folder)")
-    .addOption(formatOption())
-    .action(
-      async ({ from = defaultFile(process.env), format }: { from?: string; format: Format }, command: Command) => {
-        const target = storeLocation(configOf(command), process.env);
-        if (!("postgres" in target)) throw new UsageError("store.url must name the PostgreSQL database to copy to");
-        if (!existsSync(from)) throw new UsageError(`there is no ${from}; name the SQLite file with --from`);
-        const copied = await copy(from, target.postgres);
-        if (format === "json") return printJson({ copied });
-        printTable(
-          Object.entries(copied).map(([table, rows]) => ({ table, rows })),
-          ["table", "rows"],
-        );
-      },
-    );
+export async function run(
+  { from = defaultFile(process.env), format }: { from?: string; format: Format },
+  command: Command,
+): Promise<void> {
+  const target = storeLocation(configOf(command), process.env);
+  if (!("postgres" in target)) throw new UsageError("store.url must name the PostgreSQL database to copy to");
+  if (!existsSync(from)) throw new UsageError(`there is no ${from}; name the SQLite file with --from`);
+  const copied = await copy(from, target.postgres);
+  if (format === "json") return printJson({ copied });
+  printTable(
+    Object.entries(copied).map(([table, rows]) => ({ table, rows })),
+    ["table", "rows"],
+  );
 }

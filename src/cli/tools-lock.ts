@@ -13,8 +13,7 @@ import { warnOfConflicts } from "./acl/classify.js";
 import { askableServers, type Discovery, discoverTools } from "./discover-tools.js";
 import { EXIT_FAILED } from "./exit-codes.js";
 import { configOf, sourceOf } from "./load-config.js";
-import { collect } from "./options.js";
-import { type Format, formatOption, printJson, printTable } from "./output.js";
+import { type Format, printJson, printTable } from "./output.js";
 
 interface Options {
   readonly check?: boolean;
@@ -71,7 +70,7 @@ function warnOfMissingNames(comparisons: readonly Comparison[], path: string): v
   );
 }
 
-async function run({ check, server: only, format }: Options, command: Command): Promise<void> {
+export async function run({ check, server: only, format }: Options, command: Command): Promise<void> {
   const config = configOf(command);
   const { path = resolve(folderOf(sourceOf(command), process.env), "tools.lock.json"), except = [] } =
     config.serverAuth.toolLock ?? {};
@@ -108,16 +107,4 @@ async function run({ check, server: only, format }: Options, command: Command): 
   console.log(check ? `${drift.length} tools differ from ${path}` : `Wrote ${path}`);
   if (!check && !config.serverAuth.toolLock)
     console.log('It holds nothing back until serverAuth has "toolLock": "tools.lock.json".');
-}
-
-export function addToolsLock(program: Command): void {
-  program
-    .command("tools")
-    .description("review the servers' tools")
-    .command("lock")
-    .description("record each tool's class and a hash of its definition")
-    .option("--check", "write nothing; show what differs, and exit with 1 if anything does")
-    .option("--server <name>", "only this server; repeatable", collect)
-    .addOption(formatOption())
-    .action(run);
 }

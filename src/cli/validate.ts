@@ -17,7 +17,7 @@ import { ToolClasses } from "../policy/tool-classes.js";
 import { askableServers, learnTools } from "./discover-tools.js";
 import { EXIT_FAILED, EXIT_USAGE } from "./exit-codes.js";
 import { sourceOf } from "./load-config.js";
-import { type Format, formatOption, printable, printJson } from "./output.js";
+import { type Format, printable, printJson } from "./output.js";
 
 interface Options {
   readonly format: Format;
@@ -76,21 +76,13 @@ async function problemsOf(source: ConfigSource, offline: boolean): Promise<reado
   }
 }
 
-export function addValidate(program: Command): void {
-  program
-    .command("validate")
-    .description("report every error and warning in the configuration")
-    .option("--offline", "ask no server which tools it has")
-    .option("--strict", "exit with 1 if there is a warning")
-    .addOption(formatOption())
-    .action(async ({ format, offline = false, strict }: Options, command: Command) => {
-      const source = sourceOf(command);
-      const problems = await problemsOf(source, offline);
-      const valid = problems.every(({ severity }) => severity !== "error");
-      if (!valid) process.exitCode = EXIT_USAGE;
-      else if (strict && problems.length > 0) process.exitCode = EXIT_FAILED;
-      if (format === "json") return printJson({ valid, problems });
-      for (const problem of problems) console.log(printable(formatProblem(problem)));
-      console.log(`${source.name} is ${valid ? "valid" : "not valid"}`);
-    });
+export async function run({ format, offline = false, strict }: Options, command: Command): Promise<void> {
+  const source = sourceOf(command);
+  const problems = await problemsOf(source, offline);
+  const valid = problems.every(({ severity }) => severity !== "error");
+  if (!valid) process.exitCode = EXIT_USAGE;
+  else if (strict && problems.length > 0) process.exitCode = EXIT_FAILED;
+  if (format === "json") return printJson({ valid, problems });
+  for (const problem of problems) console.log(printable(formatProblem(problem)));
+  console.log(`${source.name} is ${valid ? "valid" : "not valid"}`);
 }

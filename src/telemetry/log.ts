@@ -1,8 +1,6 @@
-import { destination, type Logger, levels, pino, stdTimeFunctions } from "pino";
+import { destination, type Logger, pino, stdTimeFunctions } from "pino";
 
 export type { Logger };
-
-export const LOG_LEVELS = [...Object.keys(levels.values), "silent"];
 
 /** JSON lines on standard error, written synchronously so that none is lost at exit. */
 export function createLogger(level: string): Logger {

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { configOf } from "../load-config.js";
+import { loadConfigOf } from "./lazily.js";
 
 export function addLogin(program: Command): void {
   program
@@ -7,12 +7,12 @@ export function addLogin(program: Command): void {
     .description("get a token for an HTTP backend, and save it in auth.json")
     .option("--paste", "ask for a token even if the server has OAuth")
     .action(async (name: string, { paste = false }: { paste?: boolean }, command: Command) =>
-      (await import("./login.js")).login(configOf(command), name, paste),
+      (await import("../login/login.js")).login(await loadConfigOf(command), name, paste),
     );
   program
     .command("logout <name>")
     .description("forget a backend's token")
     .action(async (name: string, _options: unknown, command: Command) =>
-      (await import("./login.js")).logout(configOf(command), name),
+      (await import("../login/login.js")).logout(await loadConfigOf(command), name),
     );
 }

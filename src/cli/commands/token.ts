@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { durationMs } from "../../base/duration.js";
-import { configOf } from "../load-config.js";
 import { collect } from "../options.js";
 import { formatOption } from "../output.js";
-import type { TokenOptions } from "./actions.js";
+import type { TokenOptions } from "../token/actions.js";
+import { loadConfigOf } from "./lazily.js";
 
 function parseLifetime(text: string): number {
   const ms = Number(durationMs(text));
@@ -24,7 +24,7 @@ export function addToken(program: Command): void {
     .option("--expires <duration>", "such as 90d (default: never, or the configured maximum)", parseLifetime)
     .addOption(formatOption())
     .action(async (options: TokenOptions, command: Command) =>
-      (await import("./actions.js")).create(configOf(command), options),
+      (await import("../token/actions.js")).create(await loadConfigOf(command), options),
     );
   token
     .command("list")
@@ -32,13 +32,13 @@ export function addToken(program: Command): void {
     .option("--subject <subject>", "only this owner's")
     .addOption(formatOption())
     .action(async (options: TokenOptions, command: Command) =>
-      (await import("./actions.js")).list(configOf(command), options),
+      (await import("../token/actions.js")).list(await loadConfigOf(command), options),
     );
   token
     .command("revoke <id>")
     .description("end one")
     .addOption(formatOption())
     .action(async (id: string, options: TokenOptions, command: Command) =>
-      (await import("./actions.js")).revoke(configOf(command), id, options),
+      (await import("../token/actions.js")).revoke(await loadConfigOf(command), id, options),
     );
 }

@@ -1,0 +1,14 @@
+import { type Command, Option } from "commander";
+import { formatOption } from "../output.js";
+import { lazily } from "./lazily.js";
+
+export function addRevoke(program: Command): void {
+  program
+    .command("revoke")
+    .description("end the logins, tokens, consents, sessions and streams of a user or a client")
+    .addOption(new Option("--subject <subject>", "the user, as the audit names them").conflicts("client"))
+    .option("--client <id>", "the client, for all of its users")
+    .addOption(formatOption())
+    .addHelpText("after", "\nExample:\n  mcp-authz revoke --subject ana")
+    .action(lazily(() => import("../revoke.js")));
+}

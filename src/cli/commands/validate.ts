@@ -1,0 +1,13 @@
+import type { Command } from "commander";
+import { formatOption } from "../output.js";
+import { lazily } from "./lazily.js";
+
+export function addValidate(program: Command): void {
+  program
+    .command("validate")
+    .description("report every error and warning in the configuration")
+    .option("--offline", "ask no server which tools it has")
+    .option("--strict", "exit with 1 if there is a warning")
+    .addOption(formatOption())
+    .action(lazily(() => import("../validate.js")));
+}

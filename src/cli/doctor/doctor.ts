@@ -1,0 +1,22 @@
+import type { Command } from "commander";
+import { EXIT_FAILED } from "../exit-codes.js";
+import { type Format, printable, printJson } from "../output.js";
+import { useConfiguredOutbound } from "./outbound.js";
+import { runChecks } from "./run-checks.js";
+
+export async function run(
+  url: string,
+  { userHeader = [], format }: { userHeader?: string[]; format: Format },
+  command: Command,
+): Promise<void> {
+  const { forwarded, oauthAs } = useConfiguredOutbound(command)?.serverAuth ?? {};
+  const configured = [forwarded?.header, oauthAs?.trustedUserHeader].flatMap((name) => name ?? []);
+  const checks = await runChecks(url, [...userHeader, ...configured]);
+  const ok = checks.every(({ status }) => status !== "fail");
+  if (!ok) process.exitCode = EXIT_FAILED;
+  if (format === "json") return printJson({ url, ok, checks });
+  for (const result of checks) {
+    console.log(`${result.status.toUpperCase()}  ${result.check.padEnd(9)}  ${printable(result.detail)}`);
+    if ("fix" in result) console.log(`      ${"fix:".padEnd(9)}  ${result.fix}`);
+  }
+}

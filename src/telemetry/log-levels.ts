@@ -1,0 +1,2 @@
+/** pino's levels, known without loading it. */
+export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"];
