@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { stdioPuppet } from "../support/backends.js";
 import { as, oauthAuth } from "../support/oauth.js";
+import { bearer, call } from "../support/rpc.js";
 import { send, startStack } from "../support/stack.js";
 
 const say = { server: "s", access: "*", tools: ["say"] };
@@ -10,7 +11,17 @@ const { url } = await startStack((url) => ({
   serverAuth: oauthAuth(
     url,
     { injectedRoles: ["staff"] },
-    { acl: { default: "deny", roles: { staff: [say], app: [{ ...say, when: "client == 'app'" }] } } },
+    {
+      acl: {
+        default: "deny",
+        roles: { staff: [say], app: [{ ...say, when: "client == 'app'" }], temp: [say], intern: [] },
+      },
+      approvals: [
+        { tools: ["s__say"], roles: ["temp"], approvers: { roles: ["lead"] } },
+        { tools: ["s__say"], roles: ["intern"], when: "has(claims.probation)", approvers: "self" },
+      ],
+      bearer: { tokens: { "temp-token": { subject: "job", roles: ["temp"] } } },
+    },
   ),
 }));
 
@@ -18,7 +29,7 @@ const page = async (path) => (await send(`${url}/console/${path}`, undefined, { 
 
 async function tried(fields) {
   const text = await page(`check?${new URLSearchParams({ server: "s", name: "say", ...fields })}`);
-  return /Decision<\/dt><dd><span[^>]*>(\w+).*?Rule<\/dt><dd><code>(.*?)</s.exec(text).slice(1).join(" by ");
+  return /Decision<\/dt><dd><span[^>]*>([\w ]+).*?Rule<\/dt><dd><code>(.*?)</s.exec(text).slice(1).join(" by ");
 }
 
 it("the form gives a login the injected roles, and another credential none", async () => {
@@ -38,4 +49,15 @@ it("the form refuses a URI and arguments that Check refuses", async () => {
 
 it("the matrix shows what a login with no role of its own may call", async () => {
   await expect.poll(() => page("access")).toMatch(/class="allow" href="check\?roles=&[^"]*name=say"/);
+});
+
+it("the form, the matrix, a user's tools and the decisions show what needs approval, and by which rule", async () => {
+  expect(await tried({ roles: "temp" })).toBe("needs approval by approvals[0]");
+  expect(await tried({ roles: "intern" })).toBe("conditional by approvals[1]");
+  await expect.poll(() => page("access")).toMatch(/roles=temp&[^"]*name=say" title="approvals\[0\]"[^>]*>ask</);
+  expect(await page("access")).toMatch(/roles=intern&[^"]*name=say"[^>]*>ask\?</);
+  const tools = await send(`${url}/console`, undefined, { headers: as("ben", "temp") });
+  expect(tools.text).toContain('title="approvals[0]">needs approval<');
+  await send(`${url}/mcp`, call("s__say"), { headers: bearer("temp-token") });
+  expect(await page("decisions")).toMatch(/>needs approval<.*?<code>approvals\[0\]</s);
 });
