@@ -1,6 +1,7 @@
 // A workload's calls as the Check requests that Envoy would make of them.
+
+import { ProtobufReader } from "../../dist/base/protobuf.js";
 import { loadAuthorizationService } from "../../dist/envoy/grpc-server.js";
-import { ProtobufReader } from "../../dist/envoy/protobuf.js";
 import { bodyOf } from "./workloads.mjs";
 
 const { Check } = loadAuthorizationService();

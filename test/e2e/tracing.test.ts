@@ -2,7 +2,7 @@ import { buffer } from "node:stream/consumers";
 import { expect, it } from "vitest";
 import { editBootstrap } from "../../scripts/lib/bootstrap.mjs";
 import { freePort } from "../../scripts/lib/processes.mjs";
-import { ProtobufReader } from "../../src/envoy/protobuf.js";
+import { ProtobufReader } from "../../src/base/protobuf.js";
 import { stdioPuppet } from "../support/backends.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";

@@ -1,5 +1,5 @@
+import { ProtobufReader } from "../../base/protobuf.js";
 import type { Body, HttpRequest } from "../../decision/types.js";
-import { ProtobufReader } from "../protobuf.js";
 
 // Field numbers are those of proto/envoy/service/auth/v3/external_auth.proto.
 const HTTP = {

@@ -1,7 +1,7 @@
+import { type Encoded, integer, message, text } from "../../base/protobuf.js";
 import { DECISION_HEADER } from "../../decision/identity-headers.js";
 import type { Allow, Decision, Deny, Header } from "../../decision/types.js";
 import { describeDecision } from "../../telemetry/log-fields.js";
-import { type Encoded, integer, message, text } from "../protobuf.js";
 
 // Field numbers are those of proto/envoy/service/auth/v3/external_auth.proto.
 

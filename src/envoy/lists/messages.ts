@@ -1,7 +1,7 @@
+import { type Encoded, integer, message, ProtobufReader, text } from "../../base/protobuf.js";
 import type { LocalResponse } from "../../decision/lists/open-filter.js";
 import type { HeaderChanges } from "../../decision/lists/response-filter.js";
 import type { Header } from "../../decision/types.js";
-import { type Encoded, integer, message, ProtobufReader, text } from "../protobuf.js";
 
 // Field numbers are those of Envoy's envoy/service/ext_proc/v3/external_processor.proto.
 
