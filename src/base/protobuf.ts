@@ -132,3 +132,15 @@ export function message(field: number, content: Encoded): Encoded {
 export function text(field: number, value: string): Encoded {
   return message(field, NOT_ASCII.test(value) ? Buffer.from(value).toString("latin1") : value);
 }
+
+export function fixed32(field: number, value: number): Encoded {
+  const bytes = Buffer.allocUnsafe(4);
+  bytes.writeUInt32LE(value);
+  return encodeTag(field, FIXED32) + bytes.toString("latin1");
+}
+
+export function fixed64(field: number, value: bigint): Encoded {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigUInt64LE(value);
+  return encodeTag(field, FIXED64) + bytes.toString("latin1");
+}
