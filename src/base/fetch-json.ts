@@ -1,5 +1,5 @@
 import { isJsonObject, type JsonObject } from "./json.js";
-import { outboundFetch } from "./outbound.js";
+import { undiciFetch } from "./outbound.js";
 
 const TIMEOUT_MS = 3000;
 const MAX_BYTES = 1024 * 1024;
@@ -43,7 +43,7 @@ export async function fetchJson(
   headers = {},
 ): Promise<JsonObject> {
   try {
-    const response = await outboundFetch(url, {
+    const response = await undiciFetch(url, {
       headers: { accept: "application/json", ...headers },
       redirect: "manual",
       signal,

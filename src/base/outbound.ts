@@ -73,16 +73,20 @@ const currentDispatcher = {
   dispatch: (request, handler) => pools().dispatcher.dispatch(request, handler),
 } as Pick<Undici.Dispatcher, "dispatch"> as Undici.Dispatcher;
 
+/** undici's `fetch`, which decompresses. It takes and returns the package's own classes. */
+export function undiciFetch(url: string, init: Undici.RequestInit): Promise<Undici.Response> {
+  return undici().fetch(url, { ...init, dispatcher: currentDispatcher });
+}
+
 /** A `fetch` for libraries that need one. It takes and returns the global classes, which they test for. */
 export const outboundFetch: typeof globalThis.fetch = async (input, init) => {
   const request = new Request(input, init);
-  const response = await undici().fetch(request.url, {
+  const response = await undiciFetch(request.url, {
     method: request.method,
     headers: [...request.headers],
     body: request.body && (await request.arrayBuffer()),
     redirect: request.redirect,
     signal: init?.signal ?? (input instanceof Request ? input.signal : undefined),
-    dispatcher: currentDispatcher,
   });
   const { status, statusText, url, redirected } = response;
   const body = response.body as ReadableStream | null;

@@ -1,12 +1,13 @@
 import { once } from "node:events";
-import { createServer, type RequestListener } from "node:http";
+import type { RequestListener } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import { formatBind, type Listener, type TcpBind } from "../base/bind.js";
+import { http } from "../base/node-http.js";
 
 export async function listen(bind: TcpBind, handler: RequestListener): Promise<Listener> {
   // A user with hundreds of groups outgrows Node's 16 KiB of headers. Idle connections outlive Envoy's hour,
   // since closing one just as Envoy reuses it fails a request.
-  const server = createServer({ maxHeaderSize: 96 * 1024, keepAliveTimeout: 3700_000 }, handler);
+  const server = http.createServer({ maxHeaderSize: 96 * 1024, keepAliveTimeout: 3700_000 }, handler);
   // Node takes a connection on which nothing was ever sent for a busy one.
   const sockets = new Set<Socket>();
   server.on("connection", (socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));

@@ -1,4 +1,6 @@
-import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey, type JWTVerifyOptions } from "jose";
+import type { JSONWebKeySet, JWTVerifyGetKey, JWTVerifyOptions } from "jose";
+import * as errors from "jose/errors";
+import { createLocalJWKSet } from "jose/jwks/local";
 import { fetchIssuerMetadata, fetchJson } from "../base/fetch-json.js";
 import { type Claims, PUBLIC_KEY_ALGORITHMS, verifyJwt } from "./verify-jwt.js";
 

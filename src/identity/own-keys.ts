@@ -1,5 +1,8 @@
 import { createHmac, createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from "node:crypto";
-import { decodeProtectedHeader, errors, type JWTPayload, SignJWT } from "jose";
+import type { JWTPayload } from "jose";
+import { decodeProtectedHeader } from "jose/decode/protected_header";
+import * as errors from "jose/errors";
+import { SignJWT } from "jose/jwt/sign";
 import { deriveKey, seal, unseal } from "../base/secrets.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import { algorithmOf } from "../config/signing-keys.js";

@@ -1,4 +1,4 @@
-import { decodeProtectedHeader } from "jose";
+import { decodeProtectedHeader } from "jose/decode/protected_header";
 import { canonicalResource } from "../base/canonical-resource.js";
 import { digest } from "../base/secrets.js";
 import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";

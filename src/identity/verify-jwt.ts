@@ -1,4 +1,6 @@
-import { errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from "jose";
+import type { JWTPayload, JWTVerifyGetKey, JWTVerifyOptions } from "jose";
+import * as errors from "jose/errors";
+import { jwtVerify } from "jose/jwt/verify";
 import type { Refusal } from "./provider.js";
 
 export const PUBLIC_KEY_ALGORITHMS = ["RS", "PS", "ES"]

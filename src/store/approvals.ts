@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import { matching } from "./queries.js";
-import type { Database, Tables } from "./tables.js";
+import { type Database, MAX_OPEN_APPROVALS, type Tables } from "./tables.js";
 import type { Principal } from "./users.js";
 
 /** `claimed`: one retry holds it while its rate limits are counted, and then uses it or gives it back. */
@@ -40,7 +40,6 @@ export interface NewApproval extends Principal {
 }
 
 /** Of each principal's requests that still hold their arguments. */
-export const MAX_OPEN_APPROVALS = 100;
 const MAX_OPEN_CHARACTERS = 16 * 1024 * 1024;
 
 const COLUMNS = [

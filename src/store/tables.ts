@@ -69,6 +69,9 @@ export type Database = Kysely<Tables>;
 /** The row of `imports` that says that the users of format 2 have been given their providers. */
 export const PROVIDERS_BACKFILLED = "accounts of format 2";
 
+/** Of each principal's requests that still hold their arguments. */
+export const MAX_OPEN_APPROVALS = 100;
+
 /** The store cannot be opened or read. The message is for the operator. */
 export class StoreError extends Error {}
 

@@ -8,7 +8,6 @@ import { discover, initialize, isMismatch, preferModern } from "./handshake.js";
 import { RpcConnection, type RpcConnectionEvents } from "./rpc-connection.js";
 import { BackendHttp } from "./transport/http-client.js";
 import { SseTransport } from "./transport/sse.js";
-import { StdioTransport } from "./transport/stdio.js";
 import { StreamableHttpTransport } from "./transport/streamable-http.js";
 import type { Transport } from "./transport/transport.js";
 
@@ -95,7 +94,10 @@ export async function openConnection(settings: ConnectSettings, events: ConnectE
   if (config.unstartable) throw new BackendFault(config.unstartable.cause, "is not started: its entry has a problem");
   const legacy = (connection: RpcConnection): Promise<void> => initialize(connection, soleClient, capabilities);
   const either = (connection: RpcConnection): Promise<void> => orElse(legacy(connection), () => discover(connection));
-  if (config.command) return open(new StdioTransport(config, log), settings, events, either);
+  if (config.command) {
+    const { StdioTransport } = await import("./transport/stdio.js");
+    return open(new StdioTransport(config, log), settings, events, either);
+  }
 
   const http = (): BackendHttp => new BackendHttp(config.url ?? "", credential);
   const streamable = async (connection: RpcConnection): Promise<void> => {

@@ -10,7 +10,6 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname } from "node:path";
-import { lock } from "proper-lockfile";
 import { z } from "zod";
 import type { ConfigSource, Env } from "../../config/source.js";
 import { readJsonState, stateSource } from "../../config/state-file.js";
@@ -68,6 +67,7 @@ export class AuthFile {
     if (this.source.kind === "inline") throw new Error(`${this.source.name} is set, and cannot be written`);
     const file = existsSync(this.source.name) ? realpathSync(this.source.name) : this.source.name;
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    const { lock } = await import("proper-lockfile");
     const release = await lock(file, LOCKING);
     try {
       this.#cached = undefined;

@@ -1,11 +1,12 @@
-import { Agent, type ClientRequest, type ClientRequestArgs } from "node:http";
+import type { ClientRequest, ClientRequestArgs } from "node:http";
 import type { Duplex } from "node:stream";
+import { http } from "../node-http.js";
 import type { ClientTls, Pools } from "./pools.js";
 
 type AgentInternals = { addRequest(request: ClientRequest, options: ClientRequestArgs): void };
 
 /** For a library that calls `node:http` itself, and always the one origin. */
-export class NodeAgent extends Agent {
+export class NodeAgent extends http.Agent {
   readonly #target: URL;
   readonly #tls: ClientTls;
   readonly #currentPools: () => Pools;
@@ -31,7 +32,7 @@ export class NodeAgent extends Agent {
       request.path = `${this.#target.origin}${request.path}`;
       for (const [name, value] of Object.entries(proxy.headers)) request.setHeader(name, value);
     }
-    (Agent.prototype as unknown as AgentInternals).addRequest.call(this, request, options);
+    (http.Agent.prototype as unknown as AgentInternals).addRequest.call(this, request, options);
   }
 
   /** A connection is used again only under the settings that it was made with. */

@@ -1,7 +1,8 @@
 import { approvalUrl } from "../../config/public-paths.js";
 import type { OauthAsConfig } from "../../config/schema/oauth.js";
 import { fullName } from "../../policy/target.js";
-import { type Approval, MAX_OPEN_APPROVALS } from "../../store/approvals.js";
+import type { Approval } from "../../store/approvals.js";
+import { MAX_OPEN_APPROVALS } from "../../store/tables.js";
 import type { Denial, UrlElicitation } from "../reasons.js";
 
 export const APPROVALS_DOWN: Denial = {

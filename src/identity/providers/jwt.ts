@@ -1,4 +1,4 @@
-import { decodeProtectedHeader } from "jose";
+import { decodeProtectedHeader } from "jose/decode/protected_header";
 import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { presetOf } from "../../config/presets.js";
 import type { IssuerConfig } from "../../config/schema/issuers.js";

@@ -1,6 +1,9 @@
 import { type ASTNode, Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
-import { RE2JS } from "re2js";
+import type { RE2JS } from "re2js";
+import { lazyRequire } from "../../base/lazy-require.js";
+
+const re2 = lazyRequire<typeof import("re2js")>("re2js");
 
 export const VARIABLES = {
   args: "map",
@@ -18,7 +21,7 @@ export type Variable = keyof typeof VARIABLES;
 
 export const LOOPS = ["all", "exists", "exists_one", "map", "filter"];
 
-const patterns = new LRUCache<string, RE2JS>({ max: 10_000, memoMethod: (pattern) => RE2JS.compile(pattern) });
+const patterns = new LRUCache<string, RE2JS>({ max: 10_000, memoMethod: (pattern) => re2().RE2JS.compile(pattern) });
 
 /** The library's own `matches` backtracks. RE2 takes linear time. */
 export const compileRe2 = (pattern: string): RE2JS => patterns.memo(pattern);

@@ -1,8 +1,9 @@
-import { type Agent, request as httpRequest, type IncomingMessage } from "node:http";
+import type { Agent, IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { setTimeout as delay } from "node:timers/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
+import { http } from "../../base/node-http.js";
 import { outboundNodeAgent } from "../../base/outbound.js";
 import { PRODUCT } from "../../base/product.js";
 import type { CollectorSettings } from "./settings.js";
@@ -72,7 +73,7 @@ export class Collector {
       "content-length": body.length,
       ...(gzip && { "content-encoding": "gzip" }),
     };
-    const request = url.protocol === "https:" ? httpsRequest : httpRequest;
+    const request = url.protocol === "https:" ? httpsRequest : http.request;
     return new Promise((resolve, reject) => {
       // A request that still waits for its connection reports no error.
       signal.addEventListener("abort", reject);

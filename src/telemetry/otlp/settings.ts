@@ -1,4 +1,4 @@
-import { validateHeaderName, validateHeaderValue } from "node:http";
+import { http } from "../../base/node-http.js";
 import type { ClientTls } from "../../base/outbound/pools.js";
 import { readBundle } from "../../base/outbound/roots.js";
 import { PRODUCT } from "../../base/product.js";
@@ -45,8 +45,8 @@ function decodePair(entry: string): [string, string] {
 /** Headers have the form of W3C baggage, in which a semicolon begins an entry's properties. */
 function decodeHeader(entry: string): [string, string] {
   const [name, value] = decodePair(entry.replace(/;.*/s, ""));
-  validateHeaderName(name);
-  validateHeaderValue(name, value);
+  http.validateHeaderName(name);
+  http.validateHeaderValue(name, value);
   return [name.toLowerCase(), value];
 }
 

@@ -1,11 +1,14 @@
 import { pipeline, type Readable } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
-import { CookieJar } from "tough-cookie";
+import type { CookieJar } from "tough-cookie";
+import { lazyRequire } from "../../../base/lazy-require.js";
 import { outboundRequest } from "../../../base/outbound.js";
 import { PRODUCT } from "../../../base/product.js";
 import type { BackendCredential } from "../../credentials/credential.js";
 import type { NoCredential } from "../../credentials/no-credential.js";
 import { BackendFault, NetworkFault } from "../faults.js";
+
+const toughCookie = lazyRequire<typeof import("tough-cookie")>("tough-cookie");
 
 export interface BackendHttpRequest {
   readonly method: "GET" | "POST" | "DELETE";
@@ -138,7 +141,7 @@ export class BackendHttp {
       const name = cookie.slice(0, cookie.indexOf("="));
       if (!this.#cookieNames.has(name) && this.#cookieNames.size >= MAX_COOKIES) continue;
       this.#cookieNames.add(name);
-      this.#jar ??= new CookieJar();
+      this.#jar ??= new (toughCookie().CookieJar)();
       this.#jar.setCookieSync(cookie, url.href, { ignoreError: true });
     }
   }
