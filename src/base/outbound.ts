@@ -14,6 +14,9 @@ export type OutboundOptions = Omit<NonNullable<Parameters<typeof Undici.request<
 };
 export type OutboundResponse = Undici.Dispatcher.ResponseData;
 
+/** A way to make one request: `outboundRequest`, or one that first checks where the request would go. */
+export type Send = (url: URL, options: OutboundOptions) => Promise<OutboundResponse>;
+
 interface InForce {
   readonly settings: OutboundSettings;
   readonly env: Environment;

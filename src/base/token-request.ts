@@ -1,6 +1,6 @@
 import { describeFetchFault, readText } from "./fetch-json.js";
 import { isJsonObject, type JsonObject } from "./json.js";
-import { type OutboundOptions, type OutboundResponse, outboundRequest } from "./outbound.js";
+import { type OutboundOptions, type OutboundResponse, outboundRequest, type Send } from "./outbound.js";
 
 const TIMEOUT_MS = 5000;
 const MAX_BYTES = 1024 * 1024;
@@ -29,9 +29,17 @@ export class TokenRefused extends Error {
   readonly isFinal: boolean;
   /** Whether it is the client that was refused, and the grant may be untouched. */
   readonly isAboutClient: boolean;
+  readonly status: number;
+  /** The answer's `error`, if it has the form of a code. */
+  readonly code: string | undefined;
+  /** The message without the server's description, which may quote what the server was sent. */
+  readonly summary: string;
 
   constructor(url: string, status: number, { error, error_description }: JsonObject) {
     super(`${url}: status ${status} ${[error, error_description].filter(Boolean).join(": ")}`.slice(0, 500).trim());
+    this.status = status;
+    this.code = typeof error === "string" && /^[a-z_]{1,40}$/.test(error) ? error : undefined;
+    this.summary = `${url}: status ${status} ${this.code ?? ""}`.trim();
     this.isFinal = status < 500 && FINAL_ERRORS.includes(error);
     this.isAboutClient = error === "invalid_client" || (status === 401 && !this.isFinal);
   }
@@ -64,6 +72,7 @@ export async function post(
   url: string,
   headers: Record<string, string>,
   body: string,
+  send: Send = outboundRequest,
 ): Promise<{ status: number; text: string }> {
   const options: OutboundOptions = {
     method: "POST",
@@ -74,7 +83,7 @@ export async function post(
   try {
     let target = new URL(url);
     for (let redirects = 0; ; redirects++) {
-      const response = await outboundRequest(target, options);
+      const response = await send(target, options);
       const text = await readText(response.body, MAX_BYTES).catch(() => "");
       const next = redirects < MAX_REDIRECTS && redirectWithinOrigin(target, response);
       if (!next) return { status: response.statusCode, text };
@@ -86,14 +95,14 @@ export async function post(
 }
 
 /** Empty fields are left out. */
-function postForm(url: string, client: ClientSecret, fields: Form): ReturnType<typeof post> {
+export function postForm(url: string, client: ClientSecret, fields: Form, send?: Send): ReturnType<typeof post> {
   const { clientId, clientSecret, secretInBody } = client;
   const useBasic = clientSecret !== undefined && !secretInBody;
   const all = useBasic ? fields : { ...fields, client_id: clientId, client_secret: clientSecret };
   const body = new URLSearchParams(Object.entries(all).filter((pair): pair is [string, string] => Boolean(pair[1])));
   const headers: Record<string, string> = { "content-type": "application/x-www-form-urlencoded" };
   if (useBasic) headers.authorization = `Basic ${btoa([clientId, clientSecret].map(encodeURIComponent).join(":"))}`;
-  return post(url, headers, body.toString());
+  return post(url, headers, body.toString(), send);
 }
 
 /** Posts a form to an OAuth endpoint, as a client. The answer must be JSON. */
@@ -112,8 +121,8 @@ export interface TokenAnswer {
 }
 
 /** The answer may be JSON or, as GitHub's can be, a form. Its `token_type` is not read: providers spell it freely. */
-export async function requestToken(url: string, client: ClientSecret, fields: Form): Promise<TokenAnswer> {
-  const { status, text } = await postForm(url, client, fields);
+export async function requestToken(url: string, client: ClientSecret, fields: Form, send?: Send): Promise<TokenAnswer> {
+  const { status, text } = await postForm(url, client, fields, send);
   const answer = withoutBlanks(parseJsonObject(text) ?? Object.fromEntries(new URLSearchParams(text.trim())));
   const { access_token, refresh_token } = answer;
   if (status >= 300 || typeof access_token !== "string" || !/^[!-~]+$/.test(access_token)) {

@@ -1,9 +1,9 @@
+import { requestAsClient } from "../../base/oauth-client/client.js";
+import { discoverResource, discoverServer, rediscoverServer } from "../../base/oauth-client/discovery.js";
 import { type TokenAnswer, TokenRefused } from "../../base/token-request.js";
 import type { Env } from "../../config/source.js";
 import type { Logger } from "../../telemetry/log.js";
 import { type AuthContent, AuthFile, keyOf, type SavedToken } from "./auth-file.js";
-import { discoverResource, discoverServer, rediscoverServer } from "./oauth-discovery.js";
-import { requestAsSavedClient } from "./saved-client.js";
 
 const EARLY_SECONDS = 5;
 
@@ -41,7 +41,7 @@ async function refresh(url: string, token: SavedToken, { clients }: AuthContent)
   const client = clients[keyOf(url)] ?? { client_id: "" };
   try {
     const fields = { grant_type: "refresh_token", refresh_token: token.refresh_token ?? "", resource };
-    return toSaved(await requestAsSavedClient(server, client, fields), token);
+    return toSaved(await requestAsClient(server, client, fields), token);
   } catch (fault) {
     // The login has ended. The backend's refusal of the old token will say that another is needed.
     if (fault instanceof TokenRefused && fault.isFinal) return { ...token, refresh_token: undefined };

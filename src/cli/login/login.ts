@@ -1,5 +1,6 @@
 import { AuthFile, keyOf } from "../../aggregator/credentials/auth-file.js";
 import { hasAuthorization } from "../../aggregator/credentials/credential.js";
+import { readPastedToken } from "../../base/oauth-client/pasted-token.js";
 import { UsageError } from "../../base/usage-error.js";
 import type { Config } from "../../config/schema/root.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
@@ -22,10 +23,7 @@ function prepare({ mcpServers }: Config, name: string): { server: ServerConfig; 
 
 async function askToken(name: string, url: string): Promise<string> {
   console.error(tokenHint(name, url));
-  const token = (await readSecret("Token: ")).trim().replace(/^bearer\s+/i, "");
-  if (!/^[!-~]+$/.test(token))
-    throw new Error(token ? "a token is printable ASCII with no spaces" : "no token was given");
-  return token;
+  return readPastedToken(await readSecret("Token: "));
 }
 
 export async function login(config: Config, name: string, pasteToken: boolean): Promise<void> {

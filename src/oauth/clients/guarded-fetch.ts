@@ -3,7 +3,13 @@ import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { readJsonObject } from "../../base/fetch-json.js";
 import type { JsonObject } from "../../base/json.js";
-import { isResolvedAtProxy, type OutboundResponse, outboundRequest, pinnedRequest } from "../../base/outbound.js";
+import {
+  isResolvedAtProxy,
+  type OutboundOptions,
+  type OutboundResponse,
+  outboundRequest,
+  pinnedRequest,
+} from "../../base/outbound.js";
 import { untilAborted } from "../../base/until-aborted.js";
 
 const TIMEOUT_MS = 5000;
@@ -39,26 +45,26 @@ async function checkedAddresses(host: string, allowLoopback: boolean, resolve: R
 }
 
 /**
- * Fetches JSON from an https URL that a stranger chose, following no redirect. The addresses that are checked are the
- * ones that are dialled, or that a proxy is asked for, so a name that resolves differently the second time gains nothing.
+ * Makes one request to an https URL that a stranger chose. The addresses that are checked are the ones that are
+ * dialled, or that a proxy is asked for, so a name that resolves differently the second time gains nothing.
  */
-export async function guardedFetch(
-  url: string,
+export async function guardedRequest(
+  target: URL,
+  options: OutboundOptions,
   allowLoopback: boolean,
   resolve = systemResolver,
-): Promise<FetchedDocument> {
-  const target = new URL(url);
+): Promise<OutboundResponse> {
+  if (isResolvedAtProxy(target)) return outboundRequest(target, options);
   const host = target.hostname.replace(/^\[(.*)\]$/, "$1");
+  const addresses = await untilAborted(checkedAddresses(host, allowLoopback, resolve), options.signal);
+  return pinnedRequest(target, addresses, options);
+}
+
+/** Fetches JSON from such a URL, following no redirect. */
+export async function guardedFetch(url: string, allowLoopback: boolean, resolve?: Resolver): Promise<FetchedDocument> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const options = { headers: { accept: "application/json", "user-agent": "mcp-authz" }, signal };
-  let response: OutboundResponse;
-  if (isResolvedAtProxy(target)) {
-    response = await outboundRequest(target, options);
-  } else {
-    const addresses = await untilAborted(checkedAddresses(host, allowLoopback, resolve), signal);
-    response = await pinnedRequest(target, addresses, options);
-  }
-  const { statusCode, headers, body } = response;
+  const { statusCode, headers, body } = await guardedRequest(new URL(url), options, allowLoopback, resolve);
   try {
     if (statusCode !== 200) throw new Error(`status ${statusCode}`);
     return { document: await readJsonObject(body, MAX_BYTES), cacheControl: String(headers["cache-control"] ?? "") };

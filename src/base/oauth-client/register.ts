@@ -1,8 +1,15 @@
-import type { SavedClient } from "../../aggregator/credentials/auth-file.js";
-import { textsOf } from "../../aggregator/credentials/oauth-discovery.js";
-import type { JsonObject } from "../../base/json.js";
-import { PRODUCT } from "../../base/product.js";
-import { parseJsonObject, post, TokenRefused } from "../../base/token-request.js";
+import type { JsonObject } from "../json.js";
+import type { Send } from "../outbound.js";
+import { PRODUCT } from "../product.js";
+import { parseJsonObject, post, TokenRefused } from "../token-request.js";
+import type { OauthClient } from "./client.js";
+import { textsOf } from "./discovery.js";
+
+interface Registration {
+  readonly redirectUri: string;
+  readonly scope: string | undefined;
+  readonly applicationType: "native" | "web";
+}
 
 /** A public client where the server takes one, or does not say. */
 function authMethod(metadata: JsonObject): string {
@@ -13,9 +20,9 @@ function authMethod(metadata: JsonObject): string {
 /** Registers a client (RFC 7591). Of the answer only the credentials are read, since providers echo the rest freely. */
 export async function register(
   metadata: JsonObject,
-  redirectUri: string,
-  scope: string | undefined,
-): Promise<SavedClient> {
+  { redirectUri, scope, applicationType }: Registration,
+  send?: Send,
+): Promise<OauthClient> {
   const url = String(metadata.registration_endpoint);
   const grants = textsOf(metadata.grant_types_supported);
   const canRefresh = grants.length === 0 || grants.includes("refresh_token");
@@ -25,10 +32,10 @@ export async function register(
     grant_types: canRefresh ? ["authorization_code", "refresh_token"] : ["authorization_code"],
     response_types: ["code"],
     token_endpoint_auth_method: authMethod(metadata),
-    application_type: "native",
+    application_type: applicationType,
     scope,
   };
-  const { status, text } = await post(url, { "content-type": "application/json" }, JSON.stringify(request));
+  const { status, text } = await post(url, { "content-type": "application/json" }, JSON.stringify(request), send);
   const answer = parseJsonObject(text) ?? {};
   const [client_id] = textsOf(answer.client_id);
   if (status >= 300 || !client_id) throw new TokenRefused(url, status, answer);
@@ -36,6 +43,5 @@ export async function register(
     client_id,
     client_secret: textsOf(answer.client_secret)[0],
     token_endpoint_auth_method: textsOf(answer.token_endpoint_auth_method)[0],
-    registered_by: PRODUCT.name,
   };
 }

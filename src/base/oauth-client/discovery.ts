@@ -1,10 +1,12 @@
-import { describeFetchFault, readText } from "../../base/fetch-json.js";
-import type { JsonObject } from "../../base/json.js";
-import { outboundFetch } from "../../base/outbound.js";
-import { parseJsonObject, withoutBlanks } from "../../base/token-request.js";
+import { describeFetchFault, readText } from "../fetch-json.js";
+import type { JsonObject } from "../json.js";
+import { outboundRequest, type Send } from "../outbound.js";
+import { parseJsonObject, withoutBlanks } from "../token-request.js";
 
 const TIMEOUT_MS = 5000;
 const MAX_BYTES = 1024 * 1024;
+const MAX_REDIRECTS = 10;
+const REDIRECTS = [301, 302, 303, 307, 308];
 const TENANT_TEMPLATE = /\{tenant_?id\}/i;
 
 /** What a backend says of itself (RFC 9728). */
@@ -35,23 +37,38 @@ export const textsOf = (value: unknown): string[] =>
 const withoutSlash = (url: string): string => url.replace(/\/$/, "");
 const originOf = (url: string): string | undefined => (URL.canParse(url) ? new URL(url).origin : undefined);
 
+/** Each redirect is a request of its own, so `send` sees every address. */
+async function get(url: string, send: Send): Promise<{ status: number; text: string }> {
+  const headers = { accept: "application/json", "user-agent": "mcp-authz" };
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  let target = new URL(url);
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const response = await send(target, { headers, signal });
+    const text = await readText(response.body, MAX_BYTES).catch(() => "");
+    const { location } = response.headers;
+    if (!REDIRECTS.includes(response.statusCode) || typeof location !== "string")
+      return { status: response.statusCode, text };
+    const next = new URL(location, target);
+    if (target.protocol === "https:" && next.protocol !== "https:") throw new Error("it redirects to plain http");
+    target = next;
+  }
+  throw new Error("it redirects too often");
+}
+
 /** Nothing where there is no such document. Many sites answer every unknown path with a page, and status 200. */
-async function fetchDocument(url: string): Promise<JsonObject | undefined> {
-  const init = { headers: { accept: "application/json" }, signal: AbortSignal.timeout(TIMEOUT_MS) };
-  const response = await outboundFetch(url, init).catch((fault) => Promise.reject(describeFetchFault(url, fault)));
-  const text = await readText(response.body ?? [], MAX_BYTES).catch(() => "");
-  if (url.startsWith("https:") && !response.url.startsWith("https:")) throw new Error(`${url} redirects to plain http`);
-  if (response.status >= 500 && response.status !== 502) throw new BrokenLocation(`${url}: status ${response.status}`);
-  const document = response.ok ? parseJsonObject(text) : undefined;
+async function fetchDocument(url: string, send: Send): Promise<JsonObject | undefined> {
+  const { status, text } = await get(url, send).catch((fault) => Promise.reject(describeFetchFault(url, fault)));
+  if (status >= 500 && status !== 502) throw new BrokenLocation(`${url}: status ${status}`);
+  const document = status < 300 ? parseJsonObject(text) : undefined;
   return document && withoutBlanks(document);
 }
 
 /** The first document that has this field. A server's error counts only if no other location has one. */
-async function firstDocument(urls: readonly string[], field: string): Promise<JsonObject | undefined> {
+async function firstDocument(urls: readonly string[], field: string, send: Send): Promise<JsonObject | undefined> {
   let broken: BrokenLocation | undefined;
   for (const url of new Set(urls)) {
     try {
-      const document = await fetchDocument(url);
+      const document = await fetchDocument(url, send);
       if (document?.[field] !== undefined) return document;
     } catch (fault) {
       if (!(fault instanceof BrokenLocation)) throw fault;
@@ -69,11 +86,15 @@ export function covers(resource: string, url: URL): boolean {
 }
 
 /** `metadataUrl` is the one that the server's challenge named. */
-export async function discoverResource(serverUrl: string, metadataUrl?: string): Promise<ProtectedResource> {
+export async function discoverResource(
+  serverUrl: string,
+  metadataUrl?: string,
+  send: Send = outboundRequest,
+): Promise<ProtectedResource> {
   const url = new URL(serverUrl);
   const root = `${url.origin}/.well-known/oauth-protected-resource`;
   const urls = [...textsOf(metadataUrl), `${root}${withoutSlash(url.pathname)}${url.search}`, root];
-  const document = await firstDocument(urls, "resource").catch((fault) => {
+  const document = await firstDocument(urls, "resource", send).catch((fault) => {
     if (!(fault instanceof BrokenLocation)) throw fault;
     return undefined;
   });
@@ -83,7 +104,7 @@ export async function discoverResource(serverUrl: string, metadataUrl?: string):
   return { resource, authorizationServer, scopes: textsOf(document?.scopes_supported) };
 }
 
-function fetchMetadata(issuer: string): Promise<JsonObject | undefined> {
+function fetchMetadata(issuer: string, send: Send): Promise<JsonObject | undefined> {
   const { origin, pathname } = new URL(issuer);
   const path = withoutSlash(pathname);
   const urls = [
@@ -91,7 +112,7 @@ function fetchMetadata(issuer: string): Promise<JsonObject | undefined> {
     `${origin}/.well-known/openid-configuration${path}`,
     `${origin}${path}/.well-known/openid-configuration`,
   ];
-  return firstDocument(urls, "token_endpoint");
+  return firstDocument(urls, "token_endpoint", send);
 }
 
 /**
@@ -113,8 +134,11 @@ function mismatch(address: string, { issuer }: JsonObject): Error {
 }
 
 /** The metadata of this issuer and of no other, for a token that it gave. Nothing if it has none. */
-export async function rediscoverServer(address: string): Promise<AuthorizationServer | undefined> {
-  const metadata = await fetchMetadata(address);
+export async function rediscoverServer(
+  address: string,
+  send: Send = outboundRequest,
+): Promise<AuthorizationServer | undefined> {
+  const metadata = await fetchMetadata(address, send);
   if (!metadata) return undefined;
   const server = accept(address, metadata);
   if (!server) throw mismatch(address, metadata);
@@ -122,12 +146,15 @@ export async function rediscoverServer(address: string): Promise<AuthorizationSe
 }
 
 /** A copy of another issuer's metadata is taken for a referral: that issuer is asked, and the copy is not used. */
-export async function discoverServer(address: string): Promise<AuthorizationServer | undefined> {
-  const metadata = await fetchMetadata(address);
+export async function discoverServer(
+  address: string,
+  send: Send = outboundRequest,
+): Promise<AuthorizationServer | undefined> {
+  const metadata = await fetchMetadata(address, send);
   if (!metadata) return undefined;
   const server = accept(address, metadata);
   if (server) return server;
-  const referred = await rediscoverServer(String(metadata.issuer)).catch(() => undefined);
+  const referred = await rediscoverServer(String(metadata.issuer), send).catch(() => undefined);
   if (!referred) throw mismatch(address, metadata);
   return referred;
 }
