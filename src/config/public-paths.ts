@@ -2,7 +2,15 @@ import type { OauthAsConfig } from "./schema/oauth.js";
 
 const ACTIONS = ["register", "authorize", "token", "revoke", "introspect"] as const;
 
-export type OauthEndpoint = (typeof ACTIONS)[number] | "login" | "callback" | "userinfo" | "jwks" | "server-metadata";
+export type OauthEndpoint =
+  | (typeof ACTIONS)[number]
+  | "login"
+  | "callback"
+  | "userinfo"
+  | "jwks"
+  | "server-metadata"
+  | "account-callback"
+  | "client-document";
 
 const DISCOVERY = ["/.well-known/oauth-authorization-server", "/.well-known/openid-configuration"];
 
@@ -14,6 +22,8 @@ export const CONSOLE_PAGES = [
   "",
   "/tokens",
   "/apps",
+  "/accounts",
+  "/connect",
   "/servers",
   "/access",
   "/check",
@@ -25,6 +35,11 @@ export type ConsolePage = (typeof CONSOLE_PAGES)[number];
 
 export const approvalUrl = (config: OauthAsConfig, id: string): string =>
   `${issuerBase(config)}/console/approval?id=${id}`;
+
+/** It is under the console, so that a login proxy names the user there. */
+export const accountCallbackPath = (server: string): string => `/console/callback/${encodeURIComponent(server)}`;
+
+export const clientDocumentPath = (server: string): string => `/oauth/clients/${encodeURIComponent(server)}.json`;
 
 /** Where clients look for the metadata of an issuer with this path. Some take an MCP endpoint for the issuer. */
 export function discoveryPaths(path: string): string[] {

@@ -5,6 +5,7 @@ import type { ManagementScope } from "../identity/management-scopes.js";
 import { managementScopes } from "../identity/management-scopes.js";
 import type { Identity } from "../identity/provider.js";
 import type { Issuer } from "../oauth/context.js";
+import type { OauthError } from "../oauth/errors.js";
 import type { Reporter } from "../telemetry/reporter.js";
 import { ConsoleError } from "./errors.js";
 
@@ -25,8 +26,8 @@ export interface ConsoleContext extends Issuer {
   readonly runtime: ConsoleRuntime;
   readonly caller: Identity;
   readonly managementScopes: readonly ManagementScope[];
-  /** Puts a change in the audit. */
-  audit(action: string, object: string): void;
+  /** Puts a change in the audit, or why it was not made. */
+  audit(action: string, object: string, failure?: OauthError): void;
 }
 
 export function createContext(
@@ -49,7 +50,10 @@ export function createContext(
     runtime,
     caller,
     managementScopes: managementScopes(issuer.snapshot.config, caller),
-    audit: (action, object) => runtime.reporter.tokenEvent({ ...who, result: "ok", action, object }),
+    audit(action, object, failure) {
+      const outcome = failure ? { result: failure.code, cause: failure.detail ?? failure.message } : { result: "ok" };
+      runtime.reporter.tokenEvent({ ...who, ...outcome, action, object });
+    },
   };
 }
 

@@ -1,5 +1,13 @@
 import { canonicalResource } from "../base/canonical-resource.js";
-import { CONSOLE_PAGES, discoveryPaths, issuerPath, type OauthEndpoint, oauthPaths } from "../config/public-paths.js";
+import {
+  accountCallbackPath,
+  CONSOLE_PAGES,
+  clientDocumentPath,
+  discoveryPaths,
+  issuerPath,
+  type OauthEndpoint,
+  oauthPaths,
+} from "../config/public-paths.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
@@ -25,6 +33,8 @@ export interface PublicRoute {
   readonly name: OauthEndpoint | "resource-metadata" | "console" | "openapi";
   /** The route whose discovery it is. Absent: the origin. */
   readonly about?: McpRoute | undefined;
+  /** The server whose callback or client document it is. */
+  readonly accountServer?: string;
   readonly forwardCredential: boolean;
 }
 
@@ -40,7 +50,8 @@ const API_PATH = /^\/api(\/(?!\.|%2e)([\w.~@:+-]|%(?!2f|5c|[01])[\da-f]{2})+){1,
 const AUTHENTICATING: readonly string[] = ["token", "revoke", "introspect", "userinfo"];
 
 /** Whether the endpoint acts for a user whom a login proxy names. */
-export const takesLogin = ({ name }: PublicRoute): boolean => name === "authorize" || name === "console";
+export const takesLogin = ({ name }: PublicRoute): boolean =>
+  name === "authorize" || name === "console" || name === "account-callback";
 
 export const serverOf = (route: Route | undefined): string | undefined =>
   route?.kind === "public" ? undefined : route?.server;
@@ -121,20 +132,31 @@ function consoleRoutes(oauthAs: OauthAsConfig): PublicRoute[] {
   return [...pages, publicRoute("/api/openapi.json", "openapi")];
 }
 
+function accountRoutes({ mcpServers }: Config, oauthAs: OauthAsConfig): PublicRoute[] {
+  const servers = Object.keys(mcpServers).filter((name) => mcpServers[name]?.auth?.type === "user_oauth");
+  return servers.flatMap((accountServer) =>
+    ["", issuerPath(oauthAs)].flatMap((base) => [
+      { ...publicRoute(base + accountCallbackPath(accountServer), "account-callback"), accountServer },
+      { ...publicRoute(base + clientDocumentPath(accountServer), "client-document"), accountServer },
+    ]),
+  );
+}
+
 function apiRoute({ console, serverAuth }: Config): McpRoute[] {
   return console.enabled
     ? [{ kind: "api", id: "api", path: "/api", forwardCredential: false, ...addresses(serverAuth.publicUrl, "/api") }]
     : [];
 }
 
-function publicRoutes({ serverAuth: { oauthAs }, console }: Config, described: readonly McpRoute[]): PublicRoute[] {
+function publicRoutes(config: Config, described: readonly McpRoute[]): PublicRoute[] {
+  const { oauthAs } = config.serverAuth;
   const routes = [undefined, ...described].map((about) =>
     publicRoute(RESOURCE_METADATA_PATH + (about?.path ?? ""), "resource-metadata", about),
   );
   if (!oauthAs) return routes;
   return [
     ...routes,
-    ...(console.enabled ? consoleRoutes(oauthAs) : []),
+    ...(config.console.enabled ? [...consoleRoutes(oauthAs), ...accountRoutes(config, oauthAs)] : []),
     ...[...oauthPaths(oauthAs)].map(([path, name]) => publicRoute(path, name)),
     ...described.flatMap((about) =>
       discoveryPaths(about.path).map((path) => publicRoute(path, "server-metadata", about)),

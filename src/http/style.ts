@@ -27,5 +27,11 @@ button { font: inherit; font-weight: 600; padding: .5rem 1.1rem; border: 1px sol
 button.primary { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
 button:hover { filter: brightness(.95); }
 .choices { display: grid; gap: .6rem; margin-top: 1rem; }
+.offer { display: flex; flex-wrap: wrap; gap: .5rem; align-items: center; justify-content: space-between; padding: .8rem 0;
+  border-bottom: 1px solid var(--line); }
+.offer p { flex-basis: 100%; margin: 0; }
+.offer:has(.token) { align-items: end; }
+.token { display: grid; flex: 1; gap: .2rem; }
+.token input { font: inherit; width: 100%; padding: .5rem .6rem; border: 1px solid var(--line); border-radius: 8px; }
 .actions { display: flex; flex-wrap: wrap; gap: .6rem; justify-content: flex-end; margin-top: 1.25rem; }
 `;

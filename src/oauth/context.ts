@@ -31,6 +31,8 @@ export interface EndpointContext extends Issuer {
   readonly peer: string;
   /** The user whom a trusted proxy named. */
   readonly proxied: Identity | undefined;
+  /** The server whose callback or client document is asked for. */
+  readonly accountServer: string | undefined;
   readonly documents: DocumentCache;
   /** What the endpoint has learned so far, for the operator's record. */
   readonly event: TokenEvent;

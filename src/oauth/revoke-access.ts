@@ -3,6 +3,7 @@ import { CLIENT_SUBJECT_PREFIX } from "../identity/provider.js";
 import { allSubjectsOf } from "../identity/subjects.js";
 import type { Store } from "../store/store.js";
 import { clientKey, subjectKey } from "../store/tables.js";
+import { disconnectAccounts } from "./accounts/disconnect.js";
 import { SESSION_SECONDS } from "./upstream/console-session.js";
 
 /** How many logins and personal tokens were ended. */
@@ -36,7 +37,9 @@ export async function revokeStoredAccess(
   await store.approvals.end({ approver: subject, status: "approved" });
   await store.users.dropLogin({ issuer: config.issuerUrl, subject });
   const tokens = await store.personalTokens.revoke({ subject, issuer: ownerIssuer });
-  return { grants: await store.grants.revoke("subject", subject), tokens };
+  const grants = await store.grants.revoke("subject", subject);
+  await disconnectAccounts({ config, store }, { subject });
+  return { grants, tokens };
 }
 
 /** Ends all that a user was given, under this subject and under any other that they have had. */

@@ -4,9 +4,11 @@ import { allowedRequest } from "../http/app.js";
 import { html } from "../http/html.js";
 import { sendDialog } from "../http/page.js";
 import type { TokenEvent } from "../telemetry/log-fields.js";
+import { clientDocument } from "./accounts/backend-client.js";
 import { DocumentCache } from "./clients/document-cache.js";
 import { type EndpointContext, issuerOf } from "./context.js";
 import { answersPreflight } from "./cors.js";
+import { accountCallback } from "./endpoints/account-callback.js";
 import { authorize } from "./endpoints/authorize.js";
 import { callback } from "./endpoints/callback.js";
 import { introspect } from "./endpoints/introspect.js";
@@ -49,6 +51,8 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
       }),
   },
   callback: { methods: ["GET"], caller: "browser", run: callback },
+  "account-callback": { methods: ["GET"], caller: "browser", run: accountCallback },
+  "client-document": document(({ config, accountServer }) => clientDocument(config, accountServer as string)),
   register: action(register),
   token: action(token),
   revoke: action(revoke),
@@ -90,7 +94,19 @@ export function authorizationServer(record: (event: TokenEvent) => void): Reques
       }
       const params =
         request.method === "POST" ? Params.ofBody(body, request.get("content-type")) : Params.ofQuery(request.url);
-      await endpoint.run({ ...issuer, request, response, body, params, peer, proxied, documents, event });
+      const { accountServer } = route;
+      await endpoint.run({
+        ...issuer,
+        request,
+        response,
+        body,
+        params,
+        peer,
+        proxied,
+        accountServer,
+        documents,
+        event,
+      });
     } catch (fault) {
       const known = fault instanceof OauthError;
       // Most often the store is down. A client must take that for a passing fault, and keep its tokens.

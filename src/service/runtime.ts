@@ -23,6 +23,7 @@ import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { Reporter } from "../telemetry/reporter.js";
 import type { Tracing } from "../telemetry/tracing.js";
+import { AccountUpkeep } from "./account-upkeep.js";
 import { Backends } from "./backends.js";
 import type { Part } from "./options.js";
 
@@ -35,6 +36,7 @@ export class Runtime {
   onFile?: (file: string) => void;
   readonly #source: ConfigSource;
   readonly #backends: Backends;
+  readonly #accounts: AccountUpkeep;
   readonly #log: Logger;
   readonly #metrics: Metrics;
   #services: Services;
@@ -48,6 +50,7 @@ export class Runtime {
   constructor(source: ConfigSource, parts: readonly Part[], log: Logger, metrics: Metrics, tracing?: Tracing) {
     this.#source = source;
     this.#backends = new Backends(parts, log, metrics);
+    this.#accounts = new AccountUpkeep(log);
     this.tracing = tracing;
     this.#log = log;
     this.#metrics = metrics;
@@ -153,6 +156,7 @@ export class Runtime {
     this.#snapshot = snapshot;
     this.#written = written;
     this.#serversVersion = version;
+    if (version !== undefined) this.#accounts.follow(snapshot);
     // An approval under a changed rule is refused in any case. This keeps it from coming back if the change is undone.
     const rules = snapshot.policy.approvals.all.map(({ fingerprint }) => fingerprint);
     if (version !== undefined) await store?.approvals.endUnless(rules).catch(() => undefined);
@@ -187,6 +191,7 @@ export class Runtime {
 
   async close(): Promise<void> {
     await this.#loading;
+    await this.#accounts.stop();
     await Promise.all([
       this.#services.keyRing.follow([]),
       this.#backends.close(),

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { HOUR_MS } from "../base/duration.js";
-import { matching } from "./queries.js";
+import { matching, paged } from "./queries.js";
 import type { Revocation, Revocations } from "./revocations.js";
 import { accountKey, type Database, type Tables } from "./tables.js";
 
@@ -66,6 +66,12 @@ export class Accounts {
 
   async list(filter: { subject?: string; server?: string }): Promise<StoredAccount[]> {
     return (await this.#db.selectFrom("accounts").selectAll().where(matching(filter)).execute()).map(accountOf);
+  }
+
+  async *all(): AsyncIterable<StoredAccount> {
+    const page = (after?: string) =>
+      paged(this.#db.selectFrom("accounts").selectAll(), { after, limit: 200 }).execute();
+    for (let rows = await page(); rows.length > 0; rows = await page(rows.at(-1)?.id)) yield* rows.map(accountOf);
   }
 
   /** It takes the place of any account that the user had at that server. */

@@ -1,6 +1,7 @@
 import { Kysely } from "kysely";
 import { Accounts } from "./accounts.js";
 import { Approvals } from "./approvals.js";
+import { BackendClients } from "./backend-clients.js";
 import { Clients } from "./clients.js";
 import { ConfiguredClients } from "./configured-clients.js";
 import { Consents } from "./consents.js";
@@ -28,6 +29,7 @@ export class Store {
   readonly personalTokens: PersonalTokens;
   readonly approvals: Approvals;
   readonly accounts: Accounts;
+  readonly backendClients: BackendClients;
   readonly servers: Servers;
   readonly oneTime: OneTimeValues;
   readonly spent: OneTimeValues;
@@ -46,6 +48,7 @@ export class Store {
     this.personalTokens = new PersonalTokens(db, this.revocations);
     this.approvals = new Approvals(db);
     this.accounts = new Accounts(db, this.revocations);
+    this.backendClients = new BackendClients(db);
     this.servers = new Servers(db);
     this.oneTime = new OneTimeValues(db, "one_time");
     this.spent = new OneTimeValues(db, "spent");

@@ -34,6 +34,8 @@ export const backendAuth = z
       const unused = type === "user_token" ? [...GRANT_KEYS, ...CLIENT_KEYS] : GRANT_KEYS;
       for (const key of unused) if (auth[key] !== undefined) problem(key, `has no meaning for ${type}`);
       if (auth.clientSecret !== undefined && auth.clientId === undefined) problem("clientSecret", 'needs "clientId"');
+      if (auth.issuer !== undefined && !httpUrl.safeParse(auth.issuer).success)
+        problem("issuer", "must be an http or https URL");
       return;
     }
     require("clientId");

@@ -15,6 +15,7 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
 const TONES: Readonly<Record<string, string>> = {
   allow: "good",
   up: "good",
+  connected: "good",
   approved: "good",
   pending: "mixed",
   rejected: "bad",

@@ -15,7 +15,9 @@ import { accessMatrixPage } from "./access-matrix.js";
 import { approvalPage } from "./approval.js";
 import { approvalsPage } from "./approvals.js";
 import { ASSETS } from "./assets.js";
+import { connectPage } from "./connect.js";
 import { decisionsPage } from "./decisions.js";
+import { myAccountsPage } from "./my-accounts.js";
 import { myAppsPage } from "./my-apps.js";
 import { myTokensPage } from "./my-tokens.js";
 import { myToolsPage } from "./my-tools.js";
@@ -27,6 +29,8 @@ const PAGES: Readonly<Record<ConsolePage, Page>> = {
   "": myToolsPage,
   "/tokens": myTokensPage,
   "/apps": myAppsPage,
+  "/accounts": myAccountsPage,
+  "/connect": connectPage,
   "/approvals": approvalsPage,
   "/approval": approvalPage,
   "/servers": serversPage,
@@ -53,11 +57,11 @@ function layout({ context, form }: View, page: Page, content: Html): Html {
     <main id="content"><h1>${page.title}</h1><p class="quiet">${page.lead}</p>${content}</main></div>`;
 }
 
-function viewOf(context: ConsoleContext, params: Params): View {
+function viewOf(context: ConsoleContext, params: Params, cookies: Cookies): View {
   const proof = context.tokens.keys.seal("console form", context.caller.subject, FORM_SECONDS);
   const form: View["form"] = (action, content, className) =>
     html`<form method="post" class="${className}"><input type="hidden" name="proof" value="${proof}"><input type="hidden" name="do" value="${action}">${content}</form>`;
-  return { context, params, form };
+  return { context, params, cookies, form };
 }
 
 /** Only a page that was shown to this user has the proof, so another site cannot post for them. */
@@ -70,14 +74,14 @@ function checkProof({ context, params }: View): void {
 /** The request's path and query, from `/console` on. */
 const consolePath = ({ url }: Request): string => url.replace(/^[^?]*(?=\/console)/, "");
 
-async function serve(request: Request, response: Response, page: Page, view: View, cookies: Cookies): Promise<void> {
+async function serve(request: Request, response: Response, page: Page, view: View): Promise<void> {
   requireScope(view.context, page.scope);
   let notice: unknown;
   if (request.method === "POST") {
     checkProof(view);
     const action = view.params.require("do");
     if (action === "logout") {
-      await endSession(view.context.store, cookies);
+      await endSession(view.context.store, view.cookies);
       return sendDialog(
         response,
         "Logged out",
@@ -91,10 +95,12 @@ async function serve(request: Request, response: Response, page: Page, view: Vie
       response.status(status);
       return html`<p class="note" role="alert">That did not work: ${message}.</p>`;
     });
+    if (notice instanceof URL) return response.redirect(303, notice.href);
     if (!isHtml(notice)) return response.redirect(303, issuerPath(view.context.config) + consolePath(request));
   }
   const content = html`${isHtml(notice) && notice}${await page.render(view)}`;
-  sendPage(response, `${page.title} · mcp-authz`, layout(view, page, content), ASSETS);
+  const assets = page.leadsElsewhere ? { ...ASSETS, policy: "" } : ASSETS;
+  sendPage(response, `${page.title} · mcp-authz`, layout(view, page, content), assets);
 }
 
 /** The console's pages, for a user whom the login proxy names or who has logged in at a provider. */
@@ -121,9 +127,13 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
         issued: { at: session?.at ?? startedAt },
       };
       const params = request.method === "POST" ? Params.ofBody(body) : Params.ofQuery(request.url);
-      const view = viewOf(createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }), params);
+      const view = viewOf(
+        createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }),
+        params,
+        cookies,
+      );
       const page = PAGES[route.path.replace(/.*\/console|\/$/g, "") as ConsolePage];
-      await serve(request, response, page, view, cookies);
+      await serve(request, response, page, view);
     } catch (fault) {
       const { status, message } = toConsoleError(fault);
       sendDialog(response.status(status), "Not allowed", html`<h1>This page cannot be shown</h1><p>${message}</p>`);

@@ -1,4 +1,5 @@
 import type { ConsolePage } from "../../config/public-paths.js";
+import type { Cookies } from "../../http/cookies.js";
 import type { Html } from "../../http/html.js";
 import type { ManagementScope } from "../../identity/management-scopes.js";
 import type { Params } from "../../oauth/params.js";
@@ -8,6 +9,7 @@ import type { ConsoleContext } from "../context.js";
 export interface View {
   readonly context: ConsoleContext;
   readonly params: Params;
+  readonly cookies: Cookies;
   /** A form that posts back to this page, and is good only for this user. */
   form(action: string, content: Html, className?: string): Html;
 }
@@ -18,9 +20,11 @@ export interface Page {
   readonly scope: ManagementScope;
   /** The page that leads to this one, which is then not in the menu itself. */
   readonly parent?: ConsolePage;
+  /** Whether a form redirects to another site. Chromium would hold that to `form-action`, so the page has none. */
+  readonly leadsElsewhere?: boolean;
   /** Whether the menu has it under this configuration. Absent: always. */
   isListed?(context: ConsoleContext): boolean;
   render(view: View): Html | Promise<Html>;
-  /** What its forms do. What one returns is shown above the page; else the browser is sent back to it. */
+  /** What its forms do. Markup that one returns is shown above the page, and a URL is gone to; else the page is shown anew. */
   readonly actions?: Readonly<Record<string, (view: View) => Promise<unknown>>>;
 }

@@ -18,6 +18,7 @@ const METHODS: Readonly<Record<string, readonly string[]>> = {
   console: ["GET", "HEAD", "POST"],
   login: ["GET"],
   callback: ["GET"],
+  "account-callback": ["GET"],
   register: SUBMIT,
   token: SUBMIT,
   revoke: SUBMIT,

@@ -15,12 +15,17 @@ interface FormToken<T> {
 }
 
 /** The sealed value of a form's hidden `ticket` field. It is good only in the browser that was shown it, and for the user whom the proxy then named. */
-export function createFormToken(context: EndpointContext, form: string, content: unknown): string {
+export function createFormToken(
+  context: EndpointContext,
+  form: string,
+  content: unknown,
+  seconds = INTERACTION_SECONDS,
+): string {
   const cookies = cookiesOf(context);
   const browser = cookies.get("browser") ?? randomSecret();
-  cookies.set("browser", browser, INTERACTION_SECONDS);
+  cookies.set("browser", browser, seconds);
   const formToken: FormToken<unknown> = { content, browser: digest(browser), proxied: context.proxied?.subject };
-  return context.tokens.keys.seal(form, formToken, INTERACTION_SECONDS);
+  return context.tokens.keys.seal(form, formToken, seconds);
 }
 
 export function readFormToken<T>(context: EndpointContext, form: string): T {

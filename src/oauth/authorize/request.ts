@@ -22,6 +22,8 @@ export interface AuthorizationRequest extends ResponseTarget {
   readonly resources: readonly string[];
   /** For the ID token. */
   readonly nonce?: string | undefined;
+  /** `prompt=none`: the client wants no page to be shown. */
+  readonly isSilent?: true | undefined;
 }
 
 function readChallenge({ params }: EndpointContext): string {
@@ -63,6 +65,7 @@ export function readAuthorizationRequest(
     scopes,
     resources: resources.length > 0 ? resources : defaultResources(context),
     nonce: scopes.includes("openid") ? readNonce(context) : undefined,
+    isSilent: params.words("prompt").includes("none") || undefined,
   };
 }
 

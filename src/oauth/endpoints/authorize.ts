@@ -3,16 +3,11 @@ import { LOGIN_HEADER } from "../../identity/login-header.js";
 import { needsConsent, promptForConsent, rememberConsent } from "../authorize/consent.js";
 import { readFormToken } from "../authorize/form-token.js";
 import { type AuthenticatedUser, type ConsentInteraction, refuseIfRevoked } from "../authorize/interaction.js";
-import {
-  type ResponseTarget,
-  readAuthorizationRequest,
-  redirectingErrors,
-  sendAuthorizationResponse,
-} from "../authorize/request.js";
+import { finishAuthorization, handleOffer } from "../authorize/offer.js";
+import { type ResponseTarget, readAuthorizationRequest, redirectingErrors } from "../authorize/request.js";
 import { findClient } from "../clients/find-client.js";
 import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
-import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
 import { verifyRedirect } from "../redirects.js";
 import { handleUpstreamChoice, startLogin } from "../upstream/start-login.js";
@@ -45,7 +40,7 @@ async function continueAuthorization(
   const { request, user, startedAt } = interaction;
   if (!user) return startLogin(context, { request, approved, startedAt });
   if (approved) await rememberConsent(context, request, user.subject);
-  sendAuthorizationResponse(context, request, await issueCode(context, request, user));
+  await finishAuthorization(context, { request, user, startedAt });
 }
 
 function handleConsentForm(context: EndpointContext): Promise<void> {
@@ -70,6 +65,7 @@ export async function authorize(context: EndpointContext): Promise<void> {
     context.response.set(LOGIN_HEADER, describeUserHeader(context));
   const user = proxiedUser(context);
   context.event.subject = user?.subject;
+  if (!params.get("client_id") && params.get("step") === "accounts") return handleOffer(context);
   if (context.request.method === "POST" && !params.get("client_id"))
     return params.get("upstream") ? handleUpstreamChoice(context) : handleConsentForm(context);
 

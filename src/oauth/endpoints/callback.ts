@@ -3,11 +3,11 @@ import { issuerBase } from "../../config/public-paths.js";
 import { needsConsent, promptForConsent, rememberConsent } from "../authorize/consent.js";
 import { cookiesOf, INTERACTION_SECONDS } from "../authorize/form-token.js";
 import { type AuthenticatedUser, refuseIfRevoked } from "../authorize/interaction.js";
-import { redirectingErrors, sendAuthorizationResponse } from "../authorize/request.js";
+import { finishAuthorization } from "../authorize/offer.js";
+import { redirectingErrors } from "../authorize/request.js";
 import { findClient } from "../clients/find-client.js";
 import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
-import { issueCode } from "../grants/authorization-code.js";
 import { emailOf } from "../openid/email.js";
 import { beginSession, returnPath, SESSION_SECONDS } from "../upstream/console-session.js";
 import { sealProviderToken } from "../upstream/provider-token.js";
@@ -79,6 +79,6 @@ export async function callback(context: EndpointContext): Promise<void> {
     // The consent that let the browser through may have been that of the user before this one.
     else if (await needsConsent(context, request, user.subject))
       return promptForConsent(context, await findClient(context, request.clientId), { request, user, startedAt });
-    sendAuthorizationResponse(context, request, await issueCode(context, request, user));
+    await finishAuthorization(context, { request, user, startedAt });
   });
 }

@@ -15,7 +15,7 @@ interface ConsoleSession extends NamedUser {
   readonly at: number;
 }
 
-const CONSOLE_PATH = /^\/console(\/[\w-]*)?(\?[\w%&=+.~*-]{0,500})?$/;
+const CONSOLE_PATH = /^\/console(\/[\w-]*)?(\?[\w%&=+.~*-]{0,1000})?$/;
 
 /** Where a browser with no session logs in, to come back to this path of the console. */
 export function loginUrl(config: OauthAsConfig, returnTo: string): string {

@@ -1,5 +1,6 @@
 // Checks a user again with their provider, where no client's refresh does.
 import type { UserRecord } from "../../store/users.js";
+import { disconnectAccounts } from "../accounts/disconnect.js";
 import type { Issuer } from "../context.js";
 import { type LatestLogin, latestLoginOf, saveLatestLogin, shareWithGrant, withUserLock } from "./latest-login.js";
 import { isOverdue, type RefreshOutcome, type RefusedRefresh, refreshUpstreamLogin } from "./refresh-login.js";
@@ -32,8 +33,10 @@ export async function applyRefreshOutcome(
     await suspendUser(issuer, user);
     await store.users.dropLogin(user);
     if (latest.grant) await store.grants.revoke("id", latest.grant.id);
-    if (isWithdrawn(latest, upstream, outcome))
-      await store.personalTokens.revoke({ issuer: user.issuer, subject: await store.users.subjectsOf(user) });
+    if (!isWithdrawn(latest, upstream, outcome)) return;
+    const subjects = await store.users.subjectsOf(user);
+    await store.personalTokens.revoke({ issuer: user.issuer, subject: subjects });
+    await Promise.all(subjects.map((subject) => disconnectAccounts(issuer, { subject })));
     return;
   }
   const mayBeSpent = !outcome.login && (latest.mayBeSpent || outcome.result === "unavailable");
