@@ -5,7 +5,7 @@ import { lazily } from "./lazily.js";
 export function addRevoke(program: Command): void {
   program
     .command("revoke")
-    .description("end the logins, tokens, consents, sessions and streams of a user or a client")
+    .description("end the logins, tokens, consents, connected accounts, sessions and streams of a user or a client")
     .addOption(new Option("--subject <subject>", "the user, as the audit names them").conflicts("client"))
     .option("--client <id>", "the client, for all of its users")
     .addOption(formatOption())
