@@ -50,7 +50,7 @@ export const connectPage: Page = {
     const server = await linkedServer(view);
     const isConnected = await openAccount(context, placeAt(server, subject));
     return form(
-      "connect",
+      "account",
       html`<input type="hidden" name="for" value="${params.get("for")}">
         <dl>
           <dt>Server</dt><dd><strong>${server.name}</strong> <span class="quiet">${new URL(server.url).host}</span></dd>
@@ -62,5 +62,5 @@ export const connectPage: Page = {
       "card",
     );
   },
-  actions: { connect },
+  actions: { account: connect },
 };
