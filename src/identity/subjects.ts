@@ -2,8 +2,8 @@
 import type { UserSource } from "../config/schema/issuers.js";
 import type { OauthAsConfig } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
-import { PROVIDERS_BACKFILLED } from "../store/tables.js";
-import { type ProviderUser, UNKNOWN_PROVIDER } from "../store/users.js";
+import { PROVIDERS_BACKFILLED, UNKNOWN_PROVIDER } from "../store/tables.js";
+import type { ProviderUser } from "../store/users.js";
 import { CLIENT_SUBJECT_PREFIX } from "./provider.js";
 
 const sourcesOf = ({ upstreams, enterpriseIssuers }: OauthAsConfig): UserSource[] => [

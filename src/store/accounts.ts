@@ -1,8 +1,7 @@
 import { LRUCache } from "lru-cache";
-import { HOUR_MS } from "../base/duration.js";
 import { matching, paged } from "./queries.js";
 import type { Revocation, Revocations } from "./revocations.js";
-import { accountKey, type Database, type Tables } from "./tables.js";
+import { ACCOUNT_CACHE_MS, accountKey, type Database, type Tables } from "./tables.js";
 
 /** Whose account it is, and where. `subject` is one of the built-in server's. */
 export interface AccountPlace {
@@ -16,9 +15,6 @@ export interface StoredAccount extends AccountPlace {
   readonly secret: string;
   readonly connectedAt: number;
 }
-
-/** How long other processes are told of a change. None may keep what it read of an account for longer. */
-export const ACCOUNT_CACHE_MS = HOUR_MS;
 
 const idOf = ({ subject, server }: Pick<AccountPlace, "subject" | "server">): string =>
   JSON.stringify([subject, server]);

@@ -72,6 +72,12 @@ export const PROVIDERS_BACKFILLED = "accounts of format 2";
 /** Of each principal's requests that still hold their arguments. */
 export const MAX_OPEN_APPROVALS = 100;
 
+/** The `provider` of a user who logged in at one of the upstreams before the store recorded which. */
+export const UNKNOWN_PROVIDER = "?";
+
+/** How long other processes are told of a change. None may keep what it read of an account for longer. */
+export const ACCOUNT_CACHE_MS = HOUR_MS;
+
 /** The store cannot be opened or read. The message is for the operator. */
 export class StoreError extends Error {}
 

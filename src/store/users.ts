@@ -1,13 +1,10 @@
 import type { Updateable } from "kysely";
 import { matching } from "./queries.js";
 import type { Revocations } from "./revocations.js";
-import { type Database, ownerKey, PERSONAL_CACHE_MS, type Tables } from "./tables.js";
+import { type Database, ownerKey, PERSONAL_CACHE_MS, type Tables, UNKNOWN_PROVIDER } from "./tables.js";
 
 /** `turned_away`: suspended, since the provider refused the user. `unconfirmed`: it has been out of reach for too long. */
 export type UserStatus = "active" | "turned_away" | "unconfirmed";
-
-/** The `provider` of a user who logged in at one of the upstreams before the store recorded which. */
-export const UNKNOWN_PROVIDER = "?";
 
 export interface Principal {
   readonly issuer: string;

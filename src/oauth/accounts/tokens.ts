@@ -1,4 +1,5 @@
-import { ACCOUNT_CACHE_MS, type AccountPlace } from "../../store/accounts.js";
+import type { AccountPlace } from "../../store/accounts.js";
+import { ACCOUNT_CACHE_MS } from "../../store/tables.js";
 import type { Issuer } from "../context.js";
 import { changeAccount, type OpenAccount, openAccount } from "./held-account.js";
 import { refreshAccount } from "./refresh.js";

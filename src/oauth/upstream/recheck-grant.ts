@@ -2,7 +2,8 @@
 import { deriveKey, seal, unseal } from "../../base/secrets.js";
 import { providerUserOf } from "../../identity/subjects.js";
 import type { Grant, RefreshToken } from "../../store/grants.js";
-import { type ProviderUser, UNKNOWN_PROVIDER, type UserRecord } from "../../store/users.js";
+import { UNKNOWN_PROVIDER } from "../../store/tables.js";
+import type { ProviderUser, UserRecord } from "../../store/users.js";
 import type { EndpointContext } from "../context.js";
 import { OauthError } from "../errors.js";
 import { emailOf } from "../openid/email.js";
