@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
-import { releaseGlobalDispatcher } from "../base/outbound/undici.js";
 import { PRODUCT } from "../base/product.js";
 import { UsageError } from "../base/usage-error.js";
 import { ConfigError } from "../config/problems.js";
@@ -25,7 +24,6 @@ import { addValidate } from "./commands/validate.js";
 import { EXIT_USAGE } from "./exit-codes.js";
 
 holdTickShape();
-releaseGlobalDispatcher();
 
 const program = new Command(PRODUCT.name)
   .description("Authorization for the Model Context Protocol, beside Envoy or on its own")
