@@ -6,8 +6,6 @@ import type { Env } from "../config/source.js";
 import { stricter } from "../policy/classifier/announced.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
-import { tokenIssuer } from "../service/token-issuer.js";
-import { createLogger } from "../telemetry/log.js";
 import { printable } from "./output.js";
 
 export interface Discovery extends ToolCatalog {
@@ -33,6 +31,13 @@ export function askableServers({ mcpServers, routes }: Config): Set<string> {
   return new Set([...Object.keys(mcpServers), ...routed]);
 }
 
+/** Loaded only where a server is asked. */
+async function connectionNeeds() {
+  const { createLogger } = await import("../telemetry/log.js");
+  const { tokenIssuer } = await import("../service/token-issuer.js");
+  return { log: createLogger("silent"), tokenIssuer };
+}
+
 /** A server that sees each user as that user is asked with its saved login. */
 async function askBackends({ mcpServers }: Config, servers: readonly string[], env: Env): Promise<ToolListing[]> {
   const entries = Object.entries(mcpServers)
@@ -40,7 +45,8 @@ async function askBackends({ mcpServers }: Config, servers: readonly string[], e
     .map(([name, entry]) => [name, actsAsUser(entry) ? { ...entry, auth: undefined } : entry] as const);
   if (entries.length === 0) return [];
   const { BackendPool } = await import("../aggregator/backend/pool.js");
-  const pool = new BackendPool(createLogger("silent"), { backendHealth: () => undefined }, env, tokenIssuer);
+  const { log, tokenIssuer } = await connectionNeeds();
+  const pool = new BackendPool(log, { backendHealth: () => undefined }, env, tokenIssuer);
   pool.follow(Object.fromEntries(entries));
   const listings = await Promise.all(
     pool.all().map(async ({ name, shared }): Promise<ToolListing> => {
@@ -60,7 +66,8 @@ async function askUpstreams(config: Config, servers: readonly string[], env: Env
   );
   if (routes.length === 0) return [];
   const { RouteUpstreams } = await import("../aggregator/direct-routes/route-upstreams.js");
-  const upstreams = new RouteUpstreams(createLogger("silent"), env, tokenIssuer);
+  const { log, tokenIssuer } = await connectionNeeds();
+  const upstreams = new RouteUpstreams(log, env, tokenIssuer);
   upstreams.follow({ mcpServers, routes });
   const listings = await Promise.all(
     upstreams.all().map(async (upstream): Promise<ToolListing> => {

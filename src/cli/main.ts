@@ -5,12 +5,7 @@ import { UsageError } from "../base/usage-error.js";
 import { ConfigError } from "../config/problems.js";
 import { holdTickShape } from "../service/tune-v8.js";
 import { StoreError } from "../store/tables.js";
-import { addAclCheck } from "./acl/check.js";
-import { addAclClassify } from "./acl/classify.js";
-import { addAclDiff } from "./acl/diff.js";
-import { addAclReplay } from "./acl/replay.js";
-import { addAclSuggest } from "./acl/suggest.js";
-import { addAclTest } from "./acl/test.js";
+import { addAcl } from "./commands/acl.js";
 import { addDoctor } from "./commands/doctor.js";
 import { addEnvoyConfig } from "./commands/envoy-config.js";
 import { addInit } from "./commands/init.js";
@@ -44,8 +39,7 @@ addRevoke(program);
 addEnvoyConfig(program);
 addDoctor(program);
 addStoreCopy(program);
-const acl = program.command("acl").description("ask the policy");
-for (const add of [addAclCheck, addAclClassify, addAclTest, addAclDiff, addAclReplay, addAclSuggest]) add(acl);
+addAcl(program);
 addToolsLock(program);
 
 // A reader such as `head` may leave before the report ends.

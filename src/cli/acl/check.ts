@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Command } from "commander";
 import { callersOf } from "../../analysis/callers.js";
 import { isAsked } from "../../analysis/known-tools.js";
 import { firstAllowed, tryCallWithKnownTools } from "../../analysis/try-call.js";
@@ -6,12 +6,10 @@ import { ARGUMENT_NAMES_UNKNOWN } from "../../analysis/unknown-arguments.js";
 import type { JsonObject } from "../../base/json.js";
 import { UsageError } from "../../base/usage-error.js";
 import { type Config, serversOf } from "../../config/schema/root.js";
-import { isObject } from "../../jsonrpc/field-reader.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
-import { collect } from "../options.js";
-import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
+import { type Format, printable, printJson, printTable } from "../output.js";
 import { informedPolicy, serversToAsk } from "./policy-with-tools.js";
 
 interface Options {
@@ -31,21 +29,6 @@ interface Options {
   readonly args?: string;
   readonly injectedRoles: boolean;
   readonly format: Format;
-}
-
-function parseObject(text: string): JsonObject {
-  try {
-    const value: unknown = JSON.parse(text);
-    if (isObject(value)) return value;
-  } catch {
-    // Reported below, like any other value that is not an object.
-  }
-  throw new InvalidArgumentError("Expected a JSON object.");
-}
-
-function objectText(text: string): string {
-  parseObject(text);
-  return text;
 }
 
 /** The one target that the options name, or nothing for `--all-tools`. */
@@ -68,7 +51,8 @@ function warnOfUnknownServer(config: Config, server: string): void {
     console.error(printable(`warning: the configuration has no server ${server}; this is what its policy would say`));
 }
 
-async function run(options: Options, config: Config): Promise<void> {
+export async function run(options: Options, command: Command): Promise<void> {
+  const config = configOf(command);
   const single = targetOf(options);
   const asked = serversOf(config).filter((server) => isAsked(config, server));
   const listable = [...new Set([...asked, ...(config.lockedTools?.keys() ?? [])])];
@@ -114,30 +98,4 @@ async function run(options: Options, config: Config): Promise<void> {
   const isUnchecked = rows.some(({ rule }) => rule === ARGUMENT_NAMES_UNKNOWN);
   const mayBeRefused = rows.some(({ decision, approvals }) => decision === "deny" || approvals !== undefined);
   if (isUnchecked || (single ? mayBeRefused : !informed.complete)) process.exitCode = EXIT_FAILED;
-}
-
-export function addAclCheck(acl: Command): void {
-  acl
-    .command("check")
-    .description("decide one call, or every tool, and name the deciding rule")
-    .option("--subject <subject>", "the caller (default: anonymous)")
-    .option("--role <role>", "a role of the caller's credential; repeatable", collect)
-    .option("--no-injected-roles", "leave out oauthAs.injectedRoles, as for a caller who has not logged in there")
-    .option(
-      "--scope <scope>",
-      "a scope of the credential; repeatable. With none, only a static token's are checked",
-      collect,
-    )
-    .option("--client <id>", "the OAuth client, for conditions")
-    .option("--workload <id>", 'the principal of the connection, for conditions; "" for none (default: not known)')
-    .option("--claims <json>", "the token's claims, for conditions", parseObject)
-    .option("--server <name>", "the server; without it, names are server__name")
-    .option("--tool <name>", "a tool")
-    .option("--resource <uri>", "a resource")
-    .option("--prompt <name>", "a prompt")
-    .option("--all-tools", "every tool of the server, or of all servers")
-    .addOption(new Option("--access <class>", "take the tool's class as this").choices(["read", "write"]))
-    .option("--args <json>", "the call's arguments", objectText)
-    .addOption(formatOption())
-    .action((options: Options, command: Command) => run(options, configOf(command)));
 }

@@ -1,4 +1,3 @@
-import type { Command } from "commander";
 import { type Change, type ConfigVersion, mayGain } from "../../analysis/diff/change.js";
 import { diff } from "../../analysis/diff/diff.js";
 import type { OfflineDecision } from "../../analysis/offline-decision.js";
@@ -6,7 +5,7 @@ import { serversOf } from "../../config/schema/root.js";
 import { findSource, folderOf } from "../../config/source.js";
 import { loadConfig } from "../../policy/load-config.js";
 import { EXIT_FAILED } from "../exit-codes.js";
-import { type Format, formatOption, printJson, printTable } from "../output.js";
+import { type Format, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./policy-with-tools.js";
 
 async function sideOf(file: string): Promise<ConfigVersion> {
@@ -40,16 +39,13 @@ function printChanges(changes: readonly Change[]): void {
   if (settings.length > 0) printTable(settings, ["change", "who", "setting", "detail"]);
 }
 
-export function addAclDiff(acl: Command): void {
-  acl
-    .command("diff <old> <new>")
-    .description("show who gains and who loses what between two configurations")
-    .option("--fail-on-gain", "exit with 1 if anyone gains, or may gain, anything")
-    .addOption(formatOption())
-    .action(async (older: string, newer: string, { failOnGain, format }: { failOnGain?: boolean; format: Format }) => {
-      const changes = diff(await sideOf(older), await sideOf(newer));
-      if (failOnGain && changes.some(mayGain)) process.exitCode = EXIT_FAILED;
-      if (format === "json") printJson(changes);
-      else printChanges(changes);
-    });
+export async function run(
+  older: string,
+  newer: string,
+  { failOnGain, format }: { failOnGain?: boolean; format: Format },
+): Promise<void> {
+  const changes = diff(await sideOf(older), await sideOf(newer));
+  if (failOnGain && changes.some(mayGain)) process.exitCode = EXIT_FAILED;
+  if (format === "json") printJson(changes);
+  else printChanges(changes);
 }

@@ -3,7 +3,7 @@ import { Replay } from "../../analysis/replay.js";
 import { serversOf } from "../../config/schema/root.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
-import { type Format, formatOption, printJson, printTable } from "../output.js";
+import { type Format, printJson, printTable } from "../output.js";
 import { informedPolicy } from "./policy-with-tools.js";
 import { type AuditSummary, readAudit } from "./read-audit.js";
 
@@ -23,7 +23,7 @@ function gapsOf({ damaged, unjudged }: AuditSummary, { calls, withoutArgumentNam
   ];
 }
 
-async function run(file: string, { failOnChange, format }: Options, command: Command): Promise<void> {
+export async function run(file: string, { failOnChange, format }: Options, command: Command): Promise<void> {
   const config = configOf(command);
   const replay = new Replay(await informedPolicy(config, serversOf(config)));
   const summary = await readAudit(file, (decision, line) => replay.add(decision, line));
@@ -36,13 +36,4 @@ async function run(file: string, { failOnChange, format }: Options, command: Com
   const rest = unlisted > 0 ? `; ${unlisted} of them are not listed` : "";
   if (calls > 0) console.log(`${changed} of ${calls} calls would be decided differently${rest}`);
   if (gaps.length > 0) console.log(`Not checked: ${gaps.join("; ")}`);
-}
-
-export function addAclReplay(acl: Command): void {
-  acl
-    .command("replay <audit>")
-    .description("show the past calls that this policy would decide differently")
-    .option("--fail-on-change", "exit with 1 if there are any, or if some calls could not be checked")
-    .addOption(formatOption())
-    .action(run);
 }

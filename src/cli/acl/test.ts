@@ -9,7 +9,7 @@ import { rulesOf } from "../../policy/acl-grants.js";
 import { resolveTarget, type Target } from "../../policy/target.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { configOf } from "../load-config.js";
-import { type Format, formatOption, printable, printJson, printTable } from "../output.js";
+import { type Format, printable, printJson, printTable } from "../output.js";
 import { informedPolicy, serversToAsk } from "./policy-with-tools.js";
 import { writtenArguments } from "./written-arguments.js";
 
@@ -48,7 +48,7 @@ const testFile = z.union([
   z.strictObject({ version: z.literal(1).optional(), cases }).transform((file) => file.cases),
 ]);
 
-async function run(file: string, { format }: { format: Format }, command: Command): Promise<void> {
+export async function run(file: string, { format }: { format: Format }, command: Command): Promise<void> {
   const config = configOf(command);
   const all = readDataFile(file, testFile);
   const needed = all.flatMap(({ target, access }) => serversToAsk(config, target, access !== undefined));
@@ -90,12 +90,4 @@ async function run(file: string, { format }: { format: Format }, command: Comman
   if (failures.length > 0) printTable(failures, ["case", "subject", "server", "name", "expected", "decision", "rule"]);
   if (unreached.length > 0) console.log(printable(`No case reaches: ${unreached.join(", ")}`));
   console.log(`${results.length - failures.length} of ${results.length} cases hold`);
-}
-
-export function addAclTest(acl: Command): void {
-  acl
-    .command("test <file>")
-    .description("hold the policy to a file of expected decisions, in JSON or YAML")
-    .addOption(formatOption())
-    .action(run);
 }
