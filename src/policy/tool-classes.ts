@@ -13,10 +13,10 @@ import { toolAclsOf } from "./tool-acl.js";
 /** The tools that the configured servers have announced. A changed tool is a new object. */
 export interface ToolCatalog {
   tool(server: string, name: string): ToolDescription | undefined;
-  /** The tool as a list on a direct route last showed it to a caller. `tool` may give a stricter account. */
-  observed?(server: string, name: string): ToolDescription | undefined;
+  /** The tool as each endpoint of the server last listed it to a caller on a direct route, oldest first. */
+  observed?(server: string, name: string): readonly ToolDescription[];
   /** Takes note of the tools in such a list. */
-  observe?(server: string, tools: readonly ToolDescription[]): void;
+  observe?(server: string, endpoint: string, tools: readonly ToolDescription[]): void;
   /** Whether the upstreams of a server's routes have turned the question away, as opposed to not having answered. */
   cannotBeAsked?(server: string): boolean;
   /** Whether an upstream of the server is there to run calls, and yet has not said what its tools are. */
@@ -92,12 +92,12 @@ export class ToolClasses {
     const differs = (tool: ToolDescription | undefined): boolean =>
       tool !== undefined && toolHash(tool) !== locked.hash;
     if (described) return differs(described);
-    return differs(this.#catalog.tool(server, name)) || differs(this.#catalog.observed?.(server, name));
+    return differs(this.#catalog.tool(server, name)) || (this.#catalog.observed?.(server, name).some(differs) ?? false);
   }
 
   /** The hash of the tool as this process knows it, if it does. One user's session may list it otherwise. */
   hashOf({ server, name }: Target): string | undefined {
-    const tool = this.#catalog.observed?.(server, name) ?? this.#catalog.tool(server, name);
+    const tool = this.#catalog.observed?.(server, name).at(-1) ?? this.#catalog.tool(server, name);
     return tool ? toolHash(tool) : this.#locked(server, name)?.hash;
   }
 

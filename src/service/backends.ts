@@ -8,7 +8,7 @@ import { toolHash } from "../policy/fingerprint.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
-import { ObservedTools } from "./observed-tools.js";
+import { type Baseline, ObservedTools } from "./observed-tools.js";
 import type { Part } from "./options.js";
 import { tokenIssuer } from "./token-issuer.js";
 
@@ -21,7 +21,7 @@ export class Backends implements ToolCatalog {
   readonly #parts: readonly Part[];
   readonly #log: Logger;
   readonly #metrics: Metrics;
-  readonly #observed = new ObservedTools((server, name) => this.#baselineOf(server, name));
+  readonly #observed = new ObservedTools((server, endpoint, name) => this.#baselineOf(server, endpoint, name));
   #upstreams: RouteUpstreams | undefined;
   #config: Config | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -33,15 +33,21 @@ export class Backends implements ToolCatalog {
   }
 
   tool(server: string, name: string): ToolDescription | undefined {
-    return stricter(this.#announced(server, name), this.observed(server, name));
+    const announced = this.#announced(server, name);
+    let strictest = announced;
+    // A list that the server no longer confirms gives no class.
+    for (const { tool, wasAnnounced } of this.#observed.of(server, name)) {
+      if (announced || !wasAnnounced) strictest = stricter(strictest, tool);
+    }
+    return strictest;
   }
 
-  observed(server: string, name: string): ToolDescription | undefined {
-    return this.#observed.get(server, name);
+  observed(server: string, name: string): readonly ToolDescription[] {
+    return this.#observed.of(server, name).map(({ tool }) => tool);
   }
 
-  observe(server: string, tools: readonly ToolDescription[]): void {
-    const news = tools.filter((tool) => this.#observed.add(server, tool));
+  observe(server: string, endpoint: string, tools: readonly ToolDescription[]): void {
+    const news = tools.filter((tool) => this.#observed.add(server, endpoint, tool));
     const lock = this.#config?.lockedTools;
     if (!lock || this.#config?.serverAuth.toolLock?.except.includes(server)) return;
     const drifted = news.filter((tool) => lock.get(server)?.get(tool.name)?.hash !== toolHash(tool));
@@ -51,9 +57,13 @@ export class Backends implements ToolCatalog {
     this.#log.warn({ server, count: drifted.length, tools: names }, "tools differ from the lock, and are quarantined");
   }
 
-  #baselineOf(server: string, name: string): string {
-    const announced = this.#announced(server, name);
-    return `${this.#config?.lockedTools?.get(server)?.get(name)?.hash} ${announced && toolHash(announced)}`;
+  #baselineOf(server: string, endpoint: string, name: string): Baseline {
+    const upstream = this.#upstreams?.of(server).find(({ config }) => config.url === endpoint);
+    const announced = upstream?.tools?.get(name) ?? this.pool?.tool(server, name);
+    return {
+      locked: this.#config?.lockedTools?.get(server)?.get(name)?.hash,
+      announced: announced && toolHash(announced),
+    };
   }
 
   /** The tool as the server has listed it to mcp-authz itself. */
@@ -100,7 +110,7 @@ export class Backends implements ToolCatalog {
   /** Never rejects. */
   async follow(config: Config): Promise<void> {
     this.#config = config;
-    this.#observed.keepOnly(config.routes.map(({ server }) => server));
+    this.#observed.follow(config.routes);
     this.pool?.follow(config.mcpServers);
     this.#upstreams?.follow(config);
     this.#timer ??= setInterval(() => this.#refresh(), REFRESH_INTERVAL_MS).unref();
@@ -109,6 +119,7 @@ export class Backends implements ToolCatalog {
 
   /** A call through this process's aggregator wakes a backend. Calls on a direct route, or to other replicas, do not. */
   #refresh(): void {
+    this.#observed.prune();
     const { routes, serverAuth } = this.#config as Config;
     const isReplicated = serverAuth.assertionSecret !== undefined;
     this.pool?.refresh(

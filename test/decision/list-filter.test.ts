@@ -113,20 +113,27 @@ it.each([
   expect(output).not.toContain("wipe");
 });
 
+it("lets an allowed browser origin read a refusal", async () => {
+  const origin = "http://localhost:3000";
+  const marked = await asReader(LIST, { headers: { origin } });
+  const { headers } = open((name) => marked.header[name]).refusal("it is compressed");
+  expect(headers).toContainEqual(["access-control-allow-origin", origin]);
+});
+
 async function library(file) {
   const authz = await createAuthorizer({ file, logLevel: "silent" });
   afterAll(() => authz.close());
-  const decide = (token, body) =>
+  const decide = (token, body, path = "/db/mcp") =>
     authz.decide({
       method: "POST",
       host: "mcp.example.com",
-      path: "/db/mcp",
+      path,
       peer: "10.0.0.1",
       headers: { "content-type": "application/json", ...bearer(token) },
       body: JSON.stringify(body),
     });
-  const show = async (token, listed) =>
-    (await decide(token, LIST)).listFilter.message(answer(listed)).result.tools.map(({ name }) => name);
+  const show = async (token, listed, path?) =>
+    (await decide(token, LIST, path)).listFilter.message(answer(listed)).result.tools.map(({ name }) => name);
   return { authz, decide, show, reasonOf: async (token, name) => (await decide(token, call(name))).reason };
 }
 
@@ -151,6 +158,15 @@ it("learns from a list the classes that names do not tell", async () => {
   expect(await plain.show("reader-token", [opaque, tool("frob", { readOnlyHint: false }), opaque])).toEqual([]);
 });
 
+it("keeps the stricter class where another endpoint of the server lists the tool as read", async () => {
+  const weather = (readOnlyHint) => [tool("weather", { readOnlyHint })];
+  await plain.show("reader-token", weather(false));
+  expect(await plain.show("reader-token", weather(true), "/db/sse")).toEqual([]);
+  expect(await plain.reasonOf("reader-token", "weather")).toBe("acl_denied");
+  expect(await plain.show("reader-token", weather(true))).toEqual(["weather"]);
+  expect(await plain.reasonOf("reader-token", "weather")).toBe("allowed");
+});
+
 const lockOf = (locked) => ({ version: 1, servers: { db: { peek: { class: "read", hash: toolHash(locked) } } } });
 const lock = writeConfig(lockOf(READ));
 const locked = await library(writeConfig({ ...config, serverAuth: { ...TEAM, toolLock: lock } }));
@@ -160,6 +176,8 @@ it("quarantines a tool that any caller's list shows to have changed, until it ch
   expect(await locked.show("admin-token", [changed, WRITE])).toEqual([]);
   expect(await locked.reasonOf("reader-token", "peek")).toBe("tool_quarantined");
   expect(await locked.authz.metrics()).toContain('mcp_authz_lock_drift_total{server="db"} 2');
+  await locked.show("admin-token", [READ], "/db/sse");
+  expect(await locked.reasonOf("reader-token", "peek")).toBe("tool_quarantined");
   expect(await locked.show("admin-token", [READ])).toEqual(["peek"]);
   expect(await locked.reasonOf("reader-token", "peek")).toBe("allowed");
 

@@ -117,3 +117,7 @@ export const actsAsUser = ({ auth }: ServerConfig): boolean => auth !== undefine
 /** Where a direct route's server is asked for its tools, if anywhere. */
 export const askedUrl = ({ upstream, askUpstream }: RouteConfig): string | undefined =>
   askUpstream ? upstream : undefined;
+
+/** What tells apart the endpoints that share a server name. Routes with one `upstream` lead to the same. */
+export const endpointOf = ({ upstream, host, path }: Pick<RouteConfig, "upstream" | "host" | "path">): string =>
+  upstream ?? `${host ?? ""}${path}`;

@@ -58,11 +58,11 @@ export class ListFilter {
 
   #visible({ key, kind }: ListKind, listed: readonly unknown[]): JsonObject[] {
     const { policy, catalog } = this.#current();
-    const { server, caller, methods } = this.#request;
+    const { server, endpoint, caller, methods } = this.#request;
     const items = listed.filter((item): item is JsonObject => isObject(item) && typeof item[key] === "string");
     const tools = kind === "tool" ? toolsByName(items) : undefined;
     // What a stream replays may be old.
-    if (tools && methods) catalog.observe?.(server, [...tools.values()]);
+    if (tools && methods) catalog.observe?.(server, endpoint, [...tools.values()]);
     if (!policy.mayReach(caller, server)) return [];
     return items.filter((item) => {
       const name = item[key] as string;
@@ -75,10 +75,10 @@ export class ListFilter {
 
   /** What the client gets in place of a response that cannot be filtered. */
   refusal(cause: string): Deny {
-    const { server, requestIds } = this.#request;
+    const { server, requestIds, corsHeaders } = this.#request;
     this.#observer(server, cause);
     const message = `the server's list cannot be filtered: ${cause}`;
-    return denialResponse({ reason: "list_unfilterable", message }, { requestIds });
+    return denialResponse({ reason: "list_unfilterable", message }, { requestIds, headers: corsHeaders });
   }
 }
 

@@ -4,14 +4,19 @@ import type { ListMethod } from "../../jsonrpc/lists.js";
 import type { Caller } from "../../policy/caller.js";
 import type { RequestIds } from "../denial-response.js";
 import { encodeRoles, LIST_FILTER_HEADER, ROLES_HEADER } from "../identity-headers.js";
+import type { Header } from "../types.js";
 
 /** What Check tells the list filter, which may run in another process, about a request that it allowed. */
 export interface ListRequest {
   readonly server: string;
+  /** Which of the server's endpoints answers. */
+  readonly endpoint: string;
   readonly caller: Caller;
   /** The lists that were asked for. Absent on a stream, which may carry any, and from any time. */
   readonly methods?: readonly ListMethod[] | undefined;
   readonly requestIds?: RequestIds | undefined;
+  /** For a refusal, to which Envoy does not add Check's response headers. */
+  readonly corsHeaders?: readonly Header[] | undefined;
 }
 
 interface Sealed {

@@ -1,3 +1,4 @@
+import { endpointOf } from "../../config/schema/servers.js";
 import type { Identity } from "../../identity/provider.js";
 import { isListMethod } from "../../jsonrpc/lists.js";
 import type { DecisionContext } from "../context.js";
@@ -18,7 +19,7 @@ export function listRequestOf(
   context: DecisionContext<Route>,
   identity: Identity | undefined,
 ): ListRequest | undefined {
-  const { route, request, operations, requestIds } = context;
+  const { route, request, operations, requestIds, corsHeaders } = context;
   if (route.kind !== "direct" || !route.filterLists || !identity) return undefined;
   const isStream = request.method === "GET" && carriesResponses(request);
   if (!isStream && !operations.some(({ method }) => isListMethod(method))) return undefined;
@@ -26,8 +27,10 @@ export function listRequestOf(
   const methods = [...new Set(operations.map(({ method }) => method).filter(isListMethod))];
   return {
     server: route.server ?? "",
+    endpoint: endpointOf(route),
     caller: { subject, roles, heldTo, scopes, client, claims, workload },
     methods: isStream ? undefined : methods,
     requestIds,
+    corsHeaders,
   };
 }

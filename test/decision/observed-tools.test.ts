@@ -1,0 +1,52 @@
+import { expect, it, onTestFinished } from "vitest";
+import { toolHash } from "../../src/policy/fingerprint.js";
+import { ToolClasses } from "../../src/policy/tool-classes.js";
+import { Backends } from "../../src/service/backends.js";
+import { createLogger } from "../../src/telemetry/log.js";
+import { Metrics } from "../../src/telemetry/metrics.js";
+import { load } from "../support/config.js";
+import { tool } from "../support/tool-server.js";
+
+const READ = tool("sync", { readOnlyHint: true });
+const WRITE = tool("sync", { readOnlyHint: false });
+
+/** A catalog whose server announces `state.announced`, or is silent. */
+async function catalog(lockedTools?) {
+  const config = { ...load({ routes: [{ path: "/s", server: "s" }] }).config, lockedTools };
+  const backends = new Backends(["check"], createLogger("silent"), new Metrics());
+  onTestFinished(() => backends.close());
+  await backends.follow(config);
+  const state = { announced: undefined };
+  backends.pool = { tool: () => state.announced, follow() {}, discover() {}, close() {} } as never;
+  const show = (listed) => backends.observe("s", "/s", [listed]);
+  return { state, show, backends, config, classes: new ToolClasses(config, backends) };
+}
+
+it("keeps a changed tool in quarantine while the server is silent, and until it announces another", async () => {
+  const lock = new Map([["s", new Map([["sync", { class: "read", hash: toolHash(READ) }]])]]);
+  const { state, show, classes } = await catalog(lock);
+  state.announced = WRITE;
+  show(WRITE);
+  state.announced = undefined;
+  expect(classes.isQuarantined("s", "sync")).toBe(true);
+  state.announced = READ;
+  expect(classes.isQuarantined("s", "sync")).toBe(false);
+});
+
+it("does not go back to a list that the server has since contradicted", async () => {
+  const { state, show, backends, config } = await catalog();
+  show(READ);
+  expect(backends.tool("s", "sync")).toEqual(READ);
+  state.announced = WRITE;
+  await backends.follow(config);
+  state.announced = undefined;
+  expect(backends.tool("s", "sync")).toBeUndefined();
+});
+
+it("takes no class from a list that the server has stopped confirming", async () => {
+  const { state, show, backends } = await catalog();
+  state.announced = READ;
+  show(READ);
+  state.announced = undefined;
+  expect(backends.tool("s", "sync")).toBeUndefined();
+});
