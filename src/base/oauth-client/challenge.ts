@@ -13,8 +13,10 @@ async function challengeOf(url: string, headers: readonly [string, string][]) {
     body: '{"jsonrpc":"2.0","id":1,"method":"ping"}',
   });
   await response.body?.cancel();
-  const { extractWWWAuthenticateParams } = await import("@modelcontextprotocol/client");
-  return extractWWWAuthenticateParams(response);
+  const { extractWWWAuthenticateParams } = await import("@modelcontextprotocol/sdk/client/auth.js");
+  // The SDK reads only a Bearer challenge. A DPoP one has the same parameters (RFC 9728, section 5.1).
+  const challenge = response.headers.get("www-authenticate")?.replace(/^DPoP /i, "Bearer ") ?? "";
+  return extractWWWAuthenticateParams(new Response(null, { headers: { "www-authenticate": challenge } }));
 }
 
 /** What a backend wants of a token, by its answer to a request with none. `send` fetches the addresses that it names. */
