@@ -110,6 +110,7 @@ ${curl(env.READER_TOKEN, "/notes/mcp", { method: "tools/list" })}
 # If you are logged in as someone else: ${standIn.url}/demo/login?user=demo-lead&next=/console/approvals
 ${curl(env.ADMIN_TOKEN, "/notes/mcp", { method: "tools/call", params: { name: "clear_notes", arguments: {} } })}
 
+To guard a server of your own, go on with "npm run setup" in README.md.
 Decisions appear below. Ctrl-C stops everything.`);
 
   const failures = started.map(({ exited, lines }) => exited.then(() => lines.slice(-10).join("\n")));

@@ -46,13 +46,18 @@ async function askBackends({ mcpServers }: Config, servers: readonly string[], e
   if (entries.length === 0) return [];
   const { BackendPool } = await import("../aggregator/backend/pool.js");
   const { log, tokenIssuer } = await connectionNeeds();
+  const { describeFault } = await import("../aggregator/backend/faults.js");
   const pool = new BackendPool(log, { backendHealth: () => undefined }, env, tokenIssuer);
   pool.follow(Object.fromEntries(entries));
   const listings = await Promise.all(
     pool.all().map(async ({ name, shared }): Promise<ToolListing> => {
       const listing = shared?.listings["tools/list"];
       const fault = await listing?.refresh().catch((cause: Error) => cause);
-      return { server: name, tools: listing?.items as Tools | undefined, cause: fault?.message };
+      return {
+        server: name,
+        tools: listing?.items as Tools | undefined,
+        cause: fault ? describeFault(fault) : undefined,
+      };
     }),
   );
   await pool.close();
@@ -91,14 +96,25 @@ function toolsByServer(listings: readonly ToolListing[]): Map<string, Tools> {
   return found;
 }
 
-/** Connects to the named servers once, for their tools. Each that fails is reported on standard error. */
-export async function discoverTools(config: Config, servers: readonly string[], env = process.env): Promise<Discovery> {
+/** Hears of each backend or upstream that did not list its tools. */
+type OnUnheard = (message: string, listing: ToolListing) => void;
+
+const warnOfUnheard: OnUnheard = (message) => console.error(printable(`warning: ${message}`));
+
+/** Connects to the named servers once, for their tools. */
+export async function discoverTools(
+  config: Config,
+  servers: readonly string[],
+  env = process.env,
+  onUnheard = warnOfUnheard,
+): Promise<Discovery> {
   configureOutbound(config.outbound ?? {});
   const listings = (await Promise.all([askBackends(config, servers, env), askUpstreams(config, servers, env)])).flat();
   const found = toolsByServer(listings);
-  for (const { server, cause } of listings.filter(({ tools }) => !tools)) {
+  for (const listing of listings.filter(({ tools }) => !tools)) {
+    const { server, cause } = listing;
     const whose = found.has(server) ? `one endpoint of ${server}` : server;
-    console.error(printable(`warning: the tools of ${whose} are not known: ${cause}`));
+    onUnheard(`the tools of ${whose} are not known: ${cause}`, listing);
   }
   const cannotBeAsked = (server: string): boolean => {
     const own = listings.filter((listing) => listing.server === server);
@@ -113,12 +129,17 @@ export async function discoverTools(config: Config, servers: readonly string[], 
 }
 
 /** What the policy needs to know of these servers' tools: from the lock, else from the servers themselves. */
-export async function learnTools(config: Config, servers: readonly string[], env = process.env): Promise<Discovery> {
+export async function learnTools(
+  config: Config,
+  servers: readonly string[],
+  env = process.env,
+  onUnheard = warnOfUnheard,
+): Promise<Discovery> {
   const locked = new Map(
     [...(config.lockedTools ?? [])].filter(([name]) => servers.includes(name) && isLocked(config, name)),
   );
   const rest = servers.filter((name) => !locked.has(name));
-  const discovery = await discoverTools(config, rest, env);
+  const discovery = await discoverTools(config, rest, env, onUnheard);
   const lockedNames = [...locked].map(([name, tools]) => [name, [...tools.keys()]] as const);
   return { ...discovery, tools: new Map([...lockedNames, ...discovery.tools]) };
 }

@@ -1,11 +1,13 @@
 import { generateKeyPairSync } from "node:crypto";
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Command } from "commander";
+import { isLoopbackHost } from "../base/hosts.js";
 import { PRODUCT } from "../base/product.js";
 import { UsageError } from "../base/usage-error.js";
 import type { PresetName } from "../config/presets.js";
 import { loadConfig } from "../policy/load-config.js";
+import { writing } from "./failure.js";
 import { sourceOf } from "./load-config.js";
 
 const KEY_FILE = "signing-key.pem";
@@ -21,7 +23,13 @@ interface Options {
   readonly allowedDomain?: string[];
 }
 
-function proxyLogin({ trustedCidr = ["127.0.0.1/32"] }: Options): string[] {
+const NO_LOGIN = [
+  '// Nobody can log in yet. Replace this key with "upstreams" (your SSO) or "trustedSourceCidrs" (a login proxy).',
+  '"tokensOnly": true,',
+];
+
+function proxyLogin({ trustedCidr }: Options): string[] {
+  if (!trustedCidr) return NO_LOGIN;
   return [
     "// Your login proxy, and nothing else: these peers can name any user.",
     '// Remove this key if you add "upstreams", or they can go round your provider.',
@@ -65,8 +73,11 @@ function template(options: Options, key: string): string {
   const { issuerUrl, sso } = options;
   const login = sso === undefined ? proxyLogin(options) : ssoLogin(options);
   return `{
-  // Such as "files": { "command": "npx", "args": ["-y", "@modelcontextprotocol/server-filesystem", "/srv"] }
+  // Such as "files": { "command": "npx", "args": ["-y", "@modelcontextprotocol/server-filesystem", "/srv/data"] }
   "mcpServers": {},
+  "console": { "enabled": true, "roles": { "mgmt.admin": ["mcp-admins"] } },
+  // Beside this file, so that the server and the commands share it, whoever runs them.
+  "store": { "url": "sqlite:mcp-authz.db" },
   "serverAuth": {
     "providers": ["oauth_as"],
     "oauthAs": {
@@ -98,15 +109,47 @@ function template(options: Options, key: string): string {
 `;
 }
 
-function nextSteps({ sso, issuerUrl, clientId = DEFAULT_CLIENT_ID, clientSecretEnv }: Options): string {
+function loginSteps({ sso, trustedCidr, issuerUrl, clientId = DEFAULT_CLIENT_ID, clientSecretEnv }: Options): string {
+  if (trustedCidr) return "Put your login proxy in front of /authorize and /console.";
   if (sso === undefined)
-    return "Add your servers to it, put a login proxy in front of /authorize, and run: mcp-authz serve";
+    return "Tokens work at once, also for the API. Connectors and the console's pages need a login: see --sso and --trusted-cidr.";
   const secret = clientSecretEnv
     ? `Put its secret in the environment variable ${clientSecretEnv}.`
     : 'If it has a secret, uncomment "clientSecret" in the file, and set SSO_SECRET.';
   return `At ${sso}, register the client ${clientId} with the redirect ${issuerUrl.replace(/\/+$/, "")}/oauth/callback
-${secret}
-Add your servers to the file, and run: mcp-authz serve`;
+${secret}`;
+}
+
+const shellWord = (text: string): string => (/^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
+function nextCommands({ issuerUrl }: Options, file: string | undefined): string {
+  const { protocol, hostname, port } = new URL(issuerUrl);
+  const isDirect = protocol === "http:" && isLoopbackHost(hostname);
+  const bind = `${hostname === "localhost" ? "127.0.0.1" : hostname}:${port || 80}`;
+  const commands = [
+    "validate",
+    isDirect ? `serve --standalone --bind ${shellWord(bind)}` : "serve",
+    "doctor",
+    "token create --name first --subject me --role mcp-admins",
+  ];
+  const config = file === undefined ? "" : ` --config ${shellWord(file)}`;
+  const lines = commands.map((command) => `  mcp-authz ${command}${config}`);
+  const envoy = isDirect ? [] : [`For the Envoy in front of it: mcp-authz envoy-config${config}`];
+  return ["Add your servers to the file, and run these, the last two while serve runs:", ...lines, ...envoy].join("\n");
+}
+
+function writeFiles(file: string, text: string, keyFile: string, pem: string): void {
+  writing(file, () => {
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    writeFileSync(keyFile, pem, { mode: 0o600, flag: "wx" });
+    try {
+      writeFileSync(file, text, { flag: "wx" });
+    } catch (fault) {
+      // A key that is left behind would stop the next attempt.
+      rmSync(keyFile);
+      throw fault;
+    }
+  });
 }
 
 export function run(given: Options, command: Command): void {
@@ -124,10 +167,9 @@ export function run(given: Options, command: Command): void {
   const pem = privateKey.export({ type: "pkcs8", format: "pem" }).toString();
   const env = clientSecretEnv ? { [clientSecretEnv]: "not needed until it is served" } : {};
   loadConfig({ kind: "inline", name: "The configuration that these options make", text: template(options, pem) }, env);
-  mkdirSync(dirname(source.name), { recursive: true, mode: 0o700 });
-  writeFileSync(keyFile, pem, { mode: 0o600, flag: "wx" });
-  writeFileSync(source.name, template(options, KEY_FILE), { flag: "wx" });
+  writeFiles(source.name, template(options, KEY_FILE), keyFile, pem);
   console.log(`Wrote ${source.name}, and its secret key ${keyFile}.`);
   if (inferred) console.log(`It has the preset "${inferred}", going by the issuer's URL.`);
-  console.log(nextSteps(options));
+  console.log(loginSteps(options));
+  console.log(nextCommands(options, command.optsWithGlobals().config));
 }

@@ -5,7 +5,7 @@ import { tokenHolders } from "../identity/providers/bearer.js";
 import { revokeClientAccess, revokeUserAccess } from "../oauth/revoke-access.js";
 import { configOf } from "./load-config.js";
 import { type Format, printable, printJson } from "./output.js";
-import { withStore } from "./with-store.js";
+import { storeName, withStore } from "./with-store.js";
 
 interface Options {
   readonly subject?: string;
@@ -26,7 +26,11 @@ export async function run({ subject, client, format }: Options, command: Command
   if (format === "json") printJson({ subject, client, grants, tokens });
   else console.log(printable(`Revoked ${name}. Logins ended: ${grants}. Personal tokens ended: ${tokens}.`));
   if (grants + tokens === 0)
-    console.error(printable(`warning: ${name} had no login and no personal token; check the spelling and the store`));
+    console.error(
+      printable(
+        `warning: ${name} had no login and no personal token; check the spelling and the store, ${storeName(config)}`,
+      ),
+    );
   if (tokenHolders(config.serverAuth.bearer).some(([, holder]) => holder.subject === subject))
     console.error(printable(`warning: ${name} still has a static token; remove it from serverAuth.bearer.tokens`));
 }

@@ -3,7 +3,7 @@ import { formatBind, isLocal } from "../base/bind.js";
 import { UsageError } from "../base/usage-error.js";
 import { runsGrpc, runsHttp, type ServeOptions } from "../service/options.js";
 import { tuneCollector } from "../service/tune-v8.js";
-import { sourceOf } from "./load-config.js";
+import { existingSourceOf } from "./load-config.js";
 
 function checkExposure(options: ServeOptions): void {
   const { grpcTlsCert, grpcTlsKey, grpcTlsClientCa } = options;
@@ -23,7 +23,7 @@ export async function run(options: ServeOptions, command: Command): Promise<void
   checkExposure(options);
   tuneCollector();
   const { serve } = await import("../service/serve.js");
-  await serve(sourceOf(command), options);
+  await serve(existingSourceOf(command), options);
   // The audit has had its time, and whoever reads the output may never take the rest.
   process.exit();
 }

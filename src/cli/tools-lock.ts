@@ -12,8 +12,9 @@ import { ToolClasses } from "../policy/tool-classes.js";
 import { warnOfConflicts } from "./acl/classify.js";
 import { askableServers, type Discovery, discoverTools } from "./discover-tools.js";
 import { EXIT_FAILED } from "./exit-codes.js";
+import { writing } from "./failure.js";
 import { configOf, sourceOf } from "./load-config.js";
-import { type Format, printJson, printTable } from "./output.js";
+import { type Format, printable, printJson, printTable } from "./output.js";
 
 interface Options {
   readonly check?: boolean;
@@ -98,13 +99,17 @@ export async function run({ check, server: only, format }: Options, command: Com
     .filter((row) => row.drift !== undefined);
   if (check) warnOfMissingNames(comparisons, path);
   if (!check) {
-    writeFileSync(`${path}.new`, formatToolLock(after));
-    renameSync(`${path}.new`, path);
+    writing(path, () => {
+      writeFileSync(`${path}.new`, formatToolLock(after));
+      renameSync(`${path}.new`, path);
+    });
   }
   if ((check && drift.length > 0) || !discovery.complete || unreachable.length > 0) process.exitCode = EXIT_FAILED;
   if (format === "json") return printJson(drift);
   if (drift.length > 0) printTable(drift, ["drift", "server", "tool", "was", "class"]);
   console.log(check ? `${drift.length} tools differ from ${path}` : `Wrote ${path}`);
+  const unheard = (only ?? servers).filter((name) => !discovery.tools.has(name));
+  if (unheard.length > 0) console.log(printable(`Not ${check ? "checked" : "updated"}: ${unheard.join(", ")}`));
   if (!check && !config.serverAuth.toolLock)
     console.log('It holds nothing back until serverAuth has "toolLock": "tools.lock.json".');
 }

@@ -27,7 +27,7 @@ const isDecomposed = (text: unknown): boolean =>
 const DECOMPOSED = "is not in Unicode form NFC; names are compared exactly, so it may not match what looks the same";
 
 /** Gives the line of an offset. */
-function linesOf(text: string): (offset: number) => number {
+export function linesOf(text: string): (offset: number) => number {
   let ends: number[] | undefined;
   return (offset) => {
     ends ??= Array.from(text.matchAll(/\r\n|\r|\n/g), ({ index }) => index);

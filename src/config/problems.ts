@@ -19,10 +19,13 @@ export const error = (path: Path, message: string): Problem => ({ severity: "err
 export const warning = (path: Path, message: string): Problem => ({ severity: "warning", path, message });
 
 export class ConfigError extends Error {
+  /** The file, or the variable, that has the problems. */
+  readonly source: string;
   readonly problems: readonly LocatedProblem[];
 
   constructor(source: string, problems: readonly LocatedProblem[]) {
     super([`${source} cannot be used:`, ...problems.map((problem) => `  ${formatProblem(problem)}`)].join("\n"));
+    this.source = source;
     this.problems = problems;
   }
 }

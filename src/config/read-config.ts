@@ -8,7 +8,7 @@ import { parseDocument } from "./parse-document.js";
 import { ConfigError, formatPath, type LocatedProblem, type Problem, warning } from "./problems.js";
 import type { ConditionChecker } from "./schema/acl.js";
 import type { Config } from "./schema/root.js";
-import { inlineSigningKeys } from "./signing-keys.js";
+import { inlineSigningKeys, signingKeyFiles } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
 import { type LockedServers, readToolLock } from "./tool-lock.js";
 import { variableProblems } from "./variable-problems.js";
@@ -16,6 +16,8 @@ import { variableProblems } from "./variable-problems.js";
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: readonly LocatedProblem[];
+  /** The files that it was read from and that hold secrets or the policy: its own, and its signing keys. */
+  readonly files: readonly string[];
   /** Gives a problem its line. */
   locate(problem: Problem): LocatedProblem;
 }
@@ -51,6 +53,11 @@ export function readConfig(source: ConfigSource, env: Env, checkCondition: Condi
   };
   const { config: checked, problems } = checkSchema(servers.value, checkCondition);
   const config = checked && { ...checked, ...finishServers(checked.mcpServers, servers.entries) };
+  const oauthAs = config?.serverAuth.oauthAs;
+  const files = [
+    ...(source.kind === "file" ? [source.name] : []),
+    ...(oauthAs ? signingKeyFiles(oauthAs, context.folder) : []),
+  ];
   const lockedTools = config && readFiles(config, context.folder, problems);
   const located = [
     ...document.problems,
@@ -62,5 +69,5 @@ export function readConfig(source: ConfigSource, env: Env, checkCondition: Condi
   ].map(locate);
   if (!config || located.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, located);
   const mcpServers = Object.fromEntries(Object.entries(config.mcpServers).filter(([, server]) => !server.cli));
-  return { config: { ...config, mcpServers, lockedTools }, warnings: located, locate };
+  return { config: { ...config, mcpServers, lockedTools }, warnings: located, files, locate };
 }

@@ -25,13 +25,19 @@ export function findSource(file: string | undefined, env: Env): ConfigSource {
   return { kind: "file", name: resolve(env.MCP_CONFIG_PATH || join(configFolder(env), "servers.json")) };
 }
 
+const READ_FAILURES: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file",
+  EISDIR: "it is a folder, not a file",
+  EACCES: "it cannot be read: permission denied",
+};
+
 export function readSource(source: ConfigSource): string {
   if (source.kind === "inline") return source.text.replace(/^\uFEFF/, "");
   try {
     return decode(readFileSync(source.name));
   } catch (cause) {
     const { code, message } = cause as NodeJS.ErrnoException;
-    const text = code === "ENOENT" ? "there is no such file" : message;
+    const text = READ_FAILURES[code ?? ""] ?? message;
     throw new ConfigError(source.name, [{ severity: "error", path: "", message: text }]);
   }
 }

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { z } from "zod";
+import { formatPath } from "./problems.js";
 import { readJsonState } from "./state-file.js";
 
 const lockedTool = z.object({
@@ -20,7 +21,7 @@ export type LockedServers = ReadonlyMap<string, ReadonlyMap<string, LockedTool>>
 /** Nothing if there is no such file. Throws a `ConfigError` if it is damaged. */
 export function readToolLock(file: string): LockedServers | undefined {
   if (!existsSync(file)) return undefined;
-  const { servers } = readJsonState({ kind: "file", name: file }, lockFile);
+  const { servers } = readJsonState({ kind: "file", name: file }, lockFile, formatPath);
   return new Map(Object.entries(servers).map(([server, tools]) => [server, new Map(Object.entries(tools))]));
 }
 

@@ -1,6 +1,6 @@
 import type { Config } from "../config/schema/root.js";
 import { importProxyState } from "../store/import-proxy-state.js";
-import { storeLocation } from "../store/location.js";
+import { describeLocation, storeLocation } from "../store/location.js";
 import { Store } from "../store/store.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";
@@ -13,7 +13,9 @@ export async function openStore(
   metrics: Metrics,
   onServers: (version: number) => Promise<void>,
 ): Promise<Store> {
-  const store = await Store.open(storeLocation(config, process.env));
+  const location = storeLocation(config, process.env);
+  const store = await Store.open(location);
+  log.info({ store: describeLocation(location) }, "store opened");
   try {
     const count = await importProxyState(store.db, process.env);
     if (count > 0) log.info({ count }, "imported clients and refresh tokens from auth_server.json");

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { BackendPool } from "../aggregator/backend/pool.js";
 import { andThen } from "../base/maybe-promise.js";
 import { configureOutbound } from "../base/outbound.js";
+import { exposedFiles } from "../config/exposed-files.js";
 import { ConfigError, formatProblem } from "../config/problems.js";
 import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
@@ -26,6 +27,7 @@ import type { Tracing } from "../telemetry/tracing.js";
 import { AccountUpkeep } from "./account-upkeep.js";
 import { Backends } from "./backends.js";
 import type { Part } from "./options.js";
+import { privateFiles } from "./private-files.js";
 
 /** The configuration in force, and the state that is carried from one to the next. `load` comes before all else. */
 export class Runtime {
@@ -97,7 +99,9 @@ export class Runtime {
   /** Reads the configuration and puts it in force, after any change that is under way. */
   load(): Promise<void> {
     return this.#inTurn(async () => {
-      const { config, warnings } = loadConfig(this.#source, process.env);
+      const loaded = loadConfig(this.#source, process.env);
+      const { config, locate } = loaded;
+      const warnings = [...loaded.warnings, ...exposedFiles(config, privateFiles(loaded, process.env)).map(locate)];
       if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
       if (config.outbound?.ca) this.onFile?.(config.outbound.ca.path);
       for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
@@ -121,6 +125,10 @@ export class Runtime {
         this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics, onServers) };
       }
       await this.#apply(config);
+      if (config.serverAuth.acl || config.serverAuth.shadowAcl) {
+        const { logPolicyWarnings } = await import("./policy-warnings.js");
+        logPolicyWarnings(this.current().config, locate, this.#log);
+      }
     });
   }
 
@@ -182,7 +190,8 @@ export class Runtime {
       this.#log.info("configuration reloaded");
     } catch (fault) {
       problems = fault instanceof ConfigError ? fault.problems.map(formatProblem) : [(fault as Error).message];
-      this.#log.error({ problems }, "reload failed; the last good configuration stays in force");
+      const file = fault instanceof ConfigError ? fault.source : undefined;
+      this.#log.error({ file, problems }, "reload failed; the last good configuration stays in force");
     }
     this.#metrics.reloads.inc({ result: problems.length > 0 ? "failure" : "success" });
     this.#metrics.reloadOk.set(Number(problems.length === 0));

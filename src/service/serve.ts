@@ -43,11 +43,13 @@ function checkParts(options: ServeOptions, { serverAuth }: Config): void {
   }
 }
 
-async function bound<L extends Listener>(bind: Bind, starting: Promise<L>): Promise<L> {
+async function bound<L extends Listener>(flag: string, bind: Bind, starting: Promise<L>): Promise<L> {
   try {
     return await starting;
   } catch (fault) {
-    throw new UsageError(`cannot listen on ${formatBind(bind)}: ${(fault as Error).message}`);
+    throw new UsageError(
+      `cannot listen on ${formatBind(bind)}: ${(fault as Error).message}; ${flag} sets this address`,
+    );
   }
 }
 
@@ -69,6 +71,7 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
   process.on("SIGHUP", () => runtime.reload());
   try {
     const admin = await bound(
+      "--admin-bind",
       options.adminBind,
       listen(
         options.adminBind,
@@ -78,9 +81,9 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
     await runtime.prepare();
     if (runsHttp(options)) {
       const { startHttpService } = await import("./http-service.js");
-      listeners.http = await bound(options.bind, startHttpService(options, runtime, log));
+      listeners.http = await bound("--bind", options.bind, startHttpService(options, runtime, log));
     }
-    if (runsGrpc(options)) listeners.grpc = await bound(options.grpcBind, startGrpc(options, runtime));
+    if (runsGrpc(options)) listeners.grpc = await bound("--grpc-bind", options.grpcBind, startGrpc(options, runtime));
     ready = true;
     log.info({ grpc: listeners.grpc?.address, http: listeners.http?.address, admin: admin.address }, "ready");
     log.info({ signal: await signal }, "draining");

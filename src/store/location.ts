@@ -16,3 +16,10 @@ export function storeLocation({ store }: Config, env: Env): StoreLocation {
   if (store.url !== undefined) return parseLocation(store.url);
   return { file: env.MCP_AUTH_SERVER_CONFIG?.trim() ? undefined : defaultFile(env) };
 }
+
+/** For people, and so without a password. */
+export function describeLocation(location: StoreLocation): string {
+  if ("file" in location) return location.file ?? "memory";
+  const url = URL.parse(location.postgres);
+  return url ? `PostgreSQL at ${url.host}${url.pathname}` : "PostgreSQL";
+}

@@ -32,7 +32,7 @@ it("the commands of docs/least-privilege.md run, and say what the page says", ()
     [
       /"support".*"list_directory",\s+"read_text_file".*"writers".*"write_file"/s,
       /new +files +write_file +write/,
-      /^\S+ is valid\n$/,
+      /^not checked: the start of files .*\n\S+ is valid as far as it was checked\n$/,
       /^loss +anyone +files +tool +move_file/m,
       /^5 of 5 cases hold\n$/,
       /allow +conditional +user-2 +files +write_file.*1 of 4 calls/s,

@@ -119,7 +119,9 @@ it("init writes a configuration that works, with its secret in a file of its own
     2,
     false,
   ]);
-  expect((await run(["init", "--config", file, "--issuer-url", `http://${address}`])).code).toBe(0);
+  expect(
+    (await run(["init", "--config", file, "--issuer-url", `http://${address}`, "--trusted-cidr", "127.0.0.1/32"])).code,
+  ).toBe(0);
   const text = readFileSync(file, "utf8");
   expect([text.includes("PRIVATE"), statSync(join(dirname(file), "signing-key.pem")).mode & 0o777]).toEqual([
     false,

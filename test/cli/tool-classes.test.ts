@@ -45,7 +45,7 @@ describe("on direct routes", async () => {
     ];
     const file = writeConfig({ routes: [routes[1], ...more], serverAuth: TEAM });
     const { problems } = JSON.parse((await run(["validate", "--format", "json", "--config", file])).stdout);
-    expect(problems.filter(({ path }) => /^routes|\.acl\./.test(path))).toMatchObject(
+    expect(problems.filter(({ path }) => /^routes\[\d+\]$|\.acl\./.test(path))).toMatchObject(
       [/names alone for guarded, .* wants a credential/, /for bare, .* no "upstream"/, /down could not be checked/].map(
         (pattern) => ({ path: "serverAuth.acl.roles.reader[0]", message: expect.stringMatching(pattern) }),
       ),

@@ -21,7 +21,7 @@ const env = Object.fromEntries(
 
 it("has a servers.json that validates with no warning", async () => {
   const args = ["validate", "--offline", "--format", "json", "--config", join(ROOT, "deploy/compose/servers.json")];
-  expect(JSON.parse((await run(args, env)).stdout)).toEqual({ valid: true, problems: [] });
+  expect(JSON.parse((await run(args, env)).stdout)).toMatchObject({ valid: true, problems: [] });
 });
 
 it("points the store at the compose file's own databases, and publishes neither", () => {

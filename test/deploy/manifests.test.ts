@@ -26,7 +26,7 @@ describe.each(Object.entries(LAYOUTS))("%s", (_name, layout) => {
 
   it("has a servers.json that validates with no warning, from where the image looks for it", async () => {
     const args = ["validate", "--offline", "--format", "json", "--config", mounted(layout)];
-    expect(JSON.parse((await run(args, secretsOf(layout))).stdout)).toEqual({ valid: true, problems: [] });
+    expect(JSON.parse((await run(args, secretsOf(layout))).stdout)).toMatchObject({ valid: true, problems: [] });
     const volume = pod.spec.volumes.find(({ configMap }) => configMap?.name === one(layout, "ConfigMap").metadata.name);
     const { mountPath } = container.volumeMounts.find(({ name }) => name === volume.name);
     expect(read("Dockerfile")).toContain(`MCP_CONFIG_PATH=${mountPath}/servers.json`);

@@ -18,7 +18,7 @@ export function conflictsOf(classes: ToolClasses, known: KnownTools): { server: 
   );
 }
 
-function placeOf({ mcpServers, routes }: Config, server: string): Path {
+export function placeOf({ mcpServers, routes }: Config, server: string): Path {
   if (Object.hasOwn(mcpServers, server)) return ["mcpServers", server];
   return ["routes", routes.findIndex((route) => route.server === server)];
 }

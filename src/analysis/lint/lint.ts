@@ -36,16 +36,27 @@ function coversGrant(wide: GrantConfig, narrow: GrantConfig): boolean {
   );
 }
 
+interface LintContext {
+  readonly servers: readonly string[];
+  readonly known: KnownTools;
+  readonly findsShadowed: boolean;
+}
+
+function caseHint(glob: string, names: readonly string[]): string {
+  const matches = compileGlob(glob.toLowerCase());
+  const meant = names.find((name) => matches(name.toLowerCase()));
+  return meant === undefined ? "" : `; case counts, so write ${JSON.stringify(meant)}`;
+}
+
 function* lintRules(
   { rules = [] }: AclConfig,
   at: Path,
-  servers: readonly string[],
-  known: KnownTools,
+  { servers, known, findsShadowed }: LintContext,
 ): Iterable<Problem> {
   const names = [...known].flatMap(([server, tools]) => tools.map((tool) => fullName(server, tool)));
   for (const [index, rule] of rules.entries()) {
     const path = [...at, "rules", index];
-    const earlier = rules.slice(0, index).findIndex((other) => coversRule(other, rule));
+    const earlier = findsShadowed ? rules.slice(0, index).findIndex((other) => coversRule(other, rule)) : -1;
     if (rule.tools.length === 0) yield warning(path, 'can never match: "tools" is empty');
     else if (earlier !== -1) yield warning(path, `is shadowed by rules[${earlier}], which matches first`);
     for (const glob of rule.tools) {
@@ -54,22 +65,24 @@ function* lintRules(
       if (tool === undefined && !glob.includes("*"))
         yield warning(path, `${JSON.stringify(glob)} can never match: a full name is server__tool`);
       else if (tool === undefined || server.includes("*") || servers.length === 0) continue;
-      else if (concerned.length === 0) yield warning(path, `no server is named ${JSON.stringify(server)}`);
+      else if (concerned.length === 0)
+        yield warning(path, `no server is named ${JSON.stringify(server)}${caseHint(server, servers)}`);
       else if (known.has(server) && !names.some(compileGlob(glob)))
         yield warning(path, `no tool matches ${JSON.stringify(glob)}`);
     }
   }
 }
 
-function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known: KnownTools): Iterable<Problem> {
+function* lintGrants(acl: AclConfig, at: Path, { servers, known, findsShadowed }: LintContext): Iterable<Problem> {
   for (const { grant, path: inner, siblings } of grantsOf(acl)) {
     const path = [...at, ...inner];
     const { server, access, tools, resources, prompts, deny } = grant;
     if (server.length === 0) yield warning(path, 'can never match: "server" is empty');
     for (const glob of servers.length > 0 ? server : []) {
-      if (!servers.some(compileGlob(glob))) yield warning(path, `no server matches ${JSON.stringify(glob)}`);
+      if (!servers.some(compileGlob(glob)))
+        yield warning(path, `no server matches ${JSON.stringify(glob)}${caseHint(glob, servers)}`);
     }
-    const concerned = servers.filter(compileGlobs(server));
+    const concerned = known.size > 0 ? servers.filter(compileGlobs(server)) : [];
     if (concerned.length > 0 && concerned.every((name) => known.has(name))) {
       const names = concerned.flatMap((name) => known.get(name) ?? []);
       for (const glob of tools)
@@ -83,7 +96,8 @@ function* lintGrants(acl: AclConfig, at: Path, servers: readonly string[], known
         `names only tools, so it also ${deny ? "denies" : "opens"} every resource and prompt; add "resources": [""], "prompts": [""] for none`,
       );
     }
-    const denying = deny ? -1 : siblings.findIndex((other) => other.deny && coversGrant(other, grant));
+    const denying =
+      deny || !findsShadowed ? -1 : siblings.findIndex((other) => other.deny && coversGrant(other, grant));
     if (denying !== -1) yield warning(path, `is shadowed by the deny at [${denying}], which covers all that it does`);
   }
 }
@@ -128,11 +142,15 @@ function* lintToolFilters(config: Config, known: KnownTools): Iterable<Problem> 
 }
 
 /** What in a valid policy is likely a mistake. */
-export function lint(config: Config, known: KnownTools): Problem[] {
+export function lint(config: Config, known: KnownTools, { findsShadowed = true } = {}): Problem[] {
   const servers = [...serversOf(config), ...disabledNames(config)];
   const problems = (["acl", "shadowAcl"] as const).flatMap((key) => {
     const acl = config.serverAuth[key];
-    return acl ? [lintRules, lintGrants].flatMap((check) => [...check(acl, ["serverAuth", key], servers, known)]) : [];
+    return acl
+      ? [lintRules, lintGrants].flatMap((check) => [
+          ...check(acl, ["serverAuth", key], { servers, known, findsShadowed }),
+        ])
+      : [];
   });
   return [
     ...lintRoleNames(config),

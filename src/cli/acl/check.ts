@@ -64,6 +64,11 @@ export async function run(options: Options, command: Command): Promise<void> {
   const everyServer = options.server === undefined ? listable : [options.server];
   const needed = single ? serversToAsk(config, single, options.access !== undefined) : everyServer;
   if (single) warnOfUnknownServer(config, single.server);
+  const unlistable = serversOf(config).filter((server) => !listable.includes(server));
+  if (!single && options.server === undefined && unlistable.length > 0) {
+    const gap = `the tools of ${unlistable.join(", ")} cannot be listed: give the route an "upstream" to ask, or name one with --tool`;
+    console.error(printable(`warning: ${gap}`));
+  }
   const informed = await informedPolicy(config, needed);
   const { subject = "anonymous", role: roles, scope: scopes, client, claims, workload, injectedRoles } = options;
   const callers = callersOf(config.serverAuth, { subject, roles, scopes, client, claims, workload, injectedRoles });
@@ -94,6 +99,7 @@ export async function run(options: Options, command: Command): Promise<void> {
   });
 
   if (options.format === "json") printJson(single ? rows[0] : rows);
+  else if (rows.length === 0) console.log("No tool is known, so nothing was checked.");
   else printTable(rows, ["decision", "server", "name", "class", "rule", "reasons"]);
   const isUnchecked = rows.some(({ rule }) => rule === ARGUMENT_NAMES_UNKNOWN);
   const mayBeRefused = rows.some(({ decision, approvals }) => decision === "deny" || approvals !== undefined);

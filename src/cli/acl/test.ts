@@ -90,4 +90,5 @@ export async function run(file: string, { format }: { format: Format }, command:
   if (failures.length > 0) printTable(failures, ["case", "subject", "server", "name", "expected", "decision", "rule"]);
   if (unreached.length > 0) console.log(printable(`No case reaches: ${unreached.join(", ")}`));
   console.log(`${results.length - failures.length} of ${results.length} cases hold`);
+  if (lacksClasses) console.log("Not checked: some cases are about a server whose tools are not known");
 }

@@ -19,7 +19,7 @@ export function addDoctor(program: Command): void {
   program
     .command("doctor")
     .description("examine a live deployment as a client with no credential would")
-    .argument("<url>", "an MCP endpoint; with no path, /mcp", parseUrl)
+    .argument("[url]", "an MCP endpoint; with no path, /mcp (default: that of the configuration)", parseUrl)
     .option("--user-header <name>", "also try to forge this user header; repeatable", parseHeader)
     .addOption(formatOption())
     .action(lazily(() => import("../doctor/doctor.js")));

@@ -18,9 +18,13 @@ function collectDomain(text: string, earlier: string[] = []): string[] {
 export function addInit(program: Command): void {
   program
     .command("init")
-    .description("write a configuration for OAuth connectors, and a fresh signing key beside it")
+    .description("write a configuration with OAuth and the console, and a fresh signing key beside it")
     .option("--issuer-url <url>", "the address that clients use", "http://127.0.0.1:10000")
-    .option("--trusted-cidr <cidr>", "where the login proxy connects from; repeatable (default: 127.0.0.1/32)", collect)
+    .option(
+      "--trusted-cidr <cidr>",
+      "where the login proxy connects from; repeatable (default: no proxy is trusted)",
+      collect,
+    )
     .addOption(
       new Option("--sso <issuer>", "log users in at this OpenID provider, with no login proxy").conflicts(
         "trustedCidr",

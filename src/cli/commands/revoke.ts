@@ -9,6 +9,5 @@ export function addRevoke(program: Command): void {
     .addOption(new Option("--subject <subject>", "the user, as the audit names them").conflicts("client"))
     .option("--client <id>", "the client, for all of its users")
     .addOption(formatOption())
-    .addHelpText("after", "\nExample:\n  mcp-authz revoke --subject ana")
     .action(lazily(() => import("../revoke.js")));
 }

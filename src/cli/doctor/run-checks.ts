@@ -31,7 +31,8 @@ export async function runChecks(url: string, userHeaders: readonly string[]): Pr
   try {
     for await (const result of results(url, userHeaders)) found.push(result);
   } catch (fault) {
-    const fix = "Check the address and that Envoy runs. For a private certificate authority, set NODE_EXTRA_CA_CERTS.";
+    const fix =
+      "Check the address and that Envoy or serve --standalone listens there. For a private certificate authority, set NODE_EXTRA_CA_CERTS.";
     found.push(fail((fault as Error).message, fix));
   }
   return CHECKS.map((check, index) => ({ check, ...(found[index] ?? skip("needs the checks above")) }));

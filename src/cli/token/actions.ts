@@ -12,7 +12,7 @@ import { type Store, SYNC_INTERVAL_MS } from "../../store/store.js";
 import { createLogger } from "../../telemetry/log.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { type Format, printable, printJson, printTable } from "../output.js";
-import { withStore } from "../with-store.js";
+import { storeName, withStore } from "../with-store.js";
 
 const NO_LIMIT = 2 ** 31 - 1;
 
@@ -50,6 +50,15 @@ async function checkOwner(store: Store, oauthAs: OauthAsConfig, subject: string,
     );
 }
 
+function warnOfUselessToken({ serverAuth: { providers, acl }, console: { roles } }: Config, given: string[]): void {
+  if (!providers.includes("oauth_as"))
+    console.error('warning: the token is refused until "oauth_as" is in serverAuth.providers');
+  if (!acl?.roles) return;
+  const defined = [...Object.keys(acl.roles), ...Object.values(roles).flat()];
+  for (const role of given.filter((each) => !defined.includes(each)))
+    console.error(printable(`warning: the role ${JSON.stringify(role)} is not defined in the ACL`));
+}
+
 export async function create(config: Config, options: TokenOptions): Promise<void> {
   const {
     name,
@@ -76,9 +85,12 @@ export async function create(config: Config, options: TokenOptions): Promise<voi
     const withAdded = await withStoredServers(config, store, keys, createLogger("silent"));
     return createPersonalToken(withAdded, keys, store, terms);
   });
-  if (options.format === "json") return printJson({ ...describeToken(record), token });
-  console.error(printable(`Created ${record.id} for ${subject}. The token is not shown again.`));
-  console.log(token);
+  warnOfUselessToken(config, role);
+  console.error(
+    printable(`Created ${record.id} for ${subject} in ${storeName(config)}. The token is not shown again.`),
+  );
+  if (options.format === "json") printJson({ ...describeToken(record), token });
+  else console.log(token);
 }
 
 export async function list(config: Config, { subject, format }: TokenOptions): Promise<void> {
@@ -94,5 +106,5 @@ export async function revoke(config: Config, id: string, { format }: TokenOption
   if (revoked) await delay(3 * SYNC_INTERVAL_MS);
   else process.exitCode = EXIT_FAILED;
   if (format === "json") printJson({ id, revoked });
-  else console.log(printable(revoked ? `Revoked ${id}.` : `There is no token ${id}.`));
+  else console.log(printable(revoked ? `Revoked ${id}.` : `There is no token ${id} in ${storeName(config)}.`));
 }

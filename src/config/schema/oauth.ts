@@ -88,6 +88,12 @@ export const oauthAs = z
       .default([])
       .describe("Private keys: PEM, a JWK, or the name of a file with either. The first signs; all verify"),
     trustedSourceCidrs: z.array(cidr).default([]).describe("Peers whose user header `/authorize` believes"),
+    tokensOnly: z
+      .boolean()
+      .default(false)
+      .describe(
+        "Run with neither `upstreams` nor `trustedSourceCidrs`: nobody can log in, and `token create` makes tokens",
+      ),
     trustedUserHeader: headerName.default("x-forwarded-user").describe("Header that names the user"),
     trustedGroupsHeader: headerName.default("x-forwarded-groups").describe("Header with the user's groups"),
     trustedEmailHeader: headerName
@@ -133,8 +139,10 @@ export const oauthAs = z
     if (config.jwtSecret === undefined && config.signingKeys.length === 0) {
       refuse('must be at least 32 bytes, unless "signingKeys" is set', "jwtSecret");
     }
-    if (config.trustedSourceCidrs.length === 0 && config.upstreams.length === 0)
-      refuse("must list at least one CIDR", "trustedSourceCidrs");
+    const hasLogin = config.trustedSourceCidrs.length > 0 || config.upstreams.length > 0;
+    if (!hasLogin && !config.tokensOnly) refuse("must list at least one CIDR", "trustedSourceCidrs");
+    if (hasLogin && config.tokensOnly)
+      refuse('must be removed, now that "upstreams" or "trustedSourceCidrs" lets users log in', "tokensOnly");
     if (config.redirectUriAllowlist.length === 0 && config.clients.length === 0) {
       refuse("must list at least one URI", "redirectUriAllowlist");
     }

@@ -23,6 +23,8 @@ export function proxiedUser(
   if (isTrusted && proxied)
     return { subject: proxied.subject, roles: proxied.roles, email: emailOf(proxied.claims ?? {}) };
   if (config.upstreams.length > 0) return undefined;
+  if (config.tokensOnly)
+    throw new OauthError("access_denied", "no login is set up here: oauthAs needs upstreams, or a login proxy");
   if (isTrusted)
     throw new OauthError(
       "login_required",

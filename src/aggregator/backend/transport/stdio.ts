@@ -1,5 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import type { Readable } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
 import { getDefaultEnvironment } from "@modelcontextprotocol/sdk/client/stdio.js";
@@ -9,6 +10,7 @@ import { stringifyExact } from "../../../jsonrpc/exact-numbers.js";
 import type { Logger } from "../../../telemetry/log.js";
 import type { Message } from "../../protocol/rpc.js";
 import { BackendFault, MAX_MESSAGE_SIZE } from "../faults.js";
+import { LastWords } from "./last-words.js";
 import { parseBackendMessages, type Transport } from "./transport.js";
 
 const MAX_LOG_CHARS = 8192;
@@ -17,8 +19,17 @@ const EXIT_GRACE_MS = 1000;
 /** How much of each end of an oversize line is searched for its id. */
 const END_CHARS = 200;
 
-const ended = (how: string): Error =>
-  new BackendFault(`the process ended (${how})`, `did not answer: its process ended (${how})`);
+function ended(how: string, lastWords: LastWords): Error {
+  const said = lastWords.text && `; it last wrote: ${lastWords.text}`;
+  return new BackendFault(`the process ended (${how})${said}`, `did not answer: its process ended (${how})`);
+}
+
+/** The system reports a missing folder as if the program were missing. */
+function notStarted({ code, message }: NodeJS.ErrnoException, cwd: string | undefined): Error {
+  const missing = cwd && !existsSync(cwd) ? `its "cwd", ${cwd}, does not exist` : "there is no such program";
+  const cause = code === "ENOENT" ? `${missing} (${message})` : message;
+  return new BackendFault(cause, "did not answer: its program cannot be started");
+}
 
 /**
  * Calls `onLine` for each line. One longer than `limit` is cut there, so that a child cannot exhaust memory, and its
@@ -38,6 +49,9 @@ function readLines(stream: Readable, limit: number, onLine: (line: string, end?:
       else line += part;
       if (end === undefined && line.length > limit) end = line.slice(-END_CHARS);
     }
+  });
+  stream.on("end", () => {
+    if (line.trim() !== "") onLine(line, end);
   });
 }
 
@@ -73,12 +87,14 @@ export class StdioTransport implements Transport {
   onclose?: (cause?: Error) => void;
   readonly #config: ServerConfig;
   readonly #log: Logger;
+  readonly #lastWords: LastWords;
   #child: ChildProcessWithoutNullStreams | undefined;
   #ended: Promise<unknown> = Promise.resolve();
 
   constructor(config: ServerConfig, log: Logger) {
     this.#config = config;
     this.#log = log;
+    this.#lastWords = new LastWords(config);
   }
 
   async start(): Promise<void> {
@@ -96,14 +112,14 @@ export class StdioTransport implements Transport {
       cancelKill?.();
       this.#child = undefined;
     });
-    child.on("close", (code, signal) => this.onclose?.(ended(signal ?? `exit code ${code}`)));
+    child.on("close", (code, signal) => this.onclose?.(ended(signal ?? `exit code ${code}`, this.#lastWords)));
     child.stdin.on("error", (fault) => this.#log.debug({ err: fault }, "backend closed its input"));
     readLines(child.stdout, MAX_MESSAGE_SIZE, (line, end) => this.#receive(line, end));
     readLines(child.stderr, MAX_LOG_CHARS, (line) =>
-      this.#log.info({ stderr: line.slice(0, MAX_LOG_CHARS) }, "backend output"),
+      this.#log.info({ stderr: this.#lastWords.add(line).slice(0, MAX_LOG_CHARS) }, "backend output"),
     );
     await once(child, "spawn").catch((fault) => {
-      throw new BackendFault(fault.message, "did not answer: its program cannot be started");
+      throw notStarted(fault, cwd);
     });
   }
 
@@ -120,7 +136,7 @@ export class StdioTransport implements Transport {
   }
 
   async send(message: Message): Promise<void> {
-    if (!this.#child) throw ended("before this request");
+    if (!this.#child) throw ended("before this request", this.#lastWords);
     this.#child.stdin.write(`${stringifyExact(message)}\n`);
   }
 

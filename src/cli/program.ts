@@ -1,0 +1,40 @@
+import { Command } from "commander";
+import { PRODUCT } from "../base/product.js";
+import { addAcl } from "./commands/acl.js";
+import { addDoctor } from "./commands/doctor.js";
+import { addEnvoyConfig } from "./commands/envoy-config.js";
+import { addExamples } from "./commands/examples.js";
+import { addInit } from "./commands/init.js";
+import { addLogin } from "./commands/login.js";
+import { addRevoke } from "./commands/revoke.js";
+import { addServe } from "./commands/serve.js";
+import { addStoreCopy } from "./commands/store-copy.js";
+import { addToken } from "./commands/token.js";
+import { addToolsLock } from "./commands/tools-lock.js";
+import { addValidate } from "./commands/validate.js";
+
+export function createProgram(): Command {
+  const program = new Command(PRODUCT.name)
+    .description("Authorization for the Model Context Protocol, beside Envoy or on its own")
+    .version(PRODUCT.version)
+    .option(
+      "--config <file>",
+      "the configuration (default: MCP_SERVERS_CONFIG, MCP_CONFIG_PATH, ~/.config/mcp/servers.json)",
+    )
+    .configureHelp({ showGlobalOptions: true })
+    .exitOverride();
+
+  addInit(program);
+  addServe(program);
+  addValidate(program);
+  addLogin(program);
+  addToken(program);
+  addRevoke(program);
+  addEnvoyConfig(program);
+  addDoctor(program);
+  addStoreCopy(program);
+  addAcl(program);
+  addToolsLock(program);
+  addExamples(program);
+  return program;
+}
