@@ -1,21 +1,21 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { setTimeout as delay } from "node:timers/promises";
-import type { Request, RequestHandler } from "express";
 import { denialResponse } from "../decision/denial-response.js";
 import { APPROVALS_HEADER, DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
 import type { Snapshot } from "../decision/snapshot.js";
-import { allowedRequest } from "../http/app.js";
 import { sendDenial } from "../http/guard.js";
 import type { RemoteAddress } from "../identity/forwarded-for.js";
-import { bearerToken } from "../identity/provider.js";
+import { bearerToken, principalOf } from "../identity/provider.js";
 import { parseVerbatim } from "../jsonrpc/exact-numbers.js";
 import type { AuditedRequest } from "../telemetry/audit/lines.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Reporter } from "../telemetry/reporter.js";
+import { Access, type Admitted } from "./access.js";
 import type { BackendSession } from "./backend/backend-session.js";
 import type { BackendPool } from "./backend/pool.js";
 import { SHUTTING_DOWN } from "./client/end-errors.js";
-import type { HttpExchange } from "./client/http-exchange.js";
+import { type HttpExchange, headerOf } from "./client/http-exchange.js";
 import { serveLegacy } from "./client/legacy.js";
 import { isModern, serveModern } from "./client/modern.js";
 import { ResponseWriter } from "./client/response-writer.js";
@@ -28,6 +28,7 @@ import { SuspendedCalls } from "./methods/suspended-calls.js";
 import { Tasks } from "./methods/tasks.js";
 import { CHANGING_LISTS, type ChangingList } from "./protocol/mcp.js";
 import { type Message, respond } from "./protocol/rpc.js";
+import { ResultBudget } from "./result-budget.js";
 import type { AggregatorState } from "./state.js";
 
 const SWEEP_INTERVAL_MS = 1000;
@@ -35,15 +36,15 @@ const DRAIN_INTERVAL_MS = 100;
 /** Nothing acknowledges a cancellation, so it is given this long to reach its backend. */
 const CANCELLATION_MS = 300;
 
-function serve(exchange: HttpExchange): Promise<Denial | undefined> {
+function serveInEra(exchange: HttpExchange): Promise<Denial | undefined> {
   if (isSse(exchange)) return serveSse(exchange);
   return isModern(exchange) ? serveModern(exchange) : serveLegacy(exchange);
 }
 
-function auditedOf(request: Request, source: RemoteAddress): AuditedRequest {
+function auditedOf(request: IncomingMessage, source: RemoteAddress): AuditedRequest {
   const headers = new Map<string, string>();
   for (const name of ["x-request-id", "mcp-session-id"]) {
-    const value = request.get(name);
+    const value = headerOf(request, name);
     if (value) headers.set(name, value);
   }
   return { headers, ...source, path: request.url };
@@ -54,6 +55,7 @@ export class Aggregator {
   readonly #state: AggregatorState;
   readonly #sessions: SessionTable;
   readonly #calls = new RunningCalls();
+  readonly #budget = new ResultBudget();
   readonly #log: Logger;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL_MS).unref();
   #announcedUpTo: number;
@@ -68,36 +70,43 @@ export class Aggregator {
     pool.events.taskChanged = (...change) => this.#state.tasks.changed(...change);
   }
 
-  readonly handler: RequestHandler = async (request, response, next) => {
-    const { snapshot, route, caller, peer, body } = allowedRequest(response);
-    if (route.kind !== "aggregator" || !caller) return next();
-    const exchange: HttpExchange = {
-      request,
-      response,
-      writer: new ResponseWriter(response),
-      access: {
-        snapshot,
-        route,
-        caller,
-        peer,
-        audited: auditedOf(request, snapshot.remoteAddressOf(peer, request.get("x-forwarded-for"))),
-        decisionId: request.get(DECISION_HEADER),
-        approvalReceipts: request.get(APPROVALS_HEADER),
-        bodyBytes: body.length,
-        token: bearerToken(request.headers.authorization),
-      },
-      body: request.method === "POST" ? (parseVerbatim(body.toString()) as Message | Message[]) : undefined,
-      state: this.#state,
-      sessions: this.#sessions,
-      calls: this.#calls,
-      respond: (id, work) => respond(id, work, (fault) => this.#log.error({ err: fault }, "request failed")),
+  /** Answers an allowed request on one of the aggregator's routes. */
+  async serve(request: IncomingMessage, response: ServerResponse, admitted: Admitted, body: Buffer): Promise<void> {
+    const { snapshot, caller, peer } = admitted;
+    const share = this.#budget.shareOf(principalOf(caller));
+    const details = {
+      audited: auditedOf(request, snapshot.remoteAddressOf(peer, headerOf(request, "x-forwarded-for"))),
+      decisionId: headerOf(request, DECISION_HEADER),
+      approvalReceipts: headerOf(request, APPROVALS_HEADER),
+      bodyBytes: body.length,
+      token: bearerToken(request.headers.authorization),
+      share,
     };
-    const denial = await serve(exchange);
-    if (denial) sendDenial(response, denialResponse(denial));
-  };
+    const access = new Access(admitted, details, this.#state.current);
+    try {
+      const denial = await serveInEra({
+        request,
+        response,
+        writer: new ResponseWriter(response, share),
+        access,
+        body: request.method === "POST" ? (parseVerbatim(body.toString()) as Message | Message[]) : undefined,
+        state: this.#state,
+        sessions: this.#sessions,
+        calls: this.#calls,
+        respond: this.#respond,
+      });
+      if (denial) sendDenial(response, denialResponse(denial));
+    } finally {
+      access.endRequest();
+    }
+  }
+
+  readonly #respond: HttpExchange["respond"] = (id, work) =>
+    respond(id, work, (fault) => this.#log.error({ err: fault }, "request failed"));
 
   #sweep(): void {
     this.#sessions.sweep();
+    this.#budget.sweep();
     this.#calls.endWithdrawn(this.#state.current());
     this.#announceAccountChanges();
   }

@@ -1,24 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import type { McpRoute } from "../decision/routes.js";
-import type { Snapshot } from "../decision/snapshot.js";
-import type { Identity } from "../identity/provider.js";
-import type { AuditedRequest } from "../telemetry/audit/lines.js";
-
-/** Who is asking, where, and under which configuration. */
-export interface Access {
-  readonly snapshot: Snapshot;
-  readonly route: McpRoute;
-  readonly caller: Identity;
-  readonly peer: string;
-  /** What the audit records of the request, and the id of Check's decision on it. */
-  readonly audited: AuditedRequest;
-  readonly decisionId: string | undefined;
-  /** Of the approvals that Check used for it. */
-  readonly approvalReceipts?: string | undefined;
-  readonly bodyBytes: number;
-  /** The caller's token, which Check leaves in place only where a backend's `auth` exchanges it. */
-  readonly token?: string | undefined;
-}
+import type { Access } from "./access.js";
 
 /** A client, as a backend's connection sees it. The backend's notifications and requests are passed to it. */
 export interface ClientPeer {

@@ -1,6 +1,7 @@
 import type { Agent } from "node:http";
 import type * as Undici from "undici";
 import { childVariables } from "./outbound/child-variables.js";
+import { Exchange, type ExchangeResponse } from "./outbound/exchange.js";
 import { bareHost } from "./outbound/no-proxy.js";
 import { NodeAgent } from "./outbound/node-agent.js";
 import { type ClientTls, Pools } from "./outbound/pools.js";
@@ -48,6 +49,25 @@ export function configureOutbound(settings: OutboundSettings, env: Environment =
 export async function outboundRequest(url: string | URL, options: OutboundOptions = {}): Promise<OutboundResponse> {
   // undici heeds a signal only once it has a connection, which a proxy or a firewall can put off.
   return untilAborted(undici().request(url, { ...options, dispatcher: pools().dispatcher }), options.signal);
+}
+
+export interface ExchangeRequest {
+  readonly method: string;
+  readonly headers: Record<string, string>;
+  readonly body?: string | undefined;
+  readonly signal: AbortSignal;
+}
+
+/** As `outboundRequest`, at less cost. The caller reads the body, or destroys it. */
+export function outboundExchange(
+  url: URL,
+  { method, headers, body, signal }: ExchangeRequest,
+): Promise<ExchangeResponse> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const request = { origin: url.origin, path: url.pathname + url.search, method, headers, body };
+    pools().dispatcher.dispatch(request, new Exchange(signal, resolve, reject));
+  });
 }
 
 /** Whether requests for this URL go through a proxy that the operator trusts to look up its host. */

@@ -118,7 +118,9 @@ export function parseDocument(
     return type === "number" ? text.slice(offset, offset + length) : undefined;
   }
 
-  return { value: read(root, []), problems, templates, literalAt, lineOf: (path) => lineAt(nodeAt(path).offset) };
+  // A string that was cut from the text keeps all of that in memory, and sessions keep some strings past many reloads.
+  const value = structuredClone(read(root, []));
+  return { value, problems, templates, literalAt, lineOf: (path) => lineAt(nodeAt(path).offset) };
 }
 
 const MAX_DEPTH = 100;

@@ -9,11 +9,20 @@ import { holdersByTokenId } from "../identity/providers/bearer.js";
 import { compileWorkloadRoles } from "../identity/providers/workload.js";
 import type { Snapshot } from "./snapshot.js";
 
-/** An identity, with the address from which it was accepted and the configuration under which it was. */
+type ProviderSettings = Pick<ServerAuthConfig, "providers" | "forwarded" | "jwt" | "introspection" | "oauthAs">;
+
+/** All that is kept of the configuration under which an identity was accepted. It may outlast many reloads. */
+export interface Grounds {
+  readonly settings: ProviderSettings;
+  /** The holder of the static token that made a personal token. */
+  readonly maker: unknown;
+}
+
+/** An identity, with the address from which it was accepted and the grounds on which it was. */
 export interface Authenticated {
   readonly caller: Identity;
   readonly peer: string;
-  readonly snapshot: Snapshot;
+  readonly grounds: Grounds;
 }
 
 /** Why an identity is no longer good. */
@@ -39,8 +48,25 @@ function perConfig<T>(compute: (config: ServerAuthConfig) => T): (snapshot: Snap
 
 const staticTokens = perConfig(({ bearer }) => holdersByTokenId(bearer));
 
+const settingsOf = perConfig(
+  ({ providers, forwarded, jwt, introspection, oauthAs }): ProviderSettings => ({
+    providers,
+    forwarded,
+    jwt,
+    introspection,
+    oauthAs,
+  }),
+);
+
+export function groundsOf({ issued }: Identity, snapshot: Snapshot): Grounds {
+  const maker = issued?.madeBy === undefined ? undefined : staticTokens(snapshot).get(issued.madeBy);
+  return { settings: settingsOf(snapshot), maker };
+}
+
+const DEFAULT_FORWARDED = forwarded.parse({});
+
 const forwardedOf = perConfig((config) => {
-  const settings = config.forwarded ?? forwarded.parse({});
+  const settings = config.forwarded ?? DEFAULT_FORWARDED;
   return { ...settings, isTrusted: compileCidrs(settings.trustedSourceCidrs) };
 });
 
@@ -50,8 +76,8 @@ const checkStatic: Check = ({ caller }, current) => {
   return isSameSet(holder.roles, caller.roles) && isSameSet(holder.scopes, caller.scopes) ? undefined : "outdated";
 };
 
-const checkForwarded: Check = ({ peer, snapshot }, current) => {
-  const before = forwardedOf(snapshot);
+const checkForwarded: Check = ({ peer, grounds }, current) => {
+  const before = grounds.settings.forwarded ?? DEFAULT_FORWARDED;
   const now = forwardedOf(current);
   if (!now.isTrusted(peer)) return "withdrawn";
   return before.header === now.header && before.groups_header === now.groups_header ? undefined : "outdated";
@@ -114,48 +140,50 @@ function readsAlike(before: OutsideIssuer, now: OutsideIssuer, caller: Identity)
   );
 }
 
-function checkOutside(entriesOf: (config: ServerAuthConfig) => readonly OutsideIssuer[]): Check {
-  return ({ caller, snapshot }, current) => {
-    const accepting = ({ config }: Snapshot): OutsideIssuer[] =>
-      entriesOf(config.serverAuth).filter(
+function checkOutside(entriesOf: (settings: ProviderSettings) => readonly OutsideIssuer[]): Check {
+  return ({ caller, grounds }, current) => {
+    const accepting = (settings: ProviderSettings): OutsideIssuer[] =>
+      entriesOf(settings).filter(
         ({ issuer, clientIds }) => issuer === caller.issuer && (clientIds?.includes(caller.client ?? "") ?? true),
       );
-    const entries = accepting(current);
+    const entries = accepting(settingsOf(current));
     if (entries.length === 0) return "withdrawn";
-    if (snapshot === current) return undefined;
+    if (grounds.settings === settingsOf(current)) return undefined;
     const isKept = (before: OutsideIssuer): boolean => entries.some((now) => readsAlike(before, now, caller));
-    return accepting(snapshot).every(isKept) ? undefined : "outdated";
+    return accepting(grounds.settings).every(isKept) ? undefined : "outdated";
   };
 }
 
 /** All of the configuration that a personal token's rights rest on. */
-function groundsOf({ issued, subject }: Identity, snapshot: Snapshot): unknown {
-  const { providers, jwt, introspection, oauthAs } = snapshot.config.serverAuth;
+function sourcesOfRights({ issued, subject }: Identity, { settings, maker }: Grounds): unknown {
+  const { providers, jwt, introspection, oauthAs } = settings;
   const sources = [...(oauthAs?.upstreams ?? []), ...(oauthAs?.enterpriseIssuers ?? [])];
   const isInvolved = (id: string): boolean => id === issued?.madeByClient || CLIENT_SUBJECT_PREFIX + id === subject;
   return [
-    staticTokens(snapshot).get(issued?.madeBy ?? ""),
+    maker,
     [providers, jwt?.issuers.map(({ issuer }) => issuer), introspection?.issuer, oauthAs?.injectedRoles],
     sources.map(({ issuer, subjectPrefix }) => [issuer, subjectPrefix]),
     oauthAs?.clients.filter(({ clientId }) => isInvolved(clientId)).map(({ roles, scopes }) => [roles, scopes]),
   ];
 }
 
-const checkOwn: Check = ({ caller, snapshot }, current) => {
+const checkOwn: Check = ({ caller, grounds }, current) => {
   const { tokenId, issued } = caller;
   const tokens = current.ownTokens;
   if (!tokens || tokens.isWithdrawn(caller)) return "withdrawn";
   const { config, keys, store } = tokens;
   if (issued?.madeBy !== undefined && !staticTokens(current).has(issued.madeBy)) return "withdrawn";
-  if (config.issuerUrl !== snapshot.ownTokens?.config.issuerUrl) return "withdrawn";
+  if (config.issuerUrl !== grounds.settings.oauthAs?.issuerUrl) return "withdrawn";
 
   // These end one token, and leave its holder able to get another.
   if (issued?.id !== undefined && store.revocations.revokedAt(issued.id) !== undefined) return "outdated";
   if (issued?.keyId !== undefined && !keys.has(issued.keyId)) return "outdated";
 
   if (tokens.hasOwnerChanged(caller)) return "outdated";
-  const mayDiffer = tokenId !== undefined && snapshot !== current;
-  if (mayDiffer && !isDeepStrictEqual(groundsOf(caller, snapshot), groundsOf(caller, current))) return "outdated";
+  if (tokenId !== undefined && grounds.settings !== settingsOf(current)) {
+    const now = sourcesOfRights(caller, groundsOf(caller, current));
+    if (!isDeepStrictEqual(sourcesOfRights(caller, grounds), now)) return "outdated";
+  }
 
   const isStale = performance.now() - store.revocations.syncedAt > current.config.store.maxStaleSeconds * 1000;
   return isStale ? "unverifiable" : undefined;

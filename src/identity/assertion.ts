@@ -1,4 +1,5 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import type { Identity } from "./provider.js";
 
 export const ASSERTION_HEADER = "x-mcp-assertion";
@@ -17,9 +18,22 @@ export const ASSERTION_LIFETIME_MS = 60_000;
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
 const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
 
+/** A payload that has come with the right signature. */
+interface Verified {
+  readonly sealed: Buffer;
+  readonly claims: Omit<Assertion, "route"> & { readonly aud: string; readonly exp: number };
+}
+
+const MAX_VERIFIED_BYTES = 256 * 1024;
+
 /** Signs and verifies assertions as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
 export class AssertionSigner {
   readonly #key: Buffer | string;
+  /** Check gives a caller's requests the same assertion for a while. */
+  readonly #verified = new LRUCache<string, Verified>({
+    maxSize: MAX_VERIFIED_BYTES,
+    sizeCalculation: ({ sealed }) => sealed.length,
+  });
 
   constructor(key: Buffer | string) {
     this.#key = key;
@@ -39,9 +53,12 @@ export class AssertionSigner {
     const payload = text?.split(".")[1];
     if (text === undefined || payload === undefined) return undefined;
     const given = Buffer.from(text);
-    const expected = Buffer.from(this.#seal(payload));
+    const known = this.#verified.get(payload);
+    const expected = known?.sealed ?? Buffer.from(this.#seal(payload));
     if (given.length !== expected.length || !timingSafeEqual(given, expected)) return undefined;
-    const { aud, exp, peer, caller } = JSON.parse(Buffer.from(payload, "base64url").toString());
+    const claims: Verified["claims"] = known?.claims ?? JSON.parse(Buffer.from(payload, "base64url").toString());
+    if (!known) this.#verified.set(payload, { sealed: expected, claims });
+    const { aud, exp, peer, caller } = claims;
     return aud === route && Date.now() < exp * 1000 ? { route, peer, caller } : undefined;
   }
 }

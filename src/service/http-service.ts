@@ -1,9 +1,8 @@
-import type { RequestHandler } from "express";
 import { Aggregator } from "../aggregator/aggregator.js";
 import type { Listener } from "../base/bind.js";
 import { managementApi } from "../console/api/handler.js";
 import { consolePages } from "../console/pages/handler.js";
-import { allowedRequest, createApp } from "../http/app.js";
+import { createApp, type FirstHandler } from "../http/app.js";
 import { assertionGuard, standaloneGuard } from "../http/guard.js";
 import { listen } from "../http/listen.js";
 import { listFiltering, reverseProxy } from "../http/reverse-proxy.js";
@@ -26,23 +25,21 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
   const oauth = options.only.includes("oauth")
     ? [authorizationServer(reporter.tokenEvent), managementApi(runtime), consolePages(runtime)]
     : [];
-  const traced: RequestHandler | undefined =
-    tracing &&
-    ((request, response, next) => {
-      tracing.served(request, response, allowedRequest(response).route.path);
-      next();
-    });
+  const first: FirstHandler = (request, response, { snapshot, route, caller, peer, body }) => {
+    tracing?.served(request, response, route.path);
+    if (route.kind !== "aggregator" || !caller) return undefined;
+    return aggregator?.serve(request, response, { snapshot, route, caller, peer }, body);
+  };
   const handlers = [
-    traced,
     options.standalone ? listFiltering(runtime.openListFilter) : undefined,
     resourceMetadata,
     ...oauth,
-    aggregator?.handler,
     options.standalone ? reverseProxy(log) : undefined,
   ];
   const guard = options.standalone ? standaloneGuard(current, decide) : assertionGuard(current);
   const app = createApp(
     guard,
+    first,
     handlers.filter((handler) => handler !== undefined),
     log,
   );

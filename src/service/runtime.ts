@@ -69,7 +69,7 @@ export class Runtime {
       counters: new MemoryCounters(),
       processKey: randomBytes(32),
       isCheckAlone: parts.every((part) => part === "check"),
-      learnAsUser: async (request, server) => this.pool?.get(server)?.learnAs(request),
+      learnAsUser: async (request, server) => this.pool?.get(server)?.learnAs(request, this.current),
       hasAuditBacklog: (caller) => this.reporter.hasBacklog(caller),
     };
   }

@@ -1,4 +1,4 @@
-import type { Access } from "../aggregator/client-peer.js";
+import type { Access } from "../aggregator/access.js";
 import type { TokenIssuer } from "../aggregator/credentials/token-issuer.js";
 import { type Issuer, issuerOf } from "../oauth/context.js";
 

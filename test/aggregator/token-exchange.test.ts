@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
+import { Access } from "../../src/aggregator/access.js";
 import { GrantedTokens } from "../../src/aggregator/credentials/granted-tokens.js";
 import { backendAuth } from "../../src/config/schema/backend-auth.js";
 import { PresentedCredentials } from "../../src/identity/provider.js";
@@ -57,7 +58,8 @@ function backendTokenGetter(auth) {
   let access;
   const tokens = new GrantedTokens(backendAuth.parse(auth), backend.url, tokenIssuer, () => access);
   return async (token) => {
-    access = { snapshot: server.runtime.current(), caller: await callerOf(token), token };
+    const { current } = server.runtime;
+    access = new Access({ snapshot: current(), caller: await callerOf(token) }, { token }, current);
     return tokens.get();
   };
 }

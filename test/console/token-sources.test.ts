@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { recheckIdentity } from "../../src/decision/recheck-identity.js";
+import { groundsOf, recheckIdentity } from "../../src/decision/recheck-identity.js";
 import { issueAccessToken } from "../../src/oauth/access-token.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { advance, inProcess } from "../support/in-process.js";
@@ -57,7 +57,7 @@ const REVOKED = "token_revoked";
 async function streamOf(token) {
   const snapshot = server.runtime.current();
   const caller = JSON.parse(JSON.stringify((await snapshot.ownTokens.read(token)).identity));
-  return () => recheckIdentity({ caller, peer: "", snapshot }, server.runtime.current());
+  return () => recheckIdentity({ caller, peer: "", grounds: groundsOf(caller, snapshot) }, server.runtime.current());
 }
 
 /** A token with no login behind it, as an ID-JAG gives. */

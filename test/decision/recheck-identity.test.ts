@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { revokeSubject } from "../../src/console/revocations.js";
-import { recheckIdentity } from "../../src/decision/recheck-identity.js";
+import { groundsOf, recheckIdentity } from "../../src/decision/recheck-identity.js";
 import { compileSnapshot } from "../../src/decision/snapshot.js";
 import { staticTokenId } from "../../src/identity/providers/bearer.js";
 import { issueAccessToken } from "../../src/oauth/access-token.js";
@@ -56,7 +56,7 @@ it.each([
   const accepted = {
     caller: { provider, subject: "ana", roles: [], ...caller },
     peer: "10.1.0.1",
-    snapshot: snapshotOf(),
+    grounds: groundsOf({}, snapshotOf()),
   };
   expect(recheckIdentity(accepted, snapshotOf(change))).toBe(expected);
 });
@@ -71,7 +71,7 @@ describe("a token of the built-in server", async () => {
   async function accept(token) {
     const snapshot = current();
     const caller = JSON.parse(JSON.stringify((await snapshot.ownTokens.read(token)).identity));
-    const lapse = () => recheckIdentity({ caller, peer: "", snapshot }, current());
+    const lapse = () => recheckIdentity({ caller, peer: "", grounds: groundsOf(caller, snapshot) }, current());
     expect(lapse()).toBeUndefined();
     return Object.assign(lapse, { identity: caller });
   }

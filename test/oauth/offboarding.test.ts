@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { recheckIdentity } from "../../src/decision/recheck-identity.js";
+import { groundsOf, recheckIdentity } from "../../src/decision/recheck-identity.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { createPersonalToken } from "../../src/oauth/personal-tokens.js";
 import { grantIdOf } from "../../src/oauth/refresh-token-family.js";
@@ -165,7 +165,8 @@ describe("a personal token", () => {
     const name = hire();
     const { personal, session } = await equip(name);
     const snapshot = server.runtime.current();
-    const stream = { caller: (await snapshot.ownTokens.read(personal)).identity, peer: "", snapshot };
+    const caller = (await snapshot.ownTokens.read(personal)).identity;
+    const stream = { caller, peer: "", grounds: groundsOf(caller, snapshot) };
     corp.users[name] = undefined;
     expect(recheckIdentity(stream, snapshot)).toBeUndefined();
     advance(301);

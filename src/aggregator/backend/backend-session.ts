@@ -2,7 +2,8 @@ import type { JsonObject } from "../../base/json.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { Access, ClientSession } from "../client-peer.js";
+import type { Access } from "../access.js";
+import type { ClientSession } from "../client-peer.js";
 import type { BackendCredential } from "../credentials/credential.js";
 import { NoAccount, NoCredential } from "../credentials/no-credential.js";
 import { CHANGING_LISTS, type ChangingList } from "../protocol/mcp.js";
@@ -199,7 +200,8 @@ export class BackendSession {
     const listing = this.listings[method];
     try {
       const staysStopped = this.#stoppedForIdling && this.backend.config.command && listing.items;
-      return await listing.show(!staysStopped);
+      const isCurrent = listing.isCurrent(this.#reconnector.announcesSince(LISTS[method].capability));
+      return await listing.show(!staysStopped && !isCurrent);
     } catch (fault) {
       throw errorForClient(this.backend.name, fault);
     }

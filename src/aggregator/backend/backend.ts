@@ -2,12 +2,14 @@ import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { isAccountAuth } from "../../config/schema/backend-auth.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
+import type { Snapshot } from "../../decision/snapshot.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
 import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
 import type { Logger } from "../../telemetry/log.js";
-import type { Access, ClientPeer } from "../client-peer.js";
+import { Access, type Admitted } from "../access.js";
+import type { ClientPeer } from "../client-peer.js";
 import { hasAccountChanged, latestChange } from "../credentials/account-tokens.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
 import { NoAccount } from "../credentials/no-credential.js";
@@ -177,17 +179,14 @@ export class Backend implements OwningBackend {
   }
 
   /** Lists the tools with this user's account, for a decision that needs their classes. Never rejects. */
-  async learnAs(request: Pick<Access, "snapshot" | "route" | "caller" | "peer">): Promise<void> {
-    const access = {
-      ...request,
-      audited: { peer: request.peer, headers: new Map() },
-      decisionId: undefined,
-      bodyBytes: 0,
-    };
+  async learnAs(request: Admitted, current: () => Snapshot): Promise<void> {
+    const access = new Access(request, { audited: { peer: request.peer, headers: new Map() }, bodyBytes: 0 }, current);
     try {
       await this.#privateSession({ key: credentialKey(request.caller) }, access).listings["tools/list"].current();
     } catch {
       // The tools stay unknown, and so are taken for no reads.
+    } finally {
+      access.endRequest();
     }
   }
 

@@ -78,6 +78,14 @@ export class TooLarge extends BackendFault {
   }
 }
 
+/** A result was left with its backend for want of room, until its call timed out. */
+export class HeldBack extends BackendFault {
+  constructor() {
+    const clientMessage = "has answered, but too many results were waiting to be read for this one to be taken in time";
+    super(`it ${clientMessage}`, clientMessage);
+  }
+}
+
 /** On its way to the client, it is given the link for that client's user. */
 export class NoAccountError extends RpcError {
   readonly fault: NoAccount;
@@ -93,6 +101,7 @@ const REASONS: Readonly<Record<number, string>> = { 403: "backend_forbidden", 42
 function reasonOf(fault: unknown): string {
   if (fault instanceof NoCredential) return "backend_unauthorized";
   if (fault instanceof TooLarge) return "result_too_large";
+  if (fault instanceof HeldBack) return "results_unread";
   const ofStatus = fault instanceof HttpStatusFault ? REASONS[fault.status] : undefined;
   return ofStatus ?? "upstream_unavailable";
 }

@@ -50,6 +50,8 @@ export class Listing {
   readonly #onChange: (items: Items, mustNotify: boolean) => void;
   #last: keyof typeof MAX_WAIT_MS = "first";
   #fetchedAt = 0;
+  /** When the last good fetch began, by `performance.now()`. */
+  #askedAt = 0;
   #running: { done: Promise<void>; doneOrTimedOut: Promise<void> } | undefined;
   #outdated = false;
   /** Whether a client may hold a list that a change would make wrong. */
@@ -89,7 +91,9 @@ export class Listing {
     this.#last = "failed";
     for (let attempt = 0; attempt === 0 || (this.#outdated && attempt < MAX_FETCHES); attempt++) {
       this.#outdated = false;
+      const askedAt = performance.now();
       const items = await this.#fetch();
+      this.#askedAt = askedAt;
       this.fault = undefined;
       this.#isInUse = true;
       if (isDeepStrictEqual(items, this.items)) continue;
@@ -133,6 +137,11 @@ export class Listing {
     void this.refresh();
     await this.#running?.doneOrTimedOut;
     return this.items ?? new Map();
+  }
+
+  /** Whether the backend need not be asked, given that it has announced each change since that time. */
+  isCurrent(announcesSince: number | undefined): boolean {
+    return announcesSince !== undefined && announcesSince <= this.#askedAt && !this.fault && !this.isStale;
   }
 
   get isStale(): boolean {

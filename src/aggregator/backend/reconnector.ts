@@ -1,6 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { JsonObject } from "../../base/json.js";
 import { NoCredential } from "../credentials/no-credential.js";
+import type { ChangingList } from "../protocol/mcp.js";
 import { RpcError } from "../protocol/rpc.js";
 import { Backoff } from "./backoff.js";
 import { BackendFault, NetworkFault, SessionLost } from "./faults.js";
@@ -48,6 +49,11 @@ export class Reconnector {
 
   get isOpen(): boolean {
     return this.#open !== undefined;
+  }
+
+  /** See `RpcConnection.announcesSince`. */
+  announcesSince(list: ChangingList): number | undefined {
+    return this.#isOutOfReach ? undefined : this.#open?.announcesSince(list);
   }
 
   get #connectEvents(): ConnectEvents {

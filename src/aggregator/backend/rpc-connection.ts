@@ -2,7 +2,7 @@ import { HOUR_MS } from "../../base/duration.js";
 import type { JsonObject } from "../../base/json.js";
 import { rounded } from "../../jsonrpc/exact-numbers.js";
 import type { ClientPeer } from "../client-peer.js";
-import { fieldsOf, META, withMeta } from "../protocol/mcp.js";
+import { type ChangingList, fieldsOf, META, withMeta } from "../protocol/mcp.js";
 import {
   failure,
   METHOD_NOT_FOUND,
@@ -12,9 +12,10 @@ import {
   RpcError,
   respond,
 } from "../protocol/rpc.js";
+import type { Turn } from "../result-budget.js";
 import { Attribution, type BackendCall } from "./attribution.js";
 import { CallTimer } from "./call-timer.js";
-import { BackendFault, TooLarge } from "./faults.js";
+import { BackendFault, HeldBack, TooLarge } from "./faults.js";
 import { isAnswer, type Transport } from "./transport/transport.js";
 
 export interface CallOptions {
@@ -24,8 +25,8 @@ export interface CallOptions {
   /** The client on whose behalf it is sent. */
   readonly client?: ClientPeer | undefined;
   readonly headers?: Readonly<Record<string, string>> | undefined;
-  /** Called when the backend acknowledges a `subscriptions/listen`. */
-  readonly onAcknowledged?: () => void;
+  /** Called when the backend acknowledges a `subscriptions/listen`, with what it has agreed to send. */
+  readonly onAcknowledged?: (notifications: JsonObject) => void;
 }
 
 export interface RpcConnectionEvents {
@@ -78,6 +79,8 @@ export class RpcConnection {
   takesRoots = false;
   /** What the backend said of itself. */
   serverDescription: ServerDescription = { capabilities: {} };
+  /** In the stateless revision: the stream of the lists' changes, while it is open. */
+  listStream: { readonly since: number; readonly notifications: JsonObject } | undefined;
   readonly transport: Transport;
   readonly #events: RpcConnectionEvents;
   readonly #attribution: Attribution;
@@ -104,6 +107,13 @@ export class RpcConnection {
 
   get isOpen(): boolean {
     return this.#state === "open";
+  }
+
+  /** Since when each change of this list would have been announced here. Nothing if one might not be. */
+  announcesSince(list: ChangingList): number | undefined {
+    if (!this.isOpen || fieldsOf(this.serverDescription.capabilities[list]).listChanged !== true) return undefined;
+    if (!this.modern) return this.transport.listeningSince;
+    return this.listStream?.notifications[`${list}ListChanged`] === true ? this.listStream.since : undefined;
   }
 
   request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
@@ -137,8 +147,16 @@ export class RpcConnection {
         settle(cause);
       };
       const onAbort = (): void => abandon(new Error("the client cancelled the request"));
+      const share = client?.access.share;
+      let turn: Turn | undefined;
+      const takeTurn =
+        share &&
+        ((): Turn => {
+          turn = share.takeTurn();
+          return turn;
+        });
       const onTimeout = (cause: Error): void => {
-        if (serverRequests.size === 0) abandon(cause);
+        if (serverRequests.size === 0) abandon(turn?.isWaiting ? new HeldBack() : cause);
       };
       const timer = timeoutMs === undefined ? undefined : new CallTimer(timeoutMs, this.#maxCallMs, onTimeout);
       signal?.addEventListener("abort", onAbort);
@@ -149,7 +167,7 @@ export class RpcConnection {
         fieldsOf(params._meta).progressToken === undefined ? params : withMeta(params, { progressToken: id });
       const onmessage = (message: Message): void => this.#receive(message, pending);
       this.transport
-        .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage })
+        .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage, takeTurn })
         .catch(settle);
     });
   }
@@ -231,7 +249,7 @@ export class RpcConnection {
     } else if (method === "notifications/subscriptions/acknowledged") {
       const subscriptionId = fieldsOf(params._meta)[META.subscription];
       const call = during ?? this.#pending.get(ownId(subscriptionId));
-      call?.options.onAcknowledged?.();
+      call?.options.onAcknowledged?.(fieldsOf(params.notifications));
     } else if (!this.#events.announced(method, params)) {
       const client = during ? during.client : this.#attribution.ofNotification([...this.#pending.values()]);
       client?.notify(method, params);

@@ -28,28 +28,35 @@ interface Subscription {
   connection?: RpcConnection;
 }
 
+interface StreamEvents {
+  /** With what the backend has agreed to send. */
+  opened(notifications: JsonObject, isFirst: boolean): void;
+  closed(): void;
+}
+
 /** Keeps a stream of a modern backend's notifications open. Resolves once the backend has acknowledged it. */
 function openNotificationStream(
   connection: RpcConnection,
   notifications: JsonObject,
   signal: AbortSignal,
-  reopened?: () => void,
+  events?: StreamEvents,
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error("the subscription was not acknowledged")), TIMEOUT_MS).unref();
     const keepOpen = async (): Promise<void> => {
       let waitMs: number = RETRY.subscription.firstMs;
       for (let isFirst = true; connection.isOpen && !signal.aborted; isFirst = false) {
-        const onAcknowledged = (): void => {
+        const onAcknowledged = (agreed: JsonObject): void => {
           waitMs = RETRY.subscription.firstMs;
           if (isFirst) resolve();
-          else reopened?.();
+          events?.opened(agreed, isFirst);
         };
         const params = paramsForRevision(connection, { notifications });
         const outcome = await connection
           .request("subscriptions/listen", params, { signal, onAcknowledged })
           .catch((fault) => fault);
         clearTimeout(timer);
+        events?.closed();
         reject(outcome instanceof Error ? outcome : new Error("the subscription ended at once"));
         if (outcome instanceof RpcError && outcome.body.code === METHOD_NOT_FOUND) return;
         await delay(waitMs, undefined, { ref: false });
@@ -106,10 +113,19 @@ export class Subscriptions {
       (name) => fieldsOf(connection.serverDescription.capabilities[name]).listChanged,
     );
     const filter = Object.fromEntries(announced.map((name) => [`${name}ListChanged`, true]));
+    const events: StreamEvents = {
+      opened(notifications, isFirst) {
+        connection.listStream = { since: performance.now(), notifications };
+        if (!isFirst) missed();
+      },
+      closed() {
+        connection.listStream = undefined;
+      },
+    };
     const lists =
       connection.modern &&
       announced.length > 0 &&
-      openNotificationStream(connection, filter, new AbortController().signal, missed);
+      openNotificationStream(connection, filter, new AbortController().signal, events);
     const resources = [...this.#byUri].map(([uri, subscription]) =>
       this.#subscribeAgain(connection, uri, subscription),
     );

@@ -19,8 +19,11 @@ function findFlaws(method: ListMethod, item: JsonObject): string[] {
 
 /** The fields for which the SDK's client would refuse an item, and with it the whole list that it is in. */
 export function flawsOf(method: ListMethod, item: JsonObject, modern = false): string[] {
-  const found = flaws.get(item) ?? findFlaws(method, item);
-  flaws.set(item, found);
+  let found = flaws.get(item);
+  if (!found) {
+    found = findFlaws(method, item);
+    flaws.set(item, found);
+  }
   // Since 2026-07-28, a tool's output need not be an object.
   return modern ? found.filter((field) => field !== "outputSchema") : found;
 }

@@ -7,6 +7,11 @@ export const SHUTTING_DOWN = failure("the server is shutting down, and has cance
 export const SESSION_ENDED = failure("the session has ended", "unknown_session");
 export const DISPLACED = failure("the session was closed to make room for another", "too_many_sessions");
 
+export const RESULTS_UNREAD = failure(
+  "the request has run, but its result was dropped: too many results are waiting to be read",
+  "results_unread",
+);
+
 export const RECHECK_ERRORS: Readonly<Record<RecheckFailure, RpcError>> = {
   withdrawn: failure("the credential is no longer accepted", "token_revoked"),
   outdated: failure("the credential must be presented again", "invalid_token"),

@@ -8,7 +8,8 @@ import { dispatch } from "../methods/dispatch.js";
 import { reachable } from "../methods/lists.js";
 import { bareParams, LEGACY_VERSIONS, META, withoutMeta } from "../protocol/mcp.js";
 import { idKey, type Message } from "../protocol/rpc.js";
-import type { HttpExchange } from "./http-exchange.js";
+import { answerBatch } from "./batch.js";
+import { type HttpExchange, headerOf } from "./http-exchange.js";
 import { HttpSession } from "./http-session.js";
 import { keptCapabilities } from "./kept-capabilities.js";
 import type { ResponseWriter } from "./response-writer.js";
@@ -63,9 +64,11 @@ export async function receiveAll(
   isInSession = true,
 ): Promise<Message[]> {
   const client = session.peerForRequest(exchange.access, writer, isInSession);
-  const messages = [exchange.body ?? []].flat();
-  const answers = await Promise.all(messages.map((message) => receive(exchange, session, client, message, writer)));
-  return answers.filter((answer) => answer !== undefined);
+  const { body = [], access } = exchange;
+  const answerTo = (message: Message) => receive(exchange, session, client, message, writer);
+  if (Array.isArray(body)) return answerBatch(body, access.share, answerTo);
+  const answer = await answerTo(body);
+  return answer ? [answer] : [];
 }
 
 async function servePost(exchange: HttpExchange, session: HttpSession, isInSession = true): Promise<undefined> {
@@ -97,11 +100,11 @@ export async function serveLegacy(exchange: HttpExchange): Promise<Denial | unde
     const session = new HttpSession(access, exchange.state.current, idSuffix);
     if (!exchange.sessions.add(session)) return TOO_MANY_SESSIONS;
     session.track(writer, access);
-    response.set("mcp-session-id", session.id);
+    response.setHeader("mcp-session-id", session.id);
     return servePost(exchange, session);
   }
-  const id = request.get("mcp-session-id");
-  const version = request.get("mcp-protocol-version");
+  const id = headerOf(request, "mcp-session-id");
+  const version = headerOf(request, "mcp-protocol-version");
   if (!id && !body) return NO_SESSION;
   if (version !== undefined && !LEGACY_VERSIONS.includes(version)) return BAD_VERSION;
   const session = id ? joinSession(exchange, id) : new HttpSession(access, exchange.state.current);

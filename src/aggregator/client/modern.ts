@@ -1,4 +1,4 @@
-import type { Request } from "express";
+import type { IncomingMessage } from "node:http";
 import type { JsonObject } from "../../base/json.js";
 import type { Denial } from "../../decision/reasons.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
@@ -16,7 +16,7 @@ import {
   MISSING_CAPABILITY,
   notification,
 } from "../protocol/rpc.js";
-import type { HttpExchange } from "./http-exchange.js";
+import { type HttpExchange, headerOf } from "./http-exchange.js";
 import { isWanted } from "./http-session.js";
 import { serveSubscriptionsListen } from "./subscriptions-listen.js";
 
@@ -36,13 +36,13 @@ export function isModern({ request, body }: HttpExchange): boolean {
   if (!body || Array.isArray(body)) return false;
   const claimed = metaOf(body)[META.version];
   return (
-    request.get("mcp-protocol-version") === MODERN_VERSION ||
+    headerOf(request, "mcp-protocol-version") === MODERN_VERSION ||
     (claimed !== undefined && !LEGACY_VERSIONS.includes(claimed as string))
   );
 }
 
 /** Check has refused headers that contradict the body. What is left to see is that they are there. */
-function checkEnvelope(request: Request, message: Message): ErrorBody | undefined {
+function checkEnvelope(request: IncomingMessage, message: Message): ErrorBody | undefined {
   const { [META.version]: requested, [META.capabilities]: capabilities } = metaOf(message);
   if (typeof requested !== "string" || !isObject(capabilities)) {
     return { code: INVALID_PARAMS, message: `params._meta needs ${META.version} and ${META.capabilities}` };
@@ -56,7 +56,7 @@ function checkEnvelope(request: Request, message: Message): ErrorBody | undefine
   }
   const isNamed = METHODS.get(message.method ?? "")?.named && !LEGACY_ONLY.includes(message.method);
   const missing = ["MCP-Protocol-Version", "Mcp-Method", ...(isNamed ? ["Mcp-Name"] : [])].find(
-    (name) => !request.get(name),
+    (name) => !headerOf(request, name.toLowerCase()),
   );
   return missing ? { code: HEADER_MISMATCH, message: `the ${missing} header is required` } : undefined;
 }

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../base/json.js";
 import { recheckIdentity } from "../../decision/recheck-identity.js";
 import type { Snapshot } from "../../decision/snapshot.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import { RpcError } from "../protocol/rpc.js";
 import { RECHECK_ERRORS } from "./end-errors.js";
 

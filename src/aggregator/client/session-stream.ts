@@ -3,7 +3,7 @@ import { expiryOf, type RecheckFailure, recheckIdentity } from "../../decision/r
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import type { Message } from "../protocol/rpc.js";
 import type { ResponseWriter } from "./response-writer.js";
 

@@ -1,10 +1,12 @@
+import type { IncomingMessage } from "node:http";
+import { parse } from "node:querystring";
 import { TOO_MANY_SESSIONS, UNKNOWN_SESSION } from "../../decision/checks/ownership.js";
 import type { Denial } from "../../decision/reasons.js";
 import { expiryOf, type RecheckFailure } from "../../decision/recheck-identity.js";
-import { SSE_PATH } from "../../decision/routes.js";
+import { SSE_PATH, withoutQuery } from "../../decision/routes.js";
 import type { Message } from "../protocol/rpc.js";
 import { RECHECK_ERRORS } from "./end-errors.js";
-import type { HttpExchange } from "./http-exchange.js";
+import { type HttpExchange, headerOf } from "./http-exchange.js";
 import { HttpSession } from "./http-session.js";
 import { joinSession, receiveAll } from "./legacy.js";
 import type { ResponseWriter } from "./response-writer.js";
@@ -31,8 +33,12 @@ class SseSession extends HttpSession {
   }
 }
 
+function sessionIdOf({ url = "" }: IncomingMessage): unknown {
+  return parse(url.slice(withoutQuery(url).length + 1)).sessionId;
+}
+
 async function servePost(exchange: HttpExchange): Promise<Denial | undefined> {
-  const session = joinSession(exchange, String(exchange.request.query.sessionId));
+  const session = joinSession(exchange, String(sessionIdOf(exchange.request)));
   if (!(session instanceof HttpSession)) return session;
   if (!(session instanceof SseSession)) return UNKNOWN_SESSION;
   exchange.writer.end();
@@ -42,8 +48,8 @@ async function servePost(exchange: HttpExchange): Promise<Denial | undefined> {
 
 /** Whether the request is of the HTTP+SSE transport. Its path also serves clients that try Streamable HTTP first. */
 export function isSse({ request, access }: HttpExchange): boolean {
-  if (access.route.path !== SSE_PATH || request.get("mcp-session-id")) return false;
-  return request.method === "GET" || (request.method === "POST" && typeof request.query.sessionId === "string");
+  if (access.route.path !== SSE_PATH || headerOf(request, "mcp-session-id")) return false;
+  return request.method === "GET" || (request.method === "POST" && typeof sessionIdOf(request) === "string");
 }
 
 /** The transport of revision 2024-11-05: a GET opens the session, and all answers come on its stream. */

@@ -2,7 +2,7 @@ import { accountPlaceOf } from "../../decision/accounts.js";
 import type { Snapshot } from "../../decision/snapshot.js";
 import type { AccountPlace } from "../../store/accounts.js";
 import { ACCOUNT_CACHE_MS, accountKey } from "../../store/tables.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import { NoAccount } from "./no-credential.js";
 import type { AccountToken, TokenIssuer } from "./token-issuer.js";
 

@@ -54,7 +54,7 @@ export class AuthFile {
   /** Throws a `ConfigError` if it is damaged. */
   read(): AuthContent {
     const stats = this.source.kind === "file" ? statSync(this.source.name, { throwIfNoEntry: false }) : undefined;
-    if (this.source.kind === "file" && !stats) return content.parse({});
+    if (this.source.kind === "file" && !stats) return { version: 1, clients: {}, tokens: {} };
     const stamp = `${stats?.ino} ${stats?.mtimeMs} ${stats?.size}`;
     if (this.#cached?.stamp !== stamp) this.#cached = { stamp, content: readJsonState(this.source, content) };
     return this.#cached.content;

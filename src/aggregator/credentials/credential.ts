@@ -1,6 +1,6 @@
 import { type GrantAuth, isAccountAuth } from "../../config/schema/backend-auth.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import { AccountTokens } from "./account-tokens.js";
 import { GrantedTokens } from "./granted-tokens.js";
 import { NoAccount, NoCredential } from "./no-credential.js";

@@ -3,7 +3,7 @@ import type { GrantAuth } from "../../config/schema/backend-auth.js";
 import { ACCESS_TOKEN_TYPE, JWT_BEARER, TOKEN_EXCHANGE } from "../../config/schema/oauth.js";
 import { sourceRevocationId } from "../../identity/exchanged-tokens.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import type { GrantedToken, TokenIssuer } from "./token-issuer.js";
 
 const DEFAULT_SECONDS = 300;
@@ -19,11 +19,9 @@ async function subjectToken(
   tokenUrl: string,
   access: Access,
 ): Promise<string> {
-  const { caller, snapshot, token } = access;
+  const { caller, grounds, token } = access;
   // Any other token would be a key to this server, in the hands of one that has no use for it.
-  const hasOwnHeader = snapshot.config.serverAuth.jwt?.issuers.some(
-    (each) => each.issuer === caller.issuer && each.header,
-  );
+  const hasOwnHeader = grounds.settings.jwt?.issuers.some((each) => each.issuer === caller.issuer && each.header);
   const isOutside = (caller.provider === "jwt" && !hasOwnHeader) || caller.provider === "introspection";
   if (isOutside && token) return token;
   const providerToken = await issuer.providerToken(access, tokenUrl);

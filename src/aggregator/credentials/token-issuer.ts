@@ -2,7 +2,7 @@ import type { JsonObject } from "../../base/json.js";
 import type { TokenAnswer } from "../../base/token-request.js";
 import type { GrantAuth } from "../../config/schema/backend-auth.js";
 import type { AccountPlace } from "../../store/accounts.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 
 export type GrantedToken = Pick<TokenAnswer, "access_token" | "expires_in">;
 

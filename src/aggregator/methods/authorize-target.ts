@@ -7,8 +7,9 @@ import type { Facts } from "../../decision/types.js";
 import { quote } from "../../jsonrpc/malformed.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
+import type { Access } from "../access.js";
 import type { BackendSession } from "../backend/backend-session.js";
-import type { Access, ClientPeer } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { invalidParams, RpcError } from "../protocol/rpc.js";
 import type { AggregatorState } from "../state.js";
 

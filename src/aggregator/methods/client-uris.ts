@@ -3,7 +3,7 @@ import { isObject } from "../../jsonrpc/field-reader.js";
 import { FLAT_PAGE_KEYS } from "../../jsonrpc/methods.js";
 import { fullName } from "../../policy/target.js";
 import { readWireUri, wireUri } from "../../policy/wire-uri.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import { RpcError } from "../protocol/rpc.js";
 
 /** The resource that a request names: as the client wrote it, and as the backend knows it. */

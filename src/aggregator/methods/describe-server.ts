@@ -1,9 +1,10 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { accountPlaceOf, accountUrlOf, connectUrl } from "../../decision/accounts.js";
+import type { Access } from "../access.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { BackendPool } from "../backend/pool.js";
-import type { Access, ClientPeer } from "../client-peer.js";
+import type { ClientPeer } from "../client-peer.js";
 import { CHANGING_LISTS, fieldsOf, TASKS_EXTENSION } from "../protocol/mcp.js";
 import { reachable, visible } from "./lists.js";
 

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
-import type { Access } from "../client-peer.js";
+import type { Access } from "../access.js";
 import type { ClientUris } from "./client-uris.js";
 
 /** A result with the URIs in it as the client knows them, less the links and resources that it may not have. */

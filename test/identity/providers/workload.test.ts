@@ -6,7 +6,7 @@ import { decideOffline } from "../../../src/analysis/offline-decision.js";
 import { readDecision } from "../../../src/analysis/past-calls.js";
 import { checkNotWorkload } from "../../../src/cli/doctor/workload.js";
 import { compileSpiffeGlob } from "../../../src/config/spiffe-globs.js";
-import { recheckIdentity } from "../../../src/decision/recheck-identity.js";
+import { groundsOf, recheckIdentity } from "../../../src/decision/recheck-identity.js";
 import { decisionLine } from "../../../src/telemetry/audit/lines.js";
 import { errorsOf, load, TEAM } from "../../support/config.js";
 import { decider } from "../../support/decide.js";
@@ -94,7 +94,8 @@ it("refuses a token where workloads are the only callers", async () => {
 });
 
 it("withdraws a workload that is no longer listed, and outdates one with other roles", async () => {
-  const authenticated = { caller: (await ping(AGENT)).facts.identity, peer: "", snapshot: ask.snapshot };
+  const caller = (await ping(AGENT)).facts.identity;
+  const authenticated = { caller, peer: "", grounds: groundsOf(caller, ask.snapshot) };
   const under = (principals) => recheckIdentity(authenticated, decider(config(principals)).snapshot);
   expect([LISTED, { [AGENT]: {} }, {}].map(under)).toEqual([undefined, "outdated", "withdrawn"]);
 });

@@ -1,12 +1,12 @@
-import { pipeline, type Readable } from "node:stream";
-import { createBrotliDecompress, createUnzip } from "node:zlib";
 import type { CookieJar } from "tough-cookie";
 import { lazyRequire } from "../../../base/lazy-require.js";
-import { outboundRequest } from "../../../base/outbound.js";
+import type { ResponseBody } from "../../../base/outbound/exchange.js";
+import { outboundExchange } from "../../../base/outbound.js";
 import { PRODUCT } from "../../../base/product.js";
 import type { BackendCredential } from "../../credentials/credential.js";
 import type { NoCredential } from "../../credentials/no-credential.js";
 import { BackendFault, NetworkFault } from "../faults.js";
+import { decompressed } from "./decompress.js";
 
 const toughCookie = lazyRequire<typeof import("tough-cookie")>("tough-cookie");
 
@@ -22,7 +22,7 @@ export interface HttpResponse {
   readonly status: number;
   /** Where it came from, after redirects. */
   readonly url: URL;
-  readonly body: Readable;
+  readonly body: ResponseBody;
   header(name: string): string | undefined;
 }
 
@@ -34,14 +34,8 @@ const USER_AGENT = `${PRODUCT.name}/${PRODUCT.version}`;
 /** Ends a response that is not to be read. A short one is read all the same, which keeps its connection for reuse. */
 export function discard({ body }: Pick<HttpResponse, "body">): void {
   const timer = setTimeout(() => body.destroy(), DISCARD_WAIT_MS).unref();
-  body.on("error", () => undefined).on("close", () => clearTimeout(timer));
-  body.resume();
-}
-
-/** None is asked for, but some proxies compress all the same. */
-function decoded(body: Readable, encoding = ""): Readable {
-  if (/^(x-)?gzip$|^deflate$/i.test(encoding)) return pipeline(body, createUnzip(), () => undefined);
-  return /^br$/i.test(encoding) ? pipeline(body, createBrotliDecompress(), () => undefined) : body;
+  const done = (): void => clearTimeout(timer);
+  body.read(() => undefined).then(done, done);
 }
 
 /** A credential stays with the origin that it is for, or goes on to https on the same host. */
@@ -126,14 +120,16 @@ export class BackendHttp {
     const all: Record<string, string> = { "user-agent": USER_AGENT, ...own, ...headers };
     const cookies = this.keepsCookies ? this.#jar?.getCookieStringSync(url.href) : undefined;
     if (cookies) all.cookie = all.cookie ? `${all.cookie}; ${cookies}` : cookies;
-    const reply = await outboundRequest(url, { method, headers: all, body, signal }).catch((cause) => {
+    const reply = await outboundExchange(url, { method, headers: all, body, signal }).catch((cause) => {
       throw new NetworkFault(cause);
     });
-    // The reader of a body hears of its errors. One that nobody reads yet must not end the process.
-    reply.body.on("error", () => undefined);
-    const header = (name: string): string | undefined => [reply.headers[name]].flat()[0];
-    if (this.keepsCookies) this.#store([reply.headers["set-cookie"] ?? []].flat(), url);
-    return { status: reply.statusCode, url, header, body: decoded(reply.body, header("content-encoding")) };
+    const header = (name: string): string | undefined => {
+      const value = reply.headers[name];
+      return Array.isArray(value) ? value[0] : value;
+    };
+    const newCookies = reply.headers["set-cookie"];
+    if (newCookies && this.keepsCookies) this.#store([newCookies].flat(), url);
+    return { status: reply.status, url, header, body: decompressed(reply.body, header("content-encoding")) };
   }
 
   #store(cookies: readonly string[], url: URL): void {

@@ -8,6 +8,7 @@ import { parseBackendMessages, type Transport } from "./transport.js";
 /** The HTTP+SSE transport of revision 2024-11-05. Its session is its stream, and ends with that. */
 export class SseTransport implements Transport {
   readonly hasSession = true;
+  readonly listeningSince = performance.now();
   onmessage?: (message: Message) => void;
   onclose?: (cause?: Error) => void;
   readonly #http: BackendHttp;

@@ -82,6 +82,7 @@ function killGroupIfWeDie(group: number): () => void {
  * for: launchers such as npx start the real server as a grandchild, and that must end with them.
  */
 export class StdioTransport implements Transport {
+  readonly listeningSince = performance.now();
   onmessage?: (message: Message) => void;
   onoversize?: (id: unknown) => void;
   onclose?: (cause?: Error) => void;

@@ -7,7 +7,7 @@ import { nextWaitMs, RETRY } from "../backoff.js";
 import { BackendFault, NetworkFault, NotMcp, SessionLost, TooLarge } from "../faults.js";
 import { isEventStream, isOk, readEvents, readText, type StreamPosition, statusFaultOf } from "./http-body.js";
 import { type BackendHttp, discard, type HttpResponse } from "./http-client.js";
-import { isAnswer, parseBackendMessages, type SendOptions, type Transport } from "./transport.js";
+import { isAnswer, parseBackendMessages, type SendOptions, type TakeTurn, type Transport } from "./transport.js";
 
 const CLOSE_WAIT_MS = 1000;
 const PING_MS = 5000;
@@ -44,6 +44,7 @@ const isRequest = ({ id, method }: Message): boolean => id !== undefined && meth
 /** Streamable HTTP. Each request has a response of its own, which is what shows whose a backend's message is. */
 export class StreamableHttpTransport implements Transport {
   readonly perRequest = true;
+  listeningSince: number | undefined;
   onmessage?: (message: Message) => void;
   onreopen?: () => void;
   onclose?: (cause?: Error) => void;
@@ -93,25 +94,25 @@ export class StreamableHttpTransport implements Transport {
   }
 
   async send(message: Message, options: SendOptions = {}): Promise<void> {
-    const { signal = this.#closed.signal, headers, onmessage = this.onmessage } = options;
+    const { signal = this.#closed.signal, headers, onmessage = this.onmessage, takeTurn } = options;
     const response = await this.#post(message, signal, headers);
-    if (!isOk(response)) return onmessage?.(await this.#answerIn(response, message));
+    if (!isOk(response)) return onmessage?.(await this.#answerIn(response, message, takeTurn));
     if (message.method === "initialize") this.#sessionId = response.header("mcp-session-id") || undefined;
     if (HANDSHAKES.includes(message.method)) this.#http.keepsCookies = this.hasSession;
     // After 202, the answer to a request may still come on the stream of the backend's own messages.
     if (!isRequest(message) || (response.status === 202 && !HANDSHAKES.includes(message.method))) {
       return discard(response);
     }
-    if (isEventStream(response)) return this.#followToAnswer(response, signal, onmessage);
-    const received = parseBackendMessages(await readText(response)) ?? [];
+    if (isEventStream(response)) return this.#followToAnswer(response, signal, { onmessage, takeTurn });
+    const received = parseBackendMessages(await readText(response, takeTurn)) ?? [];
     for (const each of received) onmessage?.(each);
     if (!received.some(isAnswer)) throw new NotMcp(`its reply to ${message.method} is not MCP`);
   }
 
   /** The JSON-RPC error in a response that is no success. Throws what the status means, if there is none. */
-  async #answerIn(response: HttpResponse, sent: Message): Promise<Message> {
+  async #answerIn(response: HttpResponse, sent: Message, takeTurn: TakeTurn | undefined): Promise<Message> {
     const { status } = response;
-    const text = await readText(response);
+    const text = await readText(response, takeTurn);
     const [body] = parseBackendMessages(text) ?? [];
     const answer = isRequest(sent) && isObject(body?.error) ? body : undefined;
     const isNamed = answer !== undefined && String(answer.id) === String(sent.id);
@@ -150,33 +151,39 @@ export class StreamableHttpTransport implements Transport {
   /**
    * Reads a request's stream. If that breaks after an event with an id, it is taken up there, which repeats nothing.
    */
-  async #followToAnswer(first: HttpResponse, signal: AbortSignal, onmessage: SendOptions["onmessage"]): Promise<void> {
+  async #followToAnswer(first: HttpResponse, signal: AbortSignal, { onmessage, takeTurn }: SendOptions): Promise<void> {
     const position: StreamPosition = {};
     let isAnswered = false;
     let fault: unknown = new BackendFault("the response ended with no answer", "did not answer: its response ended");
     let failures = 0;
     for (let opened: HttpResponse | undefined = first; failures < MAX_FAILED_RESUMPTIONS; opened = undefined) {
       const before = position.lastEventId;
+      let closing: NodeJS.Timeout | undefined;
       try {
         const response = opened ?? (await this.#get(position, signal));
         if (!isEventStream(response)) {
           discard(response);
           break;
         }
-        await this.#read(response, position, (message) => {
-          onmessage?.(message);
-          if (!isAnswer(message) || isAnswered) return;
-          isAnswered = true;
-          // A server that leaves the stream open would otherwise keep a connection for each call.
-          const timer = setTimeout(() => response.body.destroy(), CLOSE_WAIT_MS).unref();
-          response.body.once("close", () => clearTimeout(timer));
-        });
+        await this.#read(
+          response,
+          position,
+          (message) => {
+            onmessage?.(message);
+            if (!isAnswer(message) || isAnswered) return;
+            isAnswered = true;
+            // A server that leaves the stream open would otherwise keep a connection for each call.
+            closing = setTimeout(() => response.body.destroy(), CLOSE_WAIT_MS).unref();
+          },
+          takeTurn,
+        );
         const isStuck = position.lastEventId === before && position.retryMs === undefined;
         failures = isStuck ? failures + 1 : 0;
       } catch (cause) {
         fault = cause;
         failures = cause instanceof NetworkFault ? failures + 1 : MAX_FAILED_RESUMPTIONS;
       }
+      clearTimeout(closing);
       if (isAnswered) return;
       if (!position.lastEventId || fault instanceof TooLarge) break;
       await delay(resumptionWaitMs(position), undefined, { signal });
@@ -184,10 +191,20 @@ export class StreamableHttpTransport implements Transport {
     throw fault;
   }
 
-  #read(response: HttpResponse, position: StreamPosition, onmessage: SendOptions["onmessage"]): Promise<void> {
-    return readEvents(response, position, ({ event = "message", data }) => {
-      if (event === "message") for (const message of parseBackendMessages(data) ?? []) onmessage?.(message);
-    });
+  #read(
+    response: HttpResponse,
+    position: StreamPosition,
+    onmessage: SendOptions["onmessage"],
+    takeTurn?: TakeTurn,
+  ): Promise<void> {
+    return readEvents(
+      response,
+      position,
+      ({ event = "message", data }) => {
+        if (event === "message") for (const message of parseBackendMessages(data) ?? []) onmessage?.(message);
+      },
+      takeTurn,
+    );
   }
 
   openServerStream(): Promise<void> {
@@ -207,10 +224,13 @@ export class StreamableHttpTransport implements Transport {
       const response = await this.#get(position, signal).catch(() => undefined);
       onAnswered();
       if (response && isEventStream(response)) {
+        // With no session, the server that answers a request is not the one that holds this stream.
+        if (this.hasSession) this.listeningSince = performance.now();
         if (hasBeenOpen) this.onreopen?.();
         hasBeenOpen = true;
         const openedAt = Date.now();
         await this.#read(response, position, this.onmessage).catch(() => undefined);
+        this.listeningSince = undefined;
         if (Date.now() - openedAt > STABLE_STREAM_MS) waitMs = RETRY.stream.firstMs;
       } else if (response) {
         discard(response);

@@ -1,6 +1,9 @@
 import { parseVerbatim } from "../../../jsonrpc/exact-numbers.js";
 import { isObject } from "../../../jsonrpc/field-reader.js";
 import type { Message } from "../../protocol/rpc.js";
+import type { Turn } from "../../result-budget.js";
+
+export type TakeTurn = () => Turn;
 
 /** For a transport that gives each request a response of its own. Others ignore these. */
 export interface SendOptions {
@@ -8,6 +11,8 @@ export interface SendOptions {
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** Takes what arrives in that response, in place of the transport's `onmessage`. */
   readonly onmessage?: (message: Message) => void;
+  /** Asked before a large message in that response is read. */
+  readonly takeTurn?: TakeTurn | undefined;
 }
 
 /** A way to exchange messages with one backend. */
@@ -16,6 +21,8 @@ export interface Transport {
   readonly perRequest?: boolean;
   /** Whether the backend has opened a session for this transport, in which it may keep a client's state. */
   readonly hasSession?: boolean;
+  /** Since when, by `performance.now()`, none of the backend's own messages can have been missed. Absent: some can be. */
+  readonly listeningSince?: number | undefined;
   onmessage?: (message: Message) => void;
   /** An answer was too large to be read. Its id is given, if that could be found. */
   onoversize?: (id: unknown) => void;
@@ -34,7 +41,8 @@ export interface Transport {
 /** The messages in a backend's text, with their numbers as written. Nothing if it is not JSON. */
 export function parseBackendMessages(text: string): Message[] | undefined {
   try {
-    return [parseVerbatim(text)].flat().filter(isObject) as unknown as Message[];
+    const parsed = parseVerbatim(text);
+    return (Array.isArray(parsed) ? parsed : [parsed]).filter(isObject) as unknown as Message[];
   } catch {
     return undefined;
   }
