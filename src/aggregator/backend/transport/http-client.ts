@@ -1,4 +1,5 @@
 import type { CookieJar } from "tough-cookie";
+import { isLoopbackHost } from "../../../base/hosts.js";
 import { lazyRequire } from "../../../base/lazy-require.js";
 import type { ResponseBody } from "../../../base/outbound/exchange.js";
 import { outboundExchange } from "../../../base/outbound.js";
@@ -50,6 +51,11 @@ function redirectOf({ method, url }: BackendHttpRequest, response: HttpResponse)
   const keepsMethod = status === 307 || status === 308 || (method === "GET" && status >= 301 && status <= 303);
   const location = keepsMethod ? response.header("location") : undefined;
   return location === undefined ? undefined : new URL(location, url);
+}
+
+/** As in a browser, loopback counts as secure, and gets the cookies that are marked so. */
+function cookieUrl({ href, hostname }: URL): string {
+  return isLoopbackHost(hostname) ? href.replace(/^http:/, "https:") : href;
 }
 
 /**
@@ -118,7 +124,7 @@ export class BackendHttp {
   ): Promise<HttpResponse> {
     const own = mayCarryCredential(this.url, url) ? this.#credential.headers(token) : {};
     const all: Record<string, string> = { "user-agent": USER_AGENT, ...own, ...headers };
-    const cookies = this.keepsCookies ? this.#jar?.getCookieStringSync(url.href) : undefined;
+    const cookies = this.keepsCookies ? this.#jar?.getCookieStringSync(cookieUrl(url)) : undefined;
     if (cookies) all.cookie = all.cookie ? `${all.cookie}; ${cookies}` : cookies;
     const reply = await outboundExchange(url, { method, headers: all, body, signal }).catch((cause) => {
       throw new NetworkFault(cause);
@@ -138,7 +144,7 @@ export class BackendHttp {
       if (!this.#cookieNames.has(name) && this.#cookieNames.size >= MAX_COOKIES) continue;
       this.#cookieNames.add(name);
       this.#jar ??= new (toughCookie().CookieJar)();
-      this.#jar.setCookieSync(cookie, url.href, { ignoreError: true });
+      this.#jar.setCookieSync(cookie, cookieUrl(url), { ignoreError: true });
     }
   }
 }
