@@ -15,6 +15,10 @@ const MIB = 1024 * 1024;
 const tools = {
   small: () => said("small"),
   large: () => said("x".repeat(24 * MIB)),
+  streamed: ({ id, response }) =>
+    response
+      .writeHead(200, { "content-type": "text/event-stream" })
+      .end(`data: ${JSON.stringify({ jsonrpc: "2.0", id, result: tools.large() })}\n\n`),
   task: () => ({ task: { taskId: "t" } }),
 };
 const backend = await startPlainServer(tools);
@@ -59,10 +63,10 @@ it("frees an old configuration, though a session, a stream, a subscription and a
 it("leaves a user's large results with the backend until the last is read, and holds up no other call", async () => {
   const unread = await open("bo", call("s__large"));
   let hasBegun = false;
-  const next = open("bo", call("s__large")).finally(() => {
+  const next = open("bo", call("s__streamed")).finally(() => {
     hasBegun = true;
   });
-  await expect.poll(() => backend.ran.filter((name) => name === "large")).toHaveLength(2);
+  await expect.poll(() => backend.ran).toContain("streamed");
   expect((await ask("ana", call("s__large"))).text.length).toBeGreaterThan(24 * MIB);
   expect((await ask("bo", call("s__small"))).text).toContain("small");
   expect(hasBegun).toBe(false);
