@@ -20,14 +20,21 @@ export const issuerPath = (config: OauthAsConfig): string => new URL(issuerBase(
 
 export const CONSOLE_PAGES = [
   "",
+  "/setup",
   "/tokens",
   "/apps",
   "/accounts",
   "/connect",
   "/servers",
+  "/server",
   "/access",
   "/check",
   "/decisions",
+  "/decision",
+  "/clients",
+  "/all-tokens",
+  "/all-logins",
+  "/revoke",
   "/approvals",
   "/approval",
 ] as const;

@@ -3,13 +3,11 @@ import { type Html, html } from "../../http/html.js";
 import { parseVerbatim, unmark } from "../../jsonrpc/exact-numbers.js";
 import { type ApprovalView, argumentsOf, decideApproval, findApproval } from "../approvals.js";
 import { clientNameOf } from "../clients.js";
-import { badge, field, when } from "./components.js";
+import { badge, field, shown, when } from "./components.js";
 import type { Page, View } from "./page.js";
 
 /** Indenting deeply nested arguments can make them a hundred times as long. */
 const MAX_INDENTED = 64 * 1024;
-
-export const shown = (text: string): Html => html`<bdi>${withInvisiblesShown(text)}</bdi>`;
 
 export function statusOf({ approval: { status }, ended }: ApprovalView): string {
   if (ended) return "ended";

@@ -12,21 +12,29 @@ import { recordProxiedUser } from "../../oauth/upstream/user-status.js";
 import { type ConsoleContext, type ConsoleRuntime, createContext, requireScope } from "../context.js";
 import { ConsoleError, toConsoleError } from "../errors.js";
 import { accessMatrixPage } from "./access-matrix.js";
+import { allLoginsPage } from "./all-logins.js";
+import { allTokensPage } from "./all-tokens.js";
 import { approvalPage } from "./approval.js";
 import { approvalsPage } from "./approvals.js";
 import { ASSETS } from "./assets.js";
+import { clientsPage } from "./clients.js";
 import { connectPage } from "./connect.js";
+import { decisionPage } from "./decision.js";
 import { decisionsPage } from "./decisions.js";
 import { myAccountsPage } from "./my-accounts.js";
 import { myAppsPage } from "./my-apps.js";
 import { myTokensPage } from "./my-tokens.js";
 import { myToolsPage } from "./my-tools.js";
-import type { Page, View } from "./page.js";
+import { FORM_SECONDS, type Page, type View } from "./page.js";
+import { revokePage } from "./revoke.js";
+import { serverPage } from "./server.js";
 import { serversPage } from "./servers.js";
+import { setupPage } from "./setup.js";
 import { tryCallPage } from "./try-call.js";
 
 const PAGES: Readonly<Record<ConsolePage, Page>> = {
   "": myToolsPage,
+  "/setup": setupPage,
   "/tokens": myTokensPage,
   "/apps": myAppsPage,
   "/accounts": myAccountsPage,
@@ -34,13 +42,26 @@ const PAGES: Readonly<Record<ConsolePage, Page>> = {
   "/approvals": approvalsPage,
   "/approval": approvalPage,
   "/servers": serversPage,
+  "/server": serverPage,
   "/access": accessMatrixPage,
   "/check": tryCallPage,
   "/decisions": decisionsPage,
+  "/decision": decisionPage,
+  "/clients": clientsPage,
+  "/all-tokens": allTokensPage,
+  "/all-logins": allLoginsPage,
+  "/revoke": revokePage,
 };
-const FORM_SECONDS = 8 * 3600;
 
-function layout({ context, form }: View, page: Page, content: Html): Html {
+/** The parts of the menu, each for those who have its scope. */
+const MENU = [
+  { scope: "mgmt.tokens", heading: undefined },
+  { scope: "mgmt.read", heading: "Operate" },
+  { scope: "mgmt.admin", heading: "Administer" },
+] as const;
+
+function layout(view: View, page: Page, content: Html): Html {
+  const { context, form } = view;
   const links = (scope: string): Html[] =>
     Object.entries(PAGES)
       .filter(([, each]) => each.scope === scope && each.parent === undefined && (each.isListed?.(context) ?? true))
@@ -48,20 +69,24 @@ function layout({ context, form }: View, page: Page, content: Html): Html {
         ([path, each]) =>
           html`<a href="${issuerPath(context.config)}/console${path}" ${(each === page || path === page.parent) && html`aria-current="page"`}>${each.title}</a>`,
       );
+  const menu = MENU.filter(({ scope }) => context.managementScopes.includes(scope)).map(
+    ({ scope, heading }) => html`<div>${heading && html`<p>${heading}</p>`}${links(scope)}</div>`,
+  );
   const logout =
     context.caller.provider === "session" && form("logout", html`<p><button class="small">Log out</button></p>`);
   return html`<a class="skip" href="#content">Skip to the content</a><div class="shell">
     <header><p class="brand">mcp-authz</p>
-      <nav aria-label="Console">${links("mgmt.tokens")}${context.managementScopes.includes("mgmt.read") && html`<p>Operate</p>${links("mgmt.read")}`}</nav>
+      <nav aria-label="Console">${menu}</nav>
       <div class="me">Logged in as <strong>${context.caller.subject}</strong>${logout}</div></header>
-    <main id="content"><h1>${page.title}</h1><p class="quiet">${page.lead}</p>${content}</main></div>`;
+    <main id="content"><h1>${page.headingOf?.(view) ?? page.title}</h1><p class="quiet">${page.lead}</p>${content}</main></div>`;
 }
 
-function viewOf(context: ConsoleContext, params: Params, cookies: Cookies): View {
+function viewOf(context: ConsoleContext, params: Params, url: string, cookies: Cookies): View {
   const proof = context.tokens.keys.seal("console form", context.caller.subject, FORM_SECONDS);
   const form: View["form"] = (action, content, className) =>
     html`<form method="post" class="${className}"><input type="hidden" name="proof" value="${proof}"><input type="hidden" name="do" value="${action}">${content}</form>`;
-  return { context, params, cookies, form };
+  const search = /\?(.*)/s.exec(url)?.[1] ?? "";
+  return { context, params, query: Params.ofQuery(url), search, cookies, form };
 }
 
 /** Only a page that was shown to this user has the proof, so another site cannot post for them. */
@@ -130,6 +155,7 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       const view = viewOf(
         createContext(runtime, issuer, caller, { request, peer, endpoint: "console" }),
         params,
+        request.url,
         cookies,
       );
       const page = PAGES[route.path.replace(/.*\/console|\/$/g, "") as ConsolePage];

@@ -3,20 +3,22 @@ import { type Html, html } from "../../http/html.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import type { ConsoleContext } from "../context.js";
 import { toolsOf } from "../servers.js";
-import { createToken, createTokenInput, listTokens, ownScopes, revokeToken } from "../tokens.js";
-import { chips, field, rowButton, table, when } from "./components.js";
+import { createToken, createTokenInput, ownScopes, revokeToken } from "../tokens.js";
+import { copyable, field } from "./components.js";
+import { filterForm, searchFilter } from "./filters.js";
 import type { Page, View } from "./page.js";
+import { onlyOnce, singleUseField } from "./single-use.js";
+import { tokenList } from "./token-list.js";
 
 const DAYS = [7, 30, 90, 365];
+const REPEATED =
+  "This form has made its token already, and a token is shown only once. If you did not copy it, revoke it and make another.";
 
 function snippet({ snapshot }: ConsoleContext, server: string | null, token: string): string {
   const route = snapshot.routes.mcp.find((each) => each.kind !== "api" && each.server === (server ?? undefined));
   const entry = { type: "http", url: `${route?.base}${route?.path}`, headers: { Authorization: `Bearer ${token}` } };
   return JSON.stringify({ mcpServers: { [server ?? "company"]: entry } }, null, 2);
 }
-
-const copyable = (id: string, label: string, text: string): Html =>
-  html`<div class="bar"><h3>${label}</h3><button type="button" class="small" data-copy="${id}">Copy</button></div><pre id="${id}" tabindex="0">${text}</pre>`;
 
 function creationForm({ context, form }: View): Html {
   const { snapshot, caller, config, managementScopes } = context;
@@ -38,7 +40,7 @@ function creationForm({ context, form }: View): Html {
   );
   return form(
     "create",
-    html`${field("Name", html`<input name="name" required maxlength="100" placeholder="Nightly build">`)}
+    html`${singleUseField()}${field("Name", html`<input name="name" required maxlength="100" placeholder="Nightly build">`)}
       ${field(
         "Server",
         html`<select name="server"><option value="">All of mine</option>${serversOf(snapshot.config)
@@ -52,34 +54,28 @@ function creationForm({ context, form }: View): Html {
   );
 }
 
+async function create({ context, params }: View): Promise<Html> {
+  const input = {
+    name: params.get("name"),
+    mcp_server_id: params.get("server"),
+    expires_in: params.get("expires"),
+    scopes: params.all("scope"),
+  };
+  const { name, token, mcp_server_id } = await createToken(context, createTokenInput.parse(input));
+  return html`<section class="card fresh" role="status"><h2>${name} is ready</h2><p>Copy it now: it is not shown again.</p>
+    ${copyable("token", "Token", token)}${copyable("snippet", "For your client's configuration", snippet(context, mcp_server_id, token))}</section>`;
+}
+
 export const myTokensPage: Page = {
   title: "My tokens",
   lead: "For scripts and CI. A token can do what you can do today, and no more.",
   scope: "mgmt.tokens",
   async render(view) {
-    const tokens = (await listTokens(view.context)).sort((a, b) => b.created_at.localeCompare(a.created_at));
-    const rows = tokens.map((token) => [
-      html`<strong>${token.name}</strong>`,
-      token.mcp_server_id ?? "all",
-      chips(token.scopes),
-      when(token.last_used_at),
-      when(token.expires_at),
-      rowButton(view, "revoke", "Revoke", token.id, token.name),
-    ]);
-    return html`${table(["Name", "Server", "Scopes", "Last used", "Expires", ""], rows, "You have no tokens.")}<h2>New token</h2>${creationForm(view)}`;
+    const filters = filterForm(view, [searchFilter(view, "Token, server or scope")]);
+    return html`<h2>New token</h2>${creationForm(view)}<h2>Tokens</h2>${filters}${await tokenList(view, "You have no tokens.")}`;
   },
   actions: {
-    async create({ context, params }) {
-      const input = {
-        name: params.get("name"),
-        mcp_server_id: params.get("server"),
-        expires_in: params.get("expires"),
-        scopes: params.all("scope"),
-      };
-      const { name, token, mcp_server_id } = await createToken(context, createTokenInput.parse(input));
-      return html`<section class="card fresh" role="status"><h2>${name} is ready</h2><p>Copy it now: it is not shown again.</p>
-        ${copyable("token", "Token", token)}${copyable("snippet", "For your client's configuration", snippet(context, mcp_server_id, token))}</section>`;
-    },
+    create: (view) => onlyOnce(view, REPEATED, () => create(view)),
     revoke: ({ context, params }) => revokeToken(context, params.require("id")),
   },
 };

@@ -1,45 +1,71 @@
-import { decideOffline } from "../../analysis/offline-decision.js";
+import { decideOffline, type OfflineDecision } from "../../analysis/offline-decision.js";
 import { serversOf } from "../../config/schema/root.js";
-import { html } from "../../http/html.js";
+import { type Html, html } from "../../http/html.js";
 import { principalOf } from "../../identity/provider.js";
+import type { ToolClass } from "../../policy/classifier/classify.js";
+import type { ConsoleContext } from "../context.js";
 import { toolsOf } from "../servers.js";
-import { badge, table } from "./components.js";
+import { badge, summary, TOOL_CLASSES, table } from "./components.js";
+import { choiceFilter, choiceOf, filterForm, searchFilter, searchFor } from "./filters.js";
+import { pageUrl } from "./links.js";
 import type { Page } from "./page.js";
+import { pageOfList } from "./paging.js";
 
-const MAX_SUMMARY = 160;
+interface UsableTool extends OfflineDecision {
+  readonly server: string;
+  readonly name: string;
+  readonly description: unknown;
+  readonly toolClass: ToolClass;
+}
 
-function summary(description: unknown): string {
-  const sentence =
-    String(description ?? "")
-      .trim()
-      .split(/(?<=\.)\s|\n/, 1)[0] ?? "";
-  return sentence.length > MAX_SUMMARY ? `${sentence.slice(0, MAX_SUMMARY)}…` : sentence;
+function usableTools(context: ConsoleContext): UsableTool[] {
+  const { policy, config } = context.snapshot;
+  const caller = { ...context.caller, workload: null };
+  return serversOf(config).flatMap((server) =>
+    toolsOf(context, server, principalOf(context.caller)).flatMap(({ name, description }) => {
+      const target = { kind: "tool", server, name: String(name) } as const;
+      const toolClass = policy.classOf(target);
+      const result = decideOffline(policy, { caller, target, toolClass });
+      return result.decision === "deny" ? [] : { ...result, server, name: target.name, description, toolClass };
+    }),
+  );
+}
+
+function row({ server, name, description, toolClass, decision, approvals }: UsableTool): (Html | string)[] {
+  const approval =
+    approvals &&
+    html`<span class="chip mixed" title="${approvals.join(", ")}">${decision === "needs_approval" ? "needs" : "may need"} approval</span>`;
+  const marks = html`${badge(toolClass)}${decision === "conditional" && badge(decision)}${approval}`;
+  return [html`<code>${name}</code>`, server, marks, summary(description)];
 }
 
 export const myToolsPage: Page = {
   title: "My tools",
   lead: "What your roles let you call.",
   scope: "mgmt.tokens",
-  render({ context }) {
-    const { policy, config } = context.snapshot;
-    const sections = serversOf(config).flatMap((server) => {
-      const rows = toolsOf(context, server, principalOf(context.caller)).flatMap((tool) => {
-        const target = { kind: "tool", server, name: String(tool.name) } as const;
-        const { decision, approvals } = decideOffline(policy, {
-          caller: { ...context.caller, workload: null },
-          target,
-        });
-        const approval =
-          approvals &&
-          html`<span class="chip mixed" title="${approvals.join(", ")}">${decision === "needs_approval" ? "needs" : "may need"} approval</span>`;
-        const marks = html`${badge(policy.classOf(target))}${decision === "conditional" && badge(decision)}${approval}`;
-        return decision === "deny" ? [] : [[html`<code>${target.name}</code>`, marks, summary(tool.description)]];
-      });
-      return rows.length === 0
-        ? []
-        : html`<h2>${server} <span class="quiet">${rows.length}</span></h2><div class="tools">${table(["Tool", "Class", "Does"], rows, "")}</div>`;
-    });
-    return html`<p class="card">Give your MCP client this address: <code>${config.serverAuth.publicUrl}/mcp</code></p>
-      ${sections.length > 0 ? sections : html`<p class="card quiet">Your roles give you no tools yet.</p>`}`;
+  render(view) {
+    const tools = usableTools(view.context);
+    const matches = searchFor(view);
+    const isServer = choiceOf(view, "server");
+    const isClass = choiceOf(view, "class");
+    const chosen = tools.filter(
+      ({ server, name, description, toolClass }) =>
+        isServer(server) && isClass(toolClass) && matches(server, name, description),
+    );
+    const { items, pager } = pageOfList(view, chosen, "tools");
+    const filters = filterForm(view, [
+      searchFilter(view, "Name or description"),
+      choiceFilter(
+        view,
+        "server",
+        "Server",
+        tools.map(({ server }) => server),
+      ),
+      choiceFilter(view, "class", "Class", TOOL_CLASSES),
+    ]);
+    const whenEmpty = tools.length > 0 ? "Nothing matches." : "Your roles give you no tools yet.";
+    return html`<p class="card">Give your MCP client this address: <code>${view.context.snapshot.config.serverAuth.publicUrl}/mcp</code>.
+        <a href="${pageUrl(view, "/setup")}">See how for each client</a></p>
+      ${tools.length > 0 && filters}<div class="tools">${table(["Tool", "Server", "Class", "Does"], items.map(row), whenEmpty)}</div>${pager}`;
   },
 };

@@ -61,6 +61,7 @@ function verdict({ context: { snapshot }, params }: View, name: string): Html {
     written && JSON.stringify(written, (_key, value) => (value === false || value?.length === 0 ? undefined : value));
   const classified = target.kind === "tool" ? policy.classes.of(target.server, name) : undefined;
   return html`<h2>Answer</h2><div class="card" role="status"><dl>
+    <dt>Call</dt><dd><code>${target.server} / ${name}</code></dd>
     <dt>Decision</dt><dd>${badge(decision)}</dd>
     <dt>Rule</dt><dd><code>${rule}</code><div class="quiet">${brief ? html`<code>${brief}</code>` : (refusal ?? EXPLANATIONS[rule])}</div></dd>
     ${allowedBy !== undefined && allowedBy !== rule && html`<dt>Allowed by</dt><dd><code>${allowedBy}</code></dd>`}
@@ -79,14 +80,14 @@ export const tryCallPage: Page = {
     const input = (name: string, hint: string): Html =>
       html`<input name="${name}" value="${params.get(name)}" placeholder="${hint}" ${name === "name" && "required"}>`;
     const select = (name: string, options: readonly string[]): Html =>
-      html`<select name="${name}">${options.map((option) => html`<option value="${option}" ${option === params.get(name) && "selected"}>${option}</option>`)}</select>`;
+      html`<select name="${name}">${[...new Set([...options, ...(name === "server" ? params.all(name) : [])])].map((option) => html`<option value="${option}" ${option === params.get(name) && "selected"}>${option}</option>`)}</select>`;
     const name = params.get("name");
     const hasInjectedRoles = injectedRoles(context.snapshot.config.serverAuth).length > 0;
-    return html`<form class="card fields">
+    return html`${name !== undefined && html`${verdict(view, name)}<h2>The call</h2>`}<form class="card fields">
         ${field("Subject", input("subject", "Anyone"))}${field("Roles", input("roles", "dev, oncall"))}${field("Scopes", input("scopes", "Not checked"))}
         ${hasInjectedRoles && field("Credential", select("credential", ["login", OTHER_CREDENTIAL]))}
         ${field("Server", select("server", serversOf(context.snapshot.config)))}${field("Kind", select("kind", KINDS))}${field("Name or URI", input("name", ""))}
         ${field("Arguments", input("args", '{"path": "/srv/a"}'))}<button class="primary">Decide</button>
-      </form>${name !== undefined && verdict(view, name)}`;
+      </form>`;
   },
 };
