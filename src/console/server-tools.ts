@@ -9,7 +9,9 @@ export interface ToolReport {
   readonly name: string;
   readonly description: unknown;
   readonly classification: Classification;
-  /** How the tool's name contradicts its annotations, even where the operator has settled its class. */
+  /** What the tool's own words and annotations say, where `tool_acl` or the lock has the last word. */
+  readonly unpinned: Classification | undefined;
+  /** How the tool's name contradicts its annotations, even where its class is pinned. */
   readonly conflict: string | undefined;
   readonly drift: (typeof DRIFTS)[number] | undefined;
 }
@@ -51,11 +53,13 @@ export function reportTools(context: ConsoleContext, server: string): ServerTool
     .map((name): ToolReport => {
       const announced = backend?.tool(name) as ToolDescription | undefined;
       const classification = policy.classes.of(server, name);
-      const { conflict } = announced ? classifyAnnounced(announced) : classification;
+      const unpinned = announced && policy.classes.pinned(server, name) && classifyAnnounced(announced);
+      const { conflict } = unpinned ?? classification;
       return {
         name,
         description: announced?.description,
         classification,
+        unpinned,
         conflict,
         drift: driftOf(name, classification),
       };

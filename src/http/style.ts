@@ -32,6 +32,6 @@ button:hover { filter: brightness(.95); }
 .offer p { flex-basis: 100%; margin: 0; }
 .offer:has(.token) { align-items: end; }
 .token { display: grid; flex: 1; gap: .2rem; }
-.token input { font: inherit; width: 100%; padding: .5rem .6rem; border: 1px solid var(--line); border-radius: 8px; }
+.token input { font: inherit; color: inherit; background: var(--page); width: 100%; padding: .5rem .6rem; border: 1px solid var(--line); border-radius: 8px; }
 .actions { display: flex; flex-wrap: wrap; gap: .6rem; justify-content: flex-end; margin-top: 1.25rem; }
 `;

@@ -56,7 +56,7 @@ it("a user logs in, makes a token for one server, uses it, and revokes it", asyn
   expect([tools.includes("read_file"), tools.includes("write_file"), await page.locator("nav a").count()]).toEqual([
     true,
     false,
-    3,
+    4,
   ]);
 
   await page.click("text=My tokens");

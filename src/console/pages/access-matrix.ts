@@ -75,7 +75,7 @@ function cell({ context }: View, target: Target, { role, caller }: Column): Html
   const why =
     mark === "may_need_approval" ? `${result.rule}; may need approval by ${result.approvals?.join(", ")}` : result.rule;
   const query = new URLSearchParams({ roles: role ?? "", server: target.server, name: target.name });
-  return html`<td data-label="${role ?? NO_ROLE}"><a class="${mark}" href="check?${String(query)}" title="${why}" aria-label="${role ?? NO_ROLE}: ${meaning} (${why})">${sign}</a></td>`;
+  return html`<td data-label="${role ?? NO_ROLE}"><a class="${mark}" href="check?${String(query)}" title="${why}" aria-label="${sign} ${meaning}, for ${role ?? NO_ROLE} (${why})">${sign}</a></td>`;
 }
 
 function matrix(view: View, targets: readonly Target[], roles: readonly (string | undefined)[]): Html {

@@ -9,7 +9,7 @@ export const allTokensPage: Page = {
   lead: "Everyone's personal tokens. Revoking one ends it at once.",
   scope: "mgmt.admin",
   async render(view) {
-    const filters = [searchFilter(view, "Name, user or server"), textFilter(view, "subject", "Exact subject")];
+    const filters = [searchFilter(view, "Name or user"), textFilter(view, "subject", "Exact subject")];
     const list = await tokenList(view, "Nobody has a token.", { subject: view.query.get("subject") });
     return html`${filterForm(view, filters)}${list}`;
   },

@@ -9,6 +9,9 @@ import type { Page, View } from "./page.js";
 /** Indenting deeply nested arguments can make them a hundred times as long. */
 const MAX_INDENTED = 64 * 1024;
 
+/** Enough to tell a request from the others in a list. */
+export const shortId = (id: string): string => `#${id.slice(0, 6)}`;
+
 export function statusOf({ approval: { status }, ended }: ApprovalView): string {
   if (ended) return "ended";
   return status === "claimed" ? "used" : status;
@@ -70,6 +73,7 @@ export const approvalPage: Page = {
         <dt>Client</dt><dd>${through}</dd>
         <dt>Server</dt><dd><code>${shown(server)}</code></dd>
         <dt>Tool</dt><dd><strong><code>${shown(tool)}</code></strong></dd>
+        <dt>Request</dt><dd><code>${shortId(id)}</code></dd>
         <dt>Status</dt><dd>${badge(statusOf(found))}</dd>
         <dt>Asked</dt><dd>${when(new Date(createdAt).toISOString())}</dd>
         <dt>Expires</dt><dd>${when(new Date(expiresAt).toISOString())}</dd>

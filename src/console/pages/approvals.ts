@@ -1,7 +1,7 @@
 import { type Html, html } from "../../http/html.js";
 import { fullName } from "../../policy/target.js";
 import { type ApprovalView, argumentsOf, listApprovals } from "../approvals.js";
-import { statusOf } from "./approval.js";
+import { shortId, statusOf } from "./approval.js";
 import { badge, shown, table, when } from "./components.js";
 import { choiceFilter, choiceOf, filterForm, noRows, searchFilter, searchFor } from "./filters.js";
 import { pageUrl } from "./links.js";
@@ -10,7 +10,6 @@ import { pageOfList } from "./paging.js";
 
 const PAGE_SIZE = 25;
 const MAX_PREVIEW = 120;
-const SHORT_ID = 6;
 const STATUSES = ["pending", "approved", "rejected", "used", "ended"];
 
 /** Requests for one tool differ by their arguments or, where those start alike, by their time and id. */
@@ -20,7 +19,7 @@ async function row(view: View, request: ApprovalView, standing: Html): Promise<H
   const preview = json.length > MAX_PREVIEW ? `${json.slice(0, MAX_PREVIEW)}…` : json;
   const asked = new Date(createdAt).toISOString();
   return [
-    html`<a href="${pageUrl(view, "/approval", { id })}"><strong>${shown(fullName(server, tool))}</strong> <code>#${id.slice(0, SHORT_ID)}</code></a>
+    html`<a href="${pageUrl(view, "/approval", { id })}"><strong>${shown(fullName(server, tool))}</strong> <code class="short-id">${shortId(id)}</code></a>
       <div class="quiet"><code class="preview">${shown(preview)}</code></div>`,
     standing,
     html`<time datetime="${asked}">${asked.slice(0, 19).replace("T", " ")} UTC</time>`,
@@ -39,7 +38,7 @@ export const approvalsPage: Page = {
     const isStatus = choiceOf(view, "status");
     const matches = (request: ApprovalView): boolean => {
       const { id, server, tool, subject } = request.approval;
-      return isStatus(statusOf(request)) && hasWords(`#${id.slice(0, SHORT_ID)}`, fullName(server, tool), subject);
+      return isStatus(statusOf(request)) && hasWords(shortId(id), fullName(server, tool), subject);
     };
     const waiting = pageOfList(view, all.waiting.filter(matches), "waiting requests", { size: PAGE_SIZE });
     const asked = pageOfList(view, all.asked.filter(matches), "own requests", { parameter: "asked", size: PAGE_SIZE });

@@ -26,8 +26,8 @@ main .card.flush { padding: 0 .25rem; }
 .card.fresh { border-color: var(--good); }
 .fresh .bar { margin-top: 1rem; }
 .bar { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: center; gap: .3rem; }
-pre { background: var(--page); border-radius: 8px; padding: .8rem; margin: .4rem 0 0; white-space: pre-wrap; word-break: break-all; font-size: .82rem; }
-pre.arguments { background: var(--card); border: 1px solid var(--line); word-break: normal; white-space: break-spaces; }
+pre { background: var(--page); border-radius: 8px; padding: .8rem; margin: .4rem 0 0; white-space: pre-wrap; font-size: .82rem; }
+pre.arguments { background: var(--card); border: 1px solid var(--line); white-space: break-spaces; }
 .arguments span { display: block; padding-left: 4ch; text-indent: -4ch; unicode-bidi: bidi-override; direction: ltr; }
 .arguments span:nth-child(even) { background: var(--page); }
 table { width: 100%; border-collapse: collapse; overflow-wrap: break-word; }
@@ -36,7 +36,7 @@ td strong, td code, td bdi, td .quiet, td[data-label=Does], td[data-label=For] {
 th, td { text-align: left; padding: .55rem .75rem; border-top: 1px solid var(--line); }
 thead th { position: sticky; top: 0; z-index: 2; background: var(--card); box-shadow: 0 1px var(--line); border: 0; color: var(--quiet); font-size: .85rem; white-space: nowrap; }
 td[data-label=""] { text-align: right; }
-.action, .chip:not(code) { white-space: nowrap; }
+.action, .short-id, .chip:not(code) { white-space: nowrap; }
 .tools td:first-child { width: 32%; } .tools td:nth-child(3) { width: 15%; }
 .chip { font-size: .85rem; }
 .chip.good { color: var(--good); } .chip.bad { color: var(--bad); } .chip.mixed { background: var(--note); }
@@ -58,7 +58,7 @@ fieldset { border: 0; margin: 0; padding: 0; }
   background: var(--card); text-decoration: none; }
 .actions { align-items: center; } .actions a { margin-right: .5rem; }
 button.danger { background: var(--bad); border-color: var(--bad); color: var(--on-accent); }
-.legend { display: flex; flex-wrap: wrap; gap: .3rem 1rem; list-style: none; margin: .6rem 0; padding: 0; font-size: .85rem; color: var(--quiet); }
+.legend { display: flex; flex-wrap: wrap; gap: .3rem .8rem; list-style: none; margin: .6rem 0; padding: 0; font-size: .85rem; color: var(--quiet); }
 .matrix { table-layout: fixed; border-collapse: separate; border-spacing: 0; margin: .5rem 0; background: var(--card); border: 1px solid var(--line); }
 .matrix thead th { vertical-align: bottom; white-space: normal; overflow-wrap: anywhere; }
 .matrix thead th:first-child { width: 36%; }
@@ -67,7 +67,7 @@ button.danger { background: var(--bad); border-color: var(--bad); color: var(--o
 .matrix tbody tr { background: var(--card); } .matrix tbody tr:hover { background: var(--page); }
 .matrix td, .matrix thead th + th { text-align: center; padding: .3rem .1rem; }
 .upright thead span { display: inline-block; writing-mode: vertical-rl; rotate: 180deg; max-height: 9rem; text-align: left; line-height: 1.1; }
-.matrix td a, .legend b { display: inline-block; width: 2.3rem; max-width: 100%; border: 1px solid transparent; border-radius: 6px; text-align: center;
+.matrix td a, .legend b { display: inline-block; width: 2.5rem; max-width: 100%; border: 1px solid transparent; border-radius: 6px; text-align: center;
   text-decoration: none; white-space: nowrap; font-size: .85rem; font-weight: 600; line-height: 1.5rem; color: var(--quiet); scroll-margin-top: 10rem; }
 :is(.matrix td, .legend) .allow { color: var(--good); background: var(--chip); }
 :is(.matrix td, .legend) .deny { color: var(--bad); border-color: var(--bad); }

@@ -30,7 +30,7 @@ export const clientsPage: Page = {
       html`<a class="action" href="${pageUrl(view, "/revoke", { client: client_id })}" aria-label="Revoke ${client_name ?? client_id}">Revoke…</a>`,
     ]);
     const filters = [
-      searchFilter(view, "Name, id or redirect"),
+      searchFilter(view, "Name, id or URI"),
       choiceFilter(view, "kind", "Kind", ["configured", "registered"]),
     ];
     return html`${filterForm(view, filters)}${table(["Client", "Kind", "Redirects", ""], rows, noRows(view, "There are no clients."))}${pager}`;

@@ -54,7 +54,7 @@ export const myToolsPage: Page = {
     );
     const { items, pager } = pageOfList(view, chosen, "tools");
     const filters = filterForm(view, [
-      searchFilter(view, "Name or description"),
+      searchFilter(view, "Any words"),
       choiceFilter(
         view,
         "server",
@@ -64,7 +64,7 @@ export const myToolsPage: Page = {
       choiceFilter(view, "class", "Class", TOOL_CLASSES),
     ]);
     const whenEmpty = tools.length > 0 ? "Nothing matches." : "Your roles give you no tools yet.";
-    return html`<p class="card">Give your MCP client this address: <code>${view.context.snapshot.config.serverAuth.publicUrl}/mcp</code>.
+    return html`<p class="card">Give your MCP client this address: <code>${view.context.snapshot.config.serverAuth.publicUrl}/mcp</code><br>
         <a href="${pageUrl(view, "/setup")}">See how for each client</a></p>
       ${tools.length > 0 && filters}<div class="tools">${table(["Tool", "Server", "Class", "Does"], items.map(row), whenEmpty)}</div>${pager}`;
   },

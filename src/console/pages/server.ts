@@ -34,7 +34,7 @@ function overview(view: View, name: string, { lock, tools }: ServerTools): Html 
   };
   const drifted = tally("drift", "Tools that differ from the lock");
   const classes = TOOL_CLASSES.map(
-    (each) => `${count(tools.filter(({ classification }) => classification.class === each).length)} ${each}`,
+    (each) => `${count(tools.filter(({ classification, drift }) => classification.class === each && drift !== "gone").length)} ${each}`,
   );
   return html`<section class="card">${details({
     Status: html`${badge(status)}${cause && html`<div class="quiet">${cause}</div>`}`,
@@ -46,12 +46,12 @@ function overview(view: View, name: string, { lock, tools }: ServerTools): Html 
   })}</section>`;
 }
 
-function row({ name, description, classification, conflict, drift }: ToolReport): Html[] {
+function row({ name, description, classification, unpinned, conflict, drift }: ToolReport): Html[] {
   const reasons = classification.conflict ? "Pin its class with tool_acl." : classification.reasons.join("; ");
   return [
     html`<code>${shown(name)}</code><div class="quiet">${summary(description)}</div>`,
     badge(classification.class),
-    html`${conflict && html`<div>${badge("conflict")}${conflict}.</div>`}<div class="quiet">${reasons}</div>`,
+    html`${conflict && html`<div>${badge("conflict")}${conflict}.</div>`}<div>${reasons}</div>${unpinned && !conflict && html`<div class="quiet">By itself ${unpinned.class}: ${unpinned.reasons.join("; ")}</div>`}`,
     html`${drift && html`${badge(drift)}<div class="quiet">${DRIFT_NOTES[drift]}</div>`}`,
   ];
 }
@@ -74,12 +74,14 @@ export const serverPage: Page = {
     );
     const { items, pager } = pageOfList(view, chosen, "tools");
     const filters = [
-      searchFilter(view, "Name or description"),
+      searchFilter(view, "Any words"),
       choiceFilter(view, "class", "Class", TOOL_CLASSES),
       choiceFilter(view, "finding", "Finding", ["conflict", "drift", ...DRIFTS]),
     ];
+    const headings = ["Tool", "Class", "Why", ...(items.some(({ drift }) => drift) ? ["Drift"] : [])];
+    const rows = items.map((tool) => row(tool).slice(0, headings.length));
     const whenEmpty = report.tools.length > 0 ? "Nothing matches." : "This process has no list of the server's tools.";
     return html`${overview(view, name, report)}${filterForm(view, filters, ["name"])}
-      ${table(["Tool", "Class", "Why", "Drift"], items.map(row), whenEmpty)}${pager}`;
+      ${table(headings, rows, whenEmpty)}${pager}`;
   },
 };
