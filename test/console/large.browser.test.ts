@@ -13,7 +13,9 @@ import { bearer, call } from "../support/rpc.js";
 import { send, startStack } from "../support/stack.js";
 
 const product = (first, second, join) => first.flatMap((a) => second.map((b) => join(a, b)));
-const THINGS = "issue comment project label release branch invoice report webhook pull_request_review_thread".split(" ");
+const THINGS = "issue comment project label release branch invoice report webhook pull_request_review_thread".split(
+  " ",
+);
 const READS = ["get", "list", "search", "read"];
 const VERBS = [...READS, "create", "update", "delete", "close", "export", "handle"];
 const TOOLS = product(THINGS, VERBS, (thing, verb) => ({
@@ -34,12 +36,15 @@ const LEVELS = {
   contractor: [{ server: "code", access: "*", when: "args.project == 'public'" }],
   guest: [{ server: "wiki", access: "read" }],
 };
-const roles = Object.fromEntries(product(TEAMS, Object.keys(LEVELS), (team, level) => [`${team}-${level}`, LEVELS[level]]));
+const roles = Object.fromEntries(
+  product(TEAMS, Object.keys(LEVELS), (team, level) => [`${team}-${level}`, LEVELS[level]]),
+);
 
 const backend = await startHttpBackend({
   build() {
     const server = new Server({ name: "s", version: "1" }, { capabilities: { tools: {} } });
-    server.fallbackRequestHandler = async ({ method }) => (method === "tools/list" ? { tools: TOOLS } : { content: [] });
+    server.fallbackRequestHandler = async ({ method }) =>
+      method === "tools/list" ? { tools: TOOLS } : { content: [] };
     return server;
   },
 });
@@ -88,7 +93,10 @@ const proofOf = async (headers) => (await formAt("/tokens", headers)).proof;
 const tokenIn = ({ text }) => /id="token"[^>]*>(.*?)</.exec(text)?.[1];
 const use = (token, tool, args = {}) => send(`${url}/mcp`, call(tool, args), { headers: bearer(token) });
 
-await vi.waitFor(async () => expect((await get("/access")).text).toContain("of 2,001 tools"), { timeout: 30_000, interval: 200 });
+await vi.waitFor(async () => expect((await get("/access")).text).toContain("of 2,001 tools"), {
+  timeout: 30_000,
+  interval: 200,
+});
 for (let sent = 0; sent < 2; sent++) await use("nightly-token", "code__get_issue");
 await use("agent-token", "code__delete_issue");
 for (const id of [17, 18]) await use("agent-token", "tracker__close_issue", { id });
@@ -111,7 +119,9 @@ it("the matrix shows a page of cells, keeps its headings, and tells a deny by a 
   expect((await page.locator("thead th").last().boundingBox()).y).toBe(0);
   await snap(page, "matrix-scrolled", false);
 
-  expect(await rows("/access?q=DELETE_issue&server=code&roles=dev-member,+dev-guest")).toEqual(["code delete_issue write ✕ –"]);
+  expect(await rows("/access?q=DELETE_issue&server=code&roles=dev-member,+dev-guest")).toEqual([
+    "code delete_issue write ✕ –",
+  ]);
   await page.click("td a.deny");
   expect(await page.innerText("[role=status]")).toMatch(/code \/ delete_issue.*deny.*dev-member\[1\]/s);
   expect([(await get("/access?page=999")).status, (await get("/access?page=x")).text]).toEqual([
@@ -123,8 +133,12 @@ it("the matrix shows a page of cells, keeps its headings, and tells a deny by a 
 it("decisions give the true reason, are filtered, and open in full", async () => {
   expect(await rows("/decisions?outcome=needs_approval&server=tracker&tool=close")).toHaveLength(2);
   expect(await page.innerText("figcaption")).toMatch(/1 allowed\s*2 denied\s*2 held for approval/);
-  expect(await rows("/decisions?subject=agent&outcome=deny")).toEqual([expect.stringMatching(/acl_denied by dev-member\[1\]$/)]);
-  expect(await rows("/decisions?subject=nightly&outcome=deny")).toEqual([expect.stringMatching(/get_issue rate_limited$/)]);
+  expect(await rows("/decisions?subject=agent&outcome=deny")).toEqual([
+    expect.stringMatching(/acl_denied by dev-member\[1\]$/),
+  ]);
+  expect(await rows("/decisions?subject=nightly&outcome=deny")).toEqual([
+    expect.stringMatching(/get_issue rate_limited$/),
+  ]);
   await page.click("tbody a");
   expect(await page.innerText("dl")).toMatch(/rate_limited.*dev-viewer\[0\] did not stop the call.*429/s);
   expect((await get("/decision?id=0")).status).toBe(404);
@@ -136,7 +150,9 @@ it("a server's page has its conflicts and its drift, and says where it could not
     expect.stringMatching(/^get_report .* changed /),
     expect.stringMatching(/^get_refund .* gone /),
   ]);
-  expect(await rows("/server?name=code&finding=conflict")).toEqual([expect.stringMatching(/^delete_label .*ambiguous.*write verb "delete"/)]);
+  expect(await rows("/server?name=code&finding=conflict")).toEqual([
+    expect.stringMatching(/^delete_label .*ambiguous.*write verb "delete"/),
+  ]);
   expect((await get("/server?name=offline")).text).toContain("Not compared");
   expect((await get("/server?name=other")).status).toBe(404);
 });
@@ -167,7 +183,8 @@ it("a form for a token that was refused can be sent again", async () => {
 it("pages through the store with each row once, and searches beyond the first page", async () => {
   const ben = as("ben@example.com");
   const proof = await proofOf(ben);
-  for (let number = 0; number < 55; number++) await post("/tokens", { proof, do: "create", name: `job-${number}.` }, ben);
+  for (let number = 0; number < 55; number++)
+    await post("/tokens", { proof, do: "create", name: `job-${number}.` }, ben);
   const first = await rows("/all-tokens?subject=ben@example.com");
   await page.getByLabel("Next tokens").click();
   await page.waitForURL(/after=/);
@@ -252,7 +269,9 @@ it("every page fits its screen, and axe-core finds nothing serious on it", { tim
       if (status !== 200 || overflow > 0) faults.push({ size, path, status, overflow });
       if (size === "narrow" && !withEveryColour.includes(path)) continue;
       // Later rows are built as the first ones are, and checking them takes most of the time.
-      await page.evaluate(`for (const row of document.querySelectorAll("tbody tr:nth-child(n+11)")) row.remove(); ${axe.source}`);
+      await page.evaluate(
+        `for (const row of document.querySelectorAll("tbody tr:nth-child(n+11)")) row.remove(); ${axe.source}`,
+      );
       const { violations } = await page.evaluate("axe.run({ resultTypes: ['violations'] })");
       const serious = violations
         .filter(({ impact }) => impact === "serious" || impact === "critical")

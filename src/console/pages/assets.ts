@@ -35,6 +35,7 @@ td strong, td code, td bdi, td .quiet, td[data-label=Does], td[data-label=For] {
 .preview bdi { unicode-bidi: isolate-override; direction: ltr; }
 th, td { text-align: left; padding: .55rem .75rem; border-top: 1px solid var(--line); }
 thead th { position: sticky; top: 0; z-index: 2; background: var(--card); box-shadow: 0 1px var(--line); border: 0; color: var(--quiet); font-size: .85rem; white-space: nowrap; }
+td[data-label=App] { width: 10rem; } td[data-label=User] { width: 13rem; }
 td[data-label=""] { text-align: right; }
 .action, .short-id, .chip:not(code) { white-space: nowrap; }
 .tools td:first-child { width: 32%; } .tools td:nth-child(3) { width: 15%; }
@@ -59,6 +60,7 @@ fieldset { border: 0; margin: 0; padding: 0; }
 .actions { align-items: center; } .actions a { margin-right: .5rem; }
 button.danger { background: var(--bad); border-color: var(--bad); color: var(--on-accent); }
 .legend { display: flex; flex-wrap: wrap; gap: .3rem .8rem; list-style: none; margin: .6rem 0; padding: 0; font-size: .85rem; color: var(--quiet); }
+.legend b { margin-right: .15rem; }
 .matrix { table-layout: fixed; border-collapse: separate; border-spacing: 0; margin: .5rem 0; background: var(--card); border: 1px solid var(--line); }
 .matrix thead th { vertical-align: bottom; white-space: normal; overflow-wrap: anywhere; }
 .matrix thead th:first-child { width: 36%; }
@@ -66,15 +68,15 @@ button.danger { background: var(--bad); border-color: var(--bad); color: var(--o
 .matrix th a { font-size: .85rem; text-decoration: none; } .matrix th a:hover { text-decoration: underline; }
 .matrix tbody tr { background: var(--card); } .matrix tbody tr:hover { background: var(--page); }
 .matrix td, .matrix thead th + th { text-align: center; padding: .3rem .1rem; }
-.upright thead span { display: inline-block; writing-mode: vertical-rl; rotate: 180deg; max-height: 9rem; text-align: left; line-height: 1.1; }
+.upright thead span { display: inline-block; writing-mode: vertical-rl; rotate: 180deg; max-height: 12rem; text-align: left; line-height: 1.1; }
 .matrix td a, .legend b { display: inline-block; width: 2.5rem; max-width: 100%; border: 1px solid transparent; border-radius: 6px; text-align: center;
-  text-decoration: none; white-space: nowrap; font-size: .85rem; font-weight: 600; line-height: 1.5rem; color: var(--quiet); scroll-margin-top: 10rem; }
+  text-decoration: none; white-space: nowrap; font-size: .85rem; font-weight: 600; line-height: 1.5rem; color: var(--quiet); scroll-margin-top: 13rem; }
 :is(.matrix td, .legend) .allow { color: var(--good); background: var(--chip); }
 :is(.matrix td, .legend) .deny { color: var(--bad); border-color: var(--bad); }
 :is(.matrix td, .legend) :is(.conditional, .needs_approval, .may_need_approval) { color: var(--text); background: var(--note); }
 svg { display: block; width: 100%; height: 4rem; margin: .8rem 0 .3rem; border-bottom: 1px solid var(--line); }
 rect.allow { fill: var(--good); } rect.deny { fill: var(--bad); } rect.needs_approval { fill: #c58a00; }
-@media (max-width: 56rem) {
+@media (max-width: 68rem) {
   .shell { display: block; }
   header { border: 0; border-bottom: 1px solid var(--line); padding: 1rem .5rem; gap: .5rem; }
   nav div { display: flex; flex-wrap: wrap; gap: 0; font-size: .9rem; }

@@ -162,7 +162,11 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
       await serve(request, response, page, view);
     } catch (fault) {
       const { status, message } = toConsoleError(fault);
-      sendDialog(response.status(status), "Not allowed", html`<h1>This page cannot be shown</h1><p>${message}</p><p><a href="${issuerPath(issuer.config)}/console">Back to the console</a></p>`);
+      sendDialog(
+        response.status(status),
+        "Not allowed",
+        html`<h1>This page cannot be shown</h1><p>${message}</p><p><a href="${issuerPath(issuer.config)}/console">Back to the console</a></p>`,
+      );
     }
   };
 }

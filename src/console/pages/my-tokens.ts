@@ -26,7 +26,8 @@ function creationForm({ context, form }: View): Html {
     const tools = toolsOf(context, server);
     return (
       tools.length === 0 ||
-      tools.some(({ name }) => snapshot.policy.lists(caller, { kind: "tool", server, name: String(name) }))
+      (snapshot.policy.mayReach(caller, server) &&
+        tools.some(({ name }) => snapshot.policy.lists(caller, { kind: "tool", server, name: String(name) })))
     );
   };
   const max = config.personalTokenMaxTtlSeconds;

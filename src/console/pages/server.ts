@@ -34,7 +34,8 @@ function overview(view: View, name: string, { lock, tools }: ServerTools): Html 
   };
   const drifted = tally("drift", "Tools that differ from the lock");
   const classes = TOOL_CLASSES.map(
-    (each) => `${count(tools.filter(({ classification, drift }) => classification.class === each && drift !== "gone").length)} ${each}`,
+    (each) =>
+      `${count(tools.filter(({ classification, drift }) => classification.class === each && drift !== "gone").length)} ${each}`,
   );
   return html`<section class="card">${details({
     Status: html`${badge(status)}${cause && html`<div class="quiet">${cause}</div>`}`,
