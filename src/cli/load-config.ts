@@ -22,7 +22,7 @@ export function existingSourceOf(command: Command): ConfigSource {
   const next = existsSync("servers.json")
     ? "To use the one in this folder, add: --config servers.json"
     : "Name yours with --config FILE, or write one with: mcp-authz init";
-  const message = `there is no such file. ${why}. ${next}`;
+  const message = `there is no such file as ${source.name}. ${why}. ${next}`;
   throw new ConfigError(source.name, [{ severity: "error", path: "", message }]);
 }
 

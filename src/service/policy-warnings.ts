@@ -13,7 +13,7 @@ const MAX_LOGGED_OF_A_KIND = 10;
 function someOfEachKind(findings: readonly Problem[]): Problem[] {
   const counts = new Map<string, number>();
   return findings.filter(({ message }) => {
-    const kind = message.replace(/"[^"]*"|\d+/g, "");
+    const kind = /^[^",\d]*/.exec(message)?.[0] ?? "";
     const count = (counts.get(kind) ?? 0) + 1;
     counts.set(kind, count);
     return count <= MAX_LOGGED_OF_A_KIND;

@@ -67,7 +67,10 @@ it("init, validate, serve, doctor and token create work in turn, under two homes
   expect(await command("validate --strict")).toEqual({ code: 0, text: `${file} is valid` });
   expect(readdirSync(dirname(file))).toEqual(["servers.json", "signing-key.pem"]);
   await serve(file, { args: ["--standalone", "--bind", address], env: { MCP_CONFIG_DIR: tempFolder() } });
-  expect(await command("doctor")).toEqual({ code: 0, text: expect.stringMatching(/^(PASS.*\n?){7}$/) });
+  expect(await command("doctor")).toEqual({
+    code: 0,
+    text: expect.stringMatching(/^note: .*nobody can log in yet\n(PASS.*\n?){7}$/),
+  });
   const { text } = await command("token create --name first --subject me --role mcp-admins --scope mgmt.read");
   expect(text).toContain(`in ${join(dirname(file), "mcp-authz.db")}.`);
   const token = text.split("\n").at(-1);

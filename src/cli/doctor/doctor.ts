@@ -16,6 +16,7 @@ export async function run(
   if (!url) throw new UsageError("name the endpoint, as in: mcp-authz doctor https://mcp.example.com/mcp");
   const configured = [forwarded?.header, oauthAs?.trustedUserHeader].flatMap((name) => name ?? []);
   const checks = await runChecks(url, [...userHeader, ...configured]);
+  if (oauthAs?.tokensOnly) console.error("note: the configuration has oauthAs.tokensOnly, so nobody can log in yet");
   const ok = checks.every(({ status }) => status !== "fail");
   if (!ok) process.exitCode = EXIT_FAILED;
   if (format === "json") return printJson({ url, ok, checks });
