@@ -1,5 +1,7 @@
 import {
+  accessSync,
   closeSync,
+  constants,
   existsSync,
   fsyncSync,
   mkdirSync,
@@ -67,6 +69,8 @@ export class AuthFile {
     if (this.source.kind === "inline") throw new Error(`${this.source.name} is set, and cannot be written`);
     const file = existsSync(this.source.name) ? realpathSync(this.source.name) : this.source.name;
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    // The lock would take a folder that cannot be written for a busy one, and wait for it.
+    accessSync(dirname(file), constants.W_OK);
     const { lock } = await import("proper-lockfile");
     const release = await lock(file, LOCKING);
     try {
