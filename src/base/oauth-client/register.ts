@@ -18,11 +18,8 @@ function authMethod(metadata: JsonObject): string {
 }
 
 /** Registers a client (RFC 7591). Of the answer only the credentials are read, since providers echo the rest freely. */
-export async function register(
-  metadata: JsonObject,
-  { redirectUri, scope, applicationType }: Registration,
-  send?: Send,
-): Promise<OauthClient> {
+export async function register(metadata: JsonObject, registration: Registration, send?: Send): Promise<OauthClient> {
+  const { redirectUri, scope, applicationType } = registration;
   const url = String(metadata.registration_endpoint);
   const grants = textsOf(metadata.grant_types_supported);
   const canRefresh = grants.length === 0 || grants.includes("refresh_token");
@@ -36,6 +33,9 @@ export async function register(
     scope,
   };
   const { status, text } = await post(url, { "content-type": "application/json" }, JSON.stringify(request), send);
+  // Keycloak refuses to register `openid`, and yet grants it to a client that named no scopes.
+  if (scope && (status === 400 || status === 403))
+    return register(metadata, { ...registration, scope: undefined }, send);
   const answer = parseJsonObject(text) ?? {};
   const [client_id] = textsOf(answer.client_id);
   if (status >= 300 || !client_id) throw new TokenRefused(url, status, answer);
