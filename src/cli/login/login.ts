@@ -3,7 +3,7 @@ import { hasAuthorization } from "../../aggregator/credentials/credential.js";
 import { readPastedToken } from "../../base/oauth-client/pasted-token.js";
 import { UsageError } from "../../base/usage-error.js";
 import type { Config } from "../../config/schema/root.js";
-import type { ServerConfig } from "../../config/schema/servers.js";
+import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
 import { httpUrl } from "../../config/schema/values.js";
 import { EXIT_FAILED } from "../exit-codes.js";
 import { warnOfUnusedProxy } from "../load-config.js";
@@ -26,10 +26,13 @@ async function askToken(name: string, url: string): Promise<string> {
   return readPastedToken(await readSecret("Token: "));
 }
 
-export async function login(config: Config, name: string, pasteToken: boolean): Promise<void> {
+export async function login(config: Config, name: string, paste: boolean): Promise<void> {
   const { server, url, file } = prepare(config, name);
-  if (server.auth || hasAuthorization(server))
+  const pasteToken = paste || server.auth?.type === "user_token";
+  if (hasAuthorization(server) || (server.auth && !actsAsUser(server)))
     console.error(`warning: ${name} has its own credential in the configuration, which comes first`);
+  else if (server.auth)
+    console.error(`${name} sees each user as that user. This login serves only commands such as tools lock.`);
   if (!pasteToken) warnOfUnusedProxy(config);
   const known = file.read().clients[keyOf(url)];
   try {
@@ -53,6 +56,9 @@ export async function login(config: Config, name: string, pasteToken: boolean): 
 export async function logout(config: Config, name: string): Promise<void> {
   const { url, file } = prepare(config, name);
   if (!file.read().tokens[keyOf(url)]) return console.log(`There is no token for ${name}.`);
-  await file.update(({ tokens }) => void Reflect.deleteProperty(tokens, keyOf(url)));
+  await file.update(({ clients, tokens }) => {
+    Reflect.deleteProperty(tokens, keyOf(url));
+    if (clients[keyOf(url)]?.from_configuration) Reflect.deleteProperty(clients, keyOf(url));
+  });
   console.log(`Logged out of ${name}.`);
 }
