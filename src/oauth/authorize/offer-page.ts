@@ -9,13 +9,13 @@ export interface OfferedServer extends AccountServer {
 }
 
 interface OfferPage {
-  readonly subject: string;
+  readonly userName: string;
   readonly servers: readonly OfferedServer[];
   readonly formToken: string;
   readonly problem: string | undefined;
 }
 
-export function sendOfferPage(response: Response, { subject, servers, formToken, problem }: OfferPage): void {
+export function sendOfferPage(response: Response, { userName, servers, formToken, problem }: OfferPage): void {
   const form = (className: string, content: Html): Html =>
     html`<form method="post" action="authorize" class="${className}">
       <input type="hidden" name="step" value="accounts"><input type="hidden" name="ticket" value="${formToken}">${content}
@@ -34,7 +34,7 @@ export function sendOfferPage(response: Response, { subject, servers, formToken,
     response,
     "Connect your accounts",
     html`<h1>Connect your accounts</h1>
-      <p class="quiet">These servers work with your own account there. You are logged in as <strong>${subject}</strong>, and can also connect them later, in the console.</p>
+      <p class="quiet">These servers work with your own account there. You are logged in as <strong>${userName}</strong>, and can also connect them later, in the console.</p>
       ${problem && html`<p class="note" role="alert">That did not work: ${problem}.</p>`}
       ${rows}
       ${form("actions", html`<button name="decision" value="continue" class="primary">${onward}</button>`)}`,

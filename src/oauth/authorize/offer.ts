@@ -108,7 +108,7 @@ export async function handleOffer(context: EndpointContext): Promise<void> {
     event.result = "accounts_offered";
     const formToken = createFormToken(context, "offer", { id }, OFFER_SECONDS);
     sendOfferPage(context.response, {
-      subject: user.subject,
+      userName: user.email?.verified ? user.email.address : user.subject,
       servers: await serversFor(context, offer),
       formToken,
       problem,
