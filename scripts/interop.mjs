@@ -9,7 +9,15 @@ import {
 } from "./lib/interop.mjs";
 import { findJava, findKeycloak } from "./lib/keycloak.mjs";
 import { runTests } from "./lib/run-tests.mjs";
-import { envoyFromWheel, findConformance, findEnvoy, findNode24, installAndBuild } from "./lib/setup.mjs";
+import {
+  envoyFromWheel,
+  findConformance,
+  findDebian,
+  findEnvoy,
+  findNode24,
+  findPostgres,
+  installAndBuild,
+} from "./lib/setup.mjs";
 
 installAndBuild();
 const envoy = findEnvoy();
@@ -28,7 +36,7 @@ const needs = [
   ...Object.entries(PYTHON_PACKAGES).map(([name, requirement]) => ({
     found: findPythonPackage(name),
     name: `PyPI's ${requirement}`,
-    tests: "test/interop/{python-*,lists.*,matrix/*}",
+    tests: "test/interop/{python-*,lists.*,matrix/*,keycloak/accounts*}",
   })),
   { found: findAppsExample(), name: "the MCP Apps example", tests: "test/interop/matrix/*" },
   {
@@ -39,6 +47,8 @@ const needs = [
   { found: findJava(), name: "Java 21 or later (set JAVA_HOME)", tests: "test/interop/keycloak/*" },
   { found: findKeycloak(), name: "Maven and Keycloak", tests: "test/interop/keycloak/*" },
   { found: findOauth2Proxy(), name: "Go and oauth2-proxy", tests: "test/interop/keycloak/oauth2-proxy.test.ts" },
+  { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
+  { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/interop/keycloak/accounts-replicas.*" },
   { found: findHelm(), name: "Go and helm (or set HELM_BIN)", tests: "test/interop/helm/*" },
 ];
 runTests(needs, { config: "vitest.interop.config.ts", env: { ENVOY_BIN: envoy ?? "" } });

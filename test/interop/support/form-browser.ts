@@ -22,6 +22,7 @@ export function formBrowser({ username }, cookies = new Map()) {
   const answered = [];
   const forms = [
     { kind: "password", mark: 'name="password"', fields: { username, password: PASSWORD } },
+    { kind: "offer of accounts", mark: 'value="continue"', fields: { decision: "continue" } },
     { kind: "consent", mark: 'name="decision"', fields: { decision: "allow" } },
     { kind: "Keycloak's consent", mark: 'name="accept"', fields: { accept: "Yes" } },
     { kind: "proxy's button", mark: 'action="/oauth2/start"', fields: {} },
@@ -42,13 +43,16 @@ export function formBrowser({ username }, cookies = new Map()) {
     return reply;
   }
 
-  /** Goes on to an app's redirect, whose parameters are in `back`, or to a page with no form that is new to this visit. */
-  async function go(start) {
+  /**
+   * Goes on to an app's redirect, whose parameters are in `back`, or to a page with no form that is new to this visit.
+   * `isLast` tells another address to stop before.
+   */
+  async function go(start, isLast = isApp) {
     const first = answered.length;
     let address = String(start);
     let fields: object | undefined;
     for (let step = 0; step < MAX_STEPS; step++) {
-      if (isApp(address)) return { address, back: Object.fromEntries(new URL(address).searchParams) };
+      if (isLast(address)) return { address, back: Object.fromEntries(new URL(address).searchParams) };
       const page = await open(address, fields);
       fields = undefined;
       if (page.headers.location) {
