@@ -7,9 +7,13 @@ installAndBuild();
 if (!findDebian("h2load", "nghttp2-client")) throw new Error("The benchmark needs h2load: Debian's nghttp2-client.");
 const { buildOpa } = await import("./lib/contenders.mjs");
 const { LOAD_CORE, pin } = await import("./lib/machine.mjs");
-const { printMeasurements, printTargets } = await import("./lib/report.mjs");
+const { printComparisons, printMeasurements, printRatios } = await import("./lib/report.mjs");
 const { GROUPS, measureGroup } = await import("./parts/check.mjs");
-const { measureThroughEnvoy } = await import("./parts/envoy.mjs");
+const { measureAddedLatency, measureThroughEnvoy } = await import("./parts/envoy.mjs");
+const { builds, cliOf, RELEASE } = await import("./lib/released.mjs");
+const { measureAggregator } = await import("./parts/aggregator.mjs");
+const { measureFootprint } = await import("./parts/footprint.mjs");
+const { measureMemory } = await import("./parts/memory.mjs");
 const { measureReload } = await import("./parts/reload.mjs");
 const { measureReplicas } = await import("./parts/replicas.mjs");
 
@@ -18,7 +22,14 @@ const { values, positionals } = parseArgs({
   options: { rounds: { type: "string", default: "7" }, seconds: { type: "string", default: "1.5" } },
 });
 const options = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
-const NAMES = [...GROUPS.flat(), "envoy", "replicas", "reload"];
+/** The parts that compare this build with the first release. */
+const COMPARISONS = {
+  latency: measureAddedLatency,
+  memory: measureMemory,
+  aggregator: ({ ours, released }) => measureAggregator({ ours: cliOf(ours), released: cliOf(released) }, options),
+  footprint: measureFootprint,
+};
+const NAMES = [...Object.keys(COMPARISONS), ...GROUPS.flat(), "envoy", "replicas", "reload"];
 if (positionals.some((name) => !NAMES.includes(name)) || !(options.rounds >= 1 && options.seconds > 0)) {
   console.error(`Expected some of ${NAMES.join(", ")}, and numbers for --rounds and --seconds.`);
   process.exit(2);
@@ -33,6 +44,10 @@ function isWanted(...names) {
 const withOpa = buildOpa();
 if (!withOpa) console.error("OPA is left out, since there is no Go here to build it with.");
 pin(process.pid, LOAD_CORE);
+const comparisons = [];
+for (const [name, measure] of Object.entries(COMPARISONS)) {
+  if (isWanted(name)) comparisons.push(...(await measure(builds(), options)));
+}
 const entries = [];
 for (const names of GROUPS) if (isWanted(...names)) entries.push(...(await measureGroup(names, withOpa, options)));
 if (isWanted("envoy")) entries.push(...(await measureThroughEnvoy(options)));
@@ -40,8 +55,9 @@ if (isWanted("replicas")) entries.push(...(await measureReplicas(options)));
 const reload = isWanted("reload") && (await measureReload(options));
 
 console.log(`\n${cpus().length} × ${cpus()[0].model}, Node ${process.version}\n`);
-printMeasurements(entries);
-printTargets(entries);
+if (entries.length > 0) printMeasurements(entries);
+printRatios(entries);
+if (comparisons.length > 0) printComparisons(comparisons, RELEASE);
 if (reload) {
   const { reloads, decisions, pause } = reload;
   console.log(

@@ -24,11 +24,11 @@ async function startPeer(...command) {
 export const startFloor = () => startPeer(process.execPath, join(PEERS, "floor.mjs"));
 export const startBackend = () => startPeer(process.execPath, join(PEERS, "backend.mjs"));
 
-export async function startOurs({ config }, { only = "check", core = SERVER_CORE } = {}) {
+export async function startOurs({ config }, { only = "check", core = SERVER_CORE, cli } = {}) {
   const folder = scratchFolder();
   const file = join(folder, "servers.json");
   writeFileSync(file, JSON.stringify(config, null, 2));
-  const options = { args: ["--only", only], prefix: onCore(core), env: { MCP_CONFIG_DIR: folder } };
+  const options = { cli, args: ["--only", only], prefix: onCore(core), env: { MCP_CONFIG_DIR: folder } };
   const authz = await startAuthz(file, options);
   return { ...authz, address: authz.grpc, folder, file };
 }

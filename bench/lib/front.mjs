@@ -13,19 +13,19 @@ const SERVER = "server-0";
 export const toolAt = (path) => (path === DIRECT_PATH ? "get_item0_details" : `${SERVER}__get_item0_details`);
 
 /** The backend is behind the aggregator, and on a direct route. */
-export function startGuard(workload, backend, only = "check,oauth,mcp") {
+export function startGuard(workload, backend, only = "check,oauth,mcp", cli = undefined) {
   const url = `http://${backend.address}/mcp`;
   const routes = [{ path: DIRECT_PATH, server: SERVER, upstream: url }];
-  return startOurs({ config: { ...workload.config, mcpServers: { [SERVER]: { url } }, routes } }, { only });
+  return startOurs({ config: { ...workload.config, mcpServers: { [SERVER]: { url } }, routes } }, { only, cli });
 }
 
 /** `filters`, if given, stand in for ext_authz. There is no access log, which this process would have to read. */
-export async function startFront(authz, filters) {
+export async function startFront(authz, filters, cli = undefined) {
   const edit = editBootstrap((manager) => {
     manager.access_log = [];
     if (filters) manager.http_filters.splice(0, 1, ...filters);
   });
-  const envoy = await startEnvoy(findEnvoy(), authz.file, authz, { edit });
+  const envoy = await startEnvoy(findEnvoy(), authz.file, authz, { edit, cli });
   pin(envoy.child.pid, SERVER_CORE);
   return envoy;
 }

@@ -27,4 +27,8 @@ export function cpuTime(pid) {
   return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + nanoseconds(task) / 1000, 0);
 }
 
-export const residentMb = (pid) => (/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * 1024) / 1e6;
+const statusMb = (field) => (pid) =>
+  (new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * 1024) / 1e6;
+
+export const residentMb = statusMb("VmRSS");
+export const peakResidentMb = statusMb("VmHWM");

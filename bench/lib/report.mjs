@@ -1,4 +1,4 @@
-// Prints the measurements, and how they stand to the targets, as Markdown.
+// Prints the measurements as Markdown.
 import { rateRatio } from "./measure.mjs";
 
 const digits = (value, places) =>
@@ -31,33 +31,28 @@ export function printMeasurements(entries) {
   );
 }
 
-/** A target whose workload or peer was not run is left out. */
-export function printTargets(entries) {
+export function printComparisons(rows, release) {
+  const figure = (value) => digits(value, value < 100 ? 2 : 0);
+  printTable(
+    ["Measure", "This build", release, "Ratio"],
+    rows.map(({ title, unit, ours, released, ratio }) => [
+      unit ? `${title}, ${unit}` : title,
+      figure(ours),
+      figure(released),
+      digits(ratio, 2),
+    ]),
+  );
+}
+
+/** A ratio whose workload or peer was not run is left out. */
+export function printRatios(entries) {
   const of = (id, contender = "mcp-authz") => entries.find((entry) => entry.id === id && entry.contender === contender);
-  const against = (peer, ids, least) =>
-    ids.map((id) => [
-      `${of(id)?.title}: rate, of ${peer === "floor" ? "the floor" : peer}'s`,
-      rateRatio(of(id), of(id, peer)),
-      "≥",
-      least,
-    ]);
-  const known = ["static", "hs256", "rs256"];
-  const targets = [
-    ...against("floor", known, 0.9),
-    ...against("OPA", known, 3.5),
-    ...against("floor", ["denied", "junk"], 0.8),
-    ...against("OPA", ["fresh"], 1),
-    ["10,000 grants and users: rate, of that with 10", rateRatio(of("large"), of("small")), "≥", 0.9],
-    ...against("OPA", ["kib64"], 3),
-    ["1 MiB body: cost, of that of 64 KiB", rateRatio(of("kib64"), of("mib1")), "≤", 20],
-    ["Known RS256 token: p99, of OPA's", of("rs256")?.p99 / of("rs256", "OPA")?.p99, "≤", 1],
-    ["Known RS256 token: memory, of the floor's", of("rs256")?.memory / of("rs256", "floor")?.memory, "≤", 1.25],
+  const againstOpa = (id) => [`${of(id)?.title}: rate, of OPA's`, rateRatio(of(id), of(id, "OPA"))];
+  const ratios = [
+    ...["static", "hs256", "rs256", "fresh", "kib64"].map(againstOpa),
+    ["10,000 grants and users: rate, of that with 10", rateRatio(of("large"), of("small"))],
+    ["1 MiB body: cost, of that of 64 KiB", rateRatio(of("kib64"), of("mib1"))],
   ];
-  const rows = targets
-    .filter(([, ratio]) => ratio)
-    .map(([name, ratio, sign, bound]) => {
-      const isMet = sign === "≥" ? ratio >= bound : ratio <= bound;
-      return [name, digits(ratio, 2), `${sign} ${bound}`, isMet ? "met" : "**missed**"];
-    });
-  if (rows.length > 0) printTable(["Ratio", "Measured", "Target", "Result"], rows);
+  const rows = ratios.filter(([, ratio]) => ratio).map(([name, ratio]) => [name, digits(ratio, 2)]);
+  if (rows.length > 0) printTable(["Ratio", "Measured"], rows);
 }

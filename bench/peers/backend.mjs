@@ -14,9 +14,9 @@ const server = createServer(async (request, response) => {
   const { id, method, params } = await json(request).catch(() => ({}));
   if (params?.arguments?.forbidden) console.log(`forbidden: ${params.arguments.forbidden}`);
   if (id === undefined) return response.writeHead(202).end();
-  const outcome = RESULTS[method]
-    ? { result: RESULTS[method] }
-    : { error: { code: -32601, message: "No such method" } };
+  const bytes = params?.arguments?.resultBytes;
+  const result = bytes ? { content: [{ type: "text", text: "x".repeat(bytes) }] } : RESULTS[method];
+  const outcome = result ? { result } : { error: { code: -32601, message: "No such method" } };
   response.setHeader("content-type", "application/json").end(JSON.stringify({ jsonrpc: "2.0", id, ...outcome }));
 });
 server.keepAliveTimeout = 0;

@@ -1,3 +1,4 @@
+import { flattened } from "../base/flattened.js";
 import type { ServerAuthConfig } from "../config/schema/root.js";
 import { ASSERTION_HEADER, ASSERTION_LIFETIME_MS, type AssertionSigner } from "../identity/assertion.js";
 import type { Identity } from "../identity/provider.js";
@@ -30,42 +31,57 @@ const DECISIVE = [SUBJECT_HEADER, ROLES_HEADER, ASSERTION_HEADER, "mcp-session-i
 
 const dashed = (name: string): string => name.replaceAll("_", "-");
 
+const TO_ENCODE = /[^ -~]|[%,]|^ | $/gu;
+
 /** Percent-encodes `%`, `,`, all outside printable ASCII, and a space at an end, which HTTP would trim. */
 export function encodeHeaderValue(text: string): string {
-  return text.toWellFormed().replace(/[^ -~]|[%,]|^ | $/gu, encodeURIComponent);
+  return text.search(TO_ENCODE) === -1 ? text : text.toWellFormed().replace(TO_ENCODE, encodeURIComponent);
 }
 
 export const encodeRoles = (roles: readonly string[]): string => roles.map(encodeHeaderValue).join(",");
 
-/** Makes the headers that an allowed request travels on with. A caller's are used again while they are fresh. */
+interface Signed {
+  readonly route: string;
+  readonly peer: string;
+  readonly assertion: string;
+}
+
+/** Makes the headers that an allowed request travels on with. A caller's assertion is used again for half of its life. */
 export class IdentityHeaders {
   readonly #assertions: AssertionSigner;
-  readonly #latest = new WeakMap<Identity, { route: string; peer: string; at: number; headers: readonly Header[] }>();
+  /** It is dropped whole, so it holds only callers who are active. */
+  #signed = new WeakMap<Identity, Signed>();
+  #signedSince = Date.now();
 
   constructor(assertions: AssertionSigner) {
     this.#assertions = assertions;
   }
 
-  headers({ id: route, kind }: Route, peer: string, caller: Identity | undefined): readonly Header[] {
-    const at = Date.now();
-    const latest = caller && this.#latest.get(caller);
-    if (latest?.route === route && latest.peer === peer && Math.abs(at - latest.at) < ASSERTION_LIFETIME_MS / 2) {
-      return latest.headers;
+  #assertionFor({ id: route, kind }: Route, peer: string, caller: Identity): string {
+    const now = Date.now();
+    if (Math.abs(now - this.#signedSince) >= ASSERTION_LIFETIME_MS / 2) {
+      this.#signed = new WeakMap();
+      this.#signedSince = now;
     }
+    const known = this.#signed.get(caller);
+    if (known?.route === route && known.peer === peer) return known.assertion;
     // A server of its own gets the roles once, in their header: twice would outgrow its limit on headers.
     const named =
-      caller && kind === "direct"
+      kind === "direct"
         ? { provider: caller.provider, issuer: caller.issuer, subject: caller.subject, roles: [] }
         : caller;
-    const assertion: Header = [ASSERTION_HEADER, this.#assertions.sign({ route, peer, caller: named })];
-    if (!caller) return [assertion];
-    const headers: Header[] = [
+    const assertion = flattened(this.#assertions.sign({ route, peer, caller: named }));
+    this.#signed.set(caller, { route, peer, assertion });
+    return assertion;
+  }
+
+  headers(route: Route, peer: string, caller: Identity | undefined): readonly Header[] {
+    if (!caller) return [[ASSERTION_HEADER, this.#assertions.sign({ route: route.id, peer })]];
+    return [
       [SUBJECT_HEADER, encodeHeaderValue(caller.subject)],
       [ROLES_HEADER, encodeRoles(caller.roles)],
-      assertion,
+      [ASSERTION_HEADER, this.#assertionFor(route, peer, caller)],
     ];
-    this.#latest.set(caller, { route, peer, at, headers });
-    return headers;
   }
 }
 

@@ -3,13 +3,20 @@ import { rmSync, statSync } from "node:fs";
 import { connect } from "node:net";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { type MethodDefinition, Server, ServerCredentials, type ServiceDefinition } from "@grpc/grpc-js";
+import {
+  type handleUnaryCall,
+  type MethodDefinition,
+  Server,
+  ServerCredentials,
+  type ServiceDefinition,
+} from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { HealthImplementation } from "grpc-health-check";
 import { type Bind, formatBind, type Listener } from "../base/bind.js";
 import type { OpenListFilter } from "../decision/lists/open-filter.js";
 import type { Decide } from "../decision/types.js";
 import { checkHandler } from "./check/handler.js";
+import { addCheckShortcut } from "./check/shortcut.js";
 import { listHandler, PROCESSOR_SERVICE } from "./lists/handler.js";
 
 export const SERVICE_NAME = "envoy.service.auth.v3.Authorization";
@@ -53,14 +60,20 @@ async function removeDeadSocket(path: string): Promise<void> {
 
 export async function startCheckService(options: CheckServiceOptions): Promise<Listener> {
   const { bind, tls, maxBodyBytes, decide, openListFilter } = options;
-  const server = new Server({
-    "grpc.enable_channelz": 0,
-    "grpc.max_receive_message_length": maxBodyBytes + ENVELOPE_BYTES,
-  });
+  const maxBytes = maxBodyBytes + ENVELOPE_BYTES;
+  const server = new Server({ "grpc.enable_channelz": 0, "grpc.max_receive_message_length": maxBytes });
   // The handler gets the bytes, so that a request that cannot be decoded is denied like any other fault.
   const asIs = (bytes: Buffer): Buffer => bytes;
   const { path } = loadAuthorizationService().Check as MethodDefinition<Buffer, Buffer>;
-  server.register(path, checkHandler(decide), asIs, asIs, "unary");
+  const check = checkHandler(decide);
+  const unary: handleUnaryCall<Buffer, Buffer> = (call, respond) =>
+    check(
+      call.request,
+      () => call.metadata.getMap(),
+      (reply) => respond(null, reply),
+    );
+  server.register(path, unary, asIs, asIs, "unary");
+  addCheckShortcut(server, path, maxBytes, check);
   server.register(`/${PROCESSOR_SERVICE}/Process`, listHandler(openListFilter), asIs, asIs, "bidi");
   const services = ["", SERVICE_NAME, PROCESSOR_SERVICE];
   const health = new HealthImplementation(Object.fromEntries(services.map((service) => [service, "SERVING"])));

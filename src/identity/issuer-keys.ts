@@ -59,6 +59,11 @@ export class IssuerKeys {
     await this.refresh();
   }
 
+  /** Made apart from `verify`, since a closure that was made there would keep the token and its checks in the cache. */
+  #isCurrent(keys: IssuerKeys["current"]): () => boolean {
+    return () => this.current === keys;
+  }
+
   /** Throws as `verifyJwt` does, or `KeysUnavailable`. `isStillValid` is false once the issuer's keys have changed. */
   async verify(token: string, checks: JWTVerifyOptions): Promise<{ claims: Claims; isStillValid(): boolean }> {
     let used = this.current;
@@ -78,7 +83,7 @@ export class IssuerKeys {
     };
     try {
       const claims = await verifyJwt(token, findKey, { ...checks, algorithms: PUBLIC_KEY_ALGORITHMS });
-      return { claims, isStillValid: () => this.current === used };
+      return { claims, isStillValid: this.#isCurrent(used) };
     } catch (fault) {
       throw fault instanceof errors.JWKSNoMatchingKey && this.stale ? new KeysUnavailable() : fault;
     }

@@ -103,9 +103,17 @@ export class OwnTokens {
     const held =
       typeof claims.grounds === "string" ? await this.#checkSourceCredential(identity, claims.grounds) : identity;
     if ("reason" in held) return held;
-    const isUnrevoked = (): boolean => !this.isWithdrawn(held) && !this.#isRevoked(held.issued?.id);
-    const isStillValid = (): boolean => isUnrevoked() && !this.hasOwnerChanged(held);
-    return isUnrevoked() ? { identity: held, claims, audiences, expiresAt: exp * 1000, isStillValid } : REVOKED;
+    if (!this.#isUnrevoked(held)) return REVOKED;
+    return { identity: held, claims, audiences, expiresAt: exp * 1000, isStillValid: this.#validityOf(held) };
+  }
+
+  #isUnrevoked(identity: Identity): boolean {
+    return !this.isWithdrawn(identity) && !this.#isRevoked(identity.issued?.id);
+  }
+
+  /** Made apart from `read`, since a closure that was made there would keep the claims in the cache. */
+  #validityOf(identity: Identity): () => boolean {
+    return () => this.#isUnrevoked(identity) && !this.hasOwnerChanged(identity);
   }
 
   /** A token that was exchanged for a personal or static one is good only while that one would be. */

@@ -1,8 +1,10 @@
+import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import type { Identity } from "./provider.js";
 
 const MAX_TOKENS = 20_000;
-const MAX_CHARACTERS = 24_000_000;
+/** Each counts as at least this many characters. */
+const MIN_COST = 1200;
 
 export interface CacheObserver {
   tokenCacheLookup(hit: boolean): void;
@@ -16,33 +18,31 @@ export interface VerifiedToken {
   isStillValid(): boolean;
 }
 
-/**
- * A token is found by its end, which in a JWT is signature, and only then compared whole. So the time that a lookup
- * takes says nothing to one who does not hold the token already, and no hash of it is needed.
- */
-const keyOf = (token: string): string => token.slice(-40);
+/** Only a token's digest is kept, so neither the memory nor the time of a lookup gives a token away. */
+const keyOf = (token: string): string => hash("sha256", token, "binary");
 
 /** Verified tokens. Only accepted ones enter, so strangers cannot fill it. */
 export class TokenCache<Entry extends VerifiedToken = VerifiedToken> {
-  readonly #entries = new LRUCache<string, Entry & { token: string }>({
-    max: MAX_TOKENS,
-    maxSize: MAX_CHARACTERS,
-    sizeCalculation: ({ token }) => token.length,
-  });
+  /** A long token makes a large identity. With no `max`, nothing is allocated ahead. */
+  readonly #entries = new LRUCache<string, Entry>({ maxSize: MAX_TOKENS * MIN_COST });
   readonly #observer: CacheObserver;
 
   constructor(observer: CacheObserver) {
     this.#observer = observer;
   }
 
+  get size(): number {
+    return this.#entries.size;
+  }
+
   get(token: string): Entry | undefined {
     const entry = this.#entries.get(keyOf(token));
-    const hit = entry?.token === token && Date.now() < entry.expiresAt && entry.isStillValid();
+    const hit = entry !== undefined && Date.now() < entry.expiresAt && entry.isStillValid();
     this.#observer.tokenCacheLookup(hit);
     return hit ? entry : undefined;
   }
 
   set(token: string, verified: Entry): void {
-    this.#entries.set(keyOf(token), { ...verified, token });
+    this.#entries.set(keyOf(token), verified, { size: Math.max(token.length, MIN_COST) });
   }
 }

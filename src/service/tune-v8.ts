@@ -15,7 +15,7 @@ export function holdTickShape(): void {
 
 const COLLECTOR_FLAGS: readonly (readonly [given: RegExp, flag: string])[] = [
   // Left alone, V8 lets the heap grow to four times what is live between full collections.
-  [/heap.growing.percent/, "--heap-growing-percent=140"],
+  [/heap.growing.percent/, "--heap-growing-percent=30"],
   // One burst teaches V8 that a call's objects live long. From then on it makes them in the old generation, and stops
   // for a full collection every few thousand calls, however slowly they come.
   [/allocation.site.pretenuring/, "--no-allocation-site-pretenuring"],
@@ -24,4 +24,32 @@ const COLLECTOR_FLAGS: readonly (readonly [given: RegExp, flag: string])[] = [
 /** An operator's own flag wins. */
 export function tuneCollector(): void {
   for (const [given, flag] of COLLECTOR_FLAGS) if (!given.test(process.execArgv.join())) setFlagsFromString(flag);
+}
+
+/** From Node 22 on, V8 would let each of the young generation's three spaces grow to 64 MB. */
+const SEMI_SPACE_FLAG = "--max-semi-space-size=8";
+
+/** Whether the process has something that a new program in its place would lose: a parent's channel, or an open file. */
+function hasInheritance(): boolean {
+  const paths = [...process.argv, process.env.MCP_CONFIG_PATH ?? ""];
+  return process.send !== undefined || paths.some((path) => /\/dev\/fd\/|\/proc\/self\//.test(path));
+}
+
+/**
+ * Replaces this process, under the same id, with one whose young generation is small. V8 takes that size only as it
+ * starts. Node 20 cannot do this, and has a small one anyway. An operator's own flag wins.
+ */
+export function restartWithSmallYoungGeneration(): void {
+  const { execve } = process as { execve?: (file: string, args: string[], env: NodeJS.ProcessEnv) => never };
+  const given = `${process.execArgv.join()} ${process.env.NODE_OPTIONS}`;
+  if (
+    !execve ||
+    process.platform === "win32" ||
+    hasInheritance() ||
+    /semi.space.size|--inspect|--permission/.test(given)
+  )
+    return;
+  // glibc keeps a pool of freed memory for each thread, and the collector has several.
+  const env = { MALLOC_ARENA_MAX: "1", ...process.env };
+  execve(process.execPath, [process.execPath, SEMI_SPACE_FLAG, ...process.execArgv, ...process.argv.slice(1)], env);
 }

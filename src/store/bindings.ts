@@ -1,5 +1,5 @@
+import { DigestIndex, NO_ROW } from "../base/digest-index.js";
 import { HOUR_MS } from "../base/duration.js";
-import { digest } from "../base/secrets.js";
 
 export type ClaimResult = "owned" | "foreign" | "full";
 
@@ -21,48 +21,96 @@ export interface Bindings {
   claim(name: string, principal: string): ClaimResult | Promise<ClaimResult>;
 }
 
+/** Each principal's bindings are a list, from the stalest to the latest, through columns of row numbers. */
 export class MemoryBindings implements Bindings {
   readonly #limits: BindingLimits;
-  readonly #owners = new Map<string, string>();
-  /** When each principal last used each of its keys, the stalest first. */
-  readonly #held = new Map<string, Map<string, number>>();
+  readonly #names: DigestIndex;
+  readonly #principals: DigestIndex;
+  /** By the row of a name. */
+  readonly #owner: Uint32Array;
+  readonly #usedAt: Float64Array;
+  readonly #earlier: Uint32Array;
+  readonly #later: Uint32Array;
+  /** By the row of a principal. */
+  readonly #count: Uint32Array;
+  readonly #stalest: Uint32Array;
+  readonly #latest: Uint32Array;
   #sweptAt = Date.now();
 
   constructor(limits = BINDING_LIMITS) {
     this.#limits = limits;
+    this.#names = new DigestIndex(limits.total);
+    this.#principals = new DigestIndex(limits.total);
+    const column = (): Uint32Array => new Uint32Array(limits.total + 1);
+    this.#owner = column();
+    this.#usedAt = new Float64Array(limits.total + 1);
+    this.#earlier = column();
+    this.#later = column();
+    this.#count = column();
+    this.#stalest = column();
+    this.#latest = column();
+  }
+
+  get size(): number {
+    return this.#names.size;
   }
 
   claim(name: string, principal: string): ClaimResult {
     const now = Date.now();
     if (now - this.#sweptAt >= Math.min(SWEEP_INTERVAL_MS, this.#limits.idleMs / 10)) this.#sweep(now);
-    const key = digest(name);
-    const owner = this.#owners.get(key);
-    if (owner !== undefined && owner !== principal) return "foreign";
-    const held = this.#held.get(principal) ?? new Map<string, number>();
-    if (owner === undefined) {
-      if (held.size >= this.#limits.perPrincipal) this.#release(held, held.keys().next().value as string);
-      if (this.#owners.size >= this.#limits.total) return "full";
-      this.#owners.set(key, principal);
+    const nameKey = this.#names.keyOf(name);
+    const principalKey = this.#principals.keyOf(principal);
+    const row = this.#names.find(nameKey);
+    const owner = this.#principals.find(principalKey);
+    if (row !== NO_ROW) {
+      if (this.#owner[row] !== owner) return "foreign";
+      this.#unlink(row, owner);
+      this.#append(row, owner, now);
+      return "owned";
     }
-    held.delete(key);
-    held.set(key, now);
-    this.#held.set(principal, held);
+    if ((this.#count[owner] as number) >= this.#limits.perPrincipal) this.#release(this.#stalest[owner] as number);
+    if (this.#names.size >= this.#limits.total) return "full";
+    const isKnown = (this.#count[owner] as number) > 0;
+    this.#append(this.#names.add(nameKey), isKnown ? owner : this.#principals.add(principalKey), now);
     return "owned";
   }
 
-  #release(held: Map<string, number>, key: string): void {
-    held.delete(key);
-    this.#owners.delete(key);
+  #append(row: number, owner: number, now: number): void {
+    const latest = this.#latest[owner] as number;
+    this.#owner[row] = owner;
+    this.#usedAt[row] = now;
+    this.#earlier[row] = latest;
+    this.#later[row] = NO_ROW;
+    if (latest === NO_ROW) this.#stalest[owner] = row;
+    else this.#later[latest] = row;
+    this.#latest[owner] = row;
+    this.#count[owner] = (this.#count[owner] as number) + 1;
+  }
+
+  #unlink(row: number, owner: number): void {
+    const earlier = this.#earlier[row] as number;
+    const later = this.#later[row] as number;
+    if (earlier === NO_ROW) this.#stalest[owner] = later;
+    else this.#later[earlier] = later;
+    if (later === NO_ROW) this.#latest[owner] = earlier;
+    else this.#earlier[later] = earlier;
+    this.#count[owner] = (this.#count[owner] as number) - 1;
+  }
+
+  #release(row: number): void {
+    const owner = this.#owner[row] as number;
+    this.#unlink(row, owner);
+    this.#owner[row] = NO_ROW;
+    this.#names.remove(row);
+    if (this.#count[owner] === 0) this.#principals.remove(owner);
   }
 
   #sweep(now: number): void {
     this.#sweptAt = now;
-    for (const [principal, held] of this.#held) {
-      for (const [key, usedAt] of held) {
-        if (now - usedAt < this.#limits.idleMs) break;
-        this.#release(held, key);
-      }
-      if (held.size === 0) this.#held.delete(principal);
+    for (let row = 1, left = this.#names.size; left > 0; row++) {
+      if (this.#owner[row] === NO_ROW) continue;
+      left--;
+      if (now - (this.#usedAt[row] as number) >= this.#limits.idleMs) this.#release(row);
     }
   }
 }

@@ -1,4 +1,4 @@
-import { type RateLimiterAbstract, RateLimiterMemory } from "rate-limiter-flexible";
+import { hash } from "node:crypto";
 
 /** At most `limit` in each window of `seconds`, which opens at the first use. */
 export interface Quota {
@@ -16,36 +16,56 @@ export interface Counters {
 
 export const secondsToWait = (ms: number): number => Math.max(1, Math.ceil(ms / 1000));
 
-/** The limiter only counts. Each quota's own limit is compared here. */
-const UNLIMITED_POINTS = 2 ** 31;
+const SWEEP_INTERVAL_MS = 1000;
+
+interface Window {
+  count: number;
+  readonly endsAt: number;
+}
 
 export class MemoryCounters implements Counters {
-  readonly #limiters = new Map<number, RateLimiterAbstract>();
-  #latest: Promise<unknown> = Promise.resolve();
+  /** By the length of their windows, and then by the digest of their keys, in the order in which they end. */
+  readonly #windows = new Map<number, Map<string, Window>>();
+  #sweptAt = 0;
 
-  #limiter(seconds: number): RateLimiterAbstract {
-    const limiter =
-      this.#limiters.get(seconds) ?? new RateLimiterMemory({ points: UNLIMITED_POINTS, duration: seconds });
-    this.#limiters.set(seconds, limiter);
-    return limiter;
+  get size(): number {
+    return [...this.#windows.values()].reduce((total, windows) => total + windows.size, 0);
   }
 
-  /** In turn, since a refused request holds its place until it is given back. */
-  take(...quotas: Quota[]): Promise<number> {
-    const taken = this.#latest.then(() => this.#take(quotas));
-    this.#latest = taken.catch(() => undefined);
-    return taken;
+  /** It tests and counts in one step, with no wait between. */
+  async take(...quotas: Quota[]): Promise<number> {
+    const now = Date.now();
+    if (Math.abs(now - this.#sweptAt) >= SWEEP_INTERVAL_MS) this.#sweep(now);
+    const uses = quotas.map(({ key, seconds, limit, uses = 1 }) => ({
+      window: this.#open(key, seconds, now),
+      limit,
+      uses,
+    }));
+    const over = uses.filter(({ window, limit, uses }) => window.count + uses > limit);
+    if (over.length > 0) return secondsToWait(Math.max(...over.map(({ window }) => window.endsAt - now)));
+    for (const each of uses) each.window.count += each.uses;
+    return 0;
   }
 
-  async #take(quotas: Quota[]): Promise<number> {
-    const counts = await Promise.all(
-      quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).penalty(key, uses)),
-    );
-    const waits = counts
-      .filter(({ consumedPoints }, index) => consumedPoints > (quotas[index] as Quota).limit)
-      .map(({ msBeforeNext }) => msBeforeNext);
-    if (waits.length === 0) return 0;
-    await Promise.all(quotas.map(({ key, seconds, uses = 1 }) => this.#limiter(seconds).reward(key, uses)));
-    return secondsToWait(Math.max(...waits));
+  #open(name: string, seconds: number, now: number): Window {
+    const windows = this.#windows.get(seconds) ?? new Map<string, Window>();
+    this.#windows.set(seconds, windows);
+    const key = hash("sha256", name, "binary");
+    const open = windows.get(key);
+    if (open && now < open.endsAt) return open;
+    const window = { count: 0, endsAt: now + seconds * 1000 };
+    windows.delete(key);
+    windows.set(key, window);
+    return window;
+  }
+
+  #sweep(now: number): void {
+    this.#sweptAt = now;
+    for (const windows of this.#windows.values()) {
+      for (const [key, { endsAt }] of windows) {
+        if (now < endsAt) break;
+        windows.delete(key);
+      }
+    }
   }
 }

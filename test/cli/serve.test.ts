@@ -1,6 +1,8 @@
-import { mkdirSync, renameSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { CLI, start } from "../../scripts/lib/processes.mjs";
+import { findNode24 } from "../../scripts/lib/setup.mjs";
 import { everything, recorded } from "../support/backends.js";
 import { TEAM, tempFolder, writeConfig } from "../support/config.js";
 import { checkRequest, OFFICIAL, unary } from "../support/grpc.js";
@@ -94,4 +96,26 @@ it("drains: a call under way ends well, readiness fails, and no process is left"
   expect((await slow).content[0].text).toContain("completed");
   expect(await exited).toBe(0);
   expect(await Promise.all(family.map(isAlive))).toEqual([false, false, false, false]);
+});
+
+it.each([
+  ["a small young generation", [], "--max-semi-space-size=8"],
+  ["the operator's own size", ["--max-semi-space-size=32"], "--max-semi-space-size=32"],
+])("runs on Node 24 with %s, as the process that was started", async (_name, flags, expected) => {
+  const binds = ["--grpc-bind", "127.0.0.1:0", "--admin-bind", "127.0.0.1:0"];
+  const authz = start(findNode24(), [
+    ...flags,
+    CLI,
+    "serve",
+    "--only",
+    "check",
+    "--config",
+    writeConfig(withToken("one")),
+    ...binds,
+  ]);
+  const ready = JSON.parse(await authz.until(() => authz.lines.find((line) => line.includes('"msg":"ready"'))));
+  const args = readFileSync(`/proc/${authz.child.pid}/cmdline`, "utf8").split("\0");
+  expect([args.filter((arg) => arg.includes("semi-space")), await codeFor(ready, "one")]).toEqual([[expected], 0]);
+  await authz.stop();
+  expect(authz.lines.filter((line) => !line.startsWith("{"))).toEqual([]);
 });

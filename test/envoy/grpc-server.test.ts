@@ -1,4 +1,7 @@
+import { once } from "node:events";
+import { connect } from "node:http2";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { service as health } from "grpc-health-check";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { decide } from "../../src/decision/decide.js";
@@ -125,4 +128,68 @@ it("finishes a call under way when it drains, and takes no new one", async () =>
   release();
   expect((await pending).okResponse).toBeDefined();
   await drained;
+});
+
+const ALLOWED = OFFICIAL.requestSerialize(checkRequest(READ, { headers }));
+
+function framed(bytes, isCompressed = false) {
+  const prefix = Buffer.from([Number(isCompressed), 0, 0, 0, 0]);
+  prefix.writeUInt32BE(bytes.length, 1);
+  return Buffer.concat([prefix, bytes]);
+}
+
+/** The gRPC status of a call that is sent as these chunks, and whether a reply came with it. */
+async function rawCall(chunks, more = {}) {
+  const session = connect(`http://${server.address}`);
+  const stream = session.request({
+    ":method": "POST",
+    ":path": OFFICIAL.path,
+    "content-type": "application/grpc",
+    ...more,
+  });
+  const outcome = { status: undefined, hasReply: false };
+  const note = (fields) => {
+    outcome.status ??= fields["grpc-status"];
+  };
+  stream
+    .on("response", note)
+    .on("trailers", note)
+    .on("error", () => {});
+  stream.on("data", () => {
+    outcome.hasReply = true;
+  });
+  for (const chunk of chunks) stream.write(chunk);
+  await once(stream.end(), "end");
+  session.destroy();
+  return outcome;
+}
+
+it.each([
+  ["comes in pieces", () => [...framed(ALLOWED)].map((byte) => Buffer.of(byte)), {}, "0"],
+  ["is compressed", () => [framed(gzipSync(ALLOWED), true)], { "grpc-encoding": "gzip" }, "0"],
+  ["is compressed and does not say so", () => [framed(gzipSync(ALLOWED), true)], {}, "13"],
+  ["has no message", () => [], {}, "13"],
+  ["is cut short", () => [framed(ALLOWED).subarray(0, -1)], {}, "13"],
+  ["has two messages", () => [framed(ALLOWED), framed(ALLOWED)], {}, "13"],
+  ["is over the limit", () => [framed(Buffer.alloc(2 ** 23 + 1))], {}, "8"],
+])("gives a call that %s its gRPC status, and a reply only with OK", async (_name, chunks, more, status) => {
+  expect(await rawCall(chunks(), more)).toEqual({ status, hasReply: status === "0" });
+});
+
+it("goes on after a caller has left before its decision", async () => {
+  let release;
+  const slow = await start({
+    decide: (request) =>
+      new Promise((resolve) => {
+        release = () => resolve(decide(snapshot, request));
+      }),
+  });
+  const session = connect(`http://${slow.address}`);
+  const stream = session.request({ ":method": "POST", ":path": OFFICIAL.path, "content-type": "application/grpc" });
+  stream.on("error", () => {}).end(framed(ALLOWED));
+  await expect.poll(() => release).toBeDefined();
+  session.destroy();
+  await slow.drain();
+  release();
+  expect(await reasonOf(checkRequest(READ, { headers }))).toBe("allowed");
 });

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { describe, expect, it } from "vitest";
+import fc from "fast-check";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { startRedis } from "../../scripts/lib/databases.mjs";
 import { MemoryBindings } from "../../src/store/bindings.js";
 import { MemoryCounters } from "../../src/store/counters.js";
@@ -65,4 +66,32 @@ it.each([
 ])("a Redis that cannot be used is an error that does not quote its URL (%#)", async (url, cause) => {
   const fault = await RedisConnection.open(url).catch((each) => each);
   expect([fault.message, fault.message.includes("-word")]).toEqual([expect.stringMatching(cause), false]);
+});
+
+it("keeps bindings in memory as a plain list of them would, through any claims and idle times", () => {
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => vi.useRealTimers());
+  const limits = { total: 8, perPrincipal: 3, idleMs: 100 };
+  const step = fc.tuple(fc.nat(15), fc.nat(4), fc.constantFrom(0, 0, 0, 10, 60));
+  fc.assert(
+    fc.property(fc.array(step, { maxLength: 200, size: "max" }), (steps) => {
+      const bindings = new MemoryBindings(limits);
+      let held = [];
+      const expected = (name, principal) => {
+        held = held.filter(({ at }) => Date.now() - at < limits.idleMs);
+        const known = held.find((each) => each.name === name);
+        if (known && known.principal !== principal) return "foreign";
+        const own = held.filter((each) => each.principal === principal);
+        const dropped = known ?? (own.length >= limits.perPrincipal ? own[0] : undefined);
+        held = held.filter((each) => each !== dropped);
+        if (held.length >= limits.total) return "full";
+        held.push({ name, principal, at: Date.now() });
+        return "owned";
+      };
+      for (const [name, principal, waitMs] of steps) {
+        vi.setSystemTime(Date.now() + waitMs);
+        expect(bindings.claim(`s${name}`, `p${principal}`)).toBe(expected(name, principal));
+      }
+    }),
+  );
 });

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { parseTcpBind } from "../../base/bind.js";
 import { PARTS, type Part } from "../../service/options.js";
+import { restartWithSmallYoungGeneration } from "../../service/tune-v8.js";
 import { LOG_LEVELS } from "../../telemetry/log-levels.js";
 import { bindOption, grpcBindOption, httpBindOption } from "../options.js";
 import { lazily } from "./lazily.js";
@@ -27,6 +28,10 @@ function readPem(file: string): Buffer {
 }
 
 export function addServe(program: Command): void {
+  // Before the options are read: a file among them may be a pipe, which can be read only once.
+  program.hook("preSubcommand", (_program, command) => {
+    if (command.name() === "serve") restartWithSmallYoungGeneration();
+  });
   program
     .command("serve")
     .description("run the Check service and the HTTP service")

@@ -1,26 +1,30 @@
-import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from "@grpc/grpc-js";
 import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
 import { internalError } from "../../decision/denial-response.js";
-import type { Decide, Decision, HttpRequest } from "../../decision/types.js";
+import type { Decide, Decision, HttpRequest, TraceContext } from "../../decision/types.js";
 import { decodeCheckRequest } from "./request.js";
 import { encodeCheckResponse } from "./response.js";
 
+/** Takes an encoded `CheckRequest` and the call's own headers, and responds with an encoded `CheckResponse`. */
+export type CheckHandler = (bytes: Buffer, headers: () => TraceContext, respond: (reply: Buffer) => void) => void;
+
 /** One call, with what each stage has made of it. A fault in any is a denial: a failed call would be left to Envoy. */
 class CheckCall {
-  readonly #call: ServerUnaryCall<Buffer, Buffer>;
-  readonly #respond: sendUnaryData<Buffer>;
+  readonly #bytes: Buffer;
+  readonly #headers: () => TraceContext;
+  readonly #respond: (reply: Buffer) => void;
   #request: HttpRequest | undefined;
   #decision!: MaybePromise<Decision>;
   #reply!: MaybePromise<Buffer>;
 
-  constructor(call: ServerUnaryCall<Buffer, Buffer>, respond: sendUnaryData<Buffer>) {
-    this.#call = call;
+  constructor(bytes: Buffer, headers: () => TraceContext, respond: (reply: Buffer) => void) {
+    this.#bytes = bytes;
+    this.#headers = headers;
     this.#respond = respond;
   }
 
   decode(): void {
     try {
-      this.#request = decodeCheckRequest(this.#call.request);
+      this.#request = decodeCheckRequest(this.#bytes);
     } catch (fault) {
       this.#decision = internalError(fault);
     }
@@ -28,7 +32,7 @@ class CheckCall {
 
   decide(decide: Decide): void {
     const request = this.#request;
-    if (request) this.#decision = attempt(() => decide(request, () => this.#call.metadata.getMap()), internalError);
+    if (request) this.#decision = attempt(() => decide(request, this.#headers), internalError);
   }
 
   encode(): void {
@@ -39,7 +43,7 @@ class CheckCall {
   }
 
   send(): void {
-    void andThen(this.#reply, (bytes) => this.#respond(null, bytes));
+    void andThen(this.#reply, this.#respond);
   }
 }
 
@@ -47,7 +51,7 @@ class CheckCall {
  * Takes the calls of one turn of the event loop through each stage together. A stage's code then stays in the
  * processor's cache, which that of HTTP/2 would flush between calls. No call waits for one that needs I/O.
  */
-export function checkHandler(decide: Decide): handleUnaryCall<Buffer, Buffer> {
+export function checkHandler(decide: Decide): CheckHandler {
   const waiting: CheckCall[] = [];
   const answerAll = (): void => {
     const batch = waiting.splice(0);
@@ -56,7 +60,7 @@ export function checkHandler(decide: Decide): handleUnaryCall<Buffer, Buffer> {
     for (const call of batch) call.encode();
     for (const call of batch) call.send();
   };
-  return (call, respond) => {
-    if (waiting.push(new CheckCall(call, respond)) === 1) setImmediate(answerAll);
+  return (bytes, headers, respond) => {
+    if (waiting.push(new CheckCall(bytes, headers, respond)) === 1) setImmediate(answerAll);
   };
 }

@@ -1,3 +1,4 @@
+import { flattened } from "../../base/flattened.js";
 import { type Encoded, integer, message, text } from "../../base/protobuf.js";
 import { DECISION_HEADER } from "../../decision/identity-headers.js";
 import type { Allow, Decision, Deny, Header } from "../../decision/types.js";
@@ -14,9 +15,6 @@ const OVERWRITE = message(2, integer(1, 0)) + integer(3, 2) + integer(4, 1);
 const headerOption = (field: number, name: string, value: string): Encoded =>
   message(field, message(1, text(1, name) + text(2, value)) + OVERWRITE);
 
-/** The round trip leaves one flat string in place of a tree of pieces. */
-const flat = (encoded: Encoded): Encoded => Buffer.from(encoded, "latin1").toString("latin1");
-
 const MAX_PAIRS = 2000;
 const MAX_VALUE = 300;
 
@@ -31,7 +29,7 @@ function rememberingPairs(encode: (name: string, value: string) => Encoded): typ
     const values = byName.get(name) ?? new Map<string, Encoded>();
     if (values.size >= MAX_PAIRS) values.clear();
     // A value may be a slice of a whole body, which a copy does not keep alive.
-    byName.set(name, values.set(structuredClone(value), flat(encoded)));
+    byName.set(name, values.set(structuredClone(value), flattened(encoded)));
     return encoded;
   };
 }
@@ -47,27 +45,23 @@ function each(headers: readonly Header[], encode: (name: string, value: string) 
   return encoded;
 }
 
-/** A caller's requests share their lists of headers, so each list is encoded once. */
-function remembering<List extends object>(encode: (list: List) => Encoded): (list: List) => Encoded {
-  const known = new WeakMap<List, Encoded>();
-  return (list) => {
-    let encoded = known.get(list);
-    if (encoded === undefined) {
-      encoded = flat(encode(list));
-      known.set(list, encoded);
-    }
-    return encoded;
-  };
-}
+const setHeader = (name: string, value: string): Encoded => headerOption(2, name, value);
 
-const headersToSet = remembering((headers: readonly Header[]) =>
-  each(headers, (name, value) => headerOption(2, name, value)),
-);
-const headersToRemove = remembering((names: readonly string[]) => names.map((name) => text(5, name)).join(""));
+const encodedRemovals = new WeakMap<readonly string[], Encoded>();
+
+/** Most requests share one list, which is then encoded once. */
+function headersToRemove(names: readonly string[]): Encoded {
+  const known = encodedRemovals.get(names);
+  if (known !== undefined) return known;
+  const encoded = flattened(names.map((name) => text(5, name)).join(""));
+  encodedRemovals.set(names, encoded);
+  return encoded;
+}
 
 function allowed({ setHeaders, decisionId, removeHeaders, responseHeaders }: Allow): Encoded {
   const id = decisionId === undefined ? "" : headerOption(2, DECISION_HEADER, decisionId);
-  const changes = headersToSet(setHeaders) + id + headersToRemove(removeHeaders) + each(responseHeaders, addedHeader);
+  const changes =
+    each(setHeaders, setHeader) + id + headersToRemove(removeHeaders) + each(responseHeaders, addedHeader);
   return message(1, "") + message(3, changes);
 }
 

@@ -7,10 +7,12 @@ const MISSING = refuseOwn("missing_credential", "a bearer token is required");
 const UNKNOWN_ISSUER = refuseOwn("invalid_token", "the token was not issued by this server");
 const WRONG_AUDIENCE = refuseOwn("wrong_audience", "the token is for another resource");
 
+type CachedToken = Omit<OwnToken, "claims">;
+
 /** Tokens of the built-in authorization server. It refuses all once revocations have not synced for `maxStaleMs`. */
 export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer: CacheObserver): Provider {
-  const cache = new TokenCache<OwnToken>(observer);
-  const admit = ({ identity, audiences }: OwnToken, { resources }: PresentedCredentials): Identity | Refusal => {
+  const cache = new TokenCache<CachedToken>(observer);
+  const admit = ({ identity, audiences }: CachedToken, { resources }: PresentedCredentials): Identity | Refusal => {
     if (!audiences.some((audience) => resources.includes(audience))) return WRONG_AUDIENCE;
     return performance.now() - tokens.store.revocations.syncedAt > maxStaleMs ? STORE_UNAVAILABLE : identity;
   };
@@ -23,7 +25,8 @@ export function oauthAsProvider(tokens: OwnTokens, maxStaleMs: number, observer:
       if (claimedIssuer(token) !== tokens.config.issuerUrl) return UNKNOWN_ISSUER;
       return tokens.read(token).then((outcome) => {
         if ("reason" in outcome) return outcome;
-        cache.set(token, outcome);
+        const { identity, audiences, expiresAt, isStillValid } = outcome;
+        cache.set(token, { identity, audiences, expiresAt, isStillValid });
         return admit(outcome, presented);
       });
     },

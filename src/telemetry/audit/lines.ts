@@ -70,15 +70,8 @@ function origin({ headers, peer, via, path = "" }: AuditedRequest): string {
   );
 }
 
-const callers = new WeakMap<Identity, string>();
-
-function caller(identity: Identity): string {
-  const { issuer, subject, roles, scopes, client, workload } = identity;
-  const known = callers.get(identity);
-  if (known) return known;
-  const text = `,${JSON.stringify({ issuer, subject, roles, scopes, client, workload }).slice(1, -1)}`;
-  callers.set(identity, text);
-  return text;
+function caller({ issuer, subject, roles, scopes, client, workload }: Identity): string {
+  return `,${JSON.stringify({ issuer, subject, roles, scopes, client, workload }).slice(1, -1)}`;
 }
 
 function call({ method, server, target, toolClass, rule, shadow, approval }: Evaluation, maxName: number): string {
