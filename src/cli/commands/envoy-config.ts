@@ -27,6 +27,8 @@ export function addEnvoyConfig(program: Command): void {
     .command("envoy-config")
     .description("print a complete Envoy bootstrap for the configuration")
     .addOption(bindOption("--listen <address>", "where Envoy listens: IP:PORT", "127.0.0.1:10000", parseTcpBind))
+    .option("--tls-cert <file>", "serve HTTPS with this certificate chain, a PEM file that Envoy reads")
+    .option("--tls-key <file>", "its private key, a PEM file")
     .addOption(repeatable(grpcBindOption()))
     .addOption(repeatable(httpBindOption()))
     .addOption(repeatable(oauthBind))

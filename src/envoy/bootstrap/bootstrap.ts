@@ -10,12 +10,19 @@ import { checkCluster, httpCluster, isReplicated, socketAddress, typed, upstream
 import { listFilter } from "./list-filter.js";
 import { redirectFilter, redirectHandling } from "./redirects.js";
 
+/** PEM files, by the paths at which Envoy will find them. */
+interface ListenerTls {
+  readonly certFile: string;
+  readonly keyFile: string;
+}
+
 export interface BootstrapOptions {
   readonly listen: TcpBind;
   /** These have an address for each replica. */
   readonly grpcBind: readonly Bind[];
   readonly bind: readonly TcpBind[];
   readonly oauthBind?: readonly TcpBind[] | undefined;
+  readonly tls?: ListenerTls | undefined;
 }
 
 const CHECK_CLUSTER = "mcp_authz_check";
@@ -37,8 +44,9 @@ const RETRY = {
   host_selection_retry_max_attempts: 10,
 };
 
-const HEADING = ` Envoy in front of mcp-authz, as printed by \`mcp-authz envoy-config\`. Run it with \`envoy -c FILE\`.
- The listener is plaintext: add a TLS transport_socket, or end TLS in front of it, before it leaves the machine.`;
+const HEADING = ` Envoy in front of mcp-authz, as printed by \`mcp-authz envoy-config\`. Run it with \`envoy -c FILE\`.`;
+const PLAINTEXT_WARNING =
+  " The listener is plaintext: add a TLS transport_socket, or end TLS in front of it, before it leaves the machine.";
 
 /** Comments, each put above the first use of its key. */
 const COMMENTS: Readonly<Record<string, string>> = {
@@ -167,7 +175,18 @@ function connectionManager(routes: object[], config: Config, replicas: readonly 
   });
 }
 
-function bootstrap(config: Config, { listen, grpcBind, bind, oauthBind }: BootstrapOptions): object {
+function tlsSocket({ certFile, keyFile }: ListenerTls): object {
+  const common_tls_context = {
+    tls_certificates: [{ certificate_chain: { filename: certFile }, private_key: { filename: keyFile } }],
+    alpn_protocols: ["h2", "http/1.1"],
+  };
+  return {
+    name: "envoy.transport_sockets.tls",
+    typed_config: typed("transport_sockets.tls.v3.DownstreamTlsContext", { common_tls_context }),
+  };
+}
+
+function bootstrap(config: Config, { listen, grpcBind, bind, oauthBind, tls }: BootstrapOptions): object {
   const direct = directRoutes(config).map((route, index) => ({ route, name: `route_${index}` }));
   const routes = [
     ...direct.flatMap(({ route, name }) => envoyRoutes(route, name)),
@@ -188,7 +207,7 @@ function bootstrap(config: Config, { listen, grpcBind, bind, oauthBind }: Bootst
           address: socketAddress(listen),
           enable_reuse_port: false,
           connection_balance_config: { exact_balance: {} },
-          filter_chains: [{ filters: [filter] }],
+          filter_chains: [{ filters: [filter], ...(tls && { transport_socket: tlsSocket(tls) }) }],
         },
       ],
       clusters: [
@@ -206,7 +225,7 @@ function bootstrap(config: Config, { listen, grpcBind, bind, oauthBind }: Bootst
 /** A complete Envoy bootstrap for a configuration, as commented YAML. */
 export function renderBootstrap(config: Config, options: BootstrapOptions): string {
   const document = new Document(bootstrap(config, options), { aliasDuplicateObjects: false });
-  document.commentBefore = HEADING;
+  document.commentBefore = options.tls ? HEADING : `${HEADING}\n${PLAINTEXT_WARNING}`;
   const unused = new Map(Object.entries(COMMENTS));
   visit(document, {
     Pair(_index, { key, value }) {
