@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 
-export async function startNotes() {
+export async function startNotes(port = 0) {
   // The demo is loaded before its dependencies are installed.
   const { toNodeHandler } = await import("@modelcontextprotocol/node");
   const { createMcpHandler, McpServer } = await import("@modelcontextprotocol/server");
@@ -20,7 +20,7 @@ export async function startNotes() {
     return server;
   }
 
-  const server = createServer(toNodeHandler(createMcpHandler(createNotes))).listen(0, "127.0.0.1");
+  const server = createServer(toNodeHandler(createMcpHandler(createNotes))).listen(port, "127.0.0.1");
   await once(server, "listening");
   return {
     url: `http://127.0.0.1:${server.address().port}/mcp`,
