@@ -16,6 +16,7 @@ import {
   findEnvoy,
   findNode24,
   findPostgres,
+  findPrometheus,
   installAndBuild,
 } from "./lib/setup.mjs";
 
@@ -49,6 +50,12 @@ const needs = [
   { found: findOauth2Proxy(), name: "Go and oauth2-proxy", tests: "test/interop/keycloak/oauth2-proxy.test.ts" },
   { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
   { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/interop/keycloak/accounts-replicas.*" },
+  { found: findDebian("git", "git"), name: "Debian's git", tests: "test/interop/install.test.ts" },
+  {
+    found: findPrometheus("promtool") && findPostgres("initdb") && findDebian("redis-server", "redis-server"),
+    name: "Debian's prometheus, postgresql and redis-server",
+    tests: "test/interop/monitoring.test.ts",
+  },
   { found: findHelm(), name: "Go and helm (or set HELM_BIN)", tests: "test/interop/helm/*" },
 ];
 runTests(needs, { config: "vitest.interop.config.ts", env: { ENVOY_BIN: envoy ?? "" } });

@@ -11,7 +11,6 @@ import {
   findMcpRemote,
   findNode24,
   findPostgres,
-  findPrometheus,
   findPythonSdk,
   installAndBuild,
 } from "./lib/setup.mjs";
@@ -19,13 +18,12 @@ import {
 installAndBuild();
 const envoy = findEnvoy();
 const needs = [
-  { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/{e2e,cluster,deploy,package}/**" },
+  { found: envoy, name: "Envoy (set ENVOY_BIN)", tests: "test/{e2e,cluster,deploy}/**" },
   {
     found: findDebian("openssl", "openssl"),
     name: "Debian's openssl",
     tests: "test/{e2e/tls,oauth/documents}.test.ts",
   },
-  { found: findDebian("git", "git"), name: "Debian's git", tests: "test/package/**" },
   { found: findDebian("curl", "curl"), name: "Debian's curl", tests: "test/e2e/demo.test.ts" },
   { found: findDebian("pgrep", "procps"), name: "Debian's procps", tests: "test/{aggregator,cli,e2e}/**" },
   { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
@@ -36,7 +34,6 @@ const needs = [
     name: "Debian's redis-server",
     tests: "test/{store,cluster,deploy}/**",
   },
-  { found: findPrometheus("promtool"), name: "Debian's prometheus", tests: "test/deploy/monitoring.test.ts" },
   {
     found: findGatewaySchemas() && findIstioSchemas() && findComposeSchema(),
     name: "the manifests' schemas",

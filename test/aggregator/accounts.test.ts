@@ -1,12 +1,13 @@
 import { text } from "node:stream/consumers";
 import { ToolListChangedNotificationSchema } from "@modelcontextprotocol/sdk/types.js";
 import { expect, it } from "vitest";
+import { issueAccessToken } from "../../src/oauth/access-token.js";
 import { connectWithToken } from "../../src/oauth/accounts/tokens.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { errorsOf } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { inProcess } from "../support/in-process.js";
-import { as, oauthAuth, register } from "../support/oauth.js";
+import { oauthAuth } from "../support/oauth.js";
 import { json, said } from "../support/plain-server.js";
 import { bearer, call } from "../support/rpc.js";
 import { connect, send, toolNames } from "../support/stack.js";
@@ -43,8 +44,10 @@ const configAt = (backendUrl) => (url) => ({
   serverAuth: oauthAuth(url, {}, { rateLimits: [{ subjects: ["once"], limit: 1, window: "1h" }] }),
 });
 const app = await inProcess(configAt(backend.url), ["check", "oauth", "mcp"]);
-const oauthClient = await register(app.url);
-const tokenOf = async (user, role = "reader") => (await oauthClient.login({}, as(user, role))).access_token;
+const tokenOf = async (subject, role = "reader") => {
+  const content = { clientId: "app", subject, roles: [role], scopes: [], resources: [`${app.url}/mcp`] };
+  return (await issueAccessToken(issuerOf(app.runtime.current()), content)).access_token;
+};
 const link = (subject, token = `key-${subject}`) =>
   connectWithToken(issuerOf(app.runtime.current()), { subject, server: "crm", url: backend.url }, token);
 const attempt = async (token, name = "whoami", args = {}) => {

@@ -52,6 +52,8 @@ export interface OwningBackend {
   readonly context: SessionContext;
   readonly shared: BackendSession | undefined;
   readonly features: ServerFeatures | undefined;
+  /** When any session last heard that a list had changed, by `performance.now()`. A server may tell only one. */
+  readonly changedAt: Partial<Record<ChangingList, number>>;
   tool(name: string): JsonObject | undefined;
   listed(backendSession: BackendSession, method: ListMethod, items: Items, mustNotify: boolean): void;
   connected(connection?: RpcConnection): void;
@@ -165,6 +167,7 @@ export class BackendSession {
    * interval.
    */
   #listChanged(changed: ChangingList): void {
+    this.backend.changedAt[changed] = performance.now();
     for (const listing of this.#listingsOf(changed)) listing.outdate();
     this.#throttledRefresh[changed] ??= throttled(ANNOUNCE_INTERVAL_MS, () => {
       for (const listing of this.#listingsOf(changed)) listing.announced();
@@ -200,7 +203,10 @@ export class BackendSession {
     const listing = this.listings[method];
     try {
       const staysStopped = this.#stoppedForIdling && this.backend.config.command && listing.items;
-      const isCurrent = listing.isCurrent(this.#reconnector.announcesSince(LISTS[method].capability));
+      const { capability } = LISTS[method];
+      const since = this.#reconnector.announcesSince(capability);
+      const isCurrent =
+        since !== undefined && listing.isCurrent(Math.max(since, this.backend.changedAt[capability] ?? 0));
       return await listing.show(!staysStopped && !isCurrent);
     } catch (fault) {
       throw errorForClient(this.backend.name, fault);

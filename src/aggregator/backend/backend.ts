@@ -64,6 +64,7 @@ export class Backend implements OwningBackend {
   readonly shared: BackendSession | undefined;
   /** Absent for a process, and for an HTTP server that has not been reached yet. */
   features: ServerFeatures | undefined;
+  readonly changedAt: OwningBackend["changedAt"] = {};
   /** For stateless clients, beside a shared session for which the server has issued an id. */
   #sharedModern: BackendSession | undefined;
   readonly #private = new PrivateSessions();
@@ -211,6 +212,7 @@ export class Backend implements OwningBackend {
     if (flawed.length > 0)
       this.log.warn({ method, flawed: flawed.slice(0, 20) }, "malformed items are left out of /mcp");
     if (method !== "tools/list") return;
+    if (backendSession === this.shared && this.#private.size > 0) this.changedAt.tools = performance.now();
     if (backendSession !== this.shared) {
       for (const [name, tool] of items) this.#seen.set(name, tool);
       // Check goes by the shared session's list, which may be as old as this one was.

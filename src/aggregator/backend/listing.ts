@@ -140,8 +140,8 @@ export class Listing {
   }
 
   /** Whether the backend need not be asked, given that it has announced each change since that time. */
-  isCurrent(announcesSince: number | undefined): boolean {
-    return announcesSince !== undefined && announcesSince <= this.#askedAt && !this.fault && !this.isStale;
+  isCurrent(announcesSince: number): boolean {
+    return announcesSince <= this.#askedAt && !this.fault && !this.isStale;
   }
 
   get isStale(): boolean {

@@ -27,6 +27,10 @@ export class PrivateSessions {
   readonly #byKey = new Map<string, Entry>();
   readonly #byUser = new Map<string, Set<Entry>>();
 
+  get size(): number {
+    return this.#byKey.size;
+  }
+
   get(key: string): BackendSession | undefined {
     return this.#byKey.get(key)?.backendSession;
   }

@@ -104,7 +104,8 @@ it.each(["1", "1 |", "11 | ", "[1]", " ", "\n", "saved to "])("is quick with a d
 it("asks tool_acl, then the catalog; the name alone serves only for a server outside mcpServers", () => {
   const { config } = load({ mcpServers: { s: { command: "x", tool_acl: { read: ["get_*"], write: ["*_secret"] } } } });
   const known = { get_secret: true, get_item: false, weather: true };
-  const tool = (_server, name) => (name in known ? { name, annotations: { readOnlyHint: known[name] } } : undefined);
+  const tool = (server, name) =>
+    server === "s" && name in known ? { name, annotations: { readOnlyHint: known[name] } } : undefined;
   const classes = new ToolClasses(config, { tool });
   const names = ["get_secret", "get_item", "weather", "list_unknown"];
   expect(names.map((name) => classes.of("s", name).class)).toEqual(["write", "read", "read", "ambiguous"]);

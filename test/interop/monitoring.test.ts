@@ -9,13 +9,13 @@ import { findPrometheus, ROOT } from "../../scripts/lib/setup.mjs";
 import { digest } from "../../src/base/secrets.js";
 import { sealLogin } from "../../src/oauth/upstream/recheck-grant.js";
 import { Store } from "../../src/store/store.js";
+import { configOf, documentsOf, LAYOUTS, lockOf, read, secretsOf } from "../deploy/files.js";
 import { startHttpBackend } from "../support/backends.js";
 import { tempFolder, writeConfig } from "../support/config.js";
 import { startIssuer } from "../support/issuer.js";
 import { driver } from "../support/oauth.js";
 import { bearer, call, request } from "../support/rpc.js";
 import { atEnd, connect, send, startStack } from "../support/stack.js";
-import { configOf, documentsOf, LAYOUTS, lockOf, read, secretsOf } from "./files.js";
 
 const FOLDER = join(ROOT, "deploy/monitoring");
 const ALERTS = documentsOf("deploy/monitoring/alerts.yaml")[0].groups[0].rules.map(({ alert }) => alert);
