@@ -6,10 +6,16 @@ import type { Header, HttpRequest } from "./types.js";
 
 /** For the pseudo-headers' names, the decision's id, and what the proxy adds after the check. */
 const MARGIN_BYTES = 512;
+/** The most that one UTF-16 unit takes in UTF-8. What we add is ASCII. */
+const MAX_CHARACTER_BYTES = 3;
 
-function sizeOf(headers: Iterable<Header>): number {
+/** This is on every allow, and an iterator would make an array of each header. */
+function sizeOf(headers: ReadonlyMap<string, string>, added: readonly Header[]): number {
   let size = 0;
-  for (const [name, value] of headers) size += name.length + value.length;
+  headers.forEach((value, name) => {
+    size += MAX_CHARACTER_BYTES * (name.length + value.length);
+  });
+  for (const header of added) size += header[0].length + header[1].length;
   return size;
 }
 
@@ -25,8 +31,7 @@ export function fitHeaders(
   { maxHeaderBytes }: Limits,
 ): readonly Header[] | Denial {
   const room = maxHeaderBytes - MARGIN_BYTES - host.length - path.length;
-  // No character takes more than three bytes.
-  if (3 * sizeOf(headers) + sizeOf(identityHeaders) <= room) return identityHeaders;
+  if (sizeOf(headers, identityHeaders) <= room) return identityHeaders;
 
   const sizeWith = (changes: readonly Header[]): number =>
     Buffer.byteLength([...new Map([...headers, ...changes])].flat().join(""));

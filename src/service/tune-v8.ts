@@ -15,7 +15,7 @@ export function holdTickShape(): void {
 
 const COLLECTOR_FLAGS: readonly (readonly [given: RegExp, flag: string])[] = [
   // Left alone, V8 lets the heap grow to four times what is live between full collections.
-  [/heap.growing.percent/, "--heap-growing-percent=30"],
+  [/heap.growing.percent/, "--heap-growing-percent=50"],
   // One burst teaches V8 that a call's objects live long. From then on it makes them in the old generation, and stops
   // for a full collection every few thousand calls, however slowly they come.
   [/allocation.site.pretenuring/, "--no-allocation-site-pretenuring"],
@@ -27,7 +27,7 @@ export function tuneCollector(): void {
 }
 
 /** From Node 22 on, V8 would let each of the young generation's three spaces grow to 64 MB. */
-const SEMI_SPACE_FLAG = "--max-semi-space-size=8";
+const SEMI_SPACE_FLAG = "--max-semi-space-size=16";
 
 /** Whether the process has something that a new program in its place would lose: a parent's channel, or an open file. */
 function hasInheritance(): boolean {

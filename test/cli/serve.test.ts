@@ -99,7 +99,7 @@ it("drains: a call under way ends well, readiness fails, and no process is left"
 });
 
 it.each([
-  ["a small young generation", [], "--max-semi-space-size=8"],
+  ["a small young generation", [], "--max-semi-space-size=16"],
   ["the operator's own size", ["--max-semi-space-size=32"], "--max-semi-space-size=32"],
 ])("runs on Node 24 with %s, as the process that was started", async (_name, flags, expected) => {
   const binds = ["--grpc-bind", "127.0.0.1:0", "--admin-bind", "127.0.0.1:0"];
