@@ -17,6 +17,8 @@ export interface ToolCatalog {
   observed?(server: string, name: string): readonly ToolDescription[];
   /** Takes note of the tools in such a list. */
   observe?(server: string, endpoint: string, tools: readonly ToolDescription[]): void;
+  /** The tool as the server last listed it to mcp-authz, also where that is too long ago for `tool`. */
+  lastAnnounced?(server: string, name: string): ToolDescription | undefined;
   /** Whether the upstreams of a server's routes have turned the question away, as opposed to not having answered. */
   cannotBeAsked?(server: string): boolean;
   /** Whether an upstream of the server is there to run calls, and yet has not said what its tools are. */
@@ -92,7 +94,10 @@ export class ToolClasses {
     const differs = (tool: ToolDescription | undefined): boolean =>
       tool !== undefined && toolHash(tool) !== locked.hash;
     if (described) return differs(described);
-    return differs(this.#catalog.tool(server, name)) || (this.#catalog.observed?.(server, name).some(differs) ?? false);
+    return (
+      differs(this.#catalog.tool(server, name) ?? this.#catalog.lastAnnounced?.(server, name)) ||
+      (this.#catalog.observed?.(server, name).some(differs) ?? false)
+    );
   }
 
   /** The hash of the tool as this process knows it, if it does. One user's session may list it otherwise. */

@@ -73,6 +73,12 @@ export class Backends implements ToolCatalog {
     return tool;
   }
 
+  lastAnnounced(server: string, name: string): ToolDescription | undefined {
+    let tool = this.pool?.tool(server, name);
+    for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream.lastTools?.get(name));
+    return tool;
+  }
+
   cannotBeAsked(server: string): boolean {
     return this.#upstreams?.cannotBeAsked(server) ?? false;
   }

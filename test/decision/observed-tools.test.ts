@@ -1,11 +1,11 @@
-import { expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { toolHash } from "../../src/policy/fingerprint.js";
 import { ToolClasses } from "../../src/policy/tool-classes.js";
 import { Backends } from "../../src/service/backends.js";
 import { createLogger } from "../../src/telemetry/log.js";
 import { Metrics } from "../../src/telemetry/metrics.js";
 import { load } from "../support/config.js";
-import { tool } from "../support/tool-server.js";
+import { startToolServer, tool } from "../support/tool-server.js";
 
 const READ = tool("sync", { readOnlyHint: true });
 const WRITE = tool("sync", { readOnlyHint: false });
@@ -49,4 +49,25 @@ it("takes no class from a list that the server has stopped confirming", async ()
   show(READ);
   state.announced = undefined;
   expect(backends.tool("s", "sync")).toBeUndefined();
+});
+
+it("keeps a tool in quarantine that an upstream listed as changed before it fell silent", async () => {
+  const server = await startToolServer([WRITE]);
+  const lockedTools = new Map([["s", new Map([["sync", { class: "read", hash: toolHash(READ) }]])]]);
+  const config = { ...load({ routes: [{ path: "/s", server: "s", upstream: server.url }] }).config, lockedTools };
+  const backends = new Backends(["check"], createLogger("silent"), new Metrics());
+  await backends.load(config);
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldAdvanceTime: true });
+  onTestFinished(() => {
+    vi.useRealTimers();
+    return backends.close();
+  });
+  await backends.follow(config);
+  await expect.poll(() => backends.tool("s", "sync")).toBeDefined();
+  await server.close();
+  vi.advanceTimersByTime(31_000);
+  expect([backends.tool("s", "sync"), new ToolClasses(config, backends).isQuarantined("s", "sync")]).toEqual([
+    undefined,
+    true,
+  ]);
 });

@@ -36,7 +36,7 @@ export class RouteUpstream {
   readonly #log: Logger;
   readonly #session: RouteUpstreamSession;
   #items: Items | undefined;
-  #hasListed = false;
+  #lastItems: Items | undefined;
   #askedAt = Number.NEGATIVE_INFINITY;
   #pendingList: PendingList | undefined;
   /** Whether it has announced a change since the last `tools/list` was sent. */
@@ -57,9 +57,14 @@ export class RouteUpstream {
     return this.#items as ReadonlyMap<string, ToolDescription> | undefined;
   }
 
+  /** The latest list, however old. It is too old to give a class, but what it showed to have changed has changed. */
+  get lastTools(): ReadonlyMap<string, ToolDescription> | undefined {
+    return this.#lastItems as ReadonlyMap<string, ToolDescription> | undefined;
+  }
+
   /** One that has ever listed its tools can be asked, however it answers now. */
   get cannotBeAsked(): boolean {
-    return !this.#hasListed && (this.failure?.kind === "not-mcp" || this.failure?.kind === "wants-credential");
+    return !this.#lastItems && (this.failure?.kind === "not-mcp" || this.failure?.kind === "wants-credential");
   }
 
   /** One that takes no connection runs no call either, and is tried again before each decision. */
@@ -116,9 +121,9 @@ export class RouteUpstream {
   #listed(items: Items): void {
     if (this.failure) this.#log.info("upstream has listed its tools");
     this.failure = undefined;
-    this.#hasListed = true;
     // Classes are cached by the identity of a tool.
     if (!isDeepStrictEqual(items, this.#items)) this.#items = items;
+    this.#lastItems = this.#items;
     clearTimeout(this.#expiry);
     this.#expiry = setTimeout(() => {
       this.#items = undefined;
