@@ -1,5 +1,6 @@
 import { createHook } from "node:async_hooks";
 import { setFlagsFromString } from "node:v8";
+import { hasInheritedFiles } from "./inherited-files.js";
 
 const held: object[] = [];
 
@@ -29,15 +30,10 @@ export function tuneCollector(): void {
 /** From Node 22 on, V8 would let each of the young generation's three spaces grow to 64 MB. */
 const SEMI_SPACE_FLAG = "--max-semi-space-size=16";
 
-/** Whether the process has something that a new program in its place would lose: a parent's channel, or an open file. */
-function hasInheritance(): boolean {
-  const paths = [...process.argv, process.env.MCP_CONFIG_PATH ?? ""];
-  return process.send !== undefined || paths.some((path) => /\/dev\/fd\/|\/proc\/self\//.test(path));
-}
-
 /**
  * Replaces this process, under the same id, with one whose young generation is small. V8 takes that size only as it
- * starts. Node 20 cannot do this, and has a small one anyway. An operator's own flag wins.
+ * starts. Node 20 cannot do this, and has a small one anyway. An operator's own flag wins. A process that
+ * inherited files stays as it is, since Node would close them.
  */
 export function restartWithSmallYoungGeneration(): void {
   const { execve } = process as { execve?: (file: string, args: string[], env: NodeJS.ProcessEnv) => never };
@@ -45,7 +41,7 @@ export function restartWithSmallYoungGeneration(): void {
   if (
     !execve ||
     process.platform === "win32" ||
-    hasInheritance() ||
+    hasInheritedFiles() ||
     /semi.space.size|--inspect|--permission/.test(given)
   )
     return;

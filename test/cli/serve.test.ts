@@ -119,3 +119,13 @@ it.each([
   await authz.stop();
   expect(authz.lines.filter((line) => !line.startsWith("{"))).toEqual([]);
 });
+
+it("keeps a file that it inherited on Node 24, though no argument names the descriptor", async () => {
+  const config = writeConfig(withToken("one"));
+  const script = 'ln -s /dev/fd/7 "$0.link" && exec "$@" --config "$0.link" 7<"$0"';
+  const binds = ["--grpc-bind", "127.0.0.1:0", "--admin-bind", "127.0.0.1:0"];
+  const authz = start("sh", ["-c", script, config, findNode24(), CLI, "serve", "--only", "check", ...binds]);
+  const ready = JSON.parse(await authz.until(() => authz.lines.find((line) => line.includes('"msg":"ready"'))));
+  expect(await codeFor(ready, "one")).toBe(0);
+  await authz.stop();
+});
