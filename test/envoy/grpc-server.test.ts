@@ -193,3 +193,20 @@ it("goes on after a caller has left before its decision", async () => {
   release();
   expect(await reasonOf(checkRequest(READ, { headers }))).toBe("allowed");
 });
+
+it.each([
+  ["at its deadline", [0, 0, 0, 0, 9, 1], "1m", "4"],
+  ["at once, if it declares too large a message", [0, 127, 0, 0, 0, 1], "1H", "8"],
+])("ends a Check that stalls %s", async (_name, bytes, timeout, code) => {
+  const session = connect(`http://${server.address}`);
+  const stream = session.request({
+    ":method": "POST",
+    ":path": OFFICIAL.path,
+    "content-type": "application/grpc",
+    "grpc-timeout": timeout,
+  });
+  stream.write(Buffer.from(bytes));
+  const response = await new Promise((resolve) => stream.on("response", resolve));
+  session.destroy();
+  expect(response).toMatchObject({ "grpc-status": code });
+});

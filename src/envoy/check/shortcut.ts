@@ -38,6 +38,20 @@ function fail(stream: ServerHttp2Stream, code: status, message: string): void {
   stream.respond(headers, { endStream: true });
 }
 
+const UNIT_MS: Readonly<Record<string, number>> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+function failAtDeadline(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, drop: () => void): void {
+  const [, amount, unit] = /^(\d{1,8})([HMSmun])$/.exec(String(headers["grpc-timeout"])) ?? [];
+  if (unit === undefined) return;
+  const expire = (): void => {
+    drop();
+    fail(stream, status.DEADLINE_EXCEEDED, "the deadline has passed");
+  };
+  const timer = setTimeout(expire, Math.min(Number(amount) * (UNIT_MS[unit] as number), MAX_TIMER_MS));
+  stream.once("close", () => clearTimeout(timer));
+}
+
 function readCall(
   stream: ServerHttp2Stream,
   headers: IncomingHttpHeaders,
@@ -48,9 +62,17 @@ function readCall(
   let size = 0;
   stream.on("error", ignore);
   stream.on("data", (chunk: Buffer) => {
+    if (isOver(stream)) return;
+    const isFirst = size === 0;
+    const declared = isFirst && chunk.length >= PREFIX_BYTES ? chunk.readUInt32BE(1) : 0;
     size += chunk.length;
-    if (size <= PREFIX_BYTES + maxBytes) chunks.push(chunk);
-    else fail(stream, status.RESOURCE_EXHAUSTED, `the message is larger than ${maxBytes} bytes`);
+    if (Math.max(declared, size - PREFIX_BYTES) > maxBytes) {
+      chunks.length = 0;
+      return fail(stream, status.RESOURCE_EXHAUSTED, `the message is larger than ${maxBytes} bytes`);
+    }
+    chunks.push(chunk);
+    // Most messages come in one piece, and are spared the timer.
+    if (isFirst && size < PREFIX_BYTES + declared) failAtDeadline(stream, headers, () => chunks.splice(0));
   });
   stream.on("end", () => {
     if (isOver(stream)) return;
