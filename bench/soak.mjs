@@ -24,14 +24,17 @@ const MINUTES = Number(positionals[0] ?? 10);
 const RELOAD_SECONDS = 30;
 const SLOW_READERS = { count: 8, bytes: 5_000_000, seconds: 10 };
 /** The bounds of the product. That of the aggregator's sessions is lowered to what a run can fill. */
-const BOUNDS = { authFailures: 20_000, sessions: 300 };
+const BOUNDS = { authFailures: 20_000, sessions: 200 };
 const CHECKS_PER_SECOND = 1400;
 const MAX_GROWTH = 1.1;
 
 const workload = await generate("hs256");
 const { serverAuth } = workload.config;
 serverAuth.rateLimits = [{ limit: 1000, window: "1m" }];
-Object.assign(workload.config, { console: { enabled: true }, aggregator: { maxSessions: BOUNDS.sessions } });
+Object.assign(workload.config, {
+  console: { enabled: true },
+  aggregator: { maxSessions: BOUNDS.sessions, sessionIdleSeconds: 60 },
+});
 const cli = values.released ? cliOf(builds().released) : undefined;
 const authz = await startGuard(workload, await startBackend(), undefined, cli);
 const { url } = await startFront(authz, undefined, cli);
@@ -91,19 +94,18 @@ async function tokenCacheFills() {
   return wasCached && (await hits()) === before + 1;
 }
 
-let firstVisit;
+let refusedSessions = 0;
 
 /** A new client logs a new user in, who opens a session at the aggregator, calls a tool, and leaves it open. */
 async function visit() {
   const tokens = await logIn(url, await register(url), randomUUID(), "role-0");
   const token = (await refresh(url, tokens)).json.access_token;
   const hello = { protocolVersion: "2025-11-25", capabilities: {}, clientInfo: { name: randomUUID(), version: "1" } };
-  const session = {
-    "mcp-session-id": (await rpc(`${url}/mcp`, token, "initialize", hello)).headers.get("mcp-session-id"),
-  };
+  const opened = await rpc(`${url}/mcp`, token, "initialize", hello);
+  if (opened.json.error?.data?.reason === "too_many_sessions") return void refusedSessions++;
+  const session = { "mcp-session-id": opened.headers.get("mcp-session-id") };
   const { json } = await rpc(`${url}/mcp`, token, "tools/call", { name: toolAt("/mcp") + randomUUID() }, session);
   if (!json.result) throw new Error(`A visit failed: ${JSON.stringify(json)}`);
-  firstVisit ??= { token, session };
 }
 
 /** One user asks for large results, and reads none of them. */
@@ -175,8 +177,7 @@ const decisions = (reason) => sumOf(metrics, new RegExp(`^mcp_authz_decisions_to
 const filled = {
   "Sessions of direct routes": decisions("too_many_sessions") > 0,
   "Addresses with invalid tokens": decisions("invalid_token") > 1.1 * BOUNDS.authFailures,
-  "The aggregator's sessions":
-    (await rpc(`${url}/mcp`, firstVisit.token, "ping", {}, firstVisit.session)).status === 404,
+  "The aggregator's sessions": refusedSessions > 0,
   "Verified tokens": await tokenCacheFills(),
 };
 printTable(
