@@ -50,6 +50,7 @@ export function printRatios(entries) {
   const againstOpa = (id) => [`${of(id)?.title}: rate, of OPA's`, rateRatio(of(id), of(id, "OPA"))];
   const ratios = [
     ...["static", "hs256", "rs256", "fresh", "kib64"].map(againstOpa),
+    ["10 approval rules: rate, of that with none", rateRatio(of("approvals"), of("hs256"))],
     ["10,000 grants and users: rate, of that with 10", rateRatio(of("large"), of("small"))],
     ["1 MiB body: cost, of that of 64 KiB", rateRatio(of("kib64"), of("mib1"))],
   ];

@@ -18,6 +18,7 @@ const USUAL = { credential: "RS256", grants: 1000, users: 10, bytes: 300, outcom
 export const WORKLOADS = {
   static: { title: "Static bearer", credential: "static" },
   hs256: { title: "Known HS256 token", credential: "HS256" },
+  approvals: { title: "The same, beside 10 approval rules", credential: "HS256", approvalRules: 10 },
   rs256: { title: "Known RS256 token" },
   // More tokens than mcp-authz caches, sent in turn, so that it never finds one.
   fresh: { title: "New RS256 token each time", users: 22_000, uncached: true },
@@ -135,6 +136,11 @@ export async function generate(name, changes = {}) {
     // Each bad token then gets its whole 401, though all come from one address.
     maxFailuresPerMinute: 1e9,
   };
+  const config = { serverAuth, audit: { output: "file", path: "audit.jsonl" } };
+  if (shape.approvalRules) {
+    config.console = { enabled: true };
+    serverAuth.approvals = range(shape.approvalRules, (n) => ({ tools: [`server-${n}__drop_*`], approvers: "self" }));
+  }
   const key = shape.credential === "HS256" ? { secret: jwtSecret, iss: ORIGIN } : { cert: jwks, iss: ISSUER };
-  return { ...shape, calls, key, config: { serverAuth, audit: { output: "file", path: "audit.jsonl" } } };
+  return { ...shape, calls, key, config };
 }

@@ -8,7 +8,7 @@ import { generate } from "../lib/workloads.mjs";
 /** The workloads of one group are compared with each other, so their rounds are interleaved too. */
 export const GROUPS = [
   ["static"],
-  ["hs256"],
+  ["hs256", "approvals"],
   ["rs256"],
   ["fresh"],
   ["denied"],

@@ -86,10 +86,10 @@ spec:
           resources:
             limits:
               cpu: "2"
-              memory: 1536Mi
+              memory: 1Gi
             requests:
               cpu: 250m
-              memory: 384Mi
+              memory: 320Mi
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false

@@ -20,6 +20,12 @@ export async function run({ subject, client, format }: Options, command: Command
   const config = configOf(command);
   const name = subject ?? client;
   if (!name) throw new UsageError("name whose access ends, with --subject or --client");
+  const hasStaticToken = tokenHolders(config.serverAuth.bearer).some(([, holder]) => holder.subject === subject);
+  if (hasStaticToken && !config.serverAuth.oauthAs) {
+    throw new UsageError(
+      printable(`${name} has a static token, which ends only when you remove it from serverAuth.bearer.tokens`),
+    );
+  }
   const end = subject === undefined ? revokeClientAccess : revokeUserAccess;
   const { grants, tokens } = await withStore(config, (store, oauthAs) => end({ config: oauthAs, store }, name));
   await delay(SETTLE_MS);
@@ -31,6 +37,6 @@ export async function run({ subject, client, format }: Options, command: Command
         `warning: ${name} had no login and no personal token; check the spelling and the store, ${storeName(config)}`,
       ),
     );
-  if (tokenHolders(config.serverAuth.bearer).some(([, holder]) => holder.subject === subject))
+  if (hasStaticToken)
     console.error(printable(`warning: ${name} still has a static token; remove it from serverAuth.bearer.tokens`));
 }

@@ -3,8 +3,8 @@ import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { CLI, freePort, start } from "../../scripts/lib/processes.mjs";
+import { tokenAdvice } from "../../src/base/oauth-client/pasted-token.js";
 import { callbackPorts } from "../../src/cli/login/callback.js";
-import { tokenHint } from "../../src/cli/login/token-prompt.js";
 import { startHttpBackend, stdioPuppet } from "../support/backends.js";
 import { talker } from "../support/clients.js";
 import { TEAM, writeConfig } from "../support/config.js";
@@ -136,9 +136,9 @@ it("asks for a token where there is no OAuth, from several processes at once, an
 it.each("Honeycomb GitHub Sentry Linear Notion Slack Grafana GitLab Jira Cloudflare Datadog PagerDuty".split(" "))(
   "says what %s takes",
   (service) => {
-    expect(tokenHint("x", `https://mcp.${service}.example/mcp`)).toMatch(
+    expect(tokenAdvice("x", `https://mcp.${service}.example/mcp`)).toMatch(
       new RegExp(`${service} takes .* Create one at `),
     );
-    expect(tokenHint("x", `https://other.example/${service}`)).toContain("API key or access token");
+    expect(tokenAdvice("x", `https://other.example/${service}`)).toContain("API key or access token");
   },
 );

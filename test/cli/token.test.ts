@@ -1,7 +1,7 @@
 import { dirname } from "node:path";
 import { decodeJwt, SignJWT } from "jose";
 import { afterEach, expect, it, vi } from "vitest";
-import { writeConfig } from "../support/config.js";
+import { TEAM, writeConfig } from "../support/config.js";
 import { advance, inProcess } from "../support/in-process.js";
 import { oauthAuth, SECRET } from "../support/oauth.js";
 import { call } from "../support/rpc.js";
@@ -78,4 +78,9 @@ it("holds tokens to the operator's maximum, and refuses what cannot work", async
   expect(await server.verdict(token)).toBe("allowed");
   advance(101);
   expect(await server.verdict(token)).toBe("token_expired");
+});
+
+it("tells how a static token ends, where there is nothing else to revoke", async () => {
+  const { code, stderr } = await run(["revoke", "--subject", "reader", "--config", writeConfig({ serverAuth: TEAM })]);
+  expect([code, stderr]).toEqual([2, expect.stringContaining("remove it from serverAuth.bearer.tokens")]);
 });

@@ -17,8 +17,8 @@ autoscaling:
 
 # The limit has room above the soak run's peak (docs/performance.md). Stdio backends count against it too.
 resources:
-  requests: { cpu: 250m, memory: 384Mi }
-  limits: { cpu: "2", memory: 1536Mi }
+  requests: { cpu: 250m, memory: 320Mi }
+  limits: { cpu: "2", memory: 1Gi }
 
 # The chart creates no Secret. Each variable below is taken from a key of this one; null removes a variable.
 existingSecret: mcp-authz

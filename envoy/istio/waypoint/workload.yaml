@@ -80,7 +80,7 @@ spec:
             preStop:
               exec: { command: [sleep, "5"] }
           resources:
-            requests: { cpu: 100m, memory: 128Mi }
+            requests: { cpu: 100m, memory: 192Mi }
             limits: { cpu: "1", memory: 512Mi }
           securityContext:
             runAsNonRoot: true

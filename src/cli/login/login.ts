@@ -1,6 +1,6 @@
 import { AuthFile, keyOf } from "../../aggregator/credentials/auth-file.js";
 import { hasAuthorization } from "../../aggregator/credentials/credential.js";
-import { readPastedToken } from "../../base/oauth-client/pasted-token.js";
+import { readPastedToken, tokenAdvice } from "../../base/oauth-client/pasted-token.js";
 import { UsageError } from "../../base/usage-error.js";
 import type { Config } from "../../config/schema/root.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
@@ -9,7 +9,7 @@ import { EXIT_FAILED } from "../exit-codes.js";
 import { warnOfUnusedProxy } from "../load-config.js";
 import { printable } from "../output.js";
 import { browserLogin } from "./browser-login.js";
-import { readSecret, tokenHint } from "./token-prompt.js";
+import { readSecret } from "./token-prompt.js";
 
 function prepare({ mcpServers }: Config, name: string): { server: ServerConfig; url: string; file: AuthFile } {
   const server = Object.hasOwn(mcpServers, name) ? mcpServers[name] : undefined;
@@ -21,8 +21,9 @@ function prepare({ mcpServers }: Config, name: string): { server: ServerConfig; 
   return { server, url: server.url as string, file };
 }
 
-async function askToken(name: string, url: string): Promise<string> {
-  console.error(tokenHint(name, url));
+async function askToken(name: string, url: string, hasTriedOauth: boolean): Promise<string> {
+  const cause = hasTriedOauth ? `${new URL(url).host} has no OAuth login. ` : "";
+  console.error(cause + tokenAdvice(name, url));
   return readPastedToken(await readSecret("Token: "));
 }
 
@@ -37,7 +38,7 @@ export async function login(config: Config, name: string, paste: boolean): Promi
   const known = file.read().clients[keyOf(url)];
   try {
     const granted = pasteToken ? undefined : await browserLogin(server, known);
-    const token = granted?.token ?? { access_token: await askToken(name, url) };
+    const token = granted?.token ?? { access_token: await askToken(name, url, !pasteToken) };
     await file.update(({ clients, tokens }) => {
       if (granted) clients[keyOf(url)] = granted.client;
       tokens[keyOf(url)] = token;

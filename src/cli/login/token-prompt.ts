@@ -1,9 +1,5 @@
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import { tokenAdvice } from "../../base/oauth-client/pasted-token.js";
-
-export const tokenHint = (name: string, url: string): string =>
-  `${new URL(url).host} has no OAuth login. ${tokenAdvice(name, url)}`;
 
 /** Reads a line from the terminal without showing it, or from a pipe. Empty if there is none. */
 export function readSecret(prompt: string): Promise<string> {
