@@ -27,6 +27,15 @@ export function tuneCollector(): void {
   for (const [given, flag] of COLLECTOR_FLAGS) if (!given.test(process.execArgv.join())) setFlagsFromString(flag);
 }
 
+const MIB = 1024 * 1024;
+
+/** glibc would keep a pool of freed memory for each thread, and, once it has seen large buffers, keep those too. */
+const ALLOCATOR_SETTINGS = {
+  MALLOC_ARENA_MAX: "1",
+  MALLOC_MMAP_THRESHOLD_: String(2 * MIB),
+  MALLOC_TRIM_THRESHOLD_: String(4 * MIB),
+};
+
 /** From Node 22 on, V8 would let each of the young generation's three spaces grow to 64 MB. */
 const SEMI_SPACE_FLAG = "--max-semi-space-size=16";
 
@@ -45,7 +54,6 @@ export function restartWithSmallYoungGeneration(): void {
     /semi.space.size|--inspect|--permission/.test(given)
   )
     return;
-  // glibc keeps a pool of freed memory for each thread, and the collector has several.
-  const env = { MALLOC_ARENA_MAX: "1", ...process.env };
+  const env = { ...ALLOCATOR_SETTINGS, ...process.env };
   execve(process.execPath, [process.execPath, SEMI_SPACE_FLAG, ...process.execArgv, ...process.argv.slice(1)], env);
 }
