@@ -49,8 +49,13 @@ function selects({ config, when }: ApprovalRule, candidate: ApprovalCandidate): 
 /** `serverAuth.approvals`, compiled. The first rule that selects a call counts. */
 export class ApprovalRules {
   readonly all: readonly ApprovalRule[];
+  readonly #anyName: NamePatterns;
 
   constructor(configs: readonly ApprovalRuleConfig[]) {
+    this.#anyName = new NamePatterns(
+      configs.flatMap(({ tools }) => tools),
+      "full",
+    );
     this.all = configs.map((config, index) => ({
       id: `approvals[${index}]`,
       fingerprint: fingerprint(config),
@@ -60,6 +65,11 @@ export class ApprovalRules {
     }));
   }
 
+  /** False for most calls, which then cost no more than this. */
+  names(target: Target, budget: Budget): boolean {
+    return target.kind === "tool" && this.#anyName.mayMatch(target, budget);
+  }
+
   /** A caller can make a condition fail, and must not choose a laxer rule that way. So a rule in doubt counts, and the next too. */
   needOf(
     target: Target,
@@ -67,7 +77,6 @@ export class ApprovalRules {
     candidates: readonly ApprovalCandidate[],
     budget: Budget,
   ): ApprovalNeed | undefined {
-    if (target.kind !== "tool") return undefined;
     const rules: ApprovalRule[] = [];
     let isAvoidable = true;
     for (const rule of this.all) {

@@ -218,7 +218,7 @@ export class Policy {
     args?: JsonObject,
     budget: Budget = new Budget(target.name.length),
   ): ApprovalNeed | undefined {
-    if (this.approvals.all.length === 0) return undefined;
+    if (this.approvals.all.length === 0 || !this.approvals.names(target, budget)) return undefined;
     const candidates = judgedAs(caller).map((each): ApprovalCandidate => {
       let input: ConditionInput | undefined;
       const outcomesOf = (condition: Condition): Outcomes => {

@@ -10,13 +10,14 @@ import { takesUrlElicitation } from "./eliciting.js";
 import { checkRateLimits } from "./rate-limits.js";
 
 function selectedCalls(context: DecisionContext): SelectedCall[] {
-  const messages = context.operations.filter(({ method }) => method === "tools/call");
-  return context.facts.evaluations
-    .filter(({ method }) => method === "tools/call")
-    .flatMap(
-      (evaluation, index) =>
-        selectCall(context.evaluator(), context.caller, evaluation, messages[index]?.params ?? {}) ?? [],
-    );
+  const calls: SelectedCall[] = [];
+  let message = -1;
+  for (const evaluation of context.facts.evaluations) {
+    if (!evaluation.continues) message++;
+    const call = selectCall(context.evaluator(), context.caller, evaluation, context.operations[message]?.params ?? {});
+    if (call) calls.push(call);
+  }
+  return calls;
 }
 
 async function passGate(
