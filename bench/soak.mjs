@@ -124,15 +124,17 @@ async function readSlowly() {
   );
   await delay(SLOW_READERS.seconds * 1000);
   for (const each of requests) each.destroy();
-  await delay(Math.min(60_000 - SLOW_READERS.seconds * 1000, endsAt - Date.now()));
+  await rest(60_000 - SLOW_READERS.seconds * 1000);
 }
 
 async function reload() {
   authz.child.kill("SIGHUP");
-  await delay(Math.min(RELOAD_SECONDS * 1000, endsAt - Date.now()));
+  await rest(RELOAD_SECONDS * 1000);
 }
 
 const endsAt = Date.now() + MINUTES * 60_000;
+const rest = (ms) => delay(Math.max(0, Math.min(ms, endsAt - Date.now())));
+
 async function repeat(step) {
   let count = 0;
   for (; Date.now() < endsAt; count++) await step();
