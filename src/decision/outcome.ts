@@ -4,7 +4,7 @@ import { denialResponse } from "./denial-response.js";
 import { fitHeaders } from "./header-size.js";
 import { APPROVALS_HEADER, LIST_FILTER_HEADER } from "./identity-headers.js";
 import { listRequestOf } from "./lists/marking.js";
-import { LIST_MODE_HEADER, LIST_PROBE, probedListMode } from "./lists/probe.js";
+import { LIST_MODE_HEADER, LIST_PROBE, type ListMode, probedListMode } from "./lists/probe.js";
 import { type Denial, METHOD_NOT_FOUND } from "./reasons.js";
 import type { Route } from "./routes.js";
 import type { Decision, Deny, Header } from "./types.js";
@@ -21,6 +21,7 @@ function headersToSet(
   context: DecisionContext<Route>,
   caller: Identity | undefined,
   removals: readonly string[],
+  listMode: ListMode | undefined,
 ): readonly Header[] | Denial {
   const { snapshot, request, route } = context;
   const identityHeaders = snapshot.identityHeaders.headers(route, request.peer, caller);
@@ -29,7 +30,7 @@ function headersToSet(
   const marked = (value: string): readonly Header[] | Denial =>
     fitted([...identityHeaders, [LIST_FILTER_HEADER, value]]);
 
-  if (probedListMode(route, request) === "filter") return marked(LIST_PROBE);
+  if (listMode === "filter") return marked(LIST_PROBE);
   if (context.approvalReceipts) return fitted([...identityHeaders, [APPROVALS_HEADER, context.approvalReceipts]]);
   const list = listRequestOf(context, caller);
   if (!list) return fitted(identityHeaders);
@@ -42,12 +43,12 @@ function headersToSet(
 export function allow(context: DecisionContext<Route>, caller: Identity | undefined): Decision {
   const { snapshot, request, route, facts } = context;
   const removals = snapshot.headerRemover.removals(request.headers, caller, route);
-  const setHeaders = headersToSet(context, caller, removals);
+  const listMode = probedListMode(route, request);
+  const setHeaders = headersToSet(context, caller, removals, listMode);
   if ("reason" in setHeaders) return deny(context, setHeaders);
   // Envoy removes headers after it has set them, so a client's own copy would take ours away with it.
   const added = setHeaders.at(-1)?.[0] ?? "";
   const removeHeaders = request.headers.has(added) ? removals.filter((name) => name !== added) : removals;
-  const listMode = probedListMode(route, request);
   return {
     allowed: true,
     reason: route.kind === "public" ? "public" : "allowed",

@@ -31,10 +31,6 @@ export class TokenCache<Entry extends VerifiedToken = VerifiedToken> {
     this.#observer = observer;
   }
 
-  get size(): number {
-    return this.#entries.size;
-  }
-
   get(token: string): Entry | undefined {
     const entry = this.#entries.get(keyOf(token));
     const hit = entry !== undefined && Date.now() < entry.expiresAt && entry.isStillValid();

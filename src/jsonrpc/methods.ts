@@ -95,3 +95,6 @@ export const LEGACY_ONLY: readonly unknown[] = ["resources/subscribe", "resource
 
 /** Beside `ui.resourceUri`, the keys of `_meta` that name the page of an MCP App. */
 export const FLAT_PAGE_KEYS = ["ui/resourceUri", "openai/outputTemplate"];
+
+/** The key of `_meta` under which each request of the stateless revision says what its client can do. */
+export const CAPABILITIES_KEY = "io.modelcontextprotocol/clientCapabilities";

@@ -67,16 +67,14 @@ export class Backends implements ToolCatalog {
   }
 
   /** The tool as the server has listed it to mcp-authz itself. */
-  #announced(server: string, name: string): ToolDescription | undefined {
+  #announced(server: string, name: string, list: "tools" | "lastTools" = "tools"): ToolDescription | undefined {
     let tool = this.pool?.tool(server, name);
-    for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream.tools?.get(name));
+    for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream[list]?.get(name));
     return tool;
   }
 
   lastAnnounced(server: string, name: string): ToolDescription | undefined {
-    let tool = this.pool?.tool(server, name);
-    for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream.lastTools?.get(name));
-    return tool;
+    return this.#announced(server, name, "lastTools");
   }
 
   cannotBeAsked(server: string): boolean {

@@ -51,10 +51,6 @@ export class MemoryBindings implements Bindings {
     this.#latest = column();
   }
 
-  get size(): number {
-    return this.#names.size;
-  }
-
   claim(name: string, principal: string): ClaimResult {
     const now = Date.now();
     if (now - this.#sweptAt >= Math.min(SWEEP_INTERVAL_MS, this.#limits.idleMs / 10)) this.#sweep(now);

@@ -28,10 +28,6 @@ export class MemoryCounters implements Counters {
   readonly #windows = new Map<number, Map<string, Window>>();
   #sweptAt = 0;
 
-  get size(): number {
-    return [...this.#windows.values()].reduce((total, windows) => total + windows.size, 0);
-  }
-
   /** It tests and counts in one step, with no wait between. */
   async take(...quotas: Quota[]): Promise<number> {
     const now = Date.now();

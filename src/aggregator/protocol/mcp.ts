@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
+import { CAPABILITIES_KEY } from "../../jsonrpc/methods.js";
 
 export const LEGACY_VERSIONS = ["2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05"];
 
@@ -8,7 +9,7 @@ const key = (name: string): string => `io.modelcontextprotocol/${name}`;
 /** Keys of `_meta`. */
 export const META = {
   version: key("protocolVersion"),
-  capabilities: key("clientCapabilities"),
+  capabilities: CAPABILITIES_KEY,
   clientInfo: key("clientInfo"),
   logLevel: key("logLevel"),
   serverInfo: key("serverInfo"),

@@ -1,8 +1,7 @@
 import { isObject } from "../../jsonrpc/field-reader.js";
+import { CAPABILITIES_KEY } from "../../jsonrpc/methods.js";
 import type { DecisionContext } from "../context.js";
 import { ELICITING_SESSION_SUFFIX, supportsUrlElicitation } from "../elicitation.js";
-
-const CAPABILITIES_KEY = "io.modelcontextprotocol/clientCapabilities";
 
 /** Whether the client has declared URL elicitation. On a direct route, this must see every request. */
 export function takesUrlElicitation(context: DecisionContext): boolean {
