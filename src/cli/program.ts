@@ -12,6 +12,7 @@ import { addStoreCopy } from "./commands/store-copy.js";
 import { addToken } from "./commands/token.js";
 import { addToolsLock } from "./commands/tools-lock.js";
 import { addValidate } from "./commands/validate.js";
+import { refuseRepeatedOptions } from "./single-options.js";
 
 export function createProgram(): Command {
   const program = new Command(PRODUCT.name)
@@ -36,5 +37,6 @@ export function createProgram(): Command {
   addAcl(program);
   addToolsLock(program);
   addExamples(program);
+  refuseRepeatedOptions(program);
   return program;
 }

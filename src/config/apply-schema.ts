@@ -1,5 +1,6 @@
 import { closest } from "fastest-levenshtein";
 import type { z } from "zod";
+import { placeHint } from "./misplaced-keys.js";
 import { misspeltKeys, resembles } from "./misspelt-keys.js";
 import { error, type Path, type Problem } from "./problems.js";
 import type { ConditionChecker } from "./schema/acl.js";
@@ -24,7 +25,8 @@ function unknownKey(path: Path, key: string, valid: string[]): Problem {
   if (path.length === 1 && path[0] === "serverAuth" && key === "provider") {
     return error([...path, key], 'this key is no longer read: write a list, such as "providers": ["bearer"]');
   }
-  return error([...path, key], `unknown key; the nearest valid name is "${closest(key, valid)}"`);
+  const hint = isStrict(path) ? placeHint(key) : "";
+  return error([...path, key], `unknown key; the nearest valid name is "${closest(key, valid)}"${hint}`);
 }
 
 /** The issues of a union are those of the alternative that has the value's type. */
@@ -46,8 +48,6 @@ function misspeltKeyProblems(value: unknown): Problem[] {
   const problems: Problem[] = [];
   for (const key of keysOf(value)) {
     if (key === "auth" || resembles(key, "serverAuth")) problems.push(unknownKey([], key, ["serverAuth"]));
-    if (["acl", "providers", "bearer", "rateLimits", "scopes", "toolLock"].includes(key))
-      problems.push(error([key], 'belongs inside "serverAuth"'));
   }
   const servers = (value as { mcpServers?: Record<string, unknown> } | null)?.mcpServers;
   for (const name of keysOf(servers)) {

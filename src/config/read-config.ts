@@ -3,6 +3,8 @@ import { checkSchema, isStrict } from "./apply-schema.js";
 import { crossCheck } from "./cross-checks.js";
 import { finishServers } from "./dialects/finish-servers.js";
 import { readServers } from "./dialects/read-servers.js";
+import { idleAcl } from "./idle-acl.js";
+import { misplacedKeys } from "./misplaced-keys.js";
 import { readOutbound } from "./outbound.js";
 import { parseDocument } from "./parse-document.js";
 import { ConfigError, formatPath, type LocatedProblem, type Problem, warning } from "./problems.js";
@@ -51,6 +53,7 @@ export function readConfig(source: ConfigSource, env: Env, checkCondition: Condi
     const inFile = path[0] === "mcpServers" ? [...servers.section, ...path.slice(1)] : path;
     return { severity, path: formatPath(inFile), line: document.lineOf(inFile), message };
   };
+  const misplaced = misplacedKeys(document.value, servers.section);
   const { config: checked, problems } = checkSchema(servers.value, checkCondition);
   const config = checked && { ...checked, ...finishServers(checked.mcpServers, servers.entries) };
   const oauthAs = config?.serverAuth.oauthAs;
@@ -63,9 +66,10 @@ export function readConfig(source: ConfigSource, env: Env, checkCondition: Condi
     ...document.problems,
     ...variableProblems(servers.templates),
     ...servers.problems,
+    ...misplaced,
     ...problems,
     ...(config ? readOutbound(config.outbound, context.folder, env) : []),
-    ...(config ? crossCheck(config) : []),
+    ...(config ? [...crossCheck(config), ...idleAcl(config, document.value)] : []),
   ].map(locate);
   if (!config || located.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, located);
   const mcpServers = Object.fromEntries(Object.entries(config.mcpServers).filter(([, server]) => !server.cli));

@@ -24,13 +24,13 @@ function someOfEachKind(findings: readonly Problem[]): Problem[] {
 export function logPolicyWarnings(config: Config, locate: LoadedConfig["locate"], log: Logger): void {
   const { acl, shadowAcl } = config.serverAuth;
   const size = placedGrants(config).length + (acl?.rules?.length ?? 0) + (shadowAcl?.rules?.length ?? 0);
-  const findsShadowed = size <= MAX_COMPARED;
+  const isThorough = size <= MAX_COMPARED;
   const locked = [...(config.lockedTools ?? [])].filter(([server]) => isLocked(config, server));
   const known = new Map(locked.map(([server, tools]) => [server, [...tools.keys()]]));
-  const findings = lint(config, findsShadowed ? known : new Map(), { findsShadowed });
+  const findings = lint(config, known, { isThorough });
   const logged = someOfEachKind(findings);
   for (const finding of logged) log.warn({ problem: formatProblem(locate(finding)) }, "policy warning");
   if (logged.length < findings.length)
     log.warn({ count: findings.length - logged.length }, "more policy warnings; see: mcp-authz validate");
-  if (!findsShadowed) log.info("so large a policy is only partly checked here; see: mcp-authz validate");
+  if (!isThorough) log.info("so large a policy is only partly checked here; see: mcp-authz validate");
 }

@@ -125,10 +125,8 @@ export class Runtime {
         this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics, onServers) };
       }
       await this.#apply(config);
-      if (config.serverAuth.acl || config.serverAuth.shadowAcl) {
-        const { logPolicyWarnings } = await import("./policy-warnings.js");
-        logPolicyWarnings(this.current().config, locate, this.#log);
-      }
+      const { logPolicyWarnings } = await import("./policy-warnings.js");
+      logPolicyWarnings(this.current().config, locate, this.#log);
     });
   }
 

@@ -35,7 +35,7 @@ async function cli(...args) {
 }
 
 const everyCommand = (command) => [command, ...command.commands.flatMap(everyCommand)];
-const OPEN = { ...TEAM, acl: { roles: { reader: [], admin: [{ server: "*", access: "*" }] } } };
+const OPEN = { ...TEAM, acl: { default: "allow", roles: { reader: [], admin: [{ server: "*", access: "*" }] } } };
 const DYING = {
   command: process.execPath,
   args: ["-e", "process.stderr.write('API_KEY is refused: ' + process.env.API_KEY); process.exitCode = 1"],

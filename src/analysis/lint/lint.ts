@@ -8,6 +8,8 @@ import { fullName } from "../../policy/target.js";
 import type { KnownTools } from "../known-tools.js";
 import { lintApprovals } from "./approvals.js";
 import { coversGlobs, coversNames } from "./covers.js";
+import { lintCallerNames } from "./unmatched-callers.js";
+import { lintCallPatterns } from "./unmatched-calls.js";
 
 /** Every grant of the ACL and of the shadow ACL, with its path in the configuration. */
 export function placedGrants({ serverAuth }: Config): { grant: GrantConfig; path: Path }[] {
@@ -39,7 +41,8 @@ function coversGrant(wide: GrantConfig, narrow: GrantConfig): boolean {
 interface LintContext {
   readonly servers: readonly string[];
   readonly known: KnownTools;
-  readonly findsShadowed: boolean;
+  /** Whether to look for shadowed entries, and to hold allows against the tools. Denies always are. */
+  readonly isThorough: boolean;
 }
 
 function caseHint(glob: string, names: readonly string[]): string {
@@ -51,12 +54,12 @@ function caseHint(glob: string, names: readonly string[]): string {
 function* lintRules(
   { rules = [] }: AclConfig,
   at: Path,
-  { servers, known, findsShadowed }: LintContext,
+  { servers, known, isThorough }: LintContext,
 ): Iterable<Problem> {
   const names = [...known].flatMap(([server, tools]) => tools.map((tool) => fullName(server, tool)));
   for (const [index, rule] of rules.entries()) {
     const path = [...at, "rules", index];
-    const earlier = findsShadowed ? rules.slice(0, index).findIndex((other) => coversRule(other, rule)) : -1;
+    const earlier = isThorough ? rules.slice(0, index).findIndex((other) => coversRule(other, rule)) : -1;
     if (rule.tools.length === 0) yield warning(path, 'can never match: "tools" is empty');
     else if (earlier !== -1) yield warning(path, `is shadowed by rules[${earlier}], which matches first`);
     for (const glob of rule.tools) {
@@ -67,13 +70,13 @@ function* lintRules(
       else if (tool === undefined || server.includes("*") || servers.length === 0) continue;
       else if (concerned.length === 0)
         yield warning(path, `no server is named ${JSON.stringify(server)}${caseHint(server, servers)}`);
-      else if (known.has(server) && !names.some(compileGlob(glob)))
+      else if (known.has(server) && (isThorough || rule.policy === "deny") && !names.some(compileGlob(glob)))
         yield warning(path, `no tool matches ${JSON.stringify(glob)}`);
     }
   }
 }
 
-function* lintGrants(acl: AclConfig, at: Path, { servers, known, findsShadowed }: LintContext): Iterable<Problem> {
+function* lintGrants(acl: AclConfig, at: Path, { servers, known, isThorough }: LintContext): Iterable<Problem> {
   for (const { grant, path: inner, siblings } of grantsOf(acl)) {
     const path = [...at, ...inner];
     const { server, access, tools, resources, prompts, deny } = grant;
@@ -82,7 +85,7 @@ function* lintGrants(acl: AclConfig, at: Path, { servers, known, findsShadowed }
       if (!servers.some(compileGlob(glob)))
         yield warning(path, `no server matches ${JSON.stringify(glob)}${caseHint(glob, servers)}`);
     }
-    const concerned = known.size > 0 ? servers.filter(compileGlobs(server)) : [];
+    const concerned = known.size > 0 && (isThorough || deny) ? servers.filter(compileGlobs(server)) : [];
     if (concerned.length > 0 && concerned.every((name) => known.has(name))) {
       const names = concerned.flatMap((name) => known.get(name) ?? []);
       for (const glob of tools)
@@ -96,8 +99,7 @@ function* lintGrants(acl: AclConfig, at: Path, { servers, known, findsShadowed }
         `names only tools, so it also ${deny ? "denies" : "opens"} every resource and prompt; add "resources": [""], "prompts": [""] for none`,
       );
     }
-    const denying =
-      deny || !findsShadowed ? -1 : siblings.findIndex((other) => other.deny && coversGrant(other, grant));
+    const denying = deny || !isThorough ? -1 : siblings.findIndex((other) => other.deny && coversGrant(other, grant));
     if (denying !== -1) yield warning(path, `is shadowed by the deny at [${denying}], which covers all that it does`);
   }
 }
@@ -141,18 +143,27 @@ function* lintToolFilters(config: Config, known: KnownTools): Iterable<Problem> 
   }
 }
 
+function* lintMissingAcl({ serverAuth: { acl, providers } }: Config): Iterable<Problem> {
+  if (acl || providers.every((provider) => provider === "none")) return;
+  yield warning(
+    ["serverAuth"],
+    'has no "acl", so every caller with a credential may use everything. If that is meant, write "acl": { "default": "allow" }',
+  );
+}
+
 /** What in a valid policy is likely a mistake. */
-export function lint(config: Config, known: KnownTools, { findsShadowed = true } = {}): Problem[] {
+export function lint(config: Config, known: KnownTools, { isThorough = true } = {}): Problem[] {
   const servers = [...serversOf(config), ...disabledNames(config)];
   const problems = (["acl", "shadowAcl"] as const).flatMap((key) => {
     const acl = config.serverAuth[key];
     return acl
-      ? [lintRules, lintGrants].flatMap((check) => [
-          ...check(acl, ["serverAuth", key], { servers, known, findsShadowed }),
-        ])
+      ? [lintRules, lintGrants].flatMap((check) => [...check(acl, ["serverAuth", key], { servers, known, isThorough })])
       : [];
   });
   return [
+    ...lintMissingAcl(config),
+    ...lintCallerNames(config),
+    ...lintCallPatterns(config, servers, known),
     ...lintRoleNames(config),
     ...lintToolFilters(config, known),
     ...problems,
