@@ -1,15 +1,16 @@
 import type { JsonObject } from "../../base/json.js";
 import { isObject } from "../../jsonrpc/field-reader.js";
-import { type Clue, mayWrite, split } from "./clues.js";
-import { descriptionClues, openerOf } from "./description-clues.js";
+import { type Clue, MAX_NAME, mayWrite, split } from "./clues.js";
+import { descriptionClues, openerOf, otherActionOpening } from "./description-clues.js";
 import { downloadTarget, inputClues } from "./input-clues.js";
 import { writeVerbIn } from "./name-conflict.js";
+import { outputPlace } from "./output-place.js";
+import { indexOfReadWord } from "./read-word.js";
 import {
   CONJUNCTIONS,
   DEMONSTRATES,
   DOWNLOAD_VERBS,
   FREE_FORM,
-  PLAIN_READ_VERBS,
   READ_VERBS,
   READ_VERBS_OR_NOUNS,
   REPORTS,
@@ -30,16 +31,8 @@ export interface Classification {
   readonly class: ToolClass;
   readonly source: "tool_acl" | "lock" | "annotations" | "heuristic" | "none";
   readonly reasons: readonly string[];
-  /** Where the tool is ambiguous because its name contradicts its annotations: how. */
+  /** Where the tool is ambiguous because its name or an input contradicts its annotations: how. */
   readonly conflict?: string;
-}
-
-const MAX_NAME = 256;
-
-/** One word may precede the verb, as a product's name does, unless the verb could be a noun: "reorder_list_items". */
-function indexOfReadVerb([first = "", second = ""]: readonly string[]): number | undefined {
-  if (READ_VERBS.has(first)) return 0;
-  return PLAIN_READ_VERBS.has(second) ? 1 : undefined;
 }
 
 function* nameClues(name: string): Iterable<Clue> {
@@ -48,12 +41,18 @@ function* nameClues(name: string): Iterable<Clue> {
     return;
   }
   const words = split(name);
-  const readAt = indexOfReadVerb(words);
-  if (readAt !== undefined) yield { says: "read", reason: `the name has the read verb "${words[readAt]}"` };
+  const readAt = indexOfReadWord(words);
+  const readWord = words[readAt ?? -1];
+  if (readWord) {
+    const role = READ_VERBS.has(readWord) ? "has the read verb" : "ends with";
+    yield { says: "read", reason: `the name ${role} "${readWord}"` };
+  }
+  // In "acme_sales_order_get", all that stands between the prefix and the verb is what is read.
+  const objectAfter = readWord === "get" && readAt === words.length - 1 ? 0 : readAt;
   for (const [at, word] of words.entries()) {
     const secondAction = CONJUNCTIONS.has(words[at - 1] ?? "");
     const mayBeTheVerb = at === words.length - 1 && READ_VERBS_OR_NOUNS.has(words[0] ?? "");
-    const isObjectOfRead = readAt !== undefined && at > readAt && !secondAction && !mayBeTheVerb;
+    const isObjectOfRead = objectAfter !== undefined && at > objectAfter && !secondAction && !mayBeTheVerb;
     if (WRITE_VERBS.has(word) || (mayWrite(word) && !isObjectOfRead && (at === 0 || secondAction))) {
       yield { says: "write", reason: `the name has the write verb "${word}"` };
     } else if (mayWrite(word) && !isObjectOfRead) {
@@ -72,6 +71,11 @@ function savesDownload(verb: string | undefined, inputSchema: unknown): string |
   return target && `the input ${JSON.stringify(target)} may be where the ${verb} is saved`;
 }
 
+function writesToPlace({ name, inputSchema }: ToolDescription): string | undefined {
+  const input = outputPlace(name, inputSchema);
+  return input && `the input ${JSON.stringify(input)} is a place to write to`;
+}
+
 /** In "get_download_url" nothing is downloaded. */
 function downloadVerbIn(name: string): string | undefined {
   const words = split(name.slice(0, MAX_NAME));
@@ -81,10 +85,15 @@ function downloadVerbIn(name: string): string | undefined {
 }
 
 /** A tool is read only if nothing at all speaks against it. */
-function fromWords({ name, description, inputSchema }: ToolDescription): Classification {
+function fromWords(tool: ToolDescription): Classification {
+  const { name, description, inputSchema } = tool;
   const clues = [...nameClues(name), ...descriptionClues(description), ...inputClues(inputSchema)];
-  const saves = savesDownload(downloadVerbIn(name) ?? openerOf(description), inputSchema);
+  const saves = savesDownload(downloadVerbIn(name) ?? openerOf(description), inputSchema) ?? writesToPlace(tool);
   if (saves) clues.push({ says: "doubt", reason: saves });
+  // A name that does not start with its read verb is the weaker witness.
+  const action = READ_VERBS.has(split(name.slice(0, MAX_NAME))[0] ?? "") ? undefined : otherActionOpening(description);
+  if (action && clues.every(({ says }) => says === "read") && clues.length > 0)
+    clues.push({ says: "doubt", reason: `the description opens with "${action}", which may be an action` });
   if (clues.length === 0)
     return { class: "ambiguous", source: "none", reasons: ["nothing says whether it reads or writes"] };
   const said = new Set(clues.map((clue) => clue.says));
@@ -93,13 +102,15 @@ function fromWords({ name, description, inputSchema }: ToolDescription): Classif
   return { class: said.has("doubt") ? "ambiguous" : "read", source: "heuristic", reasons };
 }
 
-/** What in a tool's name contradicts `readOnlyHint: true`. */
-function conflictIn({ name, description, inputSchema }: ToolDescription): string | undefined {
+/** What in a tool's name or inputs contradicts `readOnlyHint: true`. */
+function conflictIn(tool: ToolDescription): string | undefined {
+  const { name, description, inputSchema } = tool;
   const clues = [...descriptionClues(description)];
   const describedAsRead =
     (clues.length > 0 || DEMONSTRATES.has(openerOf(description))) && clues.every((clue) => clue.says === "read");
   const verb = writeVerbIn(name, describedAsRead);
-  return verb ? `the name has the write verb "${verb}"` : savesDownload(downloadVerbIn(name), inputSchema);
+  if (verb) return `the name has the write verb "${verb}"`;
+  return savesDownload(downloadVerbIn(name), inputSchema) ?? writesToPlace(tool);
 }
 
 function annotated(toolClass: ToolClass, ...reasons: string[]): Classification {

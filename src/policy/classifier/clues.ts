@@ -6,10 +6,14 @@ export interface Clue {
   readonly reason: string;
 }
 
+export const MAX_NAME = 256;
 export const MAX_DESCRIPTION = 4000;
 
+/** A short form such as "n8n" or "k8s" is one word. */
+const NUMERONYM = /(?<![a-z])([a-z])\d+([a-z])(?![a-z])/g;
+
 export function split(text: string): string[] {
-  const spaced = text.replace(/([a-z\d])(?=[A-Z])|([A-Z])(?=[A-Z][a-z])/g, "$1$2 ");
+  const spaced = text.replace(NUMERONYM, "$1$2").replace(/([a-z\d])(?=[A-Z])|([A-Z])(?=[A-Z][a-z])/g, "$1$2 ");
   return spaced.toLowerCase().match(/[a-z]+/g) ?? [];
 }
 

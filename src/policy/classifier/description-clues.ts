@@ -1,3 +1,4 @@
+import { isOtherAction } from "./actions.js";
 import { type Clue, MAX_DESCRIPTION, mayWrite, split } from "./clues.js";
 import {
   BEFORE_GERUND,
@@ -100,4 +101,12 @@ export function* descriptionClues(description: unknown): Iterable<Clue> {
   const effect = EFFECTS.map((pattern) => pattern.exec(text)?.[1]).find(Boolean);
   const change = split(preamble).map(plainForm).find(mayWrite) ?? secondActionIn(sentence) ?? effect;
   if (change) yield { says: "doubt", reason: `the description says "${change.toLowerCase()}"` };
+}
+
+/** The verb with which a description opens, if that may be an action though it is not known to write: "Shuffles". */
+export function otherActionOpening(description: unknown): string | undefined {
+  const opener = openerOf(description);
+  return isKnownVerb(opener) || /^provides?$/.test(opener)
+    ? undefined
+    : [opener, opener.replace(/s$/, ""), opener.replace(/es$/, "")].find(isOtherAction);
 }

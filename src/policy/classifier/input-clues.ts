@@ -4,7 +4,7 @@ import { topLevelSchemas } from "../argument-names.js";
 import { type Clue, MAX_DESCRIPTION, split } from "./clues.js";
 import { OPEN_ENDED_INPUTS, PATHS, READ_VERBS, WRITE_INPUTS, WRITE_VERBS } from "./vocabulary.js";
 
-const descriptionOf = ({ description }: JsonObject): string =>
+export const descriptionOf = ({ description }: JsonObject): string =>
   typeof description === "string" ? description.slice(0, MAX_DESCRIPTION) : "";
 
 /** Whether an input lets the caller choose something other than a read. */
@@ -26,7 +26,7 @@ function mayChangeSomething(property: string, shape: JsonObject): boolean {
   );
 }
 
-const propertiesOf = (schema: unknown): [string, unknown][] =>
+export const propertiesOf = (schema: unknown): [string, unknown][] =>
   topLevelSchemas(schema).flatMap(({ properties }) => (isObject(properties) ? Object.entries(properties) : []));
 
 function inputsOf(schema: unknown): [string, JsonObject][] {
