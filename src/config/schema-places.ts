@@ -12,12 +12,20 @@ export interface KeyHome {
   readonly schema: Schema;
 }
 
-/** The kinds of value that a schema takes, without its defaults, transforms and unions. */
-export function formsOf(schema: Schema): Schema[] {
+function unwrap(schema: Schema): Schema[] {
   if (schema instanceof z.ZodUnion) return schema.options.flatMap(formsOf);
   if (schema instanceof z.ZodPipe) return formsOf(schema.in instanceof z.ZodTransform ? schema.out : schema.in);
   const { def } = schema._zod;
   return "innerType" in def ? formsOf(def.innerType as Schema) : [schema];
+}
+
+const forms = new WeakMap<Schema, Schema[]>();
+
+/** The kinds of value that a schema takes, without its defaults, transforms and unions. */
+export function formsOf(schema: Schema): Schema[] {
+  const known = forms.get(schema) ?? unwrap(schema);
+  forms.set(schema, known);
+  return known;
 }
 
 function homesIn(schema: Schema, place: Path): KeyHome[] {
