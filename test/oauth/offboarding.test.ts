@@ -245,6 +245,16 @@ describe("a personal token", () => {
     expect((await app.redeem(back.code)).json.error).toBe("invalid_grant");
   });
 
+  it("leaves each new holder of an email address their first login", async () => {
+    await configure([corp.config({ name: "corp", subjectClaim: "email" })]);
+    for (const name of [hire(), hire(), hire()]) {
+      Object.assign(corp.users[name], { email: "shift@example.com", email_verified: true });
+      const { access_token, refresh_token } = await login(name);
+      expect(await server.verdict(access_token)).toBe("allowed");
+      expect((await app.refresh(refresh_token)).status).toBe(200);
+    }
+  });
+
   it("does not survive a revocation that comes while it is being made", async () => {
     const name = hire();
     const session = await openConsole(name);

@@ -60,8 +60,8 @@ async function identify(context: EndpointContext, pending: PendingLogin): Promis
     LAST_USER_SECONDS,
   );
   const sessionUntil = pending.purpose.request ? undefined : Date.now() + SESSION_SECONDS * 1000;
-  await recordLogin(context, upstream.config, user, login, sessionUntil);
-  return { ...user, upstream: login, email: emailOf(claims), providerToken: sealProviderToken(context, access) };
+  const recorded = await recordLogin(context, upstream.config, user, login, sessionUntil);
+  return { ...user, upstream: recorded, email: emailOf(claims), providerToken: sealProviderToken(context, access) };
 }
 
 /** Where every provider sends the user back. */

@@ -27,38 +27,43 @@ export async function recordProviderUser(
   source: UserSource | undefined,
   subject: string,
   id?: ProviderId,
-): Promise<ProviderUser> {
+): Promise<{ providerUser: ProviderUser; isNewHolder: boolean }> {
   const { config, store } = issuer;
   const providerUser = providerUserOf(config, source, subject);
   const known = await store.users.find(providerUser);
+  const isNewHolder = known !== undefined && wasReassigned(issuer, known, providerUser, id);
   if (!known) await store.users.add(providerUser);
-  else if (wasReassigned(issuer, known, providerUser, id)) {
+  else if (isNewHolder) {
     for (const each of await store.users.subjectsOf(known)) await revokeStoredAccess(issuer, each, config.issuerUrl);
     await store.users.update(providerUser, { suspendedAt: Date.now() - 1 });
   }
-  return providerUser;
+  return { providerUser, isNewHolder };
 }
 
 /** Records the roles with which a login proxy has just named a user. */
 export async function recordProxiedUser(issuer: Issuer, { subject, roles }: NamedUser): Promise<void> {
-  await issuer.store.users.update(await recordProviderUser(issuer, undefined, subject), { roles, status: "active" });
+  const { providerUser } = await recordProviderUser(issuer, undefined, subject);
+  await issuer.store.users.update(providerUser, { roles, status: "active" });
 }
 
-/** Records a login at an upstream, and keeps it. `sessionUntil`: when the console session that it is for ends. */
+/** Records a login at an upstream, and gives it as it is kept. `sessionUntil`: when the console session that it is for ends. */
 export function recordLogin(
   issuer: Issuer,
   upstream: UpstreamConfig,
   { subject, roles }: NamedUser,
-  login: UpstreamLogin,
+  given: UpstreamLogin,
   sessionUntil: number | undefined,
-): Promise<void> {
+): Promise<UpstreamLogin> {
   const { clientId } = upstream;
   return withUserLock(issuer, subject, async () => {
-    const providerId = { clientId, sub: login.sub };
-    const providerUser = await recordProviderUser(issuer, upstream, subject, providerId);
+    const providerId = { clientId, sub: given.sub };
+    const { providerUser, isNewHolder } = await recordProviderUser(issuer, upstream, subject, providerId);
+    // Every login from before the change of holder has ended, and this one must not be among them.
+    const login = isNewHolder ? { ...given, confirmedAt: Date.now() } : given;
     await issuer.store.users.update(providerUser, { roles, status: "active", providerId });
     const until = sessionUntil ?? (await findLatestLogin(issuer, subject))?.sessionUntil;
     await saveLatestLogin(issuer, subject, { login, clientId, since: login.confirmedAt, sessionUntil: until });
+    return login;
   });
 }
 
