@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { isAccountAuth } from "../../config/schema/backend-auth.js";
@@ -13,6 +14,7 @@ import type { ClientPeer } from "../client-peer.js";
 import { hasAccountChanged, latestChange } from "../credentials/account-tokens.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
 import { NoAccount } from "../credentials/no-credential.js";
+import { CHANGING_LISTS } from "../protocol/mcp.js";
 import { failure } from "../protocol/rpc.js";
 import {
   BackendSession,
@@ -42,6 +44,8 @@ export interface BackendContext extends SessionContext {
 
 /** Claude shows no tool at all if one name is outside this. */
 const PORTABLE_NAME = /^[\w-]{1,64}$/;
+/** How a server that has not been reached is treated. */
+const ASSUMED_FEATURES: ServerFeatures = { hasSessions: true, speaksModern: false };
 const MAX_PROCESSES = 200;
 const MAX_HTTP_SESSIONS = 10_000;
 
@@ -240,11 +244,19 @@ export class Backend implements OwningBackend {
     return fault && !this.knowsTools ? errorForClient(this.name, fault).message : undefined;
   }
 
+  /** They decide which session a client uses. One that moves to another would not hear what its old one finds. */
+  #learnFeatures(features: ServerFeatures): void {
+    const before = this.features ?? (this.#fault && ASSUMED_FEATURES);
+    this.features = features;
+    if (!before || isDeepStrictEqual(before, features)) return;
+    for (const list of CHANGING_LISTS) this.context.events.listChanged?.(list, this.shared);
+  }
+
   /** With a connection, that one is new. */
   connected(connection?: RpcConnection): void {
     if (connection && !this.config.command && !connection.isStatelessByChoice) {
       const speaksModern = connection.speaksModern ?? this.features?.speaksModern ?? false;
-      this.features = { hasSessions: connection.transport.hasSession ?? false, speaksModern };
+      this.#learnFeatures({ hasSessions: connection.transport.hasSession ?? false, speaksModern });
     }
     this.#fault = undefined;
     if (!this.#isReplaced) this.context.observer.backendHealth(this.name, true);
