@@ -1,3 +1,4 @@
+import { Receipts } from "../decision/approvals/receipts.js";
 import { type Authenticated, type Grounds, groundsOf } from "../decision/recheck-identity.js";
 import type { McpRoute } from "../decision/routes.js";
 import type { Snapshot } from "../decision/snapshot.js";
@@ -17,8 +18,8 @@ export interface RequestDetails {
   /** What the audit records of the request, and the id of Check's decision on it. */
   readonly audited: AuditedRequest;
   readonly decisionId?: string | undefined;
-  /** Of the approvals that Check used for it. */
-  readonly approvalReceipts?: string | undefined;
+  /** Of the approvals that Check has claimed for it. */
+  readonly approvalReceipts?: Receipts | undefined;
   readonly bodyBytes: number;
   /** The caller's token, which Check leaves in place only where a backend's `auth` exchanges it. */
   readonly token?: string | undefined;
@@ -34,7 +35,7 @@ export class Access implements Admitted, Authenticated, RequestDetails {
   readonly grounds: Grounds;
   readonly audited: AuditedRequest;
   readonly decisionId: string | undefined;
-  readonly approvalReceipts: string | undefined;
+  readonly approvalReceipts: Receipts;
   readonly bodyBytes: number;
   readonly token: string | undefined;
   readonly share: BudgetShare | undefined;
@@ -48,7 +49,7 @@ export class Access implements Admitted, Authenticated, RequestDetails {
     this.grounds = groundsOf(caller, snapshot);
     this.audited = details.audited;
     this.decisionId = details.decisionId;
-    this.approvalReceipts = details.approvalReceipts;
+    this.approvalReceipts = details.approvalReceipts ?? new Receipts(undefined);
     this.bodyBytes = details.bodyBytes;
     this.token = details.token;
     this.share = details.share;

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { setTimeout as delay } from "node:timers/promises";
+import { Receipts } from "../decision/approvals/receipts.js";
 import { denialResponse } from "../decision/denial-response.js";
 import { APPROVALS_HEADER, DECISION_HEADER } from "../decision/identity-headers.js";
 import type { Denial } from "../decision/reasons.js";
@@ -26,6 +27,7 @@ import { hasAccountChanged, latestChange } from "./credentials/account-tokens.js
 import { reachable } from "./methods/lists.js";
 import { SuspendedCalls } from "./methods/suspended-calls.js";
 import { Tasks } from "./methods/tasks.js";
+import { releaseUnusedApprovals } from "./methods/with-approval.js";
 import { CHANGING_LISTS, type ChangingList } from "./protocol/mcp.js";
 import { type Message, respond } from "./protocol/rpc.js";
 import { ResultBudget } from "./result-budget.js";
@@ -77,7 +79,7 @@ export class Aggregator {
     const details = {
       audited: auditedOf(request, snapshot.remoteAddressOf(peer, headerOf(request, "x-forwarded-for"))),
       decisionId: headerOf(request, DECISION_HEADER),
-      approvalReceipts: headerOf(request, APPROVALS_HEADER),
+      approvalReceipts: new Receipts(headerOf(request, APPROVALS_HEADER)),
       bodyBytes: body.length,
       token: bearerToken(request.headers.authorization),
       share,
@@ -97,6 +99,7 @@ export class Aggregator {
       });
       if (denial) sendDenial(response, denialResponse(denial));
     } finally {
+      await releaseUnusedApprovals(this.#state, access);
       access.endRequest();
     }
   }

@@ -32,4 +32,6 @@ export interface McpRequest {
   /** The `Mcp-Param-*` headers of a modern client. */
   readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly signal: AbortSignal;
+  /** Called before anything of it leaves for a backend. */
+  readonly onSend?: (() => void) | undefined;
 }

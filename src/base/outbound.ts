@@ -56,17 +56,19 @@ export interface ExchangeRequest {
   readonly headers: Record<string, string>;
   readonly body?: string | undefined;
   readonly signal: AbortSignal;
+  /** Called once there is a connection, before the request is written to it. */
+  readonly onSend?: (() => void) | undefined;
 }
 
 /** As `outboundRequest`, at less cost. The caller reads the body, or destroys it. */
 export function outboundExchange(
   url: URL,
-  { method, headers, body, signal }: ExchangeRequest,
+  { method, headers, body, signal, onSend }: ExchangeRequest,
 ): Promise<ExchangeResponse> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const request = { origin: url.origin, path: url.pathname + url.search, method, headers, body };
-    pools().dispatcher.dispatch(request, new Exchange(signal, resolve, reject));
+    pools().dispatcher.dispatch(request, new Exchange(signal, resolve, reject, onSend));
   });
 }
 

@@ -1,5 +1,6 @@
 import { userSources } from "../config/user-sources.js";
-import { argumentsPurpose, whyEnded } from "../decision/approvals/validity.js";
+import { argumentsPurpose, queryPurpose, whyEnded } from "../decision/approvals/validity.js";
+import { hasOneSubPerPerson, personOf, possiblePersons } from "../identity/person.js";
 import { isAmong, principalsOfUser } from "../identity/same-user.js";
 import { isSelfApproved, namesApprover } from "../policy/approval-rules.js";
 import type { Approval } from "../store/approvals.js";
@@ -23,34 +24,66 @@ export interface ApprovalView {
 
 const fold = (name: string): string => name.normalize("NFKC").toLowerCase();
 
-/** Wider than the principal, since it only ever refuses: one person may have a name with and without a provider's prefix. */
-function mayBeCaller({ snapshot, caller }: ConsoleContext, { subject }: Approval): boolean {
+/** The user in the browser, in each way in which a call may name them. */
+interface Viewer {
+  readonly principals: readonly Principal[];
+  readonly person: string | undefined;
+}
+
+async function viewerOf({ config, store, caller }: ConsoleContext): Promise<Viewer> {
+  return { principals: await principalsOfUser(config, store, caller), person: await personOf(config, store, caller) };
+}
+
+/** One person may have a name with and without a provider's prefix. */
+function hasCallersName({ snapshot, caller }: ConsoleContext, { subject }: Approval): boolean {
   const prefixes = ["", ...userSources(snapshot.config.serverAuth).map(([source]) => source.subjectPrefix ?? "")];
   const namesOf = (full: string): string[] =>
     prefixes.filter((prefix) => full.startsWith(prefix)).map((prefix) => fold(full.slice(prefix.length)));
   return namesOf(subject).some((name) => namesOf(caller.subject).includes(name));
 }
 
-function viewOf(context: ConsoleContext, own: readonly Principal[], approval: Approval): ApprovalView {
-  const { snapshot, store, caller } = context;
+/** Wider than `isCaller`, since it only ever refuses. */
+function mayBeCaller(context: ConsoleContext, { person }: Viewer, approval: Approval): boolean {
+  const { serverAuth } = context.snapshot.config;
+  const viewers = possiblePersons(serverAuth, { ...context.caller, person });
+  return (
+    hasCallersName(context, approval) || possiblePersons(serverAuth, approval).some((each) => viewers.includes(each))
+  );
+}
+
+/** Where a provider has said who both are, that counts, and not their names. */
+function isCaller({ snapshot, config }: ConsoleContext, { principals, person }: Viewer, approval: Approval): boolean {
+  if (person === undefined || approval.person === undefined) return isAmong(principals, approval);
+  if (person === approval.person) return true;
+  const isOwnUser = approval.issuer === config.issuerUrl;
+  return (
+    isAmong(principals, approval) && (isOwnUser || !hasOneSubPerPerson(snapshot.config.serverAuth, approval.issuer))
+  );
+}
+
+async function viewOf(context: ConsoleContext, viewer: Viewer, stored: Approval): Promise<ApprovalView> {
+  const { snapshot, config, store, caller } = context;
   const { policy } = snapshot;
-  const isOwn = isAmong(own, approval);
+  const approval = { ...stored, person: await personOf(config, store, stored) };
+  const isOwn = isCaller(context, viewer, approval);
   const rules = policy.approvals.find(approval.rules) ?? [];
-  const isNamed = !mayBeCaller(context, approval) && namesApprover(rules, caller.subject, policy.acl.rolesOf(caller));
+  const isNamed =
+    !mayBeCaller(context, viewer, approval) && namesApprover(rules, caller.subject, policy.acl.rolesOf(caller));
   const isApprover = rules.length > 0 && (isSelfApproved(rules) ? isOwn : isNamed);
   const toolHash = policy.classes.hashOf({ kind: "tool", server: approval.server, name: approval.tool });
-  const isOpen = approval.status === "pending" || approval.status === "approved";
+  const isOpen = approval.status !== "used" && approval.status !== "rejected";
   return { approval, isOwn, isApprover, ended: isOpen ? whyEnded(snapshot, store, approval, toolHash) : undefined };
 }
 
 export async function findApproval(context: ConsoleContext, id: string): Promise<ApprovalView> {
-  const { config, store, caller } = context;
+  const { store, caller } = context;
   const approval = await store.approvals.find(id);
   if (!approval)
     throw new ConsoleError(404, "This request has ended, or never existed. Repeat the call to make a new one.");
-  const view = viewOf(context, await principalsOfUser(config, store, caller), approval);
+  const viewer = await viewerOf(context);
+  const view = await viewOf(context, viewer, approval);
   if (view.isOwn || view.isApprover || approval.approver === caller.subject) return view;
-  if (mayBeCaller(context, approval)) {
+  if (mayBeCaller(context, viewer, view.approval)) {
     throw new ConsoleError(
       403,
       "This request was made under your name, so you cannot decide it. Pass the link to an approver.",
@@ -71,16 +104,19 @@ export async function argumentsOf(
   return tokens.keys.unseal(argumentsPurpose(approval.id), await store.approvals.argumentsOf(approval.id));
 }
 
+export function queryOf({ tokens }: ConsoleContext, { id, query }: Approval): string | undefined {
+  return query && tokens.keys.unseal(queryPurpose(id), query);
+}
+
 export async function listApprovals(
   context: ConsoleContext,
 ): Promise<{ waiting: ApprovalView[]; asked: ApprovalView[] }> {
-  const { config, store, caller } = context;
-  const own = await principalsOfUser(config, store, caller);
-  const views = async (filter: Parameters<typeof store.approvals.list>[0]): Promise<ApprovalView[]> =>
-    (await store.approvals.list(filter)).map((approval) => viewOf(context, own, approval));
+  const viewer = await viewerOf(context);
+  const all = await context.store.approvals.list();
+  const views = await Promise.all(all.map((approval) => viewOf(context, viewer, approval)));
   return {
-    waiting: (await views({ status: "pending" })).filter(({ isApprover, ended }) => isApprover && !ended),
-    asked: (await views({ subject: caller.subject })).filter(({ isOwn }) => isOwn),
+    waiting: views.filter(({ approval, isApprover, ended }) => approval.status === "pending" && isApprover && !ended),
+    asked: views.filter(({ isOwn }) => isOwn),
   };
 }
 

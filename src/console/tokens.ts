@@ -86,7 +86,7 @@ export async function createToken(
     throw new ConsoleError(403, `a token cannot have a scope that its creator lacks: ${beyond}`);
   await checkOwner(context);
   // It has all of the creator's roles, since one that is left out may be one that denies or limits.
-  const owner = { issuer: caller.issuer, subject: caller.subject, roles: caller.roles };
+  const owner = { issuer: caller.issuer, subject: caller.subject, roles: caller.roles, person: caller.person };
   const terms = {
     name: input.name,
     ...owner,

@@ -1,6 +1,7 @@
 import type { Identity } from "../identity/provider.js";
 import type { Operation } from "../jsonrpc/messages.js";
 import { MODERN_VERSION } from "../jsonrpc/methods.js";
+import type { TakenApprovals } from "./approvals/gate.js";
 import type { RequestIds } from "./denial-response.js";
 import { PolicyEvaluator } from "./policy-evaluator.js";
 import type { McpRoute, Route } from "./routes.js";
@@ -18,7 +19,9 @@ export class DecisionContext<R extends Route = McpRoute> {
   /** These two are there once the body has been read. */
   operations: readonly Operation[] = [];
   requestIds: RequestIds | undefined;
-  /** For the aggregator: one for each approval that the request has used. */
+  /** Those that the request has taken, which a later denial gives back. */
+  approvals: TakenApprovals | undefined;
+  /** For the aggregator: one for each approval that the request has claimed. */
   approvalReceipts: string | undefined;
   #evaluator: PolicyEvaluator | undefined;
 

@@ -8,7 +8,7 @@ import type { Header } from "./types.js";
 export const SUBJECT_HEADER = "x-mcp-subject";
 export const ROLES_HEADER = "x-mcp-roles";
 export const DECISION_HEADER = "x-mcp-decision";
-/** For the aggregator: which calls of the request have used an approval. */
+/** For the aggregator: the approvals that Check has claimed for the request's calls. */
 export const APPROVALS_HEADER = "x-mcp-approvals";
 /** Set on each request whose response may hold a list, and removed from all others. Envoy matches on it. */
 export const LIST_FILTER_HEADER = "x-mcp-list-filter";

@@ -45,7 +45,10 @@ export function allow(context: DecisionContext<Route>, caller: Identity | undefi
   const removals = snapshot.headerRemover.removals(request.headers, caller, route);
   const listMode = probedListMode(route, request);
   const setHeaders = headersToSet(context, caller, removals, listMode);
-  if ("reason" in setHeaders) return deny(context, setHeaders);
+  if ("reason" in setHeaders) {
+    void context.approvals?.giveBack();
+    return deny(context, setHeaders);
+  }
   // Envoy removes headers after it has set them, so a client's own copy would take ours away with it.
   const added = setHeaders.at(-1)?.[0] ?? "";
   const removeHeaders = request.headers.has(added) ? removals.filter((name) => name !== added) : removals;

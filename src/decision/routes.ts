@@ -56,6 +56,9 @@ export const takesLogin = ({ name }: PublicRoute): boolean =>
 export const serverOf = (route: Route | undefined): string | undefined =>
   route?.kind === "public" ? undefined : route?.server;
 
+/** Whether a parameter of the query names a session, as in the transport of revision 2024-11-05. */
+export const isSessionParameter = (name: string): boolean => /^session[_-]?id(\[.*)?$/i.test(name);
+
 export function withoutQuery(path: string): string {
   const at = path.indexOf("?");
   return at === -1 ? path : path.slice(0, at);

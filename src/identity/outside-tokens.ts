@@ -3,6 +3,7 @@ import type { JsonObject } from "../base/json.js";
 import type { UserSource } from "../config/schema/issuers.js";
 import { audiencesOf, nonEmptyStrings, readScopes } from "./claims.js";
 import { isManagementScope } from "./management-scopes.js";
+import { personInClaims } from "./person.js";
 import type { Identity, PresentedCredentials, Refusal } from "./provider.js";
 import type { UserReader } from "./user-reader.js";
 
@@ -34,5 +35,7 @@ export function outsideIdentity(
   const expiresAt = typeof claims.exp === "number" ? claims.exp * 1000 : undefined;
   const mayManage = scopes === undefined || scopes.some(isManagementScope);
   const audiences = mayManage ? audiencesOf(claims) : undefined;
-  return { provider, issuer: source.issuer, ...user, scopes, client, expiresAt, audiences, claims: users.keep(claims) };
+  const { issuer } = source;
+  const person = personInClaims(issuer, claims);
+  return { provider, issuer, ...user, person, scopes, client, expiresAt, audiences, claims: users.keep(claims) };
 }

@@ -85,6 +85,7 @@ export class OwnTokens {
       issuer: issuerOfSubject(claims) ?? this.config.issuerUrl,
       subject,
       roles: readRoles(claims, "groups"),
+      person: text(claims.person),
       scopes,
       client: text(client_id),
       expiresAt: isPersonal ? undefined : exp * 1000,

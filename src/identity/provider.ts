@@ -6,6 +6,8 @@ export interface Identity {
   readonly issuer: string;
   readonly subject: string;
   readonly roles: readonly string[];
+  /** Who that is at an identity provider, where the credential says: see `identity/person.ts`. */
+  readonly person?: string | undefined;
   /** Others as whom a personal token is judged, each in turn: what made it, and its owner today. */
   readonly heldTo?: readonly { readonly roles: readonly string[]; readonly client?: string | undefined }[] | undefined;
   /** Absent where the credential has no scopes by nature. */

@@ -74,8 +74,7 @@ export function parseExact(text: string, parsed: unknown = JSON.parse(text)): un
 }
 
 /** The same for each number that would be written back in another way, such as `1.0`, which Python takes for no integer. */
-export function parseVerbatim(text: string): unknown {
-  const parsed: unknown = JSON.parse(text);
+export function parseVerbatim(text: string, parsed: unknown = JSON.parse(text)): unknown {
   return MAY_RESPELL.test(text) ? reparse(text, parsed, isRespelt) : parsed;
 }
 

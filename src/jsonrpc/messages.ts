@@ -1,6 +1,6 @@
 import { visit } from "jsonc-parser";
 import type { JsonObject } from "../base/json.js";
-import { parseExact } from "./exact-numbers.js";
+import { parseVerbatim } from "./exact-numbers.js";
 import { FieldReader, isObject, KnownKeys } from "./field-reader.js";
 import { Malformed } from "./malformed.js";
 import { METHODS, type WireTarget } from "./methods.js";
@@ -82,14 +82,14 @@ function readOperation(value: unknown, reader: FieldReader, writtenId: () => str
   }
 }
 
-/** Gives the arguments of each message in a parsed body the numbers that `text` has, in place of rounded ones. */
+/** Gives the arguments of each message in a parsed body their numbers as `text` spells them, as the aggregator reads them. */
 export function restoreExactArguments(text: string, parsed: unknown): void {
-  const exact = parseExact(text, parsed);
+  const exact = parseVerbatim(text, parsed);
   if (exact === parsed) return;
   const paramsOf = (message: unknown): unknown => (isObject(message) ? message.params : undefined);
   const written = [exact].flat().map(paramsOf);
   for (const [index, params] of [parsed].flat().map(paramsOf).entries()) {
-    if (!isObject(params) || !isObject(params.arguments)) continue;
+    if (!isObject(params) || params.arguments === undefined) continue;
     Object.assign(params, { arguments: (written[index] as JsonObject).arguments });
   }
 }

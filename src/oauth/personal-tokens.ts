@@ -19,6 +19,8 @@ export interface PersonalTokenRequest extends Omit<PersonalToken, "id" | "create
   readonly madeBy?: string | undefined;
   /** The client whose token does, at any issuer. */
   readonly madeByClient?: string | undefined;
+  /** Who the owner is at their identity provider, where the credential that asks for it says. */
+  readonly person?: string | undefined;
   /** The audiences of the token that asks for it. Absent: every route. */
   readonly audiences?: readonly string[] | undefined;
   /** When the token that asks for it expires, where nothing else would end the new one. */
@@ -59,6 +61,7 @@ export async function createPersonalToken(
     lifetimeMs = maxMs,
     madeBy,
     madeByClient,
+    person,
     audiences = [canonicalResource(publicUrl) ?? ""],
     notAfter,
     ...fields
@@ -77,6 +80,7 @@ export async function createPersonalToken(
     scope: fields.scopes.join(" ") || undefined,
     groups: fields.roles,
     mcp_server_id: fields.server,
+    person,
     made_by: madeBy,
     made_by_client: madeByClient,
     owner_iss: fields.issuer === oauthAs?.issuerUrl ? undefined : fields.issuer,

@@ -34,7 +34,7 @@ export async function revokeStoredAccess(
 ): Promise<RevokedCounts> {
   await store.consents.forget({ subject });
   await store.approvals.end({ subject, issuer: ownerIssuer });
-  await store.approvals.end({ approver: subject, status: "approved" });
+  await store.approvals.end({ approver: subject, status: ["approved", "claimed"] });
   await store.users.dropLogin({ issuer: config.issuerUrl, subject });
   const tokens = await store.personalTokens.revoke({ subject, issuer: ownerIssuer });
   const grants = await store.grants.revoke("subject", subject);

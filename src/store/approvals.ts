@@ -3,7 +3,7 @@ import { matching } from "./queries.js";
 import { type Database, MAX_OPEN_APPROVALS, type Tables } from "./tables.js";
 import type { Principal } from "./users.js";
 
-/** `claimed`: one retry holds it while its rate limits are counted, and then uses it or gives it back. */
+/** `claimed`: one retry holds it on the way to its server, and then uses it or lets go of it. Its call has not run. */
 export type ApprovalStatus = "pending" | "approved" | "rejected" | "claimed" | "used";
 
 /** What is kept as JSON. Times are in milliseconds. */
@@ -16,6 +16,12 @@ export interface ApprovalDetails {
   readonly rules: readonly string[];
   /** The login and the token that asked, with which it ends. */
   readonly sources: readonly string[];
+  /** Who asked, at their identity provider. Absent: not known. */
+  readonly person?: string | undefined;
+  /** Where the call goes, in words. Absent in an earlier release's request. */
+  readonly upstream?: string | undefined;
+  /** The query that goes there with it, encrypted. */
+  readonly query?: string | undefined;
   /** The approver's words with a rejection. */
   readonly reason?: string | undefined;
 }
@@ -38,6 +44,9 @@ export interface NewApproval extends Principal {
   readonly arguments: string;
   readonly expiresAt: number;
 }
+
+/** What using an approval has taken from its row. */
+export type UsedApproval = Pick<Tables["approvals"], "id" | "call_key" | "arguments" | "size" | "changed_at">;
 
 /** Of each principal's requests that still hold their arguments. */
 const MAX_OPEN_CHARACTERS = 16 * 1024 * 1024;
@@ -69,6 +78,11 @@ function approvalOf(row: Pick<Tables["approvals"], (typeof COLUMNS)[number]>): A
   };
 }
 
+/** This row's lock makes those who add take turns, so that a burst cannot pass the bound, nor one call have two rows. */
+async function takeTurn(trx: Database): Promise<void> {
+  await trx.updateTable("counters").set({ value: sql`value` }).where("name", "=", "schema").execute();
+}
+
 /** Requests for approval. Each change of status is one conditional update, so of many replicas one makes it. */
 export class Approvals {
   readonly #db: Database;
@@ -97,8 +111,8 @@ export class Approvals {
   }
 
   /** Those that have not expired, newest first. */
-  async list(filter: { status?: ApprovalStatus; subject?: string }): Promise<Approval[]> {
-    const rows = await this.#select(filter).where("expires_at", ">", Date.now()).execute();
+  async list(): Promise<Approval[]> {
+    const rows = await this.#select({}).where("expires_at", ">", Date.now()).execute();
     return rows.map(approvalOf).sort((a, b) => b.createdAt - a.createdAt);
   }
 
@@ -112,8 +126,7 @@ export class Approvals {
     const { id, callKey, issuer, subject, client, details, expiresAt } = approval;
     const size = approval.arguments.length;
     return this.#db.transaction().execute(async (trx) => {
-      // This row's lock makes those who add take turns, so that a burst cannot pass the bound.
-      await trx.updateTable("counters").set({ value: sql`value` }).where("name", "=", "schema").execute();
+      await takeTurn(trx);
       if (await trx.selectFrom("approvals").select("id").where("call_key", "=", callKey).executeTakeFirst())
         return "exists";
       const own = trx.selectFrom("approvals").select("size").where(matching({ issuer, subject }));
@@ -145,7 +158,7 @@ export class Approvals {
   }
 
   async reject(approval: Approval, approver: string, reason: string | undefined): Promise<boolean> {
-    const { id, createdAt, server, tool, toolHash, rules, sources } = approval;
+    const { id, createdAt, server, tool, toolHash, rules, sources, person, upstream } = approval;
     const data = JSON.stringify({
       createdAt,
       server,
@@ -153,6 +166,8 @@ export class Approvals {
       toolHash,
       rules,
       sources,
+      person,
+      upstream,
       reason,
     } satisfies ApprovalDetails);
     const change = this.#change(id, "pending").set({
@@ -173,19 +188,34 @@ export class Approvals {
     return (await change.executeTakeFirst()).numUpdatedRows === 1n;
   }
 
-  async release({ id, changedAt }: Approval): Promise<void> {
-    await this.#change(id, "claimed").set({ status: "approved", changed_at: changedAt }).execute();
+  /** False if it was not claimed. */
+  async release(id: string): Promise<boolean> {
+    return (await this.#change(id, "claimed").set({ status: "approved" }).executeTakeFirst()).numUpdatedRows === 1n;
   }
 
-  /** False if it has ended meanwhile. */
-  async use(id: string): Promise<boolean> {
-    const change = this.#change(id, "claimed").set({
-      status: "used",
-      call_key: null,
-      changed_at: Date.now(),
-      ...WITHOUT_ARGUMENTS,
+  /** Of any number of callers, one gets it, also if its claim has lapsed. Nothing for the others, or if it has ended. */
+  async use(id: string): Promise<UsedApproval | undefined> {
+    const unused = matching({ id, status: ["approved", "claimed"] });
+    const taken = this.#db.selectFrom("approvals").select(["id", "call_key", "arguments", "size", "changed_at"]);
+    const row = await taken.where(unused).executeTakeFirst();
+    if (!row) return undefined;
+    const change = this.#db
+      .updateTable("approvals")
+      .where(unused)
+      .set({ status: "used", call_key: null, changed_at: Date.now(), ...WITHOUT_ARGUMENTS });
+    return (await change.executeTakeFirst()).numUpdatedRows === 1n ? row : undefined;
+  }
+
+  /** Undoes `use`. A request that an equal call has made since gives way. False if that is decided, or this has ended. */
+  restore({ id, ...taken }: UsedApproval): Promise<boolean> {
+    return this.#db.transaction().execute(async (trx) => {
+      await takeTurn(trx);
+      const ofCall = matching({ call_key: taken.call_key });
+      await trx.deleteFrom("approvals").where(ofCall).where("status", "=", "pending").execute();
+      if (await trx.selectFrom("approvals").select("id").where(ofCall).executeTakeFirst()) return false;
+      const change = trx.updateTable("approvals").where(matching({ id, status: "used" }));
+      return (await change.set({ status: "approved", ...taken }).executeTakeFirst()).numUpdatedRows === 1n;
     });
-    return (await change.executeTakeFirst()).numUpdatedRows === 1n;
   }
 
   async end(filter: {
@@ -194,14 +224,14 @@ export class Approvals {
     subject?: string;
     client_id?: string;
     approver?: string;
-    status?: ApprovalStatus;
+    status?: ApprovalStatus | readonly ApprovalStatus[];
   }): Promise<void> {
     await this.#db.deleteFrom("approvals").where(matching(filter)).execute();
   }
 
   /** Ends those that were made under any other rule. */
   async endUnless(rules: readonly string[]): Promise<void> {
-    for (const { id, rules: own } of await this.list({})) {
+    for (const { id, rules: own } of await this.list()) {
       if (!own.every((rule) => rules.includes(rule))) await this.end({ id });
     }
   }

@@ -1,7 +1,9 @@
+import { hash } from "node:crypto";
 import { text } from "node:stream/consumers";
 import fc from "fast-check";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { parseExact } from "../../src/jsonrpc/exact-numbers.js";
+import { parseExact, parseVerbatim } from "../../src/jsonrpc/exact-numbers.js";
+import { readPayload } from "../../src/jsonrpc/messages.js";
 import { issuerOf } from "../../src/oauth/context.js";
 import { revokeUserAccess } from "../../src/oauth/revoke-access.js";
 import { exactFingerprint } from "../../src/policy/fingerprint.js";
@@ -139,6 +141,20 @@ it("gives equal arguments one fingerprint in any order of their keys, and others
   );
 });
 
+it("reads each spelling of a number as the aggregator does, and as no other spelling", () => {
+  const literal = fc.stringMatching(/^-?(0|[1-9]\d{0,20})(\.[01]{1,20})?([eE][+-]?\d{1,3})?$/);
+  const bodyWith = (number) => JSON.stringify(call("pay", { list: [{ n: "N" }] })).replace('"N"', number);
+  const limits = { maxJsonDepth: 10, maxBatchSize: 1 };
+  const inCheck = (number) =>
+    exactFingerprint(readPayload(Buffer.from(bodyWith(number)), limits, false, true).operations[0].params.arguments);
+  fc.assert(
+    fc.property(literal, literal, (a, b) => {
+      expect(inCheck(a)).toBe(exactFingerprint(parseVerbatim(bodyWith(a)).params.arguments));
+      expect(inCheck(a) === inCheck(b)).toBe(a === b);
+    }),
+  );
+});
+
 it("lets equal calls share one request and one message, and one of many retries run", async () => {
   const args = fresh();
   const links = new Set(await Promise.all(Array.from({ length: 10 }, () => linkFor("drop", args))));
@@ -246,9 +262,9 @@ describe("the next round of a call that asks for input", () => {
     await decide((await ask()).error.data.url);
     const { requestState } = (await ask()).result;
     const inputResponses = { user_name: { action: "accept", content: { name: "ana" } } };
-    return async () => {
-      const { result, error } = await ask({ requestState, inputResponses });
-      return error?.data.reason ?? result.resultType;
+    return async (more = {}) => {
+      const { result, error } = await ask({ requestState, inputResponses, ...more });
+      return error ? (error.data?.reason ?? "refused") : result.resultType;
     };
   }
 
@@ -259,6 +275,12 @@ describe("the next round of a call that asks for input", () => {
     const next = await firstRound();
     await event();
     expect(await next()).toBe("approval_required");
+  });
+
+  it("is not lost to a request that the aggregator refuses", async () => {
+    const next = await firstRound();
+    expect(await next({ _meta: undefined })).toBe("refused");
+    expect(await next()).toBe("complete");
   });
 
   it("runs once, and is not lost to a rate limit", async () => {
@@ -317,6 +339,87 @@ it("has the aggregator ask for an approval that Check, knowing the tool otherwis
     "approval_required",
   ]);
   classOf.mockRestore();
+});
+
+it("uses up an approval that Check asked for, though the aggregator knows the tool otherwise", async () => {
+  const classOf = vi.spyOn(app.runtime.current().policy, "classOf");
+  const token = await tokenOf("ana");
+  const viaCheckThatSeesWrite = async () => {
+    classOf.mockReturnValueOnce("write");
+    return (await attempt("get_x", {}, token)).json;
+  };
+  await decide((await viaCheckThatSeesWrite()).error.data.url, as("ana"));
+  expect(await viaCheckThatSeesWrite()).toHaveProperty("result");
+  expect((await viaCheckThatSeesWrite()).error.data.reason).toBe("approval_required");
+  classOf.mockRestore();
+});
+
+it("keeps an approval whose claim was never followed by its call", async () => {
+  const args = fresh();
+  const link = await linkFor("drop", args);
+  await decide(link);
+  await app.store.approvals.claim(new URL(link).searchParams.get("id"));
+  advance(6);
+  expect(await reasonOf("drop", args)).toBe("ran");
+});
+
+it("keeps an approval whose call Check refuses for the size of its headers", async () => {
+  const body = call("drop", fresh());
+  await decide((await post(body, "admin-token", {}, "/db/mcp")).json.error.data.url);
+  await app.reconfigure((url) => {
+    const config = configWith(RULES)(url);
+    return { ...config, serverAuth: { ...config.serverAuth, limits: { maxHeaderBytes: 8192 } } };
+  });
+  const padded = await post(body, "admin-token", { "x-padding": "x".repeat(8000) }, "/db/mcp");
+  await app.reconfigure(configWith(RULES));
+  expect(padded.reason).toBe("identity_too_large");
+  expect((await post(body, "admin-token", {}, "/db/mcp")).reason).toBeUndefined();
+});
+
+describe("a request that was stored with no upstream", () => {
+  async function storeRequest(args) {
+    const { ownTokens, policy } = app.runtime.current();
+    const id = `stored-${args.n}`;
+    const fingerprint = hash("sha256", `["bearer","admin",null,"db","drop",{"n":${args.n}}]`);
+    const rules = [policy.approvals.all[0].fingerprint];
+    await app.store.approvals.add({
+      id,
+      callKey: ownTokens.keys.digests("approval", fingerprint)[0],
+      issuer: "bearer",
+      subject: "admin",
+      details: { createdAt: Date.now(), server: "db", tool: "drop", rules, sources: [] },
+      arguments: ownTokens.keys.seal(`approval arguments ${id}`, JSON.stringify(args)),
+      expiresAt: Date.now() + 60_000,
+    });
+    return `${url}/console/approval?id=${id}`;
+  }
+
+  it("can be approved, and lets its call run once", async () => {
+    const args = fresh();
+    expect((await decide(await storeRequest(args))).status).toBe(303);
+    expect(await reasonOf("drop", args)).toBe("ran");
+    expect(await reasonOf("drop", args)).toBe("approval_required");
+  });
+
+  it("lets nothing run where its server has two upstreams", async () => {
+    const args = fresh();
+    expect((await decide(await storeRequest(args))).status).toBe(303);
+    await app.reconfigure((url) => ({ ...configWith(RULES)(url), routes: [{ path: "/prod/mcp", server: "db" }] }));
+    const reason = await reasonOf("drop", args);
+    await app.reconfigure(configWith(RULES));
+    expect(reason).toBe("approval_required");
+  });
+});
+
+it("binds an approval to the request's host on a route with no upstream", async () => {
+  await app.reconfigure((url) => ({ ...configWith(RULES)(url), routes: [{ path: "/any/mcp", server: "db" }] }));
+  const body = call("drop", fresh());
+  const tryAt = (host) => post(body, "admin-token", { host }, "/any/mcp");
+  await decide((await tryAt("staging.example")).json.error.data.url);
+  const [elsewhere, asAsked] = [await tryAt("prod.example"), await tryAt("staging.example")];
+  await app.reconfigure(configWith(RULES));
+  expect(elsewhere.reason).toBe("approval_required");
+  expect(asAsked.reason).not.toBe("approval_required");
 });
 
 it("answers selected calls with 503 while the store is down, and touches it for no others", async () => {

@@ -25,6 +25,8 @@ export interface CallOptions {
   /** The client on whose behalf it is sent. */
   readonly client?: ClientPeer | undefined;
   readonly headers?: Readonly<Record<string, string>> | undefined;
+  /** Called before anything of it leaves for the backend. Once the request has failed without that, nothing will. */
+  readonly onSend?: (() => void) | undefined;
   /** Called when the backend acknowledges a `subscriptions/listen`, with what it has agreed to send. */
   readonly onAcknowledged?: (notifications: JsonObject) => void;
 }
@@ -117,7 +119,7 @@ export class RpcConnection {
   }
 
   request(method: string, params: JsonObject, options: CallOptions): Promise<JsonObject> {
-    const { timeoutMs, signal, client, headers } = options;
+    const { timeoutMs, signal, client, headers, onSend } = options;
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       if (this.#state === "closed") throw CLOSED;
@@ -166,9 +168,9 @@ export class RpcConnection {
       const sent =
         fieldsOf(params._meta).progressToken === undefined ? params : withMeta(params, { progressToken: id });
       const onmessage = (message: Message): void => this.#receive(message, pending);
-      this.transport
-        .send({ jsonrpc: "2.0", id, method, params: sent }, { signal: response.signal, headers, onmessage, takeTurn })
-        .catch(settle);
+      if (!this.transport.perRequest) onSend?.();
+      const sendOptions = { signal: response.signal, headers, onmessage, takeTurn, onSend };
+      this.transport.send({ jsonrpc: "2.0", id, method, params: sent }, sendOptions).catch(settle);
     });
   }
 

@@ -46,11 +46,11 @@ export const TARGETED_METHODS: ReadonlyMap<string, (params: JsonObject) => Named
  */
 async function withInputRounds(
   backendSession: BackendSession,
-  { method, params, client, signal, headers }: McpRequest,
+  { method, params, client, signal, headers, onSend }: McpRequest,
 ): Promise<JsonObject> {
   let answers: JsonObject = {};
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const result = await backendSession.request(method, { ...params, ...answers }, { client, signal, headers });
+    const result = await backendSession.request(method, { ...params, ...answers }, { client, signal, headers, onSend });
     if (result.resultType !== "input_required") return result;
     const responses = Object.entries(fieldsOf(result.inputRequests)).map(async ([key, inputRequest]) => {
       const { method, params } = fieldsOf(inputRequest);
@@ -94,7 +94,7 @@ async function authorizeAndSend(state: AggregatorState, request: McpRequest, tar
   const headers = completeParamHeaders(request.headers, schema, params.arguments);
   const requested = target.kind === "resource" ? { wire: target.name, uri: name } : undefined;
   const renamed = { ...request, params: withoutOwnInput(target.rename(name)), headers };
-  return withApproval(state, request, evaluator, (replaced) =>
-    sendToBackend(state, backendSession, { ...renamed, params: { ...renamed.params, ...replaced } }, requested),
+  return withApproval(state, request, evaluator, backendSession.backend.config, (replaced, onSend) =>
+    sendToBackend(state, backendSession, { ...renamed, params: { ...renamed.params, ...replaced }, onSend }, requested),
   );
 }

@@ -59,7 +59,7 @@ export class ResumableCall {
 
   /** `others`: the client's calls on the backend session that are not over, latest last. */
   constructor(backendSession: BackendSession, request: McpRequest, others: () => ResumableCall[]) {
-    const { method, params, headers } = request;
+    const { method, params, headers, onSend } = request;
     this.identity = identify(backendSession, request);
     this.clientKey = clientKeyOf(request);
     this.backendSession = backendSession;
@@ -70,7 +70,7 @@ export class ResumableCall {
       notify: (...sent) => this.#notify(...sent),
       ask: (...sent) => this.#ask(...sent),
     };
-    this.#result = backendSession.request(method, params, { client, headers, signal: this.#ended.signal });
+    this.#result = backendSession.request(method, params, { client, headers, onSend, signal: this.#ended.signal });
   }
 
   #notify(method: string, params: JsonObject): void {

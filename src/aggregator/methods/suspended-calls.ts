@@ -37,6 +37,7 @@ export class SuspendedCalls {
     const state = params.requestState;
     const isOurs = typeof state === "string" && state.startsWith(STATE_PREFIX);
     const call = isOurs ? this.#resume(state, identify(backendSession, request)) : this.#begin(backendSession, request);
+    if (isOurs) request.onSend?.();
     const outcome = await call.proceed(request).catch((fault) => {
       this.#finish(call);
       throw fault;

@@ -80,11 +80,20 @@ function selectsNoPerson({ subjects }: ApprovalRuleConfig, config: ServerAuthCon
   return subjects.length > 0 && subjects.every(isMachine);
 }
 
+/** A proxy that names the agent on its calls may name it at the console too, where it then passes for its user. */
+function proxyWarnings({ providers, jwt, oauthAs }: ServerAuthConfig): string[] {
+  const hasSignedHeader = providers.includes("jwt") && jwt?.issuers.some(({ header }) => header !== undefined);
+  if (!oauthAs?.trustedSourceCidrs.length || !(providers.includes("forwarded") || hasSignedHeader)) return [];
+  return [
+    'an agent that the login proxy admits can open the console as its user, and approve its own "self" call; name other approvers, or have users log in through oauthAs.upstreams in place of oauthAs.trustedSourceCidrs',
+  ];
+}
+
 function approverWarnings(rule: ApprovalRuleConfig, config: ServerAuthConfig): string[] {
   if (rule.approvers === "self")
     return selectsNoPerson(rule, config)
       ? ['"self" needs a caller who can log in, and those of this rule are static tokens, clients or workloads']
-      : [];
+      : proxyWarnings(config);
   return rule.approvers.roles
     .filter((role) => !canLoginHold(role, config))
     .map((role) => `nothing gives the approver role ${JSON.stringify(role)} to someone who logs in`);

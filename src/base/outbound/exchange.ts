@@ -24,6 +24,7 @@ export class Exchange implements Dispatcher.DispatchHandler, ResponseBody {
   readonly #resolve: (response: ExchangeResponse) => void;
   readonly #reject: (cause: unknown) => void;
   readonly #signal: AbortSignal;
+  readonly #onSend: (() => void) | undefined;
   readonly #queue: Buffer[] = [];
   #queuedBytes = 0;
   #controller: Dispatcher.DispatchController | undefined;
@@ -32,7 +33,13 @@ export class Exchange implements Dispatcher.DispatchHandler, ResponseBody {
   #isComplete = false;
   #fault: Error | undefined;
 
-  constructor(signal: AbortSignal, resolve: (response: ExchangeResponse) => void, reject: (cause: unknown) => void) {
+  constructor(
+    signal: AbortSignal,
+    resolve: (response: ExchangeResponse) => void,
+    reject: (cause: unknown) => void,
+    onSend?: () => void,
+  ) {
+    this.#onSend = onSend;
     this.#resolve = resolve;
     this.#reject = reject;
     this.#signal = signal;
@@ -44,6 +51,7 @@ export class Exchange implements Dispatcher.DispatchHandler, ResponseBody {
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.#controller = controller;
     if (this.#fault) controller.abort(this.#fault);
+    else this.#onSend?.();
   }
 
   onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {

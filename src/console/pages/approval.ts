@@ -1,7 +1,7 @@
 import { withInvisiblesShown } from "../../base/visible-text.js";
 import { type Html, html } from "../../http/html.js";
 import { parseVerbatim, unmark } from "../../jsonrpc/exact-numbers.js";
-import { type ApprovalView, argumentsOf, decideApproval, findApproval } from "../approvals.js";
+import { type ApprovalView, argumentsOf, decideApproval, findApproval, queryOf } from "../approvals.js";
 import { clientNameOf } from "../clients.js";
 import { badge, field, shown, when } from "./components.js";
 import type { Page, View } from "./page.js";
@@ -14,7 +14,7 @@ export const shortId = (id: string): string => `#${id.slice(0, 6)}`;
 
 export function statusOf({ approval: { status }, ended }: ApprovalView): string {
   if (ended) return "ended";
-  return status === "claimed" ? "used" : status;
+  return status === "claimed" ? "approved" : status;
 }
 
 const RIGHT_TO_LEFT_LETTER = String.raw`(?=\p{L})[\p{scx=Arabic}\p{scx=Hebrew}]\p{M}*`;
@@ -38,7 +38,7 @@ function outcome({ approval, ended, isApprover }: ApprovalView): Html | false {
   if (status === "pending")
     return !isApprover && html`You cannot approve your own call. Pass this page's address to an approver.`;
   if (status === "rejected") return html`Rejected by ${shown(approver)}${reason ? html`: ${shown(reason)}` : "."}`;
-  return html`Approved by ${shown(approver)}. ${status === "approved" ? "The call can now be repeated, once." : "The call has been let through."}`;
+  return html`Approved by ${shown(approver)}. ${status === "used" ? "The call has been let through." : "The call can now be repeated, once."}`;
 }
 
 function decisionForm({ form }: View, id: string): Html {
@@ -59,19 +59,22 @@ export const approvalPage: Page = {
   async render(view) {
     const { context, params } = view;
     const found = await findApproval(context, params.require("id"));
-    const { id, subject, issuer, client, server, tool, status, createdAt, expiresAt } = found.approval;
+    const { id, subject, issuer, client, server, upstream, tool, status, createdAt, expiresAt } = found.approval;
     const json = await argumentsOf(context, found);
     const clientName = client === undefined ? undefined : await clientNameOf(context, client);
     const through =
       client === undefined
         ? html`<span class="quiet">No OAuth client</span>`
         : html`${clientName && html`${shown(clientName)}<br>`}<code>${shown(client)}</code>`;
+    const query = queryOf(context, found.approval);
     const note = outcome(found);
     return html`${note && html`<p class="note" role="status">${note}</p>`}
       <section class="card"><dl>
         <dt>Who asks</dt><dd><strong>${shown(subject)}</strong>${issuer !== context.config.issuerUrl && html` <span class="quiet">(${issuer})</span>`}</dd>
         <dt>Client</dt><dd>${through}</dd>
         <dt>Server</dt><dd><code>${shown(server)}</code></dd>
+        ${upstream !== undefined && html`<dt>Goes to</dt><dd>${shown(upstream)}</dd>`}
+        ${query !== undefined && html`<dt>With the query</dt><dd><code>${shown(query)}</code></dd>`}
         <dt>Tool</dt><dd><strong><code>${shown(tool)}</code></strong></dd>
         <dt>Request</dt><dd><code>${shortId(id)}</code></dd>
         <dt>Status</dt><dd>${badge(statusOf(found))}</dd>

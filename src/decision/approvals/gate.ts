@@ -3,6 +3,7 @@ import type { MaybePromise } from "../../base/maybe-promise.js";
 import { randomSecret } from "../../base/secrets.js";
 import { isSameSet } from "../../base/sets.js";
 import type { OwnTokens } from "../../identity/own-tokens.js";
+import { personOf } from "../../identity/person.js";
 import type { Identity } from "../../identity/provider.js";
 import { stringifyExact } from "../../jsonrpc/exact-numbers.js";
 import { isSelfApproved } from "../../policy/approval-rules.js";
@@ -19,77 +20,143 @@ import {
   TOO_MANY_APPROVALS,
 } from "./denials.js";
 import type { SelectedCall } from "./selected-call.js";
-import { argumentsPurpose, whyEnded } from "./validity.js";
+import { hasOneUpstream } from "./upstream.js";
+import { argumentsPurpose, queryPurpose, whyEnded } from "./validity.js";
 
-/** A claim this old was a process's that died. Whether its call ran is not known, so it counts as used. */
-const ABANDONED_MS = 5000;
-const RETRY_MS = 20;
-const MAX_TRIES = 50;
+/** A claim that is held this long lapses. A call runs only after `use`, which one holder wins, so that is safe. */
+const CLAIM_MS = 5000;
+/** Together they outlast a claim, within the time that Envoy gives Check. */
+const RETRY_MS = 50;
+const MAX_TRIES = 120;
 
-type Step = { readonly claimed: Approval } | { readonly continued: Approval } | { readonly denial: Denial } | "again";
+/** An approval that this request holds: by a claim, or by having taken the state of its next round. */
+interface Held {
+  readonly call: SelectedCall;
+  readonly approval: Approval;
+  readonly isRound: boolean;
+}
+
+type Step = Held | Denial | "again";
+type LastCheck = () => MaybePromise<Denial | undefined>;
+
+export interface TakenApprovals {
+  /** Only for calls of which nothing has left for their server. True if all can be used again. Never rejects. */
+  giveBack(): Promise<boolean>;
+}
+
+function takenBy(undos: readonly (() => Promise<boolean>)[]): TakenApprovals {
+  return { giveBack: async () => (await Promise.all(undos.map((undo) => undo().catch(() => false)))).every(Boolean) };
+}
 
 function note({ evaluation, rules }: SelectedCall, id: string, state: ApprovalFact["state"], approver?: string): void {
   evaluation.approval = { id, state, rule: rules.map((rule) => rule.id).join(" "), approver };
 }
 
-/** Lets the selected calls of one request through, if each has an approval, and uses those up. Else it asks for them. */
+function noteUse({ call, approval, isRound }: Held): void {
+  note(call, approval.id, isRound ? "continued" : "used", approval.approver);
+}
+
+/**
+ * Lets the selected calls of one request through, if each has an approval. Else it asks for them. Whoever is the last
+ * to hold a call uses its approval up: Check on a direct route, and else the aggregator, for which Check claims it.
+ */
 export class ApprovalGate {
   readonly #snapshot: Snapshot;
   /** Rules need the console, and that needs the authorization server. */
   readonly #issuer: OwnTokens;
   readonly #caller: Identity;
   readonly #form: UrlElicitation["form"] | undefined;
+  readonly #claimedId: string | undefined;
 
-  constructor(snapshot: Snapshot, caller: Identity, form: UrlElicitation["form"] | undefined) {
+  /** `claimedId`: the approval that Check has claimed for this very request. */
+  constructor(snapshot: Snapshot, caller: Identity, form: UrlElicitation["form"] | undefined, claimedId?: string) {
     this.#snapshot = snapshot;
     this.#issuer = snapshot.ownTokens as OwnTokens;
     this.#caller = caller;
     this.#form = form;
+    this.#claimedId = claimedId;
   }
 
-  /** `lastCheck` runs while this request alone holds the approvals. Where it denies, they are given back. */
-  async pass(
-    calls: readonly SelectedCall[],
-    lastCheck?: () => MaybePromise<Denial | undefined>,
-  ): Promise<Denial | undefined> {
-    if (new Set(calls.map(({ fingerprint }) => fingerprint)).size < calls.length) return REPEATED_IN_BATCH;
-    const { store } = this.#issuer;
-    const { approvals } = store;
-    const rounds: { call: SelectedCall; approval: Approval }[] = [];
-    const claims: { call: SelectedCall; approval: Approval }[] = [];
+  /** Keeps the approvals for the aggregator. `lastCheck` runs while this request holds them. */
+  async claim(calls: readonly SelectedCall[], lastCheck: LastCheck): Promise<TakenApprovals | Denial> {
     try {
-      let denial: Denial | undefined;
-      for (const call of calls) {
-        const step = await this.#settle(call);
-        if ("continued" in step) rounds.push({ call, approval: step.continued });
-        else if ("claimed" in step) claims.push({ call, approval: step.claimed });
-        else call.evaluation.refusal = step.denial.reason;
-        if ("denial" in step) denial ??= step.denial;
-      }
-      denial ??= await lastCheck?.();
-      for (const { call, approval } of claims) {
-        if (denial) await approvals.release(approval);
-        else if (await approvals.use(approval.id)) note(call, approval.id, "used", approval.approver);
-        else denial = APPROVALS_DOWN;
-      }
-      for (const { call, approval } of rounds) {
-        if (denial) await allowContinuation(store, call, call.params.requestState as string, approval.id);
-        else note(call, approval.id, "continued", approval.approver);
-      }
-      return denial;
+      const held = await this.#holdAll(calls, lastCheck);
+      if ("reason" in held) return held;
+      for (const round of held.filter(({ isRound }) => isRound)) await this.#letGo(round);
+      held.forEach(noteUse);
+      return takenBy(held.filter(({ isRound }) => !isRound).map((claim) => () => this.#letGo(claim)));
     } catch {
       return APPROVALS_DOWN;
     }
   }
 
-  async #settle(call: SelectedCall): Promise<Exclude<Step, "again">> {
+  /** Uses all of the approvals up, or none. */
+  async use(calls: readonly SelectedCall[], lastCheck?: LastCheck): Promise<TakenApprovals | Denial> {
+    const undos: (() => Promise<boolean>)[] = [];
+    try {
+      const held = await this.#holdAll(calls, lastCheck);
+      if ("reason" in held) return held;
+      for (const each of held) undos.push(each.isRound ? () => this.#letGo(each) : await this.#spend(each.approval.id));
+      held.forEach(noteUse);
+      return takenBy(undos);
+    } catch {
+      await takenBy(undos).giveBack();
+      return APPROVALS_DOWN;
+    }
+  }
+
+  /** Uses up the approval that Check has claimed, whatever its rules. */
+  async useClaimed(): Promise<TakenApprovals | Denial> {
+    try {
+      return takenBy([await this.#spend(this.#claimedId ?? "")]);
+    } catch {
+      return APPROVALS_DOWN;
+    }
+  }
+
+  /** Resolves to what undoes it. Rejects if another request has used the approval, or it has ended. */
+  async #spend(id: string): Promise<() => Promise<boolean>> {
+    const { approvals } = this.#issuer.store;
+    const used = await approvals.use(id);
+    if (!used) throw new Error("the approval is no longer there to be used");
+    return () => approvals.restore(used);
+  }
+
+  async #letGo({ call, approval, isRound }: Held): Promise<boolean> {
+    const { store } = this.#issuer;
+    if (!isRound) return store.approvals.release(approval.id);
+    await allowContinuation(store, call, call.params.requestState as string, approval.id);
+    return true;
+  }
+
+  /** With a denial, none is held. */
+  async #holdAll(calls: readonly SelectedCall[], lastCheck: LastCheck | undefined): Promise<Held[] | Denial> {
+    if (new Set(calls.map(({ fingerprint }) => fingerprint)).size < calls.length) return REPEATED_IN_BATCH;
+    const held: Held[] = [];
+    let denial: Denial | undefined;
+    for (const call of calls) {
+      const step = await this.#settle(call);
+      if ("reason" in step) {
+        call.evaluation.refusal = step.reason;
+        denial ??= step;
+      } else {
+        held.push(step);
+      }
+    }
+    denial ??= await lastCheck?.();
+    if (!denial) return held;
+    for (const each of held) await this.#letGo(each);
+    return denial;
+  }
+
+  async #settle(call: SelectedCall): Promise<Held | Denial> {
     const continued = await this.#takeRound(call);
-    if (continued) return { continued };
+    if (continued) return { call, approval: continued, isRound: true };
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const step = await this.#try(call);
       if (step !== "again") return step;
     }
-    return { denial: APPROVALS_DOWN };
+    return APPROVALS_DOWN;
   }
 
   /** A caller can keep a server asking for ever, so the rounds end with their approval. */
@@ -112,25 +179,31 @@ export class ApprovalGate {
   async #try(call: SelectedCall): Promise<Step> {
     const { store, keys, config } = this.#issuer;
     const callKeys = keys.digests("approval", call.fingerprint);
-    const approval = await store.approvals.findByCall(callKeys);
+    // An earlier release's request does not say where its call goes, so it counts only where there is no choice.
+    const hasNoChoice = hasOneUpstream(this.#snapshot.config, call.target.server) && call.upstream.query === undefined;
+    const unboundKeys = hasNoChoice ? keys.digests("approval", call.unboundFingerprint) : [];
+    const approval = await store.approvals.findByCall([...callKeys, ...unboundKeys]);
     if (!approval) return this.#request(call, callKeys[0] as string);
     const { id, status, approver } = approval;
+    const isOwnClaim = status === "claimed" && id === this.#claimedId;
     // What another replica has just revoked must count.
-    if (status === "approved") await store.revocations.sync();
+    if (status === "approved" || isOwnClaim) await store.revocations.sync();
     if (this.#hasEnded(call, approval)) {
       await store.approvals.end({ id });
       return "again";
     }
-    if (status === "approved") return (await store.approvals.claim(id)) ? { claimed: approval } : "again";
+    const held = { call, approval, isRound: false };
+    if (status === "approved") return (await store.approvals.claim(id)) ? held : "again";
+    if (isOwnClaim) return held;
     if (status === "pending") {
       note(call, id, "pending");
-      return { denial: approvalRequired(config, approval, isSelfApproved(call.rules), this.#form) };
+      return approvalRequired(config, approval, isSelfApproved(call.rules), this.#form);
     }
     if (status === "rejected") {
       note(call, id, "rejected", approver);
-      return { denial: approvalRejected(config, approval) };
+      return approvalRejected(config, approval);
     }
-    if (Date.now() - approval.changedAt > ABANDONED_MS) await store.approvals.use(id);
+    if (Math.abs(Date.now() - approval.changedAt) > CLAIM_MS) await store.approvals.release(id);
     else await delay(RETRY_MS);
     return "again";
   }
@@ -138,7 +211,7 @@ export class ApprovalGate {
   async #request(call: SelectedCall, callKey: string): Promise<Step> {
     const { store, keys, config } = this.#issuer;
     const { issuer, subject, client, grantId, tokenId } = this.#caller;
-    const { target, rules, evaluation } = call;
+    const { target, rules, evaluation, upstream } = call;
     const id = randomSecret(16);
     const createdAt = Date.now();
     const sources = [grantId, tokenId].filter((source) => source !== undefined);
@@ -149,6 +222,9 @@ export class ApprovalGate {
       toolHash: this.#snapshot.policy.classes.hashOf(target),
       rules: rules.map((rule) => rule.fingerprint),
       sources,
+      person: await personOf(config, store, this.#caller),
+      upstream: upstream.name,
+      query: upstream.query && keys.seal(queryPurpose(id), upstream.query),
     };
     const sealed = keys.seal(argumentsPurpose(id), stringifyExact(evaluation.args ?? {}));
     const expiresAt = createdAt + Math.min(...rules.map((rule) => rule.config.expires));
@@ -163,8 +239,8 @@ export class ApprovalGate {
       expiresAt,
     });
     if (outcome === "exists") return "again";
-    if (outcome === "full") return { denial: TOO_MANY_APPROVALS };
+    if (outcome === "full") return TOO_MANY_APPROVALS;
     note(call, id, "requested");
-    return { denial: approvalRequired(config, { id, ...details }, isSelfApproved(rules), this.#form) };
+    return approvalRequired(config, { id, ...details }, isSelfApproved(rules), this.#form);
   }
 }

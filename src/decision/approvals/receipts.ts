@@ -1,35 +1,38 @@
-import type { OwnKeys } from "../../identity/own-keys.js";
-import type { Snapshot } from "../snapshot.js";
-import type { ApprovalFact } from "../types.js";
-import type { SelectedCall } from "./selected-call.js";
+import { exactFingerprint } from "../../policy/fingerprint.js";
+import type { Evaluation } from "../types.js";
 
-// The aggregator asks the rules again, with the tool as its backend lists it. A receipt tells it that Check has already
-// used an approval: for this call, under these rules, in this decision.
+// A receipt tells the aggregator which approval Check has claimed for a call. It proves nothing: the aggregator uses
+// the approval up in the store, or lets go of the claim.
 
-function proofs(snapshot: Snapshot, { fingerprint, rules }: SelectedCall, decisionId: string | undefined): string[] {
-  const keys = snapshot.ownTokens?.keys as OwnKeys;
-  return keys.digests(
-    "approval receipt",
-    JSON.stringify([decisionId, fingerprint, rules.map((rule) => rule.fingerprint)]),
-  );
+const nameOf = ({ target, args }: Evaluation): string =>
+  exactFingerprint([target?.server, target?.name, args ?? {}]).slice(0, 32);
+
+export function writeReceipts(evaluations: readonly Evaluation[]): string {
+  return evaluations.map((evaluation) => `${nameOf(evaluation)}.${evaluation.approval?.id}`).join(",");
 }
 
-export function writeReceipts(
-  snapshot: Snapshot,
-  calls: readonly SelectedCall[],
-  decisionId: string | undefined,
-): string {
-  return calls.map((call) => `${proofs(snapshot, call, decisionId)[0]}.${call.evaluation.approval?.id}`).join(",");
-}
+/** The receipts of one request to the aggregator. */
+export class Receipts {
+  readonly #ids = new Map<string, string>();
 
-/** The id of the approval that Check used for the call, if it did. */
-export function findReceipt(
-  snapshot: Snapshot,
-  receipts: string | undefined,
-  call: SelectedCall,
-  decisionId: string | undefined,
-): ApprovalFact["id"] | undefined {
-  const valid = proofs(snapshot, call, decisionId);
-  const parts = (receipts ?? "").split(",").map((receipt) => receipt.split("."));
-  return parts.find(([proof = ""]) => valid.includes(proof))?.[1];
+  constructor(header: string | undefined) {
+    for (const receipt of header?.split(",") ?? []) {
+      const [name = "", id = ""] = receipt.split(".");
+      this.#ids.set(name, id);
+    }
+  }
+
+  /** The id of the approval that Check has claimed for the call, if it has. */
+  find(evaluation: Evaluation): string | undefined {
+    return this.#ids.size === 0 ? undefined : this.#ids.get(nameOf(evaluation));
+  }
+
+  /** Notes that the approval has been used. */
+  settle(id: string): void {
+    for (const [name, each] of this.#ids) if (each === id) this.#ids.delete(name);
+  }
+
+  get unsettled(): string[] {
+    return [...this.#ids.values()];
+  }
 }

@@ -5,6 +5,7 @@ import { exactFingerprint } from "../../policy/fingerprint.js";
 import type { Target } from "../../policy/target.js";
 import type { PolicyEvaluator } from "../policy-evaluator.js";
 import type { Evaluation } from "../types.js";
+import type { Upstream } from "./upstream.js";
 
 /** A tool call that needs an approval. */
 export interface SelectedCall {
@@ -12,8 +13,11 @@ export interface SelectedCall {
   readonly target: Target;
   readonly params: JsonObject;
   readonly rules: readonly ApprovalRule[];
-  /** Of all that an approval is bound to: the principal, the client, the server, the tool and the arguments. */
+  readonly upstream: Upstream;
+  /** Of all that an approval is bound to: the principal, the client, the server, the tool, the arguments and the upstream. */
   readonly fingerprint: string;
+  /** The same without the upstream, by which the requests of earlier releases are found. */
+  readonly unboundFingerprint: string;
 }
 
 /** Nothing where no rule selects the call. Throws `Malformed` as the ACL does. */
@@ -22,10 +26,13 @@ export function selectCall(
   { issuer, subject, client }: Identity,
   evaluation: Evaluation,
   params: JsonObject,
+  upstreamOf: (server: string) => Upstream,
 ): SelectedCall | undefined {
   const { target, args } = evaluation;
   const need = evaluator.approvalNeed(evaluation);
   if (!need || !target) return undefined;
-  const fingerprint = exactFingerprint([issuer, subject, client, target.server, target.name, args ?? {}]);
-  return { evaluation, target, params, rules: need.rules, fingerprint };
+  const upstream = upstreamOf(target.server);
+  const unboundFingerprint = exactFingerprint([issuer, subject, client, target.server, target.name, args ?? {}]);
+  const fingerprint = exactFingerprint([unboundFingerprint, upstream.identity]);
+  return { evaluation, target, params, rules: need.rules, upstream, fingerprint, unboundFingerprint };
 }

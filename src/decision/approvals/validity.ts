@@ -5,6 +5,7 @@ import type { Snapshot } from "../snapshot.js";
 
 /** The purpose under which a call's arguments are sealed. It names the row, so that no other can be given them. */
 export const argumentsPurpose = (id: string): string => `approval arguments ${id}`;
+export const queryPurpose = (id: string): string => `approval query ${id}`;
 
 function isRevoked({ revocations }: Store, approval: Approval): boolean {
   const { subject, client, sources, approver, status, createdAt, changedAt } = approval;
@@ -12,7 +13,7 @@ function isRevoked({ revocations }: Store, approval: Approval): boolean {
   if (isSince(subjectKey(subject), createdAt) || (client !== undefined && isSince(clientKey(client), createdAt)))
     return true;
   if (sources.some((id) => revocations.revokedAt(id) !== undefined)) return true;
-  return (status === "approved" || status === "used") && isSince(subjectKey(approver ?? ""), changedAt);
+  return status !== "pending" && status !== "rejected" && isSince(subjectKey(approver ?? ""), changedAt);
 }
 
 /** Why a request can no longer be decided or used, if so. A tool that this process does not know is not known to have changed. */

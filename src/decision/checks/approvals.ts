@@ -2,6 +2,7 @@ import type { MaybePromise } from "../../base/maybe-promise.js";
 import { ApprovalGate } from "../approvals/gate.js";
 import { writeReceipts } from "../approvals/receipts.js";
 import { type SelectedCall, selectCall } from "../approvals/selected-call.js";
+import { type Upstream, upstreamOfBackend, upstreamOfRoute } from "../approvals/upstream.js";
 import type { DecisionContext } from "../context.js";
 import { elicitationForm } from "../elicitation.js";
 import { denialOf } from "../policy-evaluator.js";
@@ -9,12 +10,21 @@ import type { Denial } from "../reasons.js";
 import { takesUrlElicitation } from "./eliciting.js";
 import { checkRateLimits } from "./rate-limits.js";
 
+function upstreamOf({ route, request, snapshot }: DecisionContext, server: string): Upstream {
+  const { mcpServers } = snapshot.config;
+  if (route.kind === "direct") return upstreamOfRoute(route, request);
+  return upstreamOfBackend(Object.hasOwn(mcpServers, server) ? mcpServers[server] : undefined);
+}
+
 function selectedCalls(context: DecisionContext): SelectedCall[] {
   const calls: SelectedCall[] = [];
   let message = -1;
   for (const evaluation of context.facts.evaluations) {
     if (!evaluation.continues) message++;
-    const call = selectCall(context.evaluator(), context.caller, evaluation, context.operations[message]?.params ?? {});
+    const params = context.operations[message]?.params ?? {};
+    const call = selectCall(context.evaluator(), context.caller, evaluation, params, (server) =>
+      upstreamOf(context, server),
+    );
     if (call) calls.push(call);
   }
   return calls;
@@ -26,12 +36,14 @@ async function passGate(
   isEliciting: boolean,
 ): Promise<Denial | undefined> {
   const form = isEliciting ? elicitationForm(context.isModern, calls[0]?.params ?? {}) : undefined;
-  const denial = await new ApprovalGate(context.snapshot, context.caller, form).pass(calls, () =>
-    checkRateLimits(context),
-  );
-  if (!denial && context.route.kind === "aggregator")
-    context.approvalReceipts = writeReceipts(context.snapshot, calls, context.facts.id);
-  return denial;
+  const gate = new ApprovalGate(context.snapshot, context.caller, form);
+  const isLastHop = context.route.kind === "direct";
+  const lastCheck = (): MaybePromise<Denial | undefined> => checkRateLimits(context);
+  const outcome = await (isLastHop ? gate.use(calls, lastCheck) : gate.claim(calls, lastCheck));
+  if ("reason" in outcome) return outcome;
+  context.approvals = outcome;
+  if (!isLastHop) context.approvalReceipts = writeReceipts(calls.map(({ evaluation }) => evaluation));
+  return undefined;
 }
 
 /** One check, since a call that waits must use up no rate limit, and a call that is limited no approval. */

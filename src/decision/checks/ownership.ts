@@ -2,6 +2,7 @@ import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js
 import { principalOf } from "../../identity/provider.js";
 import type { DecisionContext } from "../context.js";
 import { type Denial, SHARED_STATE_DOWN } from "../reasons.js";
+import { isSessionParameter } from "../routes.js";
 import type { HttpRequest } from "../types.js";
 
 export const FOREIGN_SESSION: Denial = { reason: "foreign_session", message: "the session belongs to another user" };
@@ -21,7 +22,7 @@ export function sessionsInQuery(path: string): string[] {
   const at = path.indexOf("?");
   if (at === -1) return [];
   const query = [...new URLSearchParams(path.slice(at))];
-  return query.filter(([name]) => /^session[_-]?id(\[.*)?$/i.test(name)).map(([, id]) => id);
+  return query.filter(([name]) => isSessionParameter(name)).map(([, id]) => id);
 }
 
 export function sessionsOf({ headers, path }: Pick<HttpRequest, "headers" | "path">): string[] {

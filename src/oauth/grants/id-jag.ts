@@ -2,6 +2,7 @@ import { claimedIssuer, readScopes } from "../../identity/claims.js";
 import { KeysUnavailable } from "../../identity/issuer-keys.js";
 import { isManagementScope } from "../../identity/management-scopes.js";
 import { ID_JAG_TYPE } from "../../identity/own-keys.js";
+import { personInClaims } from "../../identity/person.js";
 import type { NamedUser } from "../../identity/user-reader.js";
 import type { Claims } from "../../identity/verify-jwt.js";
 import { issueAccessToken, type TokenResponse } from "../access-token.js";
@@ -20,7 +21,10 @@ const CLOCK_SKEW_MS = 60_000;
 const refuse = (cause: string): OauthError => new OauthError("invalid_grant", `assertion rejected: ${cause}`);
 
 /** It is not spent: a client may present the same one again until it expires. */
-async function verify(context: EndpointContext, client: Client): Promise<{ claims: Claims; user: NamedUser }> {
+async function verify(
+  context: EndpointContext,
+  client: Client,
+): Promise<{ claims: Claims; user: NamedUser; person: string | undefined }> {
   const { config, snapshot, params } = context;
   const assertion = params.require("assertion");
   const source = config.enterpriseIssuers.find(({ issuer }) => issuer === claimedIssuer(assertion));
@@ -46,14 +50,14 @@ async function verify(context: EndpointContext, client: Client): Promise<{ claim
   if (await isRevokedSince(context, issuedAt, { subject: user.subject, clientId: client.id }))
     throw refuse("access was revoked after it was issued");
   await recordProviderUser(context, source, user.subject);
-  return { claims, user };
+  return { claims, user, person: personInClaims(source.issuer, claims) };
 }
 
 /** Enterprise-managed authorization: the company's provider has decided, so no user is asked, and nothing refreshes. */
 export async function idJag(context: EndpointContext, client: Client): Promise<TokenResponse> {
   if (client.public && client.kind !== "document")
     throw new OauthError("unauthorized_client", "the client must authenticate");
-  const { claims, user } = await verify(context, client);
+  const { claims, user, person } = await verify(context, client);
   context.event.subject = user.subject;
   const requestedResources = context.params.all("resource");
   const requestedScopes = context.params.words("scope");
@@ -67,6 +71,12 @@ export async function idJag(context: EndpointContext, client: Client): Promise<T
   const wanted = grantScopes(context, client, requestedScopes.length > 0 ? requestedScopes : (permitted ?? []));
   // No user consents here, so only the provider's naming a management scope can grant it.
   const scopes = wanted.filter((scope) => permitted?.includes(scope) ?? !isManagementScope(scope));
-  const response = await issueAccessToken(context, { clientId: client.id, ...user, scopes, resources });
+  const response = await issueAccessToken(context, {
+    clientId: client.id,
+    ...user,
+    scopes,
+    resources,
+    claims: { person },
+  });
   return { ...response, scope: response.scope ?? "", resource: resources.length === 1 ? resources[0] : resources };
 }

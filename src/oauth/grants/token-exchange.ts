@@ -39,6 +39,7 @@ export async function exchange(
   const claims = {
     act: { sub: client.id },
     sub_id: subjectId(user),
+    person: user.person,
     grounds: sealSourceCredential(issuer.tokens.keys, user),
   };
   const content = {

@@ -17,6 +17,7 @@ export interface BackendHttpRequest {
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: string;
   readonly signal: AbortSignal;
+  readonly onSend?: (() => void) | undefined;
 }
 
 export interface HttpResponse {
@@ -119,14 +120,14 @@ export class BackendHttp {
   }
 
   async #sendOnce(
-    { method, url, headers, body, signal }: BackendHttpRequest,
+    { method, url, headers, body, signal, onSend }: BackendHttpRequest,
     token: string | undefined,
   ): Promise<HttpResponse> {
     const own = mayCarryCredential(this.url, url) ? this.#credential.headers(token) : {};
     const all: Record<string, string> = { "user-agent": USER_AGENT, ...own, ...headers };
     const cookies = this.keepsCookies ? this.#jar?.getCookieStringSync(cookieUrl(url)) : undefined;
     if (cookies) all.cookie = all.cookie ? `${all.cookie}; ${cookies}` : cookies;
-    const reply = await outboundExchange(url, { method, headers: all, body, signal }).catch((cause) => {
+    const reply = await outboundExchange(url, { method, headers: all, body, signal, onSend }).catch((cause) => {
       throw new NetworkFault(cause);
     });
     const header = (name: string): string | undefined => {

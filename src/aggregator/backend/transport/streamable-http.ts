@@ -76,7 +76,7 @@ export class StreamableHttpTransport implements Transport {
     return headers;
   }
 
-  #post(message: Message, signal: AbortSignal, extra: SendOptions["headers"] = {}): Promise<HttpResponse> {
+  #post(message: Message, signal: AbortSignal, { headers: extra, onSend }: SendOptions = {}): Promise<HttpResponse> {
     const headers = {
       ...extra,
       // A message of the stateless revision says so itself, and is in no session.
@@ -84,7 +84,8 @@ export class StreamableHttpTransport implements Transport {
       "content-type": "application/json",
       accept: "application/json, text/event-stream",
     };
-    return this.#http.send({ method: "POST", url: this.#http.url, headers, body: stringifyExact(message), signal });
+    const body = stringifyExact(message);
+    return this.#http.send({ method: "POST", url: this.#http.url, headers, body, signal, onSend });
   }
 
   #get({ lastEventId }: StreamPosition, signal: AbortSignal): Promise<HttpResponse> {
@@ -94,8 +95,8 @@ export class StreamableHttpTransport implements Transport {
   }
 
   async send(message: Message, options: SendOptions = {}): Promise<void> {
-    const { signal = this.#closed.signal, headers, onmessage = this.onmessage, takeTurn } = options;
-    const response = await this.#post(message, signal, headers);
+    const { signal = this.#closed.signal, onmessage = this.onmessage, takeTurn } = options;
+    const response = await this.#post(message, signal, options);
     if (!isOk(response)) return onmessage?.(await this.#answerIn(response, message, takeTurn));
     if (message.method === "initialize") this.#sessionId = response.header("mcp-session-id") || undefined;
     if (HANDSHAKES.includes(message.method)) this.#http.keepsCookies = this.hasSession;

@@ -11,6 +11,8 @@ export interface SendOptions {
   readonly headers?: Readonly<Record<string, string>> | undefined;
   /** Takes what arrives in that response, in place of the transport's `onmessage`. */
   readonly onmessage?: (message: Message) => void;
+  /** Called once there is a connection, before the message is written to it. */
+  readonly onSend?: (() => void) | undefined;
   /** Asked before a large message in that response is read. */
   readonly takeTurn?: TakeTurn | undefined;
 }
