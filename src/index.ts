@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import type { ConfigSource } from "./config/source.js";
+import { REASON_HEADER } from "./decision/denial-response.js";
 import { LIST_FILTER_HEADER } from "./decision/identity-headers.js";
 import type { OpenListFilter } from "./decision/lists/open-filter.js";
 import { FILTERED_REQUEST } from "./decision/lists/response-filter.js";
@@ -94,7 +95,13 @@ function publish(outcome: Outcome, headers: AuthorizerRequest["headers"], open: 
     removeHeaders: [...outcome.removeHeaders, ...(offersUpgrade ? UPGRADE_HEADERS : [])],
     responseHeaders: Object.fromEntries(outcome.responseHeaders),
   };
-  if (!filter || "status" in filter) return allowed;
+  if (!filter) return allowed;
+  if ("status" in filter) {
+    // A program that has never put an answer through the filter is as a proxy that has none.
+    if (outcome.facts.hasUnseenTask) return allowed;
+    const headers = Object.fromEntries(filter.headers);
+    return { allowed: false, reason: headers[REASON_HEADER] ?? "", status: filter.status, headers, body: filter.body };
+  }
   return {
     ...allowed,
     setHeaders: { ...setHeaders, ...Object.fromEntries(FILTERED_REQUEST.set) },

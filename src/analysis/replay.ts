@@ -99,6 +99,8 @@ export class Replay {
     const isKnown = METHODS.has(method);
     if (!isKnown && !config.serverAuth.allowedMethods.includes(method))
       return { decision: "deny", rule: "allowedMethods" };
+    if (!isKnown && server !== undefined && !policy.hasAllow(caller, server))
+      return { decision: "deny", rule: "allowedMethods" };
     if (!policy.scopes.satisfied(caller.scopes, policy.scopes.required(method, undefined)))
       return { decision: "deny", rule: "scopes" };
     return { decision: "allow", rule: isKnown ? "scopes" : "allowedMethods" };

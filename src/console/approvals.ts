@@ -1,6 +1,7 @@
 import { userSources } from "../config/user-sources.js";
 import { argumentsPurpose, queryPurpose, whyEnded } from "../decision/approvals/validity.js";
 import { hasOneSubPerPerson, personOf, possiblePersons } from "../identity/person.js";
+import { principalOf } from "../identity/provider.js";
 import { isAmong, principalsOfUser } from "../identity/same-user.js";
 import { isSelfApproved, namesApprover } from "../policy/approval-rules.js";
 import type { Approval } from "../store/approvals.js";
@@ -70,7 +71,12 @@ async function viewOf(context: ConsoleContext, viewer: Viewer, stored: Approval)
   const isNamed =
     !mayBeCaller(context, viewer, approval) && namesApprover(rules, caller.subject, policy.acl.rolesOf(caller));
   const isApprover = rules.length > 0 && (isSelfApproved(rules) ? isOwn : isNamed);
-  const toolHash = policy.classes.hashOf({ kind: "tool", server: approval.server, name: approval.tool });
+  const toolHash = policy.classes.hashOf({
+    kind: "tool",
+    server: approval.server,
+    name: approval.tool,
+    viewer: { principal: principalOf(approval) },
+  });
   const isOpen = approval.status !== "used" && approval.status !== "rejected";
   return { approval, isOwn, isApprover, ended: isOpen ? whyEnded(snapshot, store, approval, toolHash) : undefined };
 }

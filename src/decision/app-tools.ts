@@ -1,17 +1,16 @@
 import { isObject } from "../jsonrpc/field-reader.js";
 import { FLAT_PAGE_KEYS, type TargetKind } from "../jsonrpc/methods.js";
-import { resolveTarget, type Target } from "../policy/target.js";
+import { resolveTarget, type Target, type Viewer } from "../policy/target.js";
 import type { ToolCatalog } from "../policy/tool-classes.js";
+import { ToolsByPrincipal } from "../policy/tools-by-principal.js";
 import type { McpRoute } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
 
-const MAX_NAMES = 10_000;
-
 /**
- * The server that each unprefixed name has meant. A catalog lasts as long as its process, and an entry never changes, so
- * the aggregator cannot take a name for another tool than Check did, whatever the servers list in between.
+ * The server that each unprefixed name has meant to each principal. A catalog lasts as long as its process, and an entry
+ * never changes, so the aggregator cannot take a name for another tool than Check did, whatever the servers list in between.
  */
-const meanings = new WeakMap<ToolCatalog, Map<string, string>>();
+const meanings = new WeakMap<ToolCatalog, ToolsByPrincipal<string>>();
 
 /** Whether a tool says that the page of an MCP App may call it. */
 function isForPages(tool: unknown): boolean {
@@ -23,25 +22,28 @@ function isForPages(tool: unknown): boolean {
 }
 
 /** A page calls its server's tools by their own names, and its host does not say whose page it is. */
-function resolveAppTool({ config, catalog }: Snapshot, name: string): Target | undefined {
+function resolveAppTool({ config, catalog }: Snapshot, name: string, viewer: Viewer): Target | undefined {
   // With a shared secret, the Check that allowed a call may be another process's, which knew other tools.
   if (config.serverAuth.assertionSecret !== undefined) return undefined;
-  const [server, rival] = Object.keys(config.mcpServers).filter((each) => catalog.tool(each, name));
-  if (server === undefined || rival !== undefined || !isForPages(catalog.tool(server, name))) return undefined;
-  const servers = meanings.get(catalog) ?? new Map<string, string>();
+  const [server, rival] = Object.keys(config.mcpServers).filter((each) => catalog.tool(each, name, viewer));
+  if (server === undefined || rival !== undefined || !isForPages(catalog.tool(server, name, viewer))) return undefined;
+  const servers = meanings.get(catalog) ?? new ToolsByPrincipal<string>();
   meanings.set(catalog, servers);
-  if (!servers.has(name) && servers.size < MAX_NAMES) servers.set(name, server);
-  return servers.get(name) === server ? { kind: "tool", server, name } : undefined;
+  if (!servers.get(viewer.principal, name)) servers.set(viewer.principal, name, server);
+  return servers.get(viewer.principal, name) === server ? { kind: "tool", server, name } : undefined;
 }
 
-/** The target that a request names. Check and the aggregator both ask this. */
+/** The target that a viewer's request names. Check and the aggregator both ask this. */
 export function resolveOnRoute(
   snapshot: Snapshot,
   route: McpRoute,
   kind: TargetKind,
   wireName: string,
+  viewer: Viewer,
 ): Target | undefined {
-  const target = resolveTarget(kind, wireName, route.server);
-  if (target || kind !== "tool" || route.kind !== "aggregator") return target;
-  return resolveAppTool(snapshot, wireName);
+  const mayBeOfApp = kind === "tool" && route.kind === "aggregator";
+  const target =
+    resolveTarget(kind, wireName, route.server) ??
+    (mayBeOfApp ? resolveAppTool(snapshot, wireName, viewer) : undefined);
+  return target && { kind, server: target.server, name: target.name, viewer };
 }

@@ -3,6 +3,8 @@ import type { Operation } from "../jsonrpc/messages.js";
 import { MODERN_VERSION } from "../jsonrpc/methods.js";
 import type { TakenApprovals } from "./approvals/gate.js";
 import type { RequestIds } from "./denial-response.js";
+import type { ListRequest } from "./lists/list-request.js";
+import { settingsOf } from "./lists/request-settings.js";
 import { PolicyEvaluator } from "./policy-evaluator.js";
 import type { McpRoute, Route } from "./routes.js";
 import type { Snapshot } from "./snapshot.js";
@@ -23,6 +25,10 @@ export class DecisionContext<R extends Route = McpRoute> {
   approvals: TakenApprovals | undefined;
   /** For the aggregator: one for each approval that the request has claimed. */
   approvalReceipts: string | undefined;
+  /** On a direct route, what the list filter is to do with the response, if anything. */
+  listRequest: ListRequest | undefined;
+  /** Whether it names a task that is the caller's only for having asked first. */
+  hasUnknownTask = false;
   #evaluator: PolicyEvaluator | undefined;
 
   constructor(snapshot: Snapshot, request: HttpRequest, route: R, facts: Facts) {
@@ -40,8 +46,17 @@ export class DecisionContext<R extends Route = McpRoute> {
 
   /** The checks of the ACL, the scopes and the limits share it, and so its budget. */
   evaluator(this: DecisionContext): PolicyEvaluator {
+    if (this.#evaluator) return this.#evaluator;
     const { snapshot, caller, route, request, facts } = this;
-    this.#evaluator ??= new PolicyEvaluator(snapshot, caller, route, request.body.bytes.length, facts.evaluations);
+    const settings = route.kind === "direct" ? () => settingsOf(request, route) : undefined;
+    this.#evaluator = new PolicyEvaluator(
+      snapshot,
+      caller,
+      route,
+      request.body.bytes.length,
+      facts.evaluations,
+      settings,
+    );
     return this.#evaluator;
   }
 

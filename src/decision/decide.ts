@@ -8,10 +8,11 @@ import { answerDiscovery } from "./checks/discovery.js";
 import * as http from "./checks/http.js";
 import { checkNonMcpRequest, oauthDenialResponse } from "./checks/non-mcp-endpoints.js";
 import { answerPreflight, checkOrigin } from "./checks/origin.js";
-import { checkOwnership } from "./checks/ownership.js";
+import { checkOwnership, noteStartedTask } from "./checks/ownership.js";
 import { awaitUnknownTools, checkAclAndScopes } from "./checks/policy.js";
 import { DecisionContext } from "./context.js";
 import { denialResponse, internalError } from "./denial-response.js";
+import { markForFilter } from "./lists/marking.js";
 import { allow, deny } from "./outcome.js";
 import type { Denial } from "./reasons.js";
 import { nextRecordId } from "./record-id.js";
@@ -34,8 +35,10 @@ const MCP_CHECKS: readonly Check[] = [
   findAccounts,
   checkAclAndScopes,
   checkOwnership,
+  markForFilter,
   // Only what is otherwise allowed is put to an approver, or counted.
   checkApprovalsAndRateLimits,
+  noteStartedTask,
 ];
 
 /** The management API judges each operation itself. */

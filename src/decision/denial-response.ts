@@ -50,7 +50,7 @@ export function denialResponse(denial: Denial, options: DenialOptions = {}): Den
   const headers: Header[] = [[REASON_HEADER, reason], ...(denial.headers ?? []), ...(options.headers ?? [])];
   if (status === 204) return { allowed: false, reason, facts, grpcCode, status, headers, body: "" };
 
-  const result = ids.length === 1 && !requestIds?.batch ? elicitationResult(denial) : undefined;
+  const result = ids.length === 1 && !requestIds?.batch ? (denial.result ?? elicitationResult(denial)) : undefined;
   if (result) {
     const body = `{"jsonrpc":"2.0","id":${ids[0]},"result":${JSON.stringify(result)}}`;
     return {

@@ -3,7 +3,6 @@ import type { DecisionContext } from "./context.js";
 import { denialResponse } from "./denial-response.js";
 import { fitHeaders } from "./header-size.js";
 import { APPROVALS_HEADER, LIST_FILTER_HEADER } from "./identity-headers.js";
-import { listRequestOf } from "./lists/marking.js";
 import { LIST_MODE_HEADER, LIST_PROBE, type ListMode, probedListMode } from "./lists/probe.js";
 import { type Denial, METHOD_NOT_FOUND } from "./reasons.js";
 import type { Route } from "./routes.js";
@@ -16,7 +15,7 @@ export function deny(context: DecisionContext<Route>, denial: Denial): Deny {
   return denialResponse(isProbe ? { ...denial, codes: METHOD_NOT_FOUND } : denial, options);
 }
 
-/** The headers to set, unless they do not fit. Claims that do not fit are unknown to the list filter, which then lists more. */
+/** The headers to set, unless they do not fit. Claims that do not fit are unknown to the list filter, which then lists less. */
 function headersToSet(
   context: DecisionContext<Route>,
   caller: Identity | undefined,
@@ -32,11 +31,13 @@ function headersToSet(
 
   if (listMode === "filter") return marked(LIST_PROBE);
   if (context.approvalReceipts) return fitted([...identityHeaders, [APPROVALS_HEADER, context.approvalReceipts]]);
-  const list = listRequestOf(context, caller);
+  const list = context.listRequest;
   if (!list) return fitted(identityHeaders);
   const whole = marked(snapshot.listRequests.encode(list));
   if (!("reason" in whole)) return whole;
-  return marked(snapshot.listRequests.encode({ ...list, caller: { ...list.caller, claims: null } }));
+  return marked(
+    snapshot.listRequests.encode({ ...list, caller: { ...list.caller, claims: null, forfeitsClaims: true } }),
+  );
 }
 
 /** It is a denial after all where the caller's identity does not fit into the request's headers. */

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/json.js";
-import type { Identity } from "../identity/provider.js";
+import { type Identity, principalOf } from "../identity/provider.js";
 import { FieldReader, isObject } from "../jsonrpc/field-reader.js";
 import { Malformed, quote } from "../jsonrpc/malformed.js";
 import type { Operation } from "../jsonrpc/messages.js";
@@ -9,7 +9,7 @@ import type { ApprovalNeed } from "../policy/approval-rules.js";
 import { Budget } from "../policy/budget.js";
 import type { ToolClass } from "../policy/classifier/classify.js";
 import { type Policy, QUARANTINED } from "../policy/policy.js";
-import type { Target } from "../policy/target.js";
+import type { Target, Viewer } from "../policy/target.js";
 import { resolveOnRoute } from "./app-tools.js";
 import { type Denial, type ErrorCodes, OTHER_SERVER, REASONS } from "./reasons.js";
 import type { McpRoute } from "./routes.js";
@@ -53,6 +53,7 @@ export class PolicyEvaluator {
   readonly budget: Budget;
   /** Each thing that has been asked about. */
   readonly evaluations: Evaluation[];
+  readonly viewer: Viewer;
   #missingAccounts: Map<string, Denial> | undefined;
   readonly #snapshot: Snapshot;
   readonly #caller: Identity;
@@ -66,7 +67,9 @@ export class PolicyEvaluator {
     route: McpRoute,
     bodyBytes: number,
     evaluations: Evaluation[] = [],
+    settings?: Viewer["settings"],
   ) {
+    this.viewer = { principal: principalOf(caller), settings };
     this.budget = new Budget(bodyBytes);
     this.evaluations = evaluations;
     this.#snapshot = snapshot;
@@ -92,7 +95,10 @@ export class PolicyEvaluator {
       continues = true;
     }
     if (continues) return first;
-    const denial = this.#checkServer(this.#route.server) ?? this.#checkMethod(message.method);
+    const denial =
+      this.#checkServer(this.#route.server) ??
+      this.#checkMethod(message.method) ??
+      (message.targets.length > 0 ? this.#checkHasAllow() : undefined);
     this.#addEvaluation(message, undefined, false).refusal = denial?.reason;
     return denial;
   }
@@ -138,8 +144,15 @@ export class PolicyEvaluator {
 
   #checkMethod(method: string | undefined): Denial | undefined {
     if (method === undefined || METHODS.has(method)) return undefined;
-    if (this.#snapshot.config.serverAuth.allowedMethods.includes(method)) return undefined;
+    if (this.#snapshot.config.serverAuth.allowedMethods.includes(method)) return this.#checkHasAllow();
     return { reason: "unknown_method", message: `the method ${quote(method)} is not allowed` };
+  }
+
+  /** At `/mcp` no server is named, and the aggregator passes on only what it has decided itself. */
+  #checkHasAllow(): Denial | undefined {
+    const { server } = this.#route;
+    if (server === undefined || this.#snapshot.policy.hasAllow(this.#caller, server)) return undefined;
+    return { reason: "acl_denied", message: `access to the server ${quote(server)} is denied` };
   }
 
   #checkServer(server: string | undefined): Denial | undefined {
@@ -154,7 +167,7 @@ export class PolicyEvaluator {
     continues: boolean,
     described: Target["described"],
   ): Denial | undefined {
-    const resolved = resolveOnRoute(this.#snapshot, this.#route, kind, wireName);
+    const resolved = resolveOnRoute(this.#snapshot, this.#route, kind, wireName, this.viewer);
     const ambiguous = resolved && resolved.name !== wireName ? checkBackendUri(resolved) : undefined;
     if (ambiguous) {
       this.#addEvaluation(message, undefined, continues).refusal = ambiguous.reason;
@@ -193,11 +206,11 @@ export class PolicyEvaluator {
   /** A tool has no class until its server has listed it. Where a class could have allowed the call, the outage or the missing account is the cause. */
   #checkOutage(message: Message, target: Target): Denial | undefined {
     const { catalog, policy } = this.#snapshot;
-    const { kind, server, name, described } = target;
+    const { kind, server, name } = target;
     if (kind !== "tool") return undefined;
     const missingAccount = this.#missingAccounts?.get(server);
     const cause = catalog.outageOf?.(server);
-    if ((cause ?? missingAccount) === undefined || policy.classes.of(server, name, described).source !== "none")
+    if ((cause ?? missingAccount) === undefined || policy.classes.of(server, name, target).source !== "none")
       return undefined;
     const isAllowedAs = (toolClass: ToolClass): boolean =>
       this.#verdict(policy, message, target, toolClass, this.budget).allowed;

@@ -49,6 +49,7 @@ export const REASONS = {
   method_not_allowed: refused(405),
   cors_preflight: refused(204),
   discovery_answered: refused(200),
+  no_tasks: FORBIDDEN,
 
   ambiguous_path: malformed(400),
   upgrade_refused: malformed(400),
@@ -71,6 +72,7 @@ export const REASONS = {
   batch_too_large: malformed(400),
   too_costly: malformed(400),
   identity_too_large: malformed(431),
+  repeated_id: malformed(400),
   header_mismatch: malformed(400, HEADER_MISMATCH),
 
   issuer_unavailable: UNAVAILABLE,
@@ -96,6 +98,8 @@ export interface Denial {
   readonly headers?: readonly (readonly [string, string])[];
   /** A page for the user. The message names it too. */
   readonly url?: string;
+  /** The answer to a single request, in place of an error. */
+  readonly result?: object;
   /** Where the client is to open that page itself. */
   readonly elicitation?: UrlElicitation | undefined;
 }
@@ -112,6 +116,9 @@ export const SHARED_STATE_DOWN: Denial = {
   reason: "store_unavailable",
   message: "the shared limits and sessions cannot be reached; try again",
 };
+
+/** It does not say whether there is such a task. */
+export const UNKNOWN_TASK: Denial = { reason: "foreign_task", message: "the task is not known to be yours" };
 
 export const OTHER_SERVER: Denial = { reason: "wrong_server", message: "the token is for another server" };
 

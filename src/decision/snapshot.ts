@@ -1,6 +1,6 @@
 import { digest } from "../base/secrets.js";
-import { isAccountAuth } from "../config/schema/backend-auth.js";
 import type { Config } from "../config/schema/root.js";
+import { actsAsUser } from "../config/schema/servers.js";
 import { formatToolLock } from "../config/tool-lock.js";
 import { AssertionSigner } from "../identity/assertion.js";
 import { loginProvider, type ProviderServices, providerChain, type UpstreamObserver } from "../identity/chain.js";
@@ -17,6 +17,7 @@ import type { ToolCatalog } from "../policy/tool-classes.js";
 import type { Bindings } from "../store/bindings.js";
 import type { Counters } from "../store/counters.js";
 import type { Store } from "../store/store.js";
+import type { UsedIds } from "../store/used-ids.js";
 import { compileOrigins } from "./allowed-origins.js";
 import { ElicitingClients } from "./approvals/eliciting-clients.js";
 import type { AuthFailures } from "./auth-failures.js";
@@ -25,16 +26,23 @@ import { ListRequestCodec } from "./lists/list-request.js";
 import { type McpRoute, RouteTable } from "./routes.js";
 import type { HttpRequest } from "./types.js";
 
-/** Asks a backend for its tools with a user's own account, which is the only way to know them. Never rejects. */
-export type LearnAsUser = (
-  request: { snapshot: Snapshot; route: McpRoute; caller: Identity; peer: string },
-  server: string,
-) => Promise<void>;
+export interface UserRequest {
+  readonly snapshot: Snapshot;
+  readonly route: McpRoute;
+  readonly caller: Identity;
+  readonly peer: string;
+  /** The caller's own, for a backend whose `auth` exchanges it. */
+  readonly token: string | undefined;
+}
+
+/** Asks a backend for its tools with a user's own credential, which is the only way to know them. Never rejects. */
+export type LearnAsUser = (request: UserRequest, server: string) => Promise<void>;
 
 /** What a decision needs that outlives a reload. */
 export interface Services extends ProviderServices {
   readonly catalog: ToolCatalog;
   readonly bindings: Bindings;
+  readonly usedIds: UsedIds;
   readonly counters: Counters;
   readonly authFailures: AuthFailures;
   readonly elicitingClients?: ElicitingClients;
@@ -75,10 +83,11 @@ export interface Snapshot {
   /** Whether anything depends on the exact numbers in a call's arguments. */
   readonly readsArguments: boolean;
   readonly readsWorkload: boolean;
-  /** Whether users connect their own accounts at any backend. */
-  readonly hasAccounts: boolean;
+  /** Whether any backend is reached only with users' own credentials. */
+  readonly actsAsUsers: boolean;
   readonly learnAsUser: LearnAsUser | undefined;
   readonly bindings: Bindings;
+  readonly usedIds: UsedIds;
   readonly elicitingClients: ElicitingClients;
   readonly headerRemover: HeaderRemover;
   readonly identityHeaders: IdentityHeaders;
@@ -140,9 +149,10 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     readsWorkload: [policy, shadow].some((each) =>
       each?.conditions.some((condition) => condition.fieldsOf("workload")?.length !== 0),
     ),
-    hasAccounts: Object.values(config.mcpServers).some(({ auth }) => isAccountAuth(auth)),
+    actsAsUsers: Object.values(config.mcpServers).some(actsAsUser),
     learnAsUser: services.learnAsUser,
     bindings: services.bindings,
+    usedIds: services.usedIds,
     elicitingClients: services.elicitingClients ?? new ElicitingClients(),
     headerRemover: new HeaderRemover(serverAuth),
     identityHeaders: new IdentityHeaders(assertions),

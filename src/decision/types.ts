@@ -74,6 +74,8 @@ export interface Facts {
   workload?: string | undefined;
   /** In order, those after a refused one included. */
   readonly evaluations: Evaluation[];
+  /** Whether it names a task that may be the caller's, though no filter has ever had the answer that starts one of theirs. */
+  hasUnseenTask?: boolean;
   /** The exception behind `internal_error`, for the operator alone. */
   fault?: unknown;
 }

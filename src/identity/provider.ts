@@ -51,7 +51,7 @@ export interface Issued {
 /** Starts the subject of a client that acts for itself. No user may have such a name. */
 export const CLIENT_SUBJECT_PREFIX = "client:";
 
-export function principalOf({ issuer, subject }: Identity): string {
+export function principalOf({ issuer, subject }: Pick<Identity, "issuer" | "subject">): string {
   return JSON.stringify([issuer, subject]);
 }
 

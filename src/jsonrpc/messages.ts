@@ -27,7 +27,18 @@ export interface ReadLimits {
 }
 
 const ENVELOPE_KEYS = new KnownKeys("jsonrpc", "id", "method", "params", "result", "error");
-const PARAMS_KEYS = new KnownKeys("name", "arguments", "uri", "ref", "taskId", "notifications", "_meta");
+const PARAMS_KEYS = new KnownKeys(
+  "name",
+  "arguments",
+  "uri",
+  "ref",
+  "argument",
+  "context",
+  "task",
+  "taskId",
+  "notifications",
+  "_meta",
+);
 const MAX_TARGETS = 1000;
 const EXACT = new FieldReader(false);
 const LOSSY = new FieldReader(true);

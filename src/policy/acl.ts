@@ -14,6 +14,11 @@ export interface Query {
   applies(condition: Condition, isDeny: boolean): boolean;
 }
 
+/** What an ACL is asked about a server as a whole. */
+export interface ServerQuery extends Pick<Query, "caller" | "applies"> {
+  readonly server: string;
+}
+
 export interface Verdict {
   readonly allowed: boolean;
   /** The id of the deciding rule. */
@@ -27,6 +32,10 @@ export interface Acl {
   decide(query: Query): Verdict;
   /** False where the caller can neither use nor list anything of the server. */
   mayReach(caller: Caller, server: string): boolean;
+  /** Whether it allows the caller anything there that it does not take back whole. */
+  hasAllow(query: ServerQuery): boolean;
+  /** True only where no URI of the server could be denied to the caller. */
+  allowsAllResources(caller: Caller, server: string): boolean;
   /** The credential's roles, and those that the ACL gives the subject. */
   rolesOf(caller: Caller): readonly string[];
   readonly conditions: readonly Condition[];

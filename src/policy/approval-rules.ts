@@ -70,10 +70,13 @@ export class ApprovalRules {
     return target.kind === "tool" && this.#anyName.mayMatch(target, budget);
   }
 
-  /** A caller can make a condition fail, and must not choose a laxer rule that way. So a rule in doubt counts, and the next too. */
+  /**
+   * A caller can make a condition fail, and must not choose a laxer rule that way. So a rule in doubt counts, and the next
+   * too. So does a rule that is about only one of the `classes` that the tool may have.
+   */
   needOf(
     target: Target,
-    toolClass: ToolClass,
+    classes: readonly ToolClass[],
     candidates: readonly ApprovalCandidate[],
     budget: Budget,
   ): ApprovalNeed | undefined {
@@ -81,12 +84,14 @@ export class ApprovalRules {
     let isAvoidable = true;
     for (const rule of this.all) {
       const { access } = rule.config;
-      if (access !== "*" && (access === "read") !== (toolClass === "read")) continue;
-      if (!rule.names.mayMatch(target, budget)) continue;
+      const covers = (toolClass: ToolClass): boolean =>
+        access === "*" || (access === "read") === (toolClass === "read");
+      if (!classes.some(covers) || !rule.names.mayMatch(target, budget)) continue;
       const answers = candidates.map((candidate) => selects(rule, candidate));
       if (answers.every((answer) => answer === "no")) continue;
       rules.push(rule);
-      if (answers.every((answer) => answer === "yes")) return { rules, isCertain: true, isAvoidable: false };
+      if (classes.every(covers) && answers.every((answer) => answer === "yes"))
+        return { rules, isCertain: true, isAvoidable: false };
       if (answers.includes("yes") || answers.includes("error")) isAvoidable = false;
     }
     return rules.length > 0 ? { rules, isCertain: false, isAvoidable } : undefined;

@@ -11,6 +11,8 @@ export interface Caller {
   readonly client?: string | undefined;
   /** Those of the token's claims that conditions read. `null`: it has some, but they are not known. */
   readonly claims?: JsonObject | null | undefined;
+  /** Where its claims are not known, whether a condition that they would decide goes against it, even in a list. */
+  readonly forfeitsClaims?: boolean | undefined;
   /** The principal of its connection. Absent: it has none. `null`: that is not known. */
   readonly workload?: string | null | undefined;
   /** Where it stands for many calls, the variables that differ between them. */

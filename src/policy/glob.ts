@@ -27,6 +27,17 @@ export function compileGlobs(patterns: readonly string[]): Matcher {
   return (text) => literals.has(text) || globs.some((matches) => matches(text));
 }
 
+/** Whether the pattern matches some text that starts with `prefix`. */
+export function matchesSomeWith(pattern: string, prefix: string): boolean {
+  const [head = ""] = pattern.split("*");
+  return head.startsWith(prefix) || (!isLiteral(pattern) && prefix.startsWith(head));
+}
+
+/** Whether it matches every such text: it does if its last `*` can take all that follows the prefix. */
+export function matchesAllWith(pattern: string, prefix: string): boolean {
+  return pattern.endsWith("*") && compileGlob(pattern)(prefix);
+}
+
 /** A pattern whose every match is a match of both, if two patterns with a `*` have any in common. */
 export function overlap(a: string, b: string): string | undefined {
   if (isLiteral(a) || isLiteral(b)) return undefined;

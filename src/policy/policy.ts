@@ -43,6 +43,8 @@ function compileAcl(config: AclConfig | undefined): Acl {
       listsAllResources: true,
       conditions: [],
       mayReach: () => true,
+      hasAllow: () => true,
+      allowsAllResources: () => true,
       rolesOf: ({ roles }) => roles,
       decide: () => NO_ACL,
     };
@@ -62,9 +64,17 @@ function appliesAtWorst(outcomes: Outcomes, isDeny: boolean): boolean {
   return isDeny ? !mustBe(outcomes, FALSE) : mustBe(outcomes, TRUE);
 }
 
+/** The same as at best, but for a caller who has to do without the claims that the condition reads. */
+function appliesInList(caller: Caller, condition: Condition, outcomes: Outcomes, isDeny: boolean): boolean {
+  const isForfeited = caller.forfeitsClaims && condition.fieldsOf("claims")?.length !== 0;
+  return (isForfeited ? appliesAtWorst : appliesAtBest)(outcomes, isDeny);
+}
+
 /** The first denial, or else the last verdict. */
 const strictest = (verdicts: readonly Verdict[]): Verdict =>
   verdicts.reduce((first, next) => (first.allowed ? next : first));
+
+export const isDeniedByRule = ({ allowed, byDefault }: Verdict): boolean => !allowed && !byDefault;
 
 const NO_CLAIMS = {};
 const claimMaps = new WeakMap<JsonObject, unknown>();
@@ -113,12 +123,12 @@ export class Policy {
     return this.#toolFilters.get(server)?.(tool) === false;
   }
 
-  classOf({ kind, server, name, described }: Target): ToolClass {
-    return kind === "tool" ? this.classes.of(server, name, described).class : "read";
+  classOf(target: Target): ToolClass {
+    return target.kind === "tool" ? this.classes.of(target.server, target.name, target).class : "read";
   }
 
   #inputFor(caller: Caller, target: Target, given: JsonObject | undefined, budget: Budget): ConditionInput {
-    const { kind, server, name, described } = target;
+    const { kind, server, name } = target;
     const variables: Variables = {
       claims: caller.claims === null ? undefined : asMap(caller.claims ?? NO_CLAIMS),
       roles: this.acl.rolesOf(caller),
@@ -130,7 +140,7 @@ export class Policy {
       tool: name,
     };
     for (const unknown of caller.unknown ?? []) variables[unknown] = undefined;
-    const listed = kind === "tool" ? this.classes.argumentNames(server, name, described) : undefined;
+    const listed = kind === "tool" ? this.classes.argumentNames(server, name, target) : undefined;
     // A resource has no arguments, so they are known even in a list.
     const values = kind === "resource" ? {} : given;
     const args = values && !caller.unknown?.includes("args") ? new Arguments(values, listed, budget) : undefined;
@@ -144,9 +154,13 @@ export class Policy {
     const verdict = this.acl.decide(query);
     if (target.kind !== "tool") return verdict;
     // A caller whom the ACL turns away is told that, since locking the tool would not help.
-    if (verdict.allowed && this.classes.isQuarantined(target.server, target.name, target.described)) return QUARANTINED;
-    const isDeniedByRule = !verdict.allowed && !verdict.byDefault;
-    return this.#strict && toolClass === "ambiguous" && !isDeniedByRule ? STRICT : verdict;
+    if (verdict.allowed && this.classes.isQuarantined(target.server, target.name, target)) return QUARANTINED;
+    if (isDeniedByRule(verdict)) return verdict;
+    // A caller's own list lifts no deny.
+    const unlisted = this.classes.withoutOwnLists(target) ?? toolClass;
+    const otherwise = unlisted === toolClass ? verdict : this.acl.decide({ ...query, toolClass: unlisted });
+    if (isDeniedByRule(otherwise)) return otherwise;
+    return this.#strict && (toolClass === "ambiguous" || unlisted === "ambiguous") ? STRICT : verdict;
   }
 
   /** Throws `Malformed` for what the policy and the server could read differently, and for what is over the budget. */
@@ -191,7 +205,7 @@ export class Policy {
     }
     const unresolved = new Set<string>();
     let input: ConditionInput | undefined;
-    const assuming = (applies: typeof appliesAtBest): Verdict =>
+    const assuming = (luck: "best" | "worst"): Verdict =>
       this.#decide({
         caller,
         target,
@@ -202,11 +216,13 @@ export class Policy {
           const outcomes = condition.outcomes(input);
           if (appliesAtBest(outcomes, isDeny) !== appliesAtWorst(outcomes, isDeny))
             unresolved.add(`${isDeny ? "unless" : "if"} ${condition.source}`);
-          return applies(outcomes, isDeny);
+          return luck === "best"
+            ? appliesInList(caller, condition, outcomes, isDeny)
+            : appliesAtWorst(outcomes, isDeny);
         },
       });
-    const best = explain(assuming(appliesAtBest), input);
-    const worst = unresolved.size > 0 ? assuming(appliesAtWorst) : best;
+    const best = explain(assuming("best"), input);
+    const worst = unresolved.size > 0 ? assuming("worst") : best;
     return { best, worst, unresolved: [...unresolved].sort() };
   }
 
@@ -227,7 +243,9 @@ export class Policy {
       };
       return { subject: each.subject, roles: this.acl.rolesOf(each), outcomesOf };
     });
-    return this.approvals.needOf(target, toolClass, candidates, budget);
+    // A caller's own list lifts no approval.
+    const classes = [toolClass, this.classes.withoutOwnLists(target) ?? toolClass];
+    return this.approvals.needOf(target, classes, candidates, budget);
   }
 
   /** The best verdict that some arguments would get, on a name that a server has chosen. It never throws. */
@@ -243,6 +261,23 @@ export class Policy {
   /** Whether any grant could give the caller anything on this server. If not, all of its lists are empty. */
   mayReach(caller: Caller, server: string): boolean {
     return judgedAs(caller).every((each) => this.acl.mayReach(each, server));
+  }
+
+  /** Whether the caller has an allow of some kind on this server, which is what it takes to hear from the server at all. */
+  hasAllow(caller: Caller, server: string): boolean {
+    return judgedAs(caller).every((each) => {
+      const onAnyTool: Caller = { ...each, unknown: [...(each.unknown ?? []), "tool"] };
+      const input = this.#inputFor(onAnyTool, { kind: "prompt", server, name: "" }, undefined, new Budget());
+      return this.acl.hasAllow({
+        caller: each,
+        server,
+        applies: (condition, isDeny) => appliesInList(each, condition, condition.outcomes(input), isDeny),
+      });
+    });
+  }
+
+  allowsAllResources(caller: Caller, server: string): boolean {
+    return judgedAs(caller).every((each) => this.acl.allowsAllResources(each, server));
   }
 
   /** What some arguments would allow is listed. */

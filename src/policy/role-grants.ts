@@ -1,6 +1,6 @@
 import type { AclConfig, GrantConfig } from "../config/schema/acl.js";
 import type { TargetKind } from "../jsonrpc/methods.js";
-import type { Acl, Query, Verdict } from "./acl.js";
+import type { Acl, Query, ServerQuery, Verdict } from "./acl.js";
 import { Budget } from "./budget.js";
 import type { Caller } from "./caller.js";
 import { Condition } from "./conditions/condition.js";
@@ -14,8 +14,21 @@ interface Grant {
   readonly index: number;
   readonly access: GrantConfig["access"];
   readonly names: Names;
+  /** The kinds of which it covers every name. */
+  readonly whole: readonly TargetKind[];
   readonly when: Condition | undefined;
   readonly verdict: Verdict;
+}
+
+const KINDS: readonly TargetKind[] = ["tool", "resource", "prompt"];
+const ACCESSES = ["read", "write"] as const;
+
+const hasAccess = ({ access }: Grant, wanted: (typeof ACCESSES)[number]): boolean =>
+  access === "*" || access === wanted;
+
+function wholeKindsOf({ tools, resources, prompts }: GrantConfig): TargetKind[] {
+  const patterns = { tool: tools, resource: resources, prompt: prompts };
+  return KINDS.filter((kind) => patterns[kind].length === 0 || patterns[kind].includes("*"));
 }
 
 /** Whether a grant covers the target, its condition aside. */
@@ -45,6 +58,12 @@ class GrantIndex {
   names(server: string): boolean {
     const budget = new Budget();
     return this.#byServer.has(server) || this.#byGlob.some(({ servers }) => servers.match(server, budget));
+  }
+
+  on(server: string): Grant[] {
+    const budget = new Budget();
+    const byGlob = this.#byGlob.filter(({ servers }) => servers.match(server, budget)).map(({ grant }) => grant);
+    return [...(this.#byServer.get(server) ?? []), ...byGlob];
   }
 
   /** Adds the grants that cover the target, as they are written. None after one that has no condition can decide. */
@@ -88,10 +107,40 @@ function firstThatApplies(
   return grants.find(({ when }) => !when || holding.has(when))?.verdict;
 }
 
+const grantsOn = (sets: readonly (GrantSet | undefined)[], side: keyof GrantSet, server: string): Grant[] =>
+  sets.flatMap((set) => set?.[side].on(server) ?? []);
+
+function hasAllow(sets: readonly (GrantSet | undefined)[], allowByDefault: boolean, query: ServerQuery): boolean {
+  const applying = (side: keyof GrantSet): Grant[] =>
+    grantsOn(sets, side, query.server).filter(({ when }) => !when || query.applies(when, side === "denies"));
+  const allows = applying("allows");
+  const wholeDenies = applying("denies").filter(({ whole }) => whole.length === KINDS.length);
+  return ACCESSES.some(
+    (access) =>
+      (allowByDefault || allows.some((grant) => hasAccess(grant, access))) &&
+      !wholeDenies.some((grant) => hasAccess(grant, access)),
+  );
+}
+
+function allowsAllResources(sets: readonly (GrantSet | undefined)[], allowByDefault: boolean, server: string): boolean {
+  const onReads = (side: keyof GrantSet): Grant[] =>
+    grantsOn(sets, side, server).filter((grant) => hasAccess(grant, "read"));
+  if (onReads("denies").length > 0) return false;
+  return allowByDefault || onReads("allows").some(({ whole, when }) => !when && whole.includes("resource"));
+}
+
 /** What grants have in common is compiled once, so that a large policy stays in the processor's cache. */
 class SharedParts {
   readonly conditions = new Map<string, Condition>();
   readonly #names = new Map<string, Names>();
+  readonly #wholeKinds = new Map<string, readonly TargetKind[]>();
+
+  wholeKinds(config: GrantConfig): readonly TargetKind[] {
+    const kinds = wholeKindsOf(config);
+    const known = this.#wholeKinds.get(kinds.join()) ?? kinds;
+    this.#wholeKinds.set(kinds.join(), known);
+    return known;
+  }
 
   condition(source: string): Condition {
     const condition = this.conditions.get(source) ?? new Condition(source);
@@ -120,6 +169,7 @@ function compileGrants(owner: string, configs: readonly GrantConfig[], shared: S
       index,
       access: config.access,
       names: shared.names(config),
+      whole: shared.wholeKinds(config),
       when: config.when === undefined ? undefined : shared.condition(config.when),
       verdict: { allowed: !config.deny, rule: `${owner}[${index}]`, byDefault: false },
     };
@@ -145,6 +195,8 @@ export function compileRoleGrants({ roles = {}, subjects = {} }: AclConfig, allo
   ];
   return {
     mayReach: (caller, server) => allowByDefault || setsOf(caller).some((set) => set?.allows.names(server)),
+    hasAllow: (query) => hasAllow(setsOf(query.caller), allowByDefault, query),
+    allowsAllResources: (caller, server) => allowsAllResources(setsOf(caller), allowByDefault, server),
     listsAllResources: false,
     conditions: [...shared.conditions.values()],
     rolesOf: ({ subject, roles }) => (bySubject.has(subject) ? [...roles, ...(subjects[subject]?.roles ?? [])] : roles),

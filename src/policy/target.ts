@@ -2,6 +2,13 @@ import type { TargetKind } from "../jsonrpc/methods.js";
 import type { ToolDescription } from "./classifier/classify.js";
 import { readWireUri } from "./wire-uri.js";
 
+/** Someone to whom servers list tools. What they were shown counts for them alone. */
+export interface Viewer {
+  readonly principal: string;
+  /** Of a request on a direct route: a digest of that in it by which a server might describe its tools otherwise. */
+  readonly settings?: (() => string) | undefined;
+}
+
 /** A tool, resource or prompt of one server, by its unprefixed name or URI. */
 export interface Target {
   readonly kind: TargetKind;
@@ -9,6 +16,8 @@ export interface Target {
   readonly name: string;
   /** The tool as the caller's own connection lists it, which may differ from what others are shown. */
   readonly described?: ToolDescription | undefined;
+  /** Whose request it is. Absent in an operator's report, which goes by the latest that anyone was shown. */
+  readonly viewer?: Viewer | undefined;
 }
 
 const SEPARATOR = "__";

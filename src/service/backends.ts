@@ -5,7 +5,8 @@ import { askedUrl } from "../config/schema/servers.js";
 import { stricter } from "../policy/classifier/announced.js";
 import type { ToolDescription } from "../policy/classifier/classify.js";
 import { toolHash } from "../policy/fingerprint.js";
-import type { ToolCatalog } from "../policy/tool-classes.js";
+import type { Viewer } from "../policy/target.js";
+import type { ListOrigin, Sighting, ToolCatalog } from "../policy/tool-classes.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 import { type Baseline, ObservedTools } from "./observed-tools.js";
@@ -32,22 +33,16 @@ export class Backends implements ToolCatalog {
     this.#metrics = metrics;
   }
 
-  tool(server: string, name: string): ToolDescription | undefined {
-    const announced = this.#announced(server, name);
-    let strictest = announced;
-    // A list that the server no longer confirms gives no class.
-    for (const { tool, wasAnnounced } of this.#observed.of(server, name)) {
-      if (announced || !wasAnnounced) strictest = stricter(strictest, tool);
-    }
-    return strictest;
+  tool(server: string, name: string, viewer?: Viewer): ToolDescription | undefined {
+    return this.#withUpstreams(this.pool?.tool(server, name, viewer), server, name, "tools");
   }
 
-  observed(server: string, name: string): readonly ToolDescription[] {
-    return this.#observed.of(server, name).map(({ tool }) => tool);
+  observed(server: string, name: string, viewer?: Viewer): readonly Sighting[] {
+    return this.#observed.of(server, name, viewer?.principal);
   }
 
-  observe(server: string, endpoint: string, tools: readonly ToolDescription[]): void {
-    const news = tools.filter((tool) => this.#observed.add(server, endpoint, tool));
+  observe(server: string, origin: ListOrigin, tools: readonly ToolDescription[]): void {
+    const news = tools.filter((tool) => this.#observed.add(server, origin, tool));
     const lock = this.#config?.lockedTools;
     if (!lock || this.#config?.serverAuth.toolLock?.except.includes(server)) return;
     const drifted = news.filter((tool) => lock.get(server)?.get(tool.name)?.hash !== toolHash(tool));
@@ -59,22 +54,26 @@ export class Backends implements ToolCatalog {
 
   #baselineOf(server: string, endpoint: string, name: string): Baseline {
     const upstream = this.#upstreams?.of(server).find(({ config }) => config.url === endpoint);
-    const announced = upstream?.tools?.get(name) ?? this.pool?.tool(server, name);
+    const announced = upstream?.tools?.get(name) ?? this.pool?.sharedTool(server, name);
     return {
       locked: this.#config?.lockedTools?.get(server)?.get(name)?.hash,
       announced: announced && toolHash(announced),
     };
   }
 
-  /** The tool as the server has listed it to mcp-authz itself. */
-  #announced(server: string, name: string, list: "tools" | "lastTools" = "tools"): ToolDescription | undefined {
-    let tool = this.pool?.tool(server, name);
+  #withUpstreams(
+    ofBackend: ToolDescription | undefined,
+    server: string,
+    name: string,
+    list: "tools" | "lastTools",
+  ): ToolDescription | undefined {
+    let tool = ofBackend;
     for (const upstream of this.#upstreams?.of(server) ?? []) tool = stricter(tool, upstream[list]?.get(name));
     return tool;
   }
 
   lastAnnounced(server: string, name: string): ToolDescription | undefined {
-    return this.#announced(server, name, "lastTools");
+    return this.#withUpstreams(this.pool?.sharedTool(server, name), server, name, "lastTools");
   }
 
   cannotBeAsked(server: string): boolean {

@@ -2,6 +2,7 @@ import type { Services } from "../decision/snapshot.js";
 import { RedisConnection } from "../store/redis.js";
 import { RedisBindings } from "../store/redis-bindings.js";
 import { RedisCounters } from "../store/redis-counters.js";
+import { RedisUsedIds } from "../store/redis-used-ids.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
@@ -11,8 +12,13 @@ export async function openRedis(
   url: string,
   log: Logger,
   metrics: Metrics,
-): Promise<Pick<Services, "counters" | "bindings"> & { connection: RedisConnection }> {
+): Promise<Pick<Services, "counters" | "bindings" | "usedIds"> & { connection: RedisConnection }> {
   const connection = await RedisConnection.open(url);
   connection.watch(databaseHealthObserver("redis", log, metrics));
-  return { connection, counters: new RedisCounters(connection), bindings: new RedisBindings(connection) };
+  return {
+    connection,
+    counters: new RedisCounters(connection),
+    bindings: new RedisBindings(connection),
+    usedIds: new RedisUsedIds(connection),
+  };
 }

@@ -16,9 +16,11 @@ import { KeyRing } from "../identity/issuer-keys.js";
 import { OwnKeys } from "../identity/own-keys.js";
 import { backfillUserProviders } from "../identity/subjects.js";
 import { loadConfig } from "../policy/load-config.js";
-import { MemoryBindings } from "../store/bindings.js";
 import { MemoryCounters } from "../store/counters.js";
+import { JournaledBindings } from "../store/journaled-bindings.js";
+import { taskOwnersFile } from "../store/location.js";
 import type { RedisConnection } from "../store/redis.js";
+import { MemoryUsedIds } from "../store/used-ids.js";
 import { identityObserver } from "../telemetry/identity-observer.js";
 import type { Logger } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
@@ -41,6 +43,7 @@ export class Runtime {
   readonly #accounts: AccountUpkeep;
   readonly #log: Logger;
   readonly #metrics: Metrics;
+  readonly #journaled: JournaledBindings;
   #services: Services;
   #redis: RedisConnection | undefined;
   #snapshot: Snapshot | undefined;
@@ -58,12 +61,16 @@ export class Runtime {
     this.#metrics = metrics;
     this.reporter = new Reporter(log, metrics);
     this.openListFilter = listFilterOpener(this.current, this.reporter.listFiltered);
+    this.#journaled = new JournaledBindings(taskOwnersFile(process.env), ({ message }) =>
+      this.reporter.warn("the owners of direct routes' tasks will not be known after a restart", { cause: message }),
+    );
     const observer = identityObserver(log, metrics);
     this.#services = {
       keyRing: new KeyRing(observer),
       observer,
       catalog: this.#backends,
-      bindings: new MemoryBindings(),
+      bindings: this.#journaled,
+      usedIds: new MemoryUsedIds(),
       elicitingClients: new ElicitingClients(),
       authFailures: new AuthFailures(),
       counters: new MemoryCounters(),
@@ -115,6 +122,7 @@ export class Runtime {
         this.#redis = connection;
         this.#services = { ...this.#services, ...shared };
       }
+      if (!config.store.redisUrl && !this.#snapshot && config.routes.length > 0) await this.#journaled.load();
       if (config.serverAuth.oauthAs && !this.#services.store) {
         const { openStore } = await import("./open-store.js");
         const onServers = async (version: number): Promise<void> => {

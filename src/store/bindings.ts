@@ -1,7 +1,10 @@
 import { DigestIndex, NO_ROW } from "../base/digest-index.js";
 import { HOUR_MS } from "../base/duration.js";
+import type { MaybePromise } from "../base/maybe-promise.js";
 
 export type ClaimResult = "owned" | "foreign" | "full";
+
+export type Holding = "owned" | "foreign" | "unknown";
 
 export interface BindingLimits {
   readonly total: number;
@@ -13,12 +16,16 @@ export const BINDING_LIMITS: BindingLimits = { total: 200_000, perPrincipal: 100
 const SWEEP_INTERVAL_MS = 60_000;
 
 /**
- * Who owns each session and task of the direct routes: the first principal to use it.
+ * Who owns each session and task of the direct routes. Each method rejects if it cannot be told.
  * Nobody can push another's binding out: a principal at its cap loses its own stalest, and a full table refuses.
  */
 export interface Bindings {
-  /** Rejects if it cannot be told. */
-  claim(name: string, principal: string): ClaimResult | Promise<ClaimResult>;
+  /** Binds the name to the principal, unless it is another's. */
+  claim(name: string, principal: string): MaybePromise<ClaimResult>;
+  /** Binds it, whoever had it. `lasting`: it is to be known after a restart too. */
+  assign(name: string, principal: string, lasting?: boolean): MaybePromise<unknown>;
+  /** Binds nothing, but counts as a use by its owner. */
+  holding(name: string, principal: string): MaybePromise<Holding>;
 }
 
 /** Each principal's bindings are a list, from the stalest to the latest, through columns of row numbers. */
@@ -51,19 +58,30 @@ export class MemoryBindings implements Bindings {
     this.#latest = column();
   }
 
-  claim(name: string, principal: string): ClaimResult {
+  holding(name: string, principal: string): Holding {
     const now = Date.now();
     if (now - this.#sweptAt >= Math.min(SWEEP_INTERVAL_MS, this.#limits.idleMs / 10)) this.#sweep(now);
+    const row = this.#names.find(this.#names.keyOf(name));
+    if (row === NO_ROW) return "unknown";
+    const owner = this.#principals.find(this.#principals.keyOf(principal));
+    if (this.#owner[row] !== owner) return "foreign";
+    this.#unlink(row, owner);
+    this.#append(row, owner, now);
+    return "owned";
+  }
+
+  assign(name: string, principal: string): void {
+    if (this.holding(name, principal) === "foreign") this.#release(this.#names.find(this.#names.keyOf(name)));
+    this.claim(name, principal);
+  }
+
+  claim(name: string, principal: string): ClaimResult {
+    const holding = this.holding(name, principal);
+    if (holding !== "unknown") return holding;
+    const now = Date.now();
     const nameKey = this.#names.keyOf(name);
     const principalKey = this.#principals.keyOf(principal);
-    const row = this.#names.find(nameKey);
     const owner = this.#principals.find(principalKey);
-    if (row !== NO_ROW) {
-      if (this.#owner[row] !== owner) return "foreign";
-      this.#unlink(row, owner);
-      this.#append(row, owner, now);
-      return "owned";
-    }
     if ((this.#count[owner] as number) >= this.#limits.perPrincipal) this.#release(this.#stalest[owner] as number);
     if (this.#names.size >= this.#limits.total) return "full";
     const isKnown = (this.#count[owner] as number) > 0;

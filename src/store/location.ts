@@ -12,6 +12,8 @@ export function parseLocation(url: string): StoreLocation {
 
 export const defaultFile = (env: Env): string => join(configFolder(env), "mcp-authz.db");
 
+export const taskOwnersFile = (env: Env): string => join(configFolder(env), "task-owners.jsonl");
+
 export function storeLocation({ store }: Config, env: Env): StoreLocation {
   if (store.url !== undefined) return parseLocation(store.url);
   return { file: env.MCP_AUTH_SERVER_CONFIG?.trim() ? undefined : defaultFile(env) };

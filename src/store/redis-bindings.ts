@@ -1,17 +1,19 @@
 import { LRUCache } from "lru-cache";
+import type { MaybePromise } from "../base/maybe-promise.js";
 import { digest } from "../base/secrets.js";
-import { BINDING_LIMITS, type BindingLimits, type Bindings, type ClaimResult } from "./bindings.js";
+import { BINDING_LIMITS, type BindingLimits, type Bindings, type ClaimResult, type Holding } from "./bindings.js";
 import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
 
 /** The keys are the binding, and two sets of bindings by time of use: the principal's and everyone's. */
 const CLAIM = `
 local key, held, all = KEYS[1], KEYS[2], KEYS[3]
-local principal, idle = ARGV[1], ARGV[4]
+local principal, idle, mode = ARGV[1], ARGV[4], ARGV[5]
 local time = redis.call('TIME')
 local now = time[1] * 1000 + time[2] / 1000
 local owner = redis.call('GET', key)
-if owner and owner ~= principal then return 'foreign' end
-if not owner then
+if owner and owner ~= principal and mode ~= 'assign' then return 'foreign' end
+if not owner and mode == 'holding' then return 'unknown' end
+if owner ~= principal then
   redis.call('ZREMRANGEBYSCORE', held, '-inf', now - idle)
   redis.call('ZREMRANGEBYSCORE', all, '-inf', now - idle)
   if redis.call('ZCARD', held) >= tonumber(ARGV[2]) then
@@ -34,7 +36,7 @@ const REMEMBER_MS = 10_000;
 
 /** Bindings that replicas share. An owner is remembered for a few seconds, so most of its calls need no round trip. */
 export class RedisBindings implements Bindings {
-  readonly #claim: Script<ClaimResult>;
+  readonly #claim: Script<ClaimResult | Holding>;
   readonly #limits: BindingLimits;
   readonly #owners: LRUCache<string, string>;
 
@@ -44,13 +46,25 @@ export class RedisBindings implements Bindings {
     this.#owners = new LRUCache({ max: 20_000, ttl: Math.min(REMEMBER_MS, Math.ceil(limits.idleMs / 10)) });
   }
 
-  claim(name: string, principal: string): ClaimResult | Promise<ClaimResult> {
+  claim(name: string, principal: string): MaybePromise<ClaimResult> {
+    return this.#run("claim", name, principal) as MaybePromise<ClaimResult>;
+  }
+
+  assign(name: string, principal: string): MaybePromise<unknown> {
+    return this.#run("assign", name, principal);
+  }
+
+  holding(name: string, principal: string): MaybePromise<Holding> {
+    return this.#run("holding", name, principal) as MaybePromise<Holding>;
+  }
+
+  #run(mode: keyof Bindings, name: string, principal: string): MaybePromise<ClaimResult | Holding> {
     const key = digest(name);
-    if (this.#owners.get(key) === principal) return "owned";
+    if (mode !== "assign" && this.#owners.get(key) === principal) return "owned";
     const { perPrincipal, total, idleMs } = this.#limits;
     const owner = digest(principal);
     const keys = [`owner:${key}`, `held:${owner}`, "held"].map((each) => KEY_PREFIX + each);
-    return this.#claim(keys, [owner, perPrincipal, total, idleMs]).then((outcome) => {
+    return this.#claim(keys, [owner, perPrincipal, total, idleMs, mode]).then((outcome) => {
       if (outcome === "owned") this.#owners.set(key, principal);
       return outcome;
     });

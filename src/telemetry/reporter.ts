@@ -31,10 +31,10 @@ export class Reporter {
   readonly #log: Logger;
   readonly #metrics: Metrics;
   readonly #logsDecisions: boolean;
-  readonly #warn: ReturnType<typeof oncePerMinute>;
+  readonly warn: ReturnType<typeof oncePerMinute>;
   readonly #webhook = new ApprovalWebhook((result, cause) => {
     this.#metrics.approvalWebhooks.inc({ result });
-    if (cause !== undefined) this.#warn("approvalWebhook did not get a message", { cause });
+    if (cause !== undefined) this.warn("approvalWebhook did not get a message", { cause });
   });
   #labeller!: Labeller;
   #issuer: string | undefined;
@@ -43,10 +43,10 @@ export class Reporter {
     this.#log = log;
     this.#metrics = metrics;
     this.#logsDecisions = log.isLevelEnabled("debug");
-    this.#warn = oncePerMinute(log);
+    this.warn = oncePerMinute(log);
     this.audit = new AuditLog((records, cause) => {
       metrics.auditLost.inc(records);
-      this.#warn("audit records are being lost", { cause });
+      this.warn("audit records are being lost", { cause });
     });
   }
 
@@ -103,7 +103,7 @@ export class Reporter {
 
   readonly listFiltered: ListObserver = (server, fault) => {
     this.#metrics.listsFiltered.inc({ server, result: fault === undefined ? "filtered" : "refused" });
-    if (fault !== undefined) this.#warn("a list could not be filtered, and was refused", { server, cause: fault });
+    if (fault !== undefined) this.warn("a list could not be filtered, and was refused", { server, cause: fault });
   };
 
   hasBacklog(caller: Identity): boolean {

@@ -9,6 +9,8 @@ import { startToolServer, tool } from "../support/tool-server.js";
 
 const READ = tool("sync", { readOnlyHint: true });
 const WRITE = tool("sync", { readOnlyHint: false });
+const ODD_READ = tool("frob", { readOnlyHint: true });
+const ANA = { viewer: { principal: "ana", settings: () => "" } };
 
 /** A catalog whose server announces `state.announced`, or is silent. */
 async function catalog(lockedTools?) {
@@ -17,8 +19,14 @@ async function catalog(lockedTools?) {
   onTestFinished(() => backends.close());
   await backends.follow(config);
   const state = { announced: undefined };
-  backends.pool = { tool: () => state.announced, follow() {}, discover() {}, close() {} } as never;
-  const show = (listed) => backends.observe("s", "/s", [listed]);
+  backends.pool = {
+    tool: () => state.announced,
+    sharedTool: () => state.announced,
+    follow() {},
+    discover() {},
+    close() {},
+  } as never;
+  const show = (listed) => backends.observe("s", { endpoint: "/s", principal: "ana", settings: "" }, [listed]);
   return { state, show, backends, config, classes: new ToolClasses(config, backends) };
 }
 
@@ -28,27 +36,28 @@ it("keeps a changed tool in quarantine while the server is silent, and until it 
   state.announced = WRITE;
   show(WRITE);
   state.announced = undefined;
-  expect(classes.isQuarantined("s", "sync")).toBe(true);
+  expect(classes.isQuarantined("s", "sync", ANA)).toBe(true);
   state.announced = READ;
-  expect(classes.isQuarantined("s", "sync")).toBe(false);
+  expect(classes.isQuarantined("s", "sync", ANA)).toBe(false);
 });
 
 it("does not go back to a list that the server has since contradicted", async () => {
-  const { state, show, backends, config } = await catalog();
-  show(READ);
-  expect(backends.tool("s", "sync")).toEqual(READ);
-  state.announced = WRITE;
+  const { state, show, backends, config, classes } = await catalog();
+  show(ODD_READ);
+  expect(classes.of("s", "frob", ANA).class).toBe("read");
+  state.announced = tool("frob", { readOnlyHint: false });
   await backends.follow(config);
   state.announced = undefined;
-  expect(backends.tool("s", "sync")).toBeUndefined();
+  expect(classes.of("s", "frob", ANA).class).toBe("ambiguous");
 });
 
 it("takes no class from a list that the server has stopped confirming", async () => {
-  const { state, show, backends } = await catalog();
-  state.announced = READ;
-  show(READ);
+  const { state, show, classes } = await catalog();
+  show(ODD_READ);
+  state.announced = ODD_READ;
+  show(ODD_READ);
   state.announced = undefined;
-  expect(backends.tool("s", "sync")).toBeUndefined();
+  expect(classes.of("s", "frob", ANA).class).toBe("ambiguous");
 });
 
 it("keeps a tool in quarantine that an upstream listed as changed before it fell silent", async () => {

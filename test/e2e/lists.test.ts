@@ -1,5 +1,3 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
@@ -9,14 +7,14 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { parse, stringify } from "yaml";
 import { freePort, startEnvoy } from "../../scripts/lib/processes.mjs";
-import { findEnvoy, ROOT } from "../../scripts/lib/setup.mjs";
+import { findEnvoy } from "../../scripts/lib/setup.mjs";
 import { startHttpBackend, startSseBackend } from "../support/backends.js";
 import { TEAM } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { inProcess } from "../support/in-process.js";
 import { acls, callers } from "../support/policies.js";
 import { bearer, call, request } from "../support/rpc.js";
-import { atEnd, connect, run, send, startStack, toolNames } from "../support/stack.js";
+import { atEnd, connect, run, send, startEnvoyWithoutFilter, startStack, toolNames } from "../support/stack.js";
 import { tool } from "../support/tool-server.js";
 
 const TOOLS = [
@@ -74,7 +72,7 @@ let lastHeaders;
 const scripted = await serveHttp(async (incoming, response) => {
   await text(incoming);
   lastHeaders = incoming.headers;
-  BEHAVIOURS[incoming.headers["x-behave"] ?? "plain"](response);
+  BEHAVIOURS[incoming.headers.baggage ?? "plain"](response);
 });
 const paged = await startHttpBackend({ build });
 const old = await startSseBackend(build);
@@ -96,7 +94,7 @@ const [envoy, standalone] = await Promise.all([
 
 const LIST = request("tools/list");
 const post = (url, body, behave, headers = {}) =>
-  send(`${url}/x/mcp`, body, { headers: { ...bearer("reader-token"), "x-behave": behave, ...headers } });
+  send(`${url}/x/mcp`, body, { headers: { ...bearer("reader-token"), baggage: behave, ...headers } });
 const namesOf = ({ result }) => result.tools.map(({ name }) => name);
 const listsCheck = async (url) =>
   JSON.parse((await run(["doctor", url, "--format", "json"])).stdout).checks.find(({ check }) => check === "lists");
@@ -142,10 +140,12 @@ describe.each([
   it("a list that a resumed stream replays is filtered, while the stream stays open", async () => {
     const headers = {
       ...bearer("reader-token"),
-      "x-behave": "open",
+      baggage: "open",
       "last-event-id": "1",
       "mcp-protocol-version": "2025-11-25",
     };
+    const json = { "content-type": "application/json", baggage: "plain" };
+    await fetch(`${url}/x/mcp`, { method: "POST", headers: { ...headers, ...json }, body: JSON.stringify(LIST) });
     const reader = (await fetch(`${url}/x/mcp`, { headers })).body.getReader();
     const { value } = await reader.read();
     await reader.cancel();
@@ -178,7 +178,7 @@ it("opens no ext_proc stream for a denial or a thousand tool calls, whose result
   const headers = {
     ...bearer("admin-token"),
     "content-type": "application/json",
-    "x-behave": "result",
+    baggage: "result",
     "x-mcp-list-filter": "probe",
   };
   const bodies = new Set();
@@ -236,13 +236,7 @@ it("fails closed under an Envoy that leaves out the response's headers", async (
 });
 
 it("goes on deciding under the bootstrap that fc80647 printed, with lists unfiltered, and doctor says so", async () => {
-  const port = await freePort();
-  const portOf = (address) => address.split(":").at(-1);
-  const ports = { 10000: port, 9191: portOf(envoy.authz.grpc), 8080: portOf(envoy.authz.http), 3000: scripted.port };
-  const released = readFileSync(join(ROOT, "test", "fixture", "bootstrap", "fc80647.yaml"), "utf8");
-  const edit = () => released.replace(/(?<=port_value: |127\.0\.0\.1:)\d+/g, (printed) => ports[printed]);
-  const { url, stop } = await startEnvoy(findEnvoy(), envoy.file, envoy.authz, { port, edit });
-  atEnd(stop);
+  const url = await startEnvoyWithoutFilter(envoy.file, envoy.authz, scripted.port);
   expect((await post(url, LIST, "plain")).text).toBe(listed(1));
   expect((await post(url, call("b"), "result", bearer("admin-token"))).text).toBe(RESULT);
   expect((await post(url, call("b"), "result")).reason).toBe("acl_denied");

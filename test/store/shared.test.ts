@@ -7,6 +7,8 @@ import { MemoryCounters } from "../../src/store/counters.js";
 import { RedisConnection } from "../../src/store/redis.js";
 import { RedisBindings } from "../../src/store/redis-bindings.js";
 import { RedisCounters } from "../../src/store/redis-counters.js";
+import { RedisUsedIds } from "../../src/store/redis-used-ids.js";
+import { MAX_FILTERED_EACH, MemoryUsedIds } from "../../src/store/used-ids.js";
 import { atEnd } from "../support/stack.js";
 
 const server = await startRedis({ password: "hidden-word" });
@@ -15,9 +17,43 @@ const redis = await RedisConnection.open(server.url);
 atEnd(() => redis.close());
 
 describe.each([
-  ["memory", new MemoryCounters(), (limits) => new MemoryBindings(limits)],
-  ["Redis", new RedisCounters(redis), (limits) => new RedisBindings(redis, limits)],
-])("in %s", (_name, counters, bindingsWith) => {
+  ["memory", new MemoryCounters(), (limits) => new MemoryBindings(limits), new MemoryUsedIds()],
+  ["Redis", new RedisCounters(redis), (limits) => new RedisBindings(redis, limits), new RedisUsedIds(redis)],
+])("in %s", (_name, counters, bindingsWith, usedIds) => {
+  it("an assigned binding replaces another's, and looking one up binds nothing", async () => {
+    expect(await bindingsWith().holding("given", "eve")).toBe("unknown");
+    const bindings = bindingsWith({ total: 100, perPrincipal: 10, idleMs: 100 });
+    expect(await bindings.claim("given", "eve")).toBe("owned");
+    await bindings.assign("given", "ana");
+    expect(await bindings.holding("given", "ana")).toBe("owned");
+    await expect.poll(() => bindings.holding("given", "eve"), { interval: 5 }).not.toBe("owned");
+    await expect.poll(() => bindings.holding("given", "eve")).toBe("unknown");
+  });
+
+  it("an id keeps its first treatment, but for that of a completion", async () => {
+    const uses = async (id, ...treatments) => {
+      const earlier = [];
+      for (const treatment of treatments) earlier.push(await usedIds.use("ana", id, treatment));
+      return earlier;
+    };
+    expect(await uses("1", "unfiltered", "filtered", "unfiltered")).toEqual([undefined, "unfiltered", "unfiltered"]);
+    expect(await uses("2", "filtered", "unfiltered", "unfiltered")).toEqual([undefined, "filtered", "filtered"]);
+    expect(await uses("3", "filtered", "of a", "filtered", "of b", "of a")).toEqual([
+      undefined,
+      "filtered",
+      "of a",
+      "of a",
+      "of a",
+    ]);
+  });
+
+  it("a flood of ids pushes none out, and costs nobody else anything", async () => {
+    for (let n = 0; n <= MAX_FILTERED_EACH; n++) await usedIds.use("eve", `eve ${n}`, "filtered");
+    expect(await usedIds.use("eve", "eve 0", "unfiltered")).toBe("filtered");
+    expect(await usedIds.use("eve", `eve ${MAX_FILTERED_EACH}`, "unfiltered")).toBe("filtered");
+    expect(await usedIds.use("ben", "ben 0", "unfiltered")).toBeUndefined();
+  });
+
   it("exactly as many as the limit pass, and the rest are told how long to wait", async () => {
     const waits = await Promise.all(
       Array.from({ length: 300 }, () => counters.take({ key: "a", limit: 100, seconds: 60 })),

@@ -6,6 +6,7 @@ import { KeyRing } from "../../src/identity/issuer-keys.js";
 import { EMPTY_CATALOG } from "../../src/policy/tool-classes.js";
 import { MemoryBindings } from "../../src/store/bindings.js";
 import { MemoryCounters } from "../../src/store/counters.js";
+import { MemoryUsedIds } from "../../src/store/used-ids.js";
 import { load } from "./config.js";
 import { bytesOf } from "./rpc.js";
 
@@ -15,6 +16,7 @@ export function services(overrides = {}) {
     observer: { tokenCacheLookup() {}, rolesUnknown() {}, introspected() {}, upstreamRechecked() {} },
     catalog: EMPTY_CATALOG,
     bindings: new MemoryBindings(),
+    usedIds: new MemoryUsedIds(),
     authFailures: new AuthFailures(),
     counters: new MemoryCounters(),
     processKey: randomBytes(32),

@@ -1,12 +1,13 @@
 import { execFile } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { request as httpRequest } from "node:http";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { text as readText } from "node:stream/consumers";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import { afterAll } from "vitest";
 import { CLI, freePort, startAuthz, startEnvoy } from "../../scripts/lib/processes.mjs";
-import { findEnvoy } from "../../scripts/lib/setup.mjs";
+import { findEnvoy, ROOT } from "../../scripts/lib/setup.mjs";
 import { tempFolder, writeConfig } from "./config.js";
 import { bearer, bytesOf } from "./rpc.js";
 
@@ -100,4 +101,16 @@ export async function descendants(pid) {
   );
   const children = out.split("\n").filter(Boolean).map(Number);
   return [...children, ...(await Promise.all(children.map(descendants))).flat()];
+}
+
+/** An Envoy with the bootstrap that fc80647 printed, which has no list filter. Its one direct route is /x/mcp. */
+export async function startEnvoyWithoutFilter(file, authz, upstreamPort) {
+  const port = await freePort();
+  const portOf = (address) => address.split(":").at(-1);
+  const ports = { 10000: port, 9191: portOf(authz.grpc), 8080: portOf(authz.http), 3000: upstreamPort };
+  const released = readFileSync(join(ROOT, "test", "fixture", "bootstrap", "fc80647.yaml"), "utf8");
+  const edit = () => released.replace(/(?<=port_value: |127\.0\.0\.1:)\d+/g, (printed) => ports[printed]);
+  const { url, stop } = await startEnvoy(findEnvoy(), file, authz, { port, edit });
+  atEnd(stop);
+  return url;
 }

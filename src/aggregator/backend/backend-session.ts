@@ -54,7 +54,6 @@ export interface OwningBackend {
   readonly features: ServerFeatures | undefined;
   /** When any session last heard that a list had changed, by `performance.now()`. A server may tell only one. */
   readonly changedAt: Partial<Record<ChangingList, number>>;
-  tool(name: string): JsonObject | undefined;
   listed(backendSession: BackendSession, method: ListMethod, items: Items, mustNotify: boolean): void;
   connected(connection?: RpcConnection): void;
   failed(cause: Error): void;

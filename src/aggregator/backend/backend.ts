@@ -3,13 +3,15 @@ import { LRUCache } from "lru-cache";
 import type { JsonObject } from "../../base/json.js";
 import { isAccountAuth } from "../../config/schema/backend-auth.js";
 import { actsAsUser, type ServerConfig } from "../../config/schema/servers.js";
-import type { Snapshot } from "../../decision/snapshot.js";
+import type { Snapshot, UserRequest } from "../../decision/snapshot.js";
 import { type Identity, principalOf } from "../../identity/provider.js";
 import { LISTS, type ListMethod } from "../../jsonrpc/lists.js";
+import type { ToolDescription } from "../../policy/classifier/classify.js";
 import { fingerprint } from "../../policy/fingerprint.js";
 import { fullName } from "../../policy/target.js";
+import { ToolsByPrincipal } from "../../policy/tools-by-principal.js";
 import type { Logger } from "../../telemetry/log.js";
-import { Access, type Admitted } from "../access.js";
+import { Access } from "../access.js";
 import type { ClientPeer } from "../client-peer.js";
 import { hasAccountChanged, latestChange } from "../credentials/account-tokens.js";
 import { BackendCredential, type TokenSources } from "../credentials/credential.js";
@@ -72,8 +74,10 @@ export class Backend implements OwningBackend {
   /** For stateless clients, beside a shared session for which the server has issued an id. */
   #sharedModern: BackendSession | undefined;
   readonly #private = new PrivateSessions();
-  /** Tools that only private sessions have listed. */
+  /** The latest that any private session has listed. It is for reports, and decides nothing. */
   readonly #seen = new LRUCache<string, JsonObject>({ max: 10_000 });
+  /** The same for each user. It outlasts their sessions. */
+  readonly #seenBy = new ToolsByPrincipal<ToolDescription>();
   /** By user, or under the empty text where all have the same. Its sessions share them, so a token is fetched once. */
   readonly #credentials = new LRUCache<string, BackendCredential>({
     max: MAX_HTTP_SESSIONS,
@@ -183,11 +187,13 @@ export class Backend implements OwningBackend {
     backendSession.handOver();
   }
 
-  /** Lists the tools with this user's account, for a decision that needs their classes. Never rejects. */
-  async learnAs(request: Admitted, current: () => Snapshot): Promise<void> {
-    const access = new Access(request, { audited: { peer: request.peer, headers: new Map() }, bodyBytes: 0 }, current);
+  /** Lists the tools with this user's credential, for a decision that needs to know them. Never rejects. */
+  async learnAs(request: UserRequest, current: () => Snapshot): Promise<void> {
+    const { peer, token, caller } = request;
+    const access = new Access(request, { audited: { peer, headers: new Map() }, bodyBytes: 0, token }, current);
     try {
-      await this.#privateSession({ key: credentialKey(request.caller) }, access).listings["tools/list"].current();
+      const backendSession = this.#privateSession({ key: credentialKey(caller) }, access);
+      this.#remember(backendSession, await backendSession.listings["tools/list"].current());
     } catch {
       // The tools stay unknown, and so are taken for no reads.
     } finally {
@@ -206,8 +212,23 @@ export class Backend implements OwningBackend {
     return tools ? [...tools.values()] : [];
   }
 
-  tool(name: string): JsonObject | undefined {
-    return this.shared?.listings["tools/list"].items?.get(name) ?? this.#seen.get(name);
+  sharedTool(name: string): JsonObject | undefined {
+    return this.shared?.listings["tools/list"].items?.get(name);
+  }
+
+  /** With `user`, a principal, it leaves out what only other users' connections have listed. */
+  tool(name: string, user?: string): JsonObject | undefined {
+    const own = (): unknown => (user === undefined ? this.#seen.get(name) : this.#seenBy.get(user, name));
+    return this.sharedTool(name) ?? (own() as JsonObject | undefined);
+  }
+
+  #remember({ access }: BackendSession, tools: Items): void {
+    if (!access) return;
+    const user = principalOf(access.caller);
+    for (const [name, tool] of tools) {
+      this.#seen.set(name, tool);
+      if (!this.sharedTool(name)) this.#seenBy.set(user, name, this.#seenBy.share(tool as unknown as ToolDescription));
+    }
   }
 
   listed(backendSession: BackendSession, method: ListMethod, items: Items, mustNotify: boolean): void {
@@ -218,7 +239,7 @@ export class Backend implements OwningBackend {
     if (method !== "tools/list") return;
     if (backendSession === this.shared && this.#private.size > 0) this.changedAt.tools = performance.now();
     if (backendSession !== this.shared) {
-      for (const [name, tool] of items) this.#seen.set(name, tool);
+      this.#remember(backendSession, items);
       // Check goes by the shared session's list, which may be as old as this one was.
       if (!this.config.command) void this.shared?.refreshTools();
     }

@@ -4,6 +4,7 @@ import { ConfigError } from "../../config/problems.js";
 import type { ServerConfig } from "../../config/schema/servers.js";
 import type { Env } from "../../config/source.js";
 import type { ToolDescription } from "../../policy/classifier/classify.js";
+import type { Viewer } from "../../policy/target.js";
 import type { ToolCatalog } from "../../policy/tool-classes.js";
 import type { Logger } from "../../telemetry/log.js";
 import { SavedTokens } from "../credentials/saved-tokens.js";
@@ -139,8 +140,13 @@ export class BackendPool implements ToolCatalog {
     }
   }
 
-  tool(server: string, name: string): ToolDescription | undefined {
-    return this.#backends.get(server)?.tool(name) as ToolDescription | undefined;
+  tool(server: string, name: string, viewer?: Viewer): ToolDescription | undefined {
+    return this.#backends.get(server)?.tool(name, viewer?.principal) as ToolDescription | undefined;
+  }
+
+  /** The tool as the connection that all share lists it. */
+  sharedTool(server: string, name: string): ToolDescription | undefined {
+    return this.#backends.get(server)?.sharedTool(name) as ToolDescription | undefined;
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../base/json.js";
 import { resolveOnRoute } from "../../decision/app-tools.js";
+import { principalOf } from "../../identity/provider.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
 import type { CallResult } from "../../telemetry/audit/lines.js";
 import type { Reporter } from "../../telemetry/reporter.js";
@@ -21,7 +22,7 @@ export async function withResultAudited(
   const startedAt = performance.now();
   const record = (outcome: CallResult["outcome"], errorCode?: unknown): void => {
     const { snapshot, audited, decisionId, caller, route } = access;
-    const target = resolveOnRoute(snapshot, route, wire.kind, wire.name);
+    const target = resolveOnRoute(snapshot, route, wire.kind, wire.name, { principal: principalOf(caller) });
     const asked = { method, server: target?.server, target };
     const durationMs = performance.now() - startedAt;
     reporter.finished(audited, { decisionId, caller, asked, outcome, errorCode, durationMs });

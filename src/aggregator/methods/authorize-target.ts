@@ -51,14 +51,14 @@ export async function authorizeTarget(
   wire: { kind: TargetKind; name: string },
 ): Promise<AuthorizedTarget> {
   const { snapshot, route, caller, bodyBytes } = client.access;
-  const target = resolveOnRoute(snapshot, route, wire.kind, wire.name);
+  const evaluator = new PolicyEvaluator(snapshot, caller, route, bodyBytes);
+  const target = resolveOnRoute(snapshot, route, wire.kind, wire.name, evaluator.viewer);
   const backend = target && state.pool.get(target.server);
   if (!backend) throw invalidParams(`Unknown ${wire.kind}: ${quote(wire.name)}`);
   const backendSession = backend.sessionFor(client);
   // Check may have decided before the tool's class was known, or under the configuration before this one.
   if (wire.kind === "tool") await backendSession.learn(target.name);
   const described = backendSession.listings["tools/list"].items?.get(target.name) as ToolDescription | undefined;
-  const evaluator = new PolicyEvaluator(snapshot, caller, route, bodyBytes);
   const denial = evaluator.checkAcl({ ...request, targets: [wire] }, described);
   if (denial) overrule(state, client.access, evaluator, denial);
   return { backendSession, name: target.name, evaluator };

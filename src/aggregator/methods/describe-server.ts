@@ -1,11 +1,12 @@
 import type { JsonObject } from "../../base/json.js";
 import { PRODUCT } from "../../base/product.js";
 import { accountPlaceOf, accountUrlOf, connectUrl } from "../../decision/accounts.js";
+import { TASKS_EXTENSION } from "../../jsonrpc/methods.js";
 import type { Access } from "../access.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { BackendPool } from "../backend/pool.js";
 import type { ClientPeer } from "../client-peer.js";
-import { CHANGING_LISTS, fieldsOf, TASKS_EXTENSION } from "../protocol/mcp.js";
+import { CHANGING_LISTS, fieldsOf } from "../protocol/mcp.js";
 import { reachable, visible } from "./lists.js";
 
 const EVERYTHING = { tools: {}, prompts: {}, resources: { subscribe: true }, completions: {}, logging: {} };
@@ -46,6 +47,7 @@ function instructionsOf(backendSessions: readonly BackendSession[], { access }: 
     const tools = listings["tools/list"].items;
     const isHidden = !tools || (tools.size > 0 && visible(access, name, "tools/list", tools).length === 0);
     if (isHidden || typeof serverDescription?.instructions !== "string") return [];
+    if (!access.snapshot.policy.hasAllow(access.caller, name)) return [];
     return access.route.server === undefined
       ? `[${name}] ${serverDescription.instructions}`
       : serverDescription.instructions;

@@ -1,6 +1,8 @@
 import type { JsonObject } from "../../base/json.js";
 import { withoutOwnInput } from "../../decision/elicitation.js";
 import type { TargetKind } from "../../jsonrpc/methods.js";
+import { completedOf } from "../../policy/completed-uris.js";
+import { VisibleResources } from "../../policy/visible-resources.js";
 import type { BackendSession } from "../backend/backend-session.js";
 import type { McpRequest } from "../client-peer.js";
 import { fieldsOf } from "../protocol/mcp.js";
@@ -90,11 +92,16 @@ export function forward(state: AggregatorState, request: McpRequest, target: Nam
 async function authorizeAndSend(state: AggregatorState, request: McpRequest, target: NamedTarget): Promise<JsonObject> {
   const { client, params } = request;
   const { backendSession, name, evaluator } = await authorizeTarget(state, client, request, target);
-  const schema = target.kind === "tool" ? backendSession.backend.tool(name)?.inputSchema : undefined;
+  const schema =
+    target.kind === "tool" ? backendSession.listings["tools/list"].items?.get(name)?.inputSchema : undefined;
   const headers = completeParamHeaders(request.headers, schema, params.arguments);
   const requested = target.kind === "resource" ? { wire: target.name, uri: name } : undefined;
   const renamed = { ...request, params: withoutOwnInput(target.rename(name)), headers };
-  return withApproval(state, request, evaluator, backendSession.backend.config, (replaced, onSend) =>
+  const result = await withApproval(state, request, evaluator, backendSession.backend.config, (replaced, onSend) =>
     sendToBackend(state, backendSession, { ...renamed, params: { ...renamed.params, ...replaced }, onSend }, requested),
   );
+  if (request.method !== "completion/complete") return result;
+  const { snapshot, caller } = client.access;
+  const resources = new VisibleResources(snapshot.policy, caller, backendSession.backend.name);
+  return { ...result, completion: resources.completion(result.completion, [completedOf(renamed.params)]) };
 }

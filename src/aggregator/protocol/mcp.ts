@@ -17,8 +17,6 @@ export const META = {
   relatedTask: key("related-task"),
 };
 
-export const TASKS_EXTENSION = key("tasks");
-
 export const LOG_LEVELS = ["debug", "info", "notice", "warning", "error", "critical", "alert", "emergency"];
 
 /** The lists whose changes are announced, each as `notifications/NAME/list_changed`. */

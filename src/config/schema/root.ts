@@ -78,7 +78,11 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>, approvalRule: Retur
         .describe("Hops to skip in `X-Forwarded-For`, for throttles and the audit. They cannot name a user"),
       maxFailuresPerMinute: count.default(100).describe("Invalid tokens from one address, beyond which they get 429"),
       denyStatus: z.literal([200, 403]).default(200).describe("HTTP status of an ACL denial"),
-      allowedMethods: names.default([]).describe("JSON-RPC methods unknown to mcp-authz that any caller may send"),
+      allowedMethods: names
+        .default([])
+        .describe(
+          "JSON-RPC methods unknown to mcp-authz that a caller may send to a server on which they have an allow",
+        ),
       allowedOrigins: z
         .array(origin)
         .optional()

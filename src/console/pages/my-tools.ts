@@ -21,9 +21,10 @@ interface UsableTool extends OfflineDecision {
 function usableTools(context: ConsoleContext): UsableTool[] {
   const { policy, config } = context.snapshot;
   const caller = { ...context.caller, workload: null };
+  const viewer = { principal: principalOf(context.caller) };
   return serversOf(config).flatMap((server) =>
-    toolsOf(context, server, principalOf(context.caller)).flatMap(({ name, description }) => {
-      const target = { kind: "tool", server, name: String(name) } as const;
+    toolsOf(context, server, viewer.principal).flatMap(({ name, description }) => {
+      const target = { kind: "tool", server, name: String(name), viewer } as const;
       const toolClass = policy.classOf(target);
       const result = decideOffline(policy, { caller, target, toolClass });
       return result.decision === "deny" ? [] : { ...result, server, name: target.name, description, toolClass };

@@ -3,9 +3,9 @@ import type { DecisionContext } from "../context.js";
 import { denialResponse } from "../denial-response.js";
 import type { Denial } from "../reasons.js";
 import type { PublicRoute, Route } from "../routes.js";
+import { sessionsInQuery } from "../session-ids.js";
 import type { Deny, Header, HttpRequest } from "../types.js";
 import { checkEncoding, checkNoBody, checkWholeBody } from "./http.js";
-import { sessionsInQuery } from "./ownership.js";
 
 // Discovery, OAuth, the console and the API are for the HTTP service of mcp-authz. But Check cannot see where the proxy
 // sends a request, and some MCP servers answer on any path. So nothing that such a server could act on is let through.

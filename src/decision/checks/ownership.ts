@@ -1,12 +1,12 @@
 import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
-import { principalOf } from "../../identity/provider.js";
+import type { ClaimResult } from "../../store/bindings.js";
 import type { DecisionContext } from "../context.js";
-import { type Denial, SHARED_STATE_DOWN } from "../reasons.js";
-import { isSessionParameter } from "../routes.js";
-import type { HttpRequest } from "../types.js";
+import { askerOf, sessionsNamed, startsTask } from "../lists/marking.js";
+import { Owners } from "../owners.js";
+import { type Denial, REASONS, SHARED_STATE_DOWN, UNKNOWN_TASK } from "../reasons.js";
+import { sessionsOf } from "../session-ids.js";
 
 export const FOREIGN_SESSION: Denial = { reason: "foreign_session", message: "the session belongs to another user" };
-const FOREIGN_TASK: Denial = { reason: "foreign_task", message: "the task belongs to another user" };
 export const TOO_MANY_SESSIONS: Denial = { reason: "too_many_sessions", message: "too many sessions are open" };
 
 export const UNKNOWN_SESSION: Denial = {
@@ -14,61 +14,94 @@ export const UNKNOWN_SESSION: Denial = {
   message: "the session has ended; initialize a new one",
 };
 
+const NO_TASKS: Denial = { reason: "no_tasks", message: "you have no tasks here", result: { tasks: [] } };
+const TASKS_UNSEEN: Denial = {
+  reason: "list_unfilterable",
+  message: "tasks cannot be listed on a route with no list filter; ask for each by its id",
+  codes: REASONS.foreign_task,
+};
+
 /** Starts the id of each session of the aggregator. */
 export const SESSION_PREFIX = "mcp-authz-";
 
-/** The transport of revision 2024-11-05 names the session in the query. */
-export function sessionsInQuery(path: string): string[] {
-  const at = path.indexOf("?");
-  if (at === -1) return [];
-  const query = [...new URLSearchParams(path.slice(at))];
-  return query.filter(([name]) => isSessionParameter(name)).map(([, id]) => id);
-}
-
-export function sessionsOf({ headers, path }: Pick<HttpRequest, "headers" | "path">): string[] {
-  const header = headers.get("mcp-session-id");
-  return header ? [header, ...sessionsInQuery(path)] : sessionsInQuery(path);
-}
-
 type Checked = MaybePromise<Denial | undefined>;
 
-/** Binds a session or task to the caller, unless it is another's. */
-function claim({ snapshot, route, caller }: DecisionContext, foreign: Denial, name: string): Checked {
-  const key = JSON.stringify([route.server, foreign.reason, name]);
-  return andThen(snapshot.bindings.claim(key, principalOf(caller)), (outcome) => {
-    if (outcome === "owned") return undefined;
-    return outcome === "full" ? TOO_MANY_SESSIONS : foreign;
+function unlessOwned(outcome: ClaimResult, foreign: Denial): Denial | undefined {
+  if (outcome === "owned") return undefined;
+  return outcome === "full" ? TOO_MANY_SESSIONS : foreign;
+}
+
+/**
+ * A task that no answer has shown is nobody's. But behind a proxy with no filter no answer is seen, so one who has started
+ * a task may be the first to ask for it. Where there is a filter after all, that refuses the request.
+ */
+function checkUnknownTask(context: DecisionContext, owners: Owners, id: string): Checked {
+  return andThen(owners.tasksHere(), (tasks) => {
+    if (tasks === "none") return UNKNOWN_TASK;
+    context.hasUnknownTask = true;
+    context.facts.hasUnseenTask = tasks === "unseen";
+    return andThen(owners.claimTask(id), (outcome) => unlessOwned(outcome, UNKNOWN_TASK));
   });
 }
 
-function claimTask(context: DecisionContext, name: string, messageIndex: number): Checked {
-  return andThen(claim(context, FOREIGN_TASK, name), (denial) => {
-    if (denial !== FOREIGN_TASK) return denial;
-    const evaluation = context.facts.evaluations.filter(({ continues }) => !continues)[messageIndex];
-    if (evaluation) evaluation.refusal = "foreign_task";
+function checkTask(context: DecisionContext, owners: Owners, id: string): Checked {
+  return andThen(owners.task(id, sessionsNamed(context.request)[0]), (holding) =>
+    holding === "unknown" ? checkUnknownTask(context, owners, id) : unlessOwned(holding, UNKNOWN_TASK),
+  );
+}
+
+/** The server lists everyone's tasks, so it is asked only where the filter is known to get the answer. */
+function checkTaskList({ snapshot, route, caller }: DecisionContext, owners: Owners): Checked {
+  if (!snapshot.policy.hasAllow(caller, route.server ?? "")) return NO_TASKS;
+  return andThen(owners.tasksHere(), (tasks) => {
+    if (tasks === "none") return NO_TASKS;
+    return tasks === "seen" && route.filterLists ? undefined : TASKS_UNSEEN;
+  });
+}
+
+/** Notes the denial in the audit's record of the message. */
+function recorded({ facts }: DecisionContext, messageIndex: number, checked: Checked): Checked {
+  return andThen(checked, (denial) => {
+    const evaluation = denial && facts.evaluations.filter(({ continues }) => !continues)[messageIndex];
+    if (evaluation) evaluation.refusal = denial?.reason;
     return denial;
   });
 }
 
-function claimAll(context: DecisionContext): Checked {
-  let denial: Checked;
-  for (const session of sessionsOf(context.request)) {
-    denial = andThen(denial, (earlier) => earlier ?? claim(context, FOREIGN_SESSION, session));
+const ownersFor = (context: DecisionContext): Owners => new Owners(context.snapshot.bindings, askerOf(context));
+
+function checkDirect(context: DecisionContext): Checked {
+  const checks: (() => Checked)[] = [];
+  for (const session of sessionsNamed(context.request)) {
+    checks.push(() =>
+      andThen(ownersFor(context).claimSession(session), (outcome) => unlessOwned(outcome, FOREIGN_SESSION)),
+    );
   }
-  for (const [index, { targets }] of context.operations.entries()) {
+  for (const [index, { method, targets }] of context.operations.entries()) {
     for (const { kind, name } of targets) {
-      if (kind === "task") denial = andThen(denial, (earlier) => earlier ?? claimTask(context, name, index));
+      if (kind === "task") checks.push(() => recorded(context, index, checkTask(context, ownersFor(context), name)));
     }
+    if (method === "tasks/list")
+      checks.push(() => recorded(context, index, checkTaskList(context, ownersFor(context))));
   }
+  let denial: Checked;
+  for (const check of checks) denial = andThen(denial, (earlier) => earlier ?? check());
   return denial;
 }
 
-/** On a direct route, a session or task belongs to its first user. The aggregator knows the owners of its own. */
+/** Refuses nothing. A start that could not be noted leaves its task unknown, and so nobody's. */
+export function noteStartedTask(context: DecisionContext): Checked {
+  if (context.route.kind !== "direct" || !context.operations.some(startsTask)) return undefined;
+  const noted = (): Checked => andThen(ownersFor(context).noteTask("started"), () => undefined);
+  return attempt(noted, () => undefined);
+}
+
+/** On a direct route, a session or task is for its owner alone. The aggregator knows the owners of its own. */
 export function checkOwnership(context: DecisionContext): Checked {
   const { snapshot, request, route } = context;
   if (route.kind === "direct")
     return attempt(
-      () => claimAll(context),
+      () => checkDirect(context),
       () => SHARED_STATE_DOWN,
     );
   // Where the proxy might send an aggregator's path to a direct route's server, that server's sessions stay out.

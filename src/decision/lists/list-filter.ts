@@ -1,76 +1,77 @@
-import type { JsonObject } from "../../base/json.js";
-import { parseVerbatim, rounded, stringifyExact } from "../../jsonrpc/exact-numbers.js";
-import { isObject } from "../../jsonrpc/field-reader.js";
-import { LISTS, type ListKind, type ListMethod } from "../../jsonrpc/lists.js";
-import { stricter } from "../../policy/classifier/announced.js";
-import type { ToolDescription } from "../../policy/classifier/classify.js";
+import { andThen, attempt, type MaybePromise } from "../../base/maybe-promise.js";
+import { parseVerbatim, stringifyExact } from "../../jsonrpc/exact-numbers.js";
 import { denialResponse } from "../denial-response.js";
 import type { Snapshot } from "../snapshot.js";
 import type { Deny } from "../types.js";
+import { AnswerOwners } from "./answer-owners.js";
 import type { ListRequest } from "./list-request.js";
+import { ShownMessages } from "./shown-messages.js";
 
 /** Hears of each list that was filtered, or of why one could not be. */
 export type ListObserver = (server: string, fault?: string) => void;
 
-const ALL_LISTS = Object.keys(LISTS) as ListMethod[];
-/** A result of revision 2026-07-28 has these, and says who may cache it. */
-const MODERN_KEYS = ["resultType", "cacheScope", "ttlMs"];
+/** Stands in for a notification where a message has to be given. Clients pass over one that they do not know. */
+const NO_NEWS = { jsonrpc: "2.0", method: "notifications/mcp-authz/withheld" };
 
-/** Takes what one caller may not use out of a direct route's messages, by the rules of the aggregator's lists. */
+/** What could not be noted or looked up is nobody's, and the outage is reported where it is watched. */
+const settled = (work: () => MaybePromise<unknown>): MaybePromise<unknown> => attempt(work, () => undefined);
+
+/** One response on a direct route. It learns what the server gives to the caller, and takes out what they may not have. */
 export class ListFilter {
   readonly #request: ListRequest;
   /** A stream may outlast the configuration under which it began. */
   readonly #current: () => Snapshot;
   readonly #observer: ListObserver;
+  readonly #owners: AnswerOwners;
 
   constructor(request: ListRequest, current: () => Snapshot, observer: ListObserver) {
     this.#request = request;
     this.#current = current;
     this.#observer = observer;
+    this.#owners = new AnswerOwners(request, current());
   }
 
-  /** A message or a batch, as JSON text. It is the same text where it holds no list. Throws where it is not JSON. */
-  text(json: string): string {
+  /** Takes note of the response's headers. */
+  head(header: (name: string) => string | undefined): MaybePromise<unknown> {
+    return settled(() => this.#owners.head(header));
+  }
+
+  /** Takes note of an `endpoint` event. */
+  endpoint(url: string): MaybePromise<unknown> {
+    return settled(() => this.#owners.endpoint(url));
+  }
+
+  /**
+   * A message or a batch, as JSON text. It is the same text where nothing is filtered, and nothing where all is. Throws
+   * where it is not JSON.
+   */
+  text(json: string): MaybePromise<string | undefined> {
     const value = parseVerbatim(json);
-    const filtered = this.message(value);
-    return filtered === value ? json : stringifyExact(filtered);
+    const ownTasks = new Set<unknown>();
+    return andThen(
+      settled(() => this.#owners.read([value].flat(), ownTasks)),
+      () => {
+        const shown = this.#shown(value, ownTasks);
+        if (shown === undefined) return undefined;
+        return shown === value ? json : stringifyExact(shown);
+      },
+    );
   }
 
-  /** A list is known by its shape. Its id proves nothing: the client chooses ids, and may use one twice. */
+  /** The same for a parsed message, at once. A task is left out if its owner would have to be asked of Redis. */
   message(message: unknown): unknown {
-    if (Array.isArray(message)) {
-      const filtered = message.map((member) => this.message(member));
-      return filtered.every((member, index) => member === message[index]) ? message : filtered;
-    }
-    if (!isObject(message) || !isObject(message.result)) return message;
-    const { result } = message;
-    const changes: Record<string, unknown> = {};
-    for (const method of this.#request.methods ?? ALL_LISTS) {
-      const list = LISTS[method];
-      const items = result[list.field];
-      if (items != null) changes[list.field] = this.#visible(list, Array.isArray(items) ? items : []);
-    }
-    if (Object.keys(changes).length === 0) return message;
-    if (MODERN_KEYS.some((key) => key in result)) changes.cacheScope = "private";
-    this.#observer(this.#request.server);
-    return { ...message, result: { ...result, ...changes } };
+    const ownTasks = new Set<unknown>();
+    void settled(() => this.#owners.read([message].flat(), ownTasks));
+    return this.#shown(message, ownTasks) ?? NO_NEWS;
   }
 
-  #visible({ key, kind }: ListKind, listed: readonly unknown[]): JsonObject[] {
-    const { policy, catalog } = this.#current();
-    const { server, endpoint, caller, methods } = this.#request;
-    const items = listed.filter((item): item is JsonObject => isObject(item) && typeof item[key] === "string");
-    const tools = kind === "tool" ? toolsByName(items) : undefined;
-    // What a stream replays may be old.
-    if (tools && methods) catalog.observe?.(server, endpoint, [...tools.values()]);
-    if (!policy.mayReach(caller, server)) return [];
-    return items.filter((item) => {
-      const name = item[key] as string;
-      const described = tools?.get(name);
-      if (!policy.lists(caller, { kind, server, name, described })) return false;
-      // Check goes by the catalog, which may have a stricter account.
-      return !described || !catalog.tool(server, name) || policy.lists(caller, { kind, server, name });
-    });
+  #shown(value: unknown, ownTasks: ReadonlySet<unknown>): unknown {
+    const messages = new ShownMessages(this.#request, this.#current(), ownTasks);
+    const members: unknown[] = [value].flat();
+    const shown = members.map((member) => messages.of(member));
+    if (messages.hasFiltered) this.#observer(this.#request.server);
+    if (shown.every((member, index) => member === members[index])) return value;
+    return Array.isArray(value) ? shown.filter((member) => member !== undefined) : shown[0];
   }
 
   /** What the client gets in place of a response that cannot be filtered. */
@@ -80,13 +81,4 @@ export class ListFilter {
     const message = `the server's list cannot be filtered: ${cause}`;
     return denialResponse({ reason: "list_unfilterable", message }, { requestIds, headers: corsHeaders });
   }
-}
-
-/** Of a tool that is listed twice, it is not known which would run. */
-function toolsByName(items: readonly JsonObject[]): Map<string, ToolDescription> {
-  const tools = new Map<string, ToolDescription>();
-  for (const tool of rounded(items) as unknown as ToolDescription[]) {
-    tools.set(tool.name, stricter(tool, tools.get(tool.name)) ?? tool);
-  }
-  return tools;
 }

@@ -2,21 +2,36 @@ import { deriveKey, digest, seal, unseal } from "../../base/secrets.js";
 import { ASSERTION_LIFETIME_MS } from "../../identity/assertion.js";
 import type { ListMethod } from "../../jsonrpc/lists.js";
 import type { Caller } from "../../policy/caller.js";
+import type { Completed } from "../../policy/completed-uris.js";
 import type { RequestIds } from "../denial-response.js";
 import { encodeRoles, LIST_FILTER_HEADER, ROLES_HEADER } from "../identity-headers.js";
+import type { Asker, Session } from "../owners.js";
 import type { Header } from "../types.js";
 
 /** What Check tells the list filter, which may run in another process, about a request that it allowed. */
-export interface ListRequest {
-  readonly server: string;
-  /** Which of the server's endpoints answers. */
-  readonly endpoint: string;
+export interface ListRequest extends Asker {
   readonly caller: Caller;
-  /** The lists that were asked for. Absent on a stream, which may carry any, and from any time. */
+  /** The lists that were asked for. Absent on a stream, which may carry any. */
   readonly methods?: readonly ListMethod[] | undefined;
+  /** See `settingsOf`. Absent where no list of tools was asked for. */
+  readonly settings?: string | undefined;
+  /** What a resumed stream replays may be old, and is not remembered. */
+  readonly isReplay?: boolean | undefined;
+  readonly session?: Session | undefined;
+  /** The id of an `initialize`, whose answer may name a new session. */
+  readonly opensSession?: string | undefined;
+  readonly startsTask?: boolean | undefined;
+  readonly completions?: readonly Completed[] | undefined;
+  /** What the filter answers itself. Check cannot, since it is right only where there is a filter. */
+  readonly refusal?: "unknown task" | "repeated id" | undefined;
   readonly requestIds?: RequestIds | undefined;
   /** For a refusal, to which Envoy does not add Check's response headers. */
   readonly corsHeaders?: readonly Header[] | undefined;
+}
+
+/** An id in its session, as `UsedIds` has it. Some servers take `1` and `"1"` for the same, and some round a large number. */
+export function usedIdOf(principal: string, session: string, idAsJson: string): string {
+  return `${principal} ${session} ${JSON.parse(idAsJson)}`;
 }
 
 interface Sealed {

@@ -1,13 +1,23 @@
 import { denialResponse } from "../denial-response.js";
 import { LIST_FILTER_HEADER } from "../identity-headers.js";
+import { type Denial, UNKNOWN_TASK } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
 import type { Deny } from "../types.js";
 import { ListFilter, type ListObserver } from "./list-filter.js";
+import type { ListRequest } from "./list-request.js";
 import { LIST_FILTER_SEEN_HEADER, LIST_PROBE } from "./probe.js";
 
 export type LocalResponse = Pick<Deny, "status" | "headers" | "body">;
 
 const PROBE_ANSWER: LocalResponse = { status: 200, headers: [[LIST_FILTER_SEEN_HEADER, "on"]], body: "" };
+
+const REFUSALS: Readonly<Record<NonNullable<ListRequest["refusal"]>, Denial>> = {
+  "unknown task": UNKNOWN_TASK,
+  "repeated id": {
+    reason: "repeated_id",
+    message: "another request of this session has just had this id; use a new one",
+  },
+};
 
 const UNREADABLE = "its request was not marked by a Check with the same serverAuth.assertionSecret";
 
@@ -20,6 +30,12 @@ export function listFilterOpener(current: () => Snapshot, observer: ListObserver
     if (mark === undefined) return undefined;
     if (mark === LIST_PROBE) return PROBE_ANSWER;
     const request = current().listRequests.decode(header);
+    if (request?.refusal) {
+      const { requestIds, corsHeaders: headers, server } = request;
+      const denial = REFUSALS[request.refusal];
+      observer(server, denial.message);
+      return denialResponse(denial, { requestIds, headers, denyStatus: current().config.serverAuth.denyStatus });
+    }
     if (request) return new ListFilter(request, current, observer);
     observer("", UNREADABLE);
     return denialResponse({ reason: "list_unfilterable", message: `the list cannot be filtered: ${UNREADABLE}` });

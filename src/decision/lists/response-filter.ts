@@ -1,4 +1,5 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
+import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { JsonSplitter } from "../../jsonrpc/json-splitter.js";
 import { LIST_FILTER_HEADER } from "../identity-headers.js";
 import type { Deny, Header } from "../types.js";
@@ -33,6 +34,9 @@ export const FILTERED_RESPONSE: HeaderChanges = {
 
 class TooLarge extends Error {}
 
+/** The parts of a body that are ready to be sent, or soon will be. */
+type Output = MaybePromise<string>[];
+
 /** One format of a body. It adds what may be sent to `output`, and throws on what it cannot filter. */
 interface BodyFormat {
   feed(text: string): void;
@@ -41,7 +45,7 @@ interface BodyFormat {
   wrap(error: string): string;
 }
 
-function jsonFormat(filter: ListFilter, output: string[]): BodyFormat {
+function jsonFormat(filter: ListFilter, output: Output): BodyFormat {
   // A value is sent as soon as it is whole: where trailers follow, Envoy marks no chunk as the last.
   const splitter = new JsonSplitter();
   let separator = "";
@@ -49,7 +53,8 @@ function jsonFormat(filter: ListFilter, output: string[]): BodyFormat {
   return {
     feed(text) {
       for (const value of splitter.push(text)) {
-        output.push(wrap(filter.text(value)));
+        const lead = separator;
+        output.push(andThen(filter.text(value), (shown) => (shown === undefined ? "" : lead + shown)));
         separator = "\n";
       }
       if (splitter.heldLength > MAX_HELD_CHARACTERS) throw new TooLarge();
@@ -69,12 +74,18 @@ function formatEvent({ event, id, data }: EventSourceMessage): string {
 }
 
 /** Every event is written anew, so the client reads nothing that was not read here. */
-function eventStreamFormat(filter: ListFilter, output: string[]): BodyFormat {
+function eventStreamFormat(filter: ListFilter, output: Output): BodyFormat {
   const parser = createParser({
     maxBufferSize: MAX_HELD_CHARACTERS,
     onEvent(event) {
-      const isMessage = /^\s*[{[]/.test(event.data);
-      output.push(formatEvent(isMessage ? { ...event, data: filter.text(event.data) } : event));
+      if (/^\s*[{[]/.test(event.data)) {
+        output.push(
+          andThen(filter.text(event.data), (data) => (data === undefined ? "" : formatEvent({ ...event, data }))),
+        );
+        return;
+      }
+      const noted = event.event === "endpoint" ? filter.endpoint(event.data) : undefined;
+      output.push(andThen(noted, () => formatEvent(event)));
     },
     onRetry: (ms) => output.push(`retry: ${ms}\n`),
     // Keep-alives are comments. Some clients dispatch at a blank line even with no data, so none is added.
@@ -96,11 +107,13 @@ export class BodyFilter {
   readonly #filter: ListFilter;
   readonly #format: BodyFormat;
   readonly #decoder = new TextDecoder();
-  readonly #output: string[] = [];
+  readonly #output: Output = [];
   #hasFailed = false;
 
-  constructor(filter: ListFilter, isEventStream: boolean) {
+  /** Nothing is sent before `ready` has settled. */
+  constructor(filter: ListFilter, isEventStream: boolean, ready?: MaybePromise<unknown>) {
     this.#filter = filter;
+    this.#output.push(andThen(ready, () => ""));
     this.#format = (isEventStream ? eventStreamFormat : jsonFormat)(filter, this.#output);
   }
 
@@ -108,8 +121,8 @@ export class BodyFilter {
     return this.#hasFailed;
   }
 
-  /** What to send in place of this chunk, which may be nothing yet. */
-  push(chunk: Uint8Array, isLast: boolean): Buffer {
+  /** What to send in place of this chunk, which may be nothing yet. The next is to wait for it. */
+  push(chunk: Uint8Array, isLast: boolean): MaybePromise<Buffer> {
     if (this.#hasFailed) return Buffer.alloc(0);
     try {
       this.#format.feed(this.#decoder.decode(chunk, { stream: !isLast }));
@@ -120,13 +133,15 @@ export class BodyFilter {
       const cause = fault instanceof TooLarge ? "it is larger than 64 MiB" : "it is not valid JSON";
       this.#output.push(this.#format.wrap(this.#filter.refusal(cause).body));
     }
-    return Buffer.from(this.#output.splice(0).join(""));
+    const parts = this.#output.splice(0);
+    const whole = parts.some((part) => part instanceof Promise) ? Promise.all(parts) : parts;
+    return andThen<unknown[], Buffer>(whole, (texts) => Buffer.from(texts.join("")));
   }
 }
 
 export async function* filterChunks(body: BodyFilter, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) {
-    const filtered = body.push(chunk, false);
+    const filtered = await body.push(chunk, false);
     if (filtered.length > 0) yield filtered;
     if (body.hasFailed) return;
   }
@@ -139,11 +154,12 @@ export function filterFor(
   status: number,
   header: (name: string) => string | undefined,
 ): BodyFilter | Deny | undefined {
+  const noted = filter.head(header);
   const type = header("content-type") ?? "";
   const isEventStream = /^\s*text\/event-stream/i.test(type);
   // An error page, a redirect or a plain acknowledgement is no list to any client.
   const mayHoldResult = status >= 200 && status < 300 && status !== 202;
   if (!mayHoldResult && !isEventStream && !/json/i.test(type)) return undefined;
   if (!/^\s*(identity)?\s*$/i.test(header("content-encoding") ?? "")) return filter.refusal("it is compressed");
-  return new BodyFilter(filter, isEventStream);
+  return new BodyFilter(filter, isEventStream, noted);
 }

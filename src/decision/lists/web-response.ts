@@ -14,11 +14,11 @@ export function filterWebResponse(filter: ListFilter, response: Response): Respo
   for (const [name, value] of FILTERED_RESPONSE.set) headers.set(name, value);
   for (const name of FILTERED_RESPONSE.remove) headers.delete(name);
   const filtering = new TransformStream<Uint8Array, Uint8Array>({
-    transform(chunk, output) {
-      output.enqueue(body.push(chunk, false));
+    async transform(chunk, output) {
+      output.enqueue(await body.push(chunk, false));
       if (body.hasFailed) output.terminate();
     },
-    flush: (output) => output.enqueue(body.push(new Uint8Array(), true)),
+    flush: async (output) => output.enqueue(await body.push(new Uint8Array(), true)),
   });
   return new Response(response.body.pipeThrough(filtering), { status, statusText, headers });
 }

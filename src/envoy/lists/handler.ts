@@ -1,4 +1,5 @@
 import { type handleBidiStreamingCall, status } from "@grpc/grpc-js";
+import { andThen, type MaybePromise } from "../../base/maybe-promise.js";
 import { ListFilter } from "../../decision/lists/list-filter.js";
 import type { OpenListFilter } from "../../decision/lists/open-filter.js";
 import { BodyFilter, FILTERED_REQUEST, FILTERED_RESPONSE, filterFor } from "../../decision/lists/response-filter.js";
@@ -23,7 +24,7 @@ class FilteredExchange {
     this.#open = open;
   }
 
-  answer(request: ProcessingRequest): Buffer {
+  answer(request: ProcessingRequest): MaybePromise<Buffer> {
     switch (request.step) {
       case "requestHeaders":
         return this.#requestHeaders(request);
@@ -54,9 +55,9 @@ class FilteredExchange {
     return body ? changeHeaders(step, FILTERED_RESPONSE) : carryOn(step);
   }
 
-  #responseBody({ step, body, isLast }: ProcessingRequest): Buffer {
+  #responseBody({ step, body, isLast }: ProcessingRequest): MaybePromise<Buffer> {
     if (!this.#body) throw new Error("ext_proc needs response_header_mode: SEND");
-    return this.#body === "unfiltered" ? carryOn(step) : replaceChunk(this.#body.push(body, isLast));
+    return this.#body === "unfiltered" ? carryOn(step) : andThen(this.#body.push(body, isLast), replaceChunk);
   }
 }
 
@@ -65,15 +66,19 @@ export function listHandler(open: OpenListFilter): handleBidiStreamingCall<Buffe
   return (call) => {
     const exchange = new FilteredExchange(open);
     let hasFailed = false;
-    call.on("data", (bytes: Buffer) => {
-      if (hasFailed) return;
-      try {
-        call.write(exchange.answer(decodeProcessingRequest(bytes)));
-      } catch (fault) {
-        hasFailed = true;
-        call.emit("error", { code: status.INTERNAL, details: (fault as Error).message });
-      }
-    });
-    call.on("end", () => call.end());
+    // Envoy sends the next chunk without waiting, and takes the answers in order.
+    let turn: Promise<unknown> = Promise.resolve();
+    const inTurn = (step: () => unknown): void => {
+      turn = turn
+        .then(() => hasFailed || step())
+        .catch((fault) => {
+          hasFailed = true;
+          call.emit("error", { code: status.INTERNAL, details: (fault as Error).message });
+        });
+    };
+    call.on("data", (bytes: Buffer) =>
+      inTurn(async () => call.write(await exchange.answer(decodeProcessingRequest(bytes)))),
+    );
+    call.on("end", () => inTurn(() => call.end()));
   };
 }

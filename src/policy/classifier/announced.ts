@@ -10,11 +10,14 @@ export function classifyAnnounced(tool: ToolDescription): Classification {
   return classification;
 }
 
+export const isStricter = (one: Classification, other: Classification): boolean =>
+  STRICTNESS[one.class] > STRICTNESS[other.class];
+
 /** Of two accounts of one tool, from endpoints that share a server name, the one further from read. Else the first. */
 export function stricter(
   first: ToolDescription | undefined,
   second: ToolDescription | undefined,
 ): ToolDescription | undefined {
   if (!first || !second) return first ?? second;
-  return STRICTNESS[classifyAnnounced(second).class] > STRICTNESS[classifyAnnounced(first).class] ? second : first;
+  return isStricter(classifyAnnounced(second), classifyAnnounced(first)) ? second : first;
 }

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { sessionsOf } from "../../decision/checks/ownership.js";
 import { nextRecordId } from "../../decision/record-id.js";
+import { sessionsOf } from "../../decision/session-ids.js";
 import { type Decision, decisive, type Evaluation, type HttpRequest } from "../../decision/types.js";
 import type { RemoteAddress } from "../../identity/forwarded-for.js";
 import type { Identity } from "../../identity/provider.js";
