@@ -9,7 +9,8 @@ describe("a tool with readOnlyHint: true", () => {
   it.each(
     `output_directory output_path outputFile outputdir outfile out-dir OUTPUT_DIR output_file_name audio_output_path
     save_to saveAs saveto save_path save_location write_to export_path download_folder destination dest_dir
-    destinationFolderId output_s3_uri output_bucket to_file`.split(/\s+/),
+    destinationFolderId output_s3_uri output_bucket to_file output_path_template output_dir_override
+    output_prefix outfile_pattern outputBasename target_dir`.split(/\s+/),
   )("is in conflict if it takes %s", (input) => {
     expect(classOf({ prompt: {}, [input]: { type: "string" } })).toMatchObject(CONFLICT);
   });
@@ -37,6 +38,10 @@ describe("a tool with readOnlyHint: true", () => {
     { path: { description: "The folder in which the notes are stored" } },
     { path: { description: "Path of a saved search" } },
   ])("is read with the inputs %j", (properties) => expect(classOf(properties).class).toBe("read"));
+
+  it("is read where its name makes a target folder the place to look in", () => {
+    expect(classOf({ target_dir: {} }, "search_code").class).toBe("read");
+  });
 
   it("is read where its name makes a destination the end of a journey", () => {
     expect(classOf({ destination: {} }, "search_hotels").class).toBe("read");
