@@ -70,3 +70,22 @@ describe("an argument that a condition reads", () => {
     },
   );
 });
+
+describe("a pattern compared with a name of the caller", () => {
+  it.each([
+    "subject == '*@acme.example'",
+    "'*' in roles",
+    "'ci-*' != client",
+    "subject.lowerAscii() in ['ana', '^b.*$']",
+    "roles.exists(r, r == 'team-*')",
+    "subject.endsWith('*.example')",
+  ])("is warned of in %s", (when) => {
+    expect(warnings({ when, deny: true })).toEqual([expect.stringContaining("which is no pattern there")]);
+  });
+
+  it.each([
+    "subject == 'ana@acme.example'",
+    "subject.matches('^.*@acme[.]example$')",
+    "'dev' in roles && args.path == '*'",
+  ])("is not seen in %s", (when) => expect(warnings({ when, deny: true, tools: ["get_any"] })).toEqual([]));
+});

@@ -10,6 +10,7 @@ import type { ToolClasses } from "../../policy/tool-classes.js";
 import { abridged } from "../abridged.js";
 import { namesOn } from "../diff/representative-names.js";
 import { isLocked, type KnownTools } from "../known-tools.js";
+import { type ComparedName, callerPatternsOf } from "./caller-patterns.js";
 import { placedGrants } from "./lint.js";
 import { type PathPrefix, pathPrefixesOf } from "./path-prefixes.js";
 
@@ -41,6 +42,9 @@ function adviceOn({ path, prefix }: PathPrefix): string {
   if (/^['"]\//.test(prefix)) return `${fault}; write pathWithin(${path}, ${prefix.replace(/(?<=..)\/(?=['"]$)/, "")})`;
   return `${fault}; write pathWithin(${path}, '/folder') if it is absolute, and otherwise add !${path}.contains('..')`;
 }
+
+const patternWarning = ({ kind, name }: ComparedName): string =>
+  `the condition compares a ${kind} with ${JSON.stringify(name)}, which is no pattern there; use matches, or startsWith or endsWith with plain text`;
 
 /** A relative path, for which `pathWithin` is never true, is guarded in this way. */
 const refusesDots = (source: string, { path }: PathPrefix): boolean =>
@@ -104,6 +108,7 @@ export function* lintConditions(config: Config, classes: ToolClasses, known: Kno
     const unguarded = pathPrefixesOf(source).filter((each) => entry.restricts || !refusesDots(source, each));
     const messages = [
       ...unguarded.map(adviceOn),
+      ...callerPatternsOf(source).map(patternWarning),
       ...argumentWarnings(entry, new Condition(source), config, classes, known),
     ];
     for (const message of new Set(messages)) yield warning(path, message);

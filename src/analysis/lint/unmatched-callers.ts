@@ -4,6 +4,7 @@ import type { Config, ServerAuthConfig } from "../../config/schema/root.js";
 import { SPIFFE_PREFIX } from "../../config/spiffe-globs.js";
 import { userSources } from "../../config/user-sources.js";
 import { ANONYMOUS, admitsAnonymous, staticHolders } from "../callers.js";
+import { looksLikePattern } from "./caller-patterns.js";
 
 /** A place at which the configuration picks callers by a name, which is compared exactly. */
 interface NameUse {
@@ -82,7 +83,7 @@ const namesEveryCaller = ({ providers }: ServerAuthConfig): boolean =>
 
 function flawOf({ kind, name }: NameUse): string | undefined {
   if (name.trim() === "") return "it is empty";
-  if (/[*?]|\{.*,.*\}|^\^.*\$$/.test(name)) return `a ${kind} is compared exactly here, and is no pattern`;
+  if (looksLikePattern(name)) return `a ${kind} is compared exactly here, and is no pattern`;
   if (/^\s|\s$|[\u200B\uFEFF]/.test(name)) return "it has white space around it, or a character that cannot be seen";
   if (kind === "subject" && /^@[\w-]+\.[\w.-]+$/.test(name)) return "a subject is compared whole, not by its domain";
   if (kind === "domain" && /[@/]|^\./.test(name)) return "write the domain alone, as in example.com";
