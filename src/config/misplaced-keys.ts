@@ -28,6 +28,8 @@ const NEVER_FOREIGN = words("acl bearer providers rateLimits scopes toolLock");
 
 const isInServerAuth = ({ place }: KeyHome): boolean => place.length === 1 && place[0] === "serverAuth";
 const isSection = (home: KeyHome): boolean => isInServerAuth(home) || home.key === "serverAuth";
+const isInEntry = ({ place }: KeyHome): boolean => place.includes(0) || place.includes("NAME");
+const isElsewhere = (home: KeyHome) => (other: KeyHome) => !isDeepStrictEqual(home.place, other.place);
 const fits = (value: unknown, { schema }: KeyHome): boolean => z.safeParse(schema, value).success;
 
 function protects({ key, place }: KeyHome): boolean {
@@ -78,9 +80,11 @@ function strayKey(path: Path, key: string, value: unknown): Problem | undefined 
   const refused = homes.find(isRefused);
   if (refused) return error([...path, key], advice(key, refused));
   if (value === null) return undefined;
-  const likely =
-    homes.find((home) => hasOurKeys(value, home.schema) || (home.key === key && fits(value, home))) ??
-    homes.find((home) => home.key === key && isSection(home));
+  const fitting = homes.filter((home) => hasOurKeys(value, home.schema) || (home.key === key && fits(value, home)));
+  const likely = fitting[0] ?? homes.find((home) => home.key === key && isSection(home));
+  // A plain value that fits entries of several kinds does not tell which was meant.
+  const isGuess = likely && isInEntry(likely) && !hasOurKeys(value, likely.schema) && fitting.some(isElsewhere(likely));
+  if (isGuess) return warning([...path, key], "is ignored here");
   return likely && warning([...path, key], `is ignored here; it ${advice(key, likely)}`);
 }
 

@@ -167,6 +167,10 @@ it.each([
   expect(problemsOf({ ...config, serverAuth: TEAM })).toEqual([]);
 });
 
+it("names no place for a list of roles, which entries of many kinds have", () => {
+  expect(problemsOf({ serverAuth: TEAM, roles: ["assistant"] })).toEqual(["warning: roles: is ignored here (line 1)"]);
+});
+
 it("lets a role have the name of a setting", () => {
   const acl = { default: "deny", roles: { approvals: [], limits: [DENY] } };
   expect(problemsOf({ serverAuth: { ...TEAM, acl } })).toEqual([]);
