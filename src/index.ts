@@ -85,7 +85,9 @@ function publish(outcome: Outcome, headers: AuthorizerRequest["headers"], open: 
   // An offer that was ignored must not be taken up by the server, whose further traffic would go unchecked.
   const offersUpgrade = Object.keys(headers).some((name) => name.toLowerCase() === "upgrade");
   const { [LIST_FILTER_HEADER]: mark, ...setHeaders } = Object.fromEntries(outcome.setHeaders);
-  const filter = open((name) => (name === LIST_FILTER_HEADER ? mark : setHeaders[name]));
+  // A program that has never put an answer through the filter is as a proxy that has none.
+  const refuses = !outcome.facts.hasUnseenTask;
+  const filter = open((name) => (name === LIST_FILTER_HEADER ? mark : setHeaders[name]), { refuses });
   const allowed: Allowed = {
     allowed: true,
     reason: outcome.reason,
@@ -97,8 +99,6 @@ function publish(outcome: Outcome, headers: AuthorizerRequest["headers"], open: 
   };
   if (!filter) return allowed;
   if ("status" in filter) {
-    // A program that has never put an answer through the filter is as a proxy that has none.
-    if (outcome.facts.hasUnseenTask) return allowed;
     const headers = Object.fromEntries(filter.headers);
     return { allowed: false, reason: headers[REASON_HEADER] ?? "", status: filter.status, headers, body: filter.body };
   }

@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../base/duration.js";
 import { andThen, type MaybePromise } from "../base/maybe-promise.js";
 import type { Bindings, ClaimResult, Holding } from "../store/bindings.js";
 
@@ -6,14 +7,18 @@ export interface Asker {
   readonly principal: string;
   readonly server: string;
   readonly endpoint: string;
-  /** The host and route by which the request came in. Two of them may be behind two proxies. */
-  readonly entrance: string;
+  /** The proxy and the route by which the request came in. One proxy may have the list filter, and the next not. */
+  readonly proxy: string;
 }
 
 export interface Session {
   readonly id: string;
   readonly place: "header" | "query";
 }
+
+const DAY_MS = 24 * HOUR_MS;
+/** Owns the signs that proxies have a filter. No principal is written so. */
+const FILTERS = "filters";
 
 const nameOf = (...parts: string[]): string => JSON.stringify(parts);
 
@@ -56,6 +61,10 @@ export class Owners {
     return this.#assign(this.#sessionName(session));
   }
 
+  wasSessionGiven(session: Session): MaybePromise<boolean> {
+    return this.#inSession(session, () => true, false);
+  }
+
   claimSession(session: Session): MaybePromise<ClaimResult> {
     const { server, principal } = this.#asker;
     return andThen(this.#holding(this.#sessionName(session)), (holding) =>
@@ -93,22 +102,35 @@ export class Owners {
     );
   }
 
-  #signName(sign: "started" | "seen"): string {
-    return nameOf(this.#asker.server, `task ${sign}`, this.#asker.entrance, this.#asker.principal);
+  get #startedName(): string {
+    return nameOf(this.#asker.server, "has started a task", this.#asker.principal);
   }
 
-  /** `started`: Check has allowed a request that may start a task. `seen`: the list filter has had the answer to one. */
-  noteTask(sign: "started" | "seen"): MaybePromise<unknown> {
-    const name = this.#signName(sign);
+  noteStarted(): MaybePromise<unknown> {
+    const name = this.#startedName;
     return andThen(this.#holding(name), (holding) => (holding === "owned" ? undefined : this.#assign(name, true)));
   }
 
-  /** `unseen`: the principal may have tasks here that no filter has told of. */
-  tasksHere(): MaybePromise<"none" | "seen" | "unseen"> {
-    return andThen(this.#holding(this.#signName("seen")), (seen) => {
-      if (seen === "owned") return "seen";
-      return andThen(this.#holding(this.#signName("started")), (started) => (started === "owned" ? "unseen" : "none"));
-    });
+  hasStarted(): MaybePromise<boolean> {
+    return andThen(this.#holding(this.#startedName), (holding) => holding === "owned");
+  }
+
+  /** It has the day in it, so that a filter which is taken away is not believed in for ever. */
+  #filterName(daysAgo: number): string {
+    return nameOf("filter", this.#asker.proxy, String(Math.floor(Date.now() / DAY_MS) - daysAgo));
+  }
+
+  noteFilter(lasting: boolean): MaybePromise<unknown> {
+    const name = this.#filterName(0);
+    return andThen(this.#bindings.holding(name, FILTERS), (holding) =>
+      holding === "owned" && !lasting ? undefined : this.#bindings.assign(name, FILTERS, lasting),
+    );
+  }
+
+  /** Whether the list filter has lately had an answer on this route of this proxy. */
+  hasFilter(): MaybePromise<boolean> {
+    const days = [0, 1].map((daysAgo) => () => this.#bindings.holding(this.#filterName(daysAgo), FILTERS));
+    return andThen(firstKnown(days), (holding) => holding === "owned");
   }
 
   /** For a task whose owner no answer has shown. */

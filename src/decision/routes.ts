@@ -186,7 +186,7 @@ export class RouteTable {
   /** The `host` of each direct route. A proxy may send such a host whole to the route's server. */
   readonly #directHosts: readonly (string | undefined)[];
   readonly #ownHosts: readonly string[];
-  readonly #hasHttpService: boolean;
+  readonly hasHttpService: boolean;
 
   /** `hasHttpService`: whether any process that believes this one's decisions serves the aggregator or OAuth. */
   constructor(config: Config, hasHttpService = true) {
@@ -197,7 +197,7 @@ export class RouteTable {
     }
     this.#ownHosts = ownHosts(config);
     this.#directHosts = [...new Set(this.#direct.map(({ host }) => host))];
-    this.#hasHttpService = hasHttpService;
+    this.hasHttpService = hasHttpService;
   }
 
   get hasDirect(): boolean {
@@ -209,7 +209,7 @@ export class RouteTable {
     const named = host.replace(/\.(?=(:\d+)?$)/, "");
     const claims = this.#directHosts.filter((wanted) => hostMatches(wanted, named));
     if (claims.length === 0) return true;
-    if (!this.#hasHttpService) return false;
+    if (!this.hasHttpService) return false;
     return claims.every((wanted) => wanted === undefined || this.#ownHosts.includes(wanted));
   }
 

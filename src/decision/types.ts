@@ -17,6 +17,8 @@ export interface HttpRequest {
   readonly body: Body;
   /** The address that connected to Envoy, or to this process under `--standalone`. */
   readonly peer: string;
+  /** The address at which the client reached Envoy, which tells one proxy from another. */
+  readonly proxy?: string | undefined;
   /** The principal of the client certificate that Envoy verified. No header has a part in it. */
   readonly workload?: string | undefined;
 }
@@ -74,7 +76,7 @@ export interface Facts {
   workload?: string | undefined;
   /** In order, those after a refused one included. */
   readonly evaluations: Evaluation[];
-  /** Whether it names a task that may be the caller's, though no filter has ever had the answer that starts one of theirs. */
+  /** Whether it names a task that may be the caller's, on a route where no filter has lately had an answer. */
   hasUnseenTask?: boolean;
   /** The exception behind `internal_error`, for the operator alone. */
   fault?: unknown;

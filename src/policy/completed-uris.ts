@@ -1,5 +1,6 @@
-import { UriTemplate } from "@modelcontextprotocol/sdk/shared/uriTemplate.js";
+import type { UriTemplate } from "@modelcontextprotocol/sdk/shared/uriTemplate.js";
 import type { JsonObject } from "../base/json.js";
+import { lazyRequire } from "../base/lazy-require.js";
 import { isObject } from "../jsonrpc/field-reader.js";
 
 /** What a `completion/complete` asks values for. For a prompt's argument it is empty. */
@@ -10,13 +11,15 @@ export interface Completed {
   readonly chosen?: Readonly<Record<string, string>>;
 }
 
+const templates = lazyRequire<{ UriTemplate: typeof UriTemplate }>("@modelcontextprotocol/sdk/shared/uriTemplate.js");
+
 /** Stands for a variable that has no value yet. */
 const OPEN = "_";
 
 /** Nothing for a text that is no template. */
 function parseTemplate(text: string): UriTemplate | undefined {
   try {
-    return new UriTemplate(text);
+    return new (templates().UriTemplate)(text);
   } catch {
     return undefined;
   }

@@ -4,7 +4,7 @@ import type { Acl, Query, ServerQuery, Verdict } from "./acl.js";
 import { Budget } from "./budget.js";
 import type { Caller } from "./caller.js";
 import { Condition } from "./conditions/condition.js";
-import { isLiteral } from "./glob.js";
+import { compileGlobs, isLiteral } from "./glob.js";
 import { Globs, NamePatterns } from "./name-patterns.js";
 
 /** Absent: every name of that kind. */
@@ -14,21 +14,25 @@ interface Grant {
   readonly index: number;
   readonly access: GrantConfig["access"];
   readonly names: Names;
-  /** The kinds of which it covers every name. */
-  readonly whole: readonly TargetKind[];
+  readonly config: GrantConfig;
   readonly when: Condition | undefined;
   readonly verdict: Verdict;
 }
 
-const KINDS: readonly TargetKind[] = ["tool", "resource", "prompt"];
-const ACCESSES = ["read", "write"] as const;
+/** Each kind of thing, with each access that it can need. */
+const USES = [
+  ["tool", "read"],
+  ["tool", "write"],
+  ["resource", "read"],
+  ["prompt", "read"],
+] as const;
 
-const hasAccess = ({ access }: Grant, wanted: (typeof ACCESSES)[number]): boolean =>
-  access === "*" || access === wanted;
+const hasAccess = ({ access }: Grant, wanted: "read" | "write"): boolean => access === "*" || access === wanted;
 
-function wholeKindsOf({ tools, resources, prompts }: GrantConfig): TargetKind[] {
-  const patterns = { tool: tools, resource: resources, prompt: prompts };
-  return KINDS.filter((kind) => patterns[kind].length === 0 || patterns[kind].includes("*"));
+/** The patterns of a grant that some name can match. */
+function patternsOf({ config }: Grant, kind: TargetKind): readonly string[] {
+  const written = { tool: config.tools, resource: config.resources, prompt: config.prompts }[kind];
+  return written.length === 0 ? ["*"] : written.filter((pattern) => pattern !== "");
 }
 
 /** Whether a grant covers the target, its condition aside. */
@@ -113,34 +117,29 @@ const grantsOn = (sets: readonly (GrantSet | undefined)[], side: keyof GrantSet,
 function hasAllow(sets: readonly (GrantSet | undefined)[], allowByDefault: boolean, query: ServerQuery): boolean {
   const applying = (side: keyof GrantSet): Grant[] =>
     grantsOn(sets, side, query.server).filter(({ when }) => !when || query.applies(when, side === "denies"));
-  const allows = applying("allows");
-  const wholeDenies = applying("denies").filter(({ whole }) => whole.length === KINDS.length);
-  return ACCESSES.some(
-    (access) =>
-      (allowByDefault || allows.some((grant) => hasAccess(grant, access))) &&
-      !wholeDenies.some((grant) => hasAccess(grant, access)),
-  );
+  const [allows, denies] = [applying("allows"), applying("denies")];
+  return USES.some(([kind, access]) => {
+    const patterns = (grants: readonly Grant[]): string[] =>
+      grants.filter((grant) => hasAccess(grant, access)).flatMap((grant) => patternsOf(grant, kind));
+    // A glob that matches another's text, stars and all, matches all that the other does.
+    const isTakenBack = compileGlobs(patterns(denies));
+    return (allowByDefault ? ["*"] : patterns(allows)).some((pattern) => !isTakenBack(pattern));
+  });
 }
 
 function allowsAllResources(sets: readonly (GrantSet | undefined)[], allowByDefault: boolean, server: string): boolean {
   const onReads = (side: keyof GrantSet): Grant[] =>
     grantsOn(sets, side, server).filter((grant) => hasAccess(grant, "read"));
-  if (onReads("denies").length > 0) return false;
-  return allowByDefault || onReads("allows").some(({ whole, when }) => !when && whole.includes("resource"));
+  if (onReads("denies").some((grant) => patternsOf(grant, "resource").length > 0)) return false;
+  return (
+    allowByDefault || onReads("allows").some((grant) => !grant.when && patternsOf(grant, "resource").includes("*"))
+  );
 }
 
 /** What grants have in common is compiled once, so that a large policy stays in the processor's cache. */
 class SharedParts {
   readonly conditions = new Map<string, Condition>();
   readonly #names = new Map<string, Names>();
-  readonly #wholeKinds = new Map<string, readonly TargetKind[]>();
-
-  wholeKinds(config: GrantConfig): readonly TargetKind[] {
-    const kinds = wholeKindsOf(config);
-    const known = this.#wholeKinds.get(kinds.join()) ?? kinds;
-    this.#wholeKinds.set(kinds.join(), known);
-    return known;
-  }
 
   condition(source: string): Condition {
     const condition = this.conditions.get(source) ?? new Condition(source);
@@ -169,7 +168,7 @@ function compileGrants(owner: string, configs: readonly GrantConfig[], shared: S
       index,
       access: config.access,
       names: shared.names(config),
-      whole: shared.wholeKinds(config),
+      config,
       when: config.when === undefined ? undefined : shared.condition(config.when),
       verdict: { allowed: !config.deny, rule: `${owner}[${index}]`, byDefault: false },
     };

@@ -69,7 +69,7 @@ it("answers a call with no account with a link, also while no tool is known, and
 });
 
 it("offers no link for what the policy denies, and gives a namesake of another issuer no account", async () => {
-  await link("admin");
+  await Promise.all([link("admin"), link("cy")]);
   const reasons = [
     await attempt("guest-token"),
     await attempt(await tokenOf("cy"), "wide"),

@@ -354,13 +354,13 @@ it("uses up an approval that Check asked for, though the aggregator knows the to
   classOf.mockRestore();
 });
 
-it("keeps an approval whose claim was never followed by its call", async () => {
+it("counts an approval as used whose call was allowed, and never came to the aggregator", async () => {
   const args = fresh();
   const link = await linkFor("drop", args);
   await decide(link);
   await app.store.approvals.claim(new URL(link).searchParams.get("id"));
   advance(6);
-  expect(await reasonOf("drop", args)).toBe("ran");
+  expect(await reasonOf("drop", args)).toBe("approval_required");
 });
 
 it("keeps an approval whose call Check refuses for the size of its headers", async () => {

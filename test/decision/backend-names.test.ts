@@ -59,7 +59,7 @@ describe("a tool's name with no prefix", () => {
       const { reason, facts } = await check(call("get-time"));
       expect([reason, facts.evaluations[0].target]).toEqual([
         "allowed",
-        { kind: "tool", server: "b", name: "get-time" },
+        expect.objectContaining({ kind: "tool", server: "b", name: "get-time" }),
       ]);
       expect((await check(call("get-time"), "guest-token")).reason).toBe("acl_denied");
     },

@@ -205,7 +205,7 @@ it("lists no tool that a claim decides, where the claims are too large to reach 
     const request = {
       server: "db",
       endpoint: "/db/mcp",
-      entrance: "",
+      proxy: "",
       principal: "ana",
       caller: { subject: "ana", roles: ["reader"], ...caller },
     };
@@ -218,4 +218,11 @@ it("lists no tool that a claim decides, where the claims are too large to reach 
   };
   expect(shownTo({ claims: { team: "b" } })).toEqual(["get_a", "get_b"]);
   expect(shownTo({ claims: null, forfeitsClaims: true })).toEqual(["get_a"]);
+});
+
+it("keeps the filter on a list that comes with a task which nobody has seen", async () => {
+  const { decide } = await library(writeConfig(config));
+  await decide("reader-token", request("tools/call", { name: "get_x", task: {} }));
+  const { listFilter } = await decide("reader-token", [request("tasks/get", { taskId: "t" }, 2), LIST]);
+  expect(listFilter.message(answer([WRITE])).result.tools).toEqual([]);
 });

@@ -1,5 +1,7 @@
-import { describe, expect, it } from "vitest";
+import { dirname } from "node:path";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { freePort } from "../../scripts/lib/processes.mjs";
+import { createAuthorizer } from "../../src/index.js";
 import { decide, LEAD } from "../support/approvals.js";
 import { writeConfig } from "../support/config.js";
 import { oauthAuth } from "../support/oauth.js";
@@ -219,4 +221,38 @@ it.each(["crash", "refuse"])("a call that reached a backend which then did %s ha
   expect(await attempt("/mcp", body)).toBe("upstream_unavailable");
   expect(await attempt("/mcp", body)).toBe("approval_required");
   expect(failing.ran.filter((each) => each === name)).toEqual([name]);
+});
+
+it("runs once where the library decides, and something else serves /mcp", async () => {
+  vi.stubEnv("MCP_CONFIG_DIR", dirname(file));
+  const library = await createAuthorizer({
+    config: { ...configWith()(url), routes: [], audit: { output: "none" } },
+    logLevel: "silent",
+  });
+  onTestFinished(() => library.close());
+  const body = fresh("db__pay");
+  const headers = { ...bearer("admin-token"), "content-type": "application/json" };
+  const decided = async () =>
+    (
+      await library.decide({
+        method: "POST",
+        host: "mcp.example.com",
+        path: "/mcp",
+        peer: "127.0.0.1",
+        headers,
+        body: JSON.stringify(body),
+      })
+    ).reason;
+  await approve("/mcp", body);
+  expect(await decided()).toBe("allowed");
+  expect(await decided()).toBe("approval_required");
+});
+
+it("keeps the approval of a call that the list filter would refuse for its id", async () => {
+  const session = await openSession("/staging/mcp");
+  const withId = (id) => request("tools/call", { name: "pay", arguments: { amount: 7 }, task: {} }, id);
+  await approve("/staging/mcp", withId(2), session);
+  await post("/staging/mcp", request("ping", {}, 3), session);
+  expect(await attempt("/staging/mcp", withId(3), session)).toBe("repeated_id");
+  expect(await attempt("/staging/mcp", withId(4), session)).toBe("ran");
 });

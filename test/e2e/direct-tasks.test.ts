@@ -163,15 +163,33 @@ describe("after a restart", () => {
   });
 });
 
-it("behind a bootstrap with no filter, lists no task, and gives one only to a caller who has started one", async () => {
-  const { ana, ben, eve } = callersAt(await startEnvoyWithoutFilter(envoy.file, envoy.authz, backend.port));
-  const id = await start(ana, "ana's");
-  expect(await listOf(eve)).toEqual([]);
-  expect(await listOf(ben)).toEqual([]);
-  expect(await resultOf(eve, id)).toBe("acl_denied");
-  expect(await resultOf(ben, id)).toBe("foreign_task");
-  expect(await resultOf(ana, id)).toBe("ana's");
-  expect((await ana("tasks/list")).reason).toBe("list_unfilterable");
+describe("behind a bootstrap with no filter", () => {
+  async function unfiltered() {
+    const { url, file, authz } = await startStack(config);
+    const callersVia = (base) =>
+      Object.fromEntries(
+        ["ana", "ben", "eve"].map((name) => [name, rpcAs(`${base}/x/mcp`, name, { host: "mcp.example.com" })]),
+      );
+    return { ...callersVia(await startEnvoyWithoutFilter(file, authz, backend.port)), filtered: callersVia(url) };
+  }
+
+  it("a task is given only to a caller who has started one", async () => {
+    const { ana, ben, eve } = await unfiltered();
+    const id = await start(ana, "ana's");
+    await ben("ping", { task: {} });
+    expect(await resultOf(eve, id)).toBe("acl_denied");
+    expect(await resultOf(ben, id)).toBe("foreign_task");
+    expect(await resultOf(ana, id)).toBe("ana's");
+  });
+
+  it("no task is listed, even where another proxy for the same host has the filter", async () => {
+    const { ana, ben, eve, filtered } = await unfiltered();
+    const id = await start(filtered.ana, "ana's");
+    expect(await listOf(filtered.ana)).toEqual([id]);
+    expect((await ana("tasks/list")).reason).toBe("list_unfilterable");
+    expect(await listOf(ben)).toEqual([]);
+    expect(await listOf(eve)).toEqual([]);
+  });
 });
 
 it("knows on each replica what another's filter has seen", async () => {
@@ -187,6 +205,7 @@ it("knows on each replica what another's filter has seen", async () => {
   );
   const id = await start(first.ana, "ana's");
   expect(await resultOf(second.ben, id)).toBe("foreign_task");
+  await second.ana("tools/list");
   expect(await listOf(second.ana)).toEqual([id]);
   expect(await resultOf(second.ana, id)).toBe("ana's");
 });

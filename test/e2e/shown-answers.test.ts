@@ -3,12 +3,14 @@ import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { SSEClientTransport } from "@modelcontextprotocol/sdk/client/sse.js";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { startRedis } from "../../scripts/lib/databases.mjs";
+import { freePort } from "../../scripts/lib/processes.mjs";
 import { answering, rpcAs, startStatelessBackend } from "../support/answering-server.js";
 import { startHttpBackend, startSseBackend } from "../support/backends.js";
+import { serveHttp } from "../support/http.js";
 import { SECRET } from "../support/oauth.js";
-import { said } from "../support/plain-server.js";
+import { json, said } from "../support/plain-server.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
-import { atEnd, connect, startStack, toolNames } from "../support/stack.js";
+import { atEnd, connect, send, startStack, toolNames } from "../support/stack.js";
 import { tool } from "../support/tool-server.js";
 
 const skill = (name, ...files) => ({
@@ -254,4 +256,41 @@ it("filters a list that is taken by a request which another replica has decided"
   const lister = await rpcAs(`${first.url}/sessions/mcp`, "reader").inSession();
   const { result } = await stealList(lister, rpcAs(`${second.url}/sessions/mcp`, "reader", lister.headers), 7);
   expect(result.tools.map(({ name }) => name)).toEqual(["get_a"]);
+});
+
+it("leaves a session's own stream after a moment, so that it outlasts mcp-authz", async () => {
+  const adminPort = await freePort();
+  const edit = (yaml) =>
+    `${yaml}admin: { address: { socket_address: { address: 127.0.0.1, port_value: ${adminPort} } } }\n`;
+  const { url, authz } = await startStack(config, { edit });
+  const client = await connect(`${url}/sessions/mcp`, "reader");
+  const heard = [];
+  client.fallbackNotificationHandler = async ({ method }) => void heard.push(method);
+  const transport = sessions.sessions.get(client.transport.sessionId);
+  const announce = (list) => transport.send({ jsonrpc: "2.0", method: `notifications/${list}/list_changed` });
+  await expect.poll(() => announce("tools").then(() => heard)).toContain("notifications/tools/list_changed");
+  const counted = async (name) => {
+    const stats = await (await fetch(`http://127.0.0.1:${adminPort}/stats?filter=ext_proc.${name}$`)).text();
+    return Number(stats.split(": ")[1]);
+  };
+  await expect.poll(async () => (await counted("streams_started")) - (await counted("streams_closed"))).toBe(0);
+  await authz.stop("SIGKILL");
+  await announce("prompts");
+  await expect.poll(() => heard).toContain("notifications/prompts/list_changed");
+});
+
+it("stays on a stream of 2024-11-05 that is opened with the session of another transport at the same path", async () => {
+  const hybrid = await serveHttp((incoming, response) => {
+    if (incoming.method === "POST") return json(response, { id: 1, result: {} }, 200, { "mcp-session-id": "given" });
+    response.writeHead(200, { "content-type": "text/event-stream" }).write("event: endpoint\ndata: /mcp?sid=1\n\n");
+    const result = { tools: [tool("get_a"), tool("drop_b")] };
+    // By then the filter has left a stream that it takes for the session's own.
+    setTimeout(() => response.end(`data: ${JSON.stringify({ jsonrpc: "2.0", id: 2, result })}\n\n`), 3000);
+  });
+  const routes = [{ path: "/s/mcp", server: "s", upstream: hybrid.url, askUpstream: false }];
+  const { url } = await startStack({ ...config, routes });
+  const { headers } = await rpcAs(`${url}/s/mcp`, "reader").inSession();
+  const { text } = await send(`${url}/s/mcp`, undefined, { headers: { ...bearer("reader"), ...headers } });
+  expect(text).toContain("get_a");
+  expect(text).not.toContain("drop_b");
 });

@@ -148,6 +148,16 @@ describe("on a server that cannot be asked", () => {
     expect(await ana.call("frob", { "x-mode": "readonly" })).toBe("acl_denied");
   });
 
+  it.each([
+    ["a cookie", {}, { cookie: "readonly=1" }],
+    ["a parameter", { _meta: { readonly: true } }, {}],
+  ])("a list that %s made read-only opens no tool to a call without it", async (_name, params, headers) => {
+    const dan = await open.newUser("reader", "unasked");
+    modes.set(dan.name, "readonly");
+    await dan.ask("tools/list", params, headers);
+    expect(await dan.call("frob")).toBe("acl_denied");
+  });
+
   it("a tool that was shown as a write stays one", async () => {
     const dan = await open.newUser("reader", "unasked");
     await dan.list();

@@ -7,6 +7,7 @@ import { acls, callers } from "../support/policies.js";
 
 const policyOf = (acl) => new Policy(load({ serverAuth: { acl } }).config, EMPTY_CATALOG);
 const ANA = { subject: "ana", roles: ["r"] };
+const TOOLS_ALONE = { resources: [""], prompts: [""] };
 const grants = (...r) => ({ default: "deny", roles: { r } });
 const rules = (fallback, ...listed) => ({
   default: fallback,
@@ -34,6 +35,20 @@ it.each([
     { default: "allow", roles: { r: [{ server: "db", access: "*", deny: true }] } },
     false,
   ],
+  ["a grant that names nothing", grants({ server: "db", access: "*", tools: [""], ...TOOLS_ALONE }), false],
+  [
+    "a grant of everything under a deny of **",
+    grants({ server: "db", access: "*" }, { server: "db", access: "*", tools: ["**"], deny: true }),
+    false,
+  ],
+  [
+    "a grant of a tool under a deny of its like",
+    grants(
+      { server: "db", access: "*", tools: ["get_a"], ...TOOLS_ALONE },
+      { server: "db", access: "*", tools: ["get_*"], ...TOOLS_ALONE, deny: true },
+    ),
+    false,
+  ],
   ["a rule on one of its tools", rules("deny", ["allow", "db__a"]), true],
   ["a rule on a tool of any server", rules("deny", ["allow", "*__get_*"]), true],
   ["a rule on a server with a longer name", rules("deny", ["allow", "dbx__*"]), false],
@@ -41,6 +56,14 @@ it.each([
   ["a rule that denies some of its tools", rules("allow", ["deny", "db__a*"]), true],
 ])("says whether %s is an allow on the server", (_name, acl, hasAllow) => {
   expect(policyOf(acl).hasAllow(ANA, "db")).toBe(hasAllow);
+});
+
+it("allows all resources under a deny that names tools alone", () => {
+  const acl = grants(
+    { server: "db", access: "*" },
+    { server: "db", access: "*", tools: ["a"], ...TOOLS_ALONE, deny: true },
+  );
+  expect(policyOf(acl).allowsAllResources(ANA, "db")).toBe(true);
 });
 
 it("never says that a caller has no allow where a call is allowed, nor that all resources are where one is denied", () => {

@@ -6,7 +6,9 @@ import { load } from "../support/config.js";
 describe("a tool's argument names", () => {
   const { config } = load({ mcpServers: { s: { command: "x" } } });
   const namesOf = (inputSchema: unknown): string[] | undefined => {
-    const names = new ToolClasses(config, EMPTY_CATALOG).argumentNames("s", "t", { name: "t", inputSchema });
+    const names = new ToolClasses(config, EMPTY_CATALOG).argumentNames("s", "t", {
+      described: { name: "t", inputSchema },
+    });
     return names && [...names].sort();
   };
   const has = (name: string) => ({ properties: { [name]: {} } });
@@ -37,7 +39,9 @@ describe("a tool's argument names", () => {
     const announced = { name: "t", inputSchema: has("announced") };
     const catalog = { tool: (_server: string, name: string) => (name === "t" ? announced : undefined) };
     const classes = new ToolClasses({ ...config, lockedTools }, catalog);
-    expect(classes.argumentNames("s", "t", { name: "t", inputSchema: has("own") })).toEqual(new Set(["own"]));
+    expect(classes.argumentNames("s", "t", { described: { name: "t", inputSchema: has("own") } })).toEqual(
+      new Set(["own"]),
+    );
     expect(classes.argumentNames("s", "t")).toEqual(new Set(["announced"]));
     expect(classes.argumentNames("s", "u")).toEqual(new Set(["locked"]));
     expect(classes.argumentNames("s", "v")).toBeUndefined();

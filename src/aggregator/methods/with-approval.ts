@@ -33,7 +33,7 @@ function auditReturn({ reporter }: AggregatorState, { audited, caller }: Access,
   reporter.tokenEvent({ endpoint: "aggregator", ...origin, issuer, subject, client, ...change });
 }
 
-/** Lets go of what Check has claimed for calls that were not sent. Never rejects: a claim also lapses by itself. */
+/** Lets go of what Check has claimed for calls that were not sent. Never rejects. */
 export async function releaseUnusedApprovals(state: AggregatorState, access: Access): Promise<void> {
   for (const id of access.approvalReceipts.unsettled) {
     const isReleased = await access.snapshot.ownTokens?.store.approvals.release(id).catch(() => false);

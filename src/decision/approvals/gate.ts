@@ -23,7 +23,7 @@ import type { SelectedCall } from "./selected-call.js";
 import { hasOneUpstream } from "./upstream.js";
 import { argumentsPurpose, queryPurpose, whyEnded } from "./validity.js";
 
-/** A claim that is held this long lapses. A call runs only after `use`, which one holder wins, so that is safe. */
+/** A claim that is held this long counts as used: the call may have gone to something other than our aggregator. */
 const CLAIM_MS = 5000;
 /** Together they outlast a claim, within the time that Envoy gives Check. */
 const RETRY_MS = 50;
@@ -203,7 +203,7 @@ export class ApprovalGate {
       note(call, id, "rejected", approver);
       return approvalRejected(config, approval);
     }
-    if (Math.abs(Date.now() - approval.changedAt) > CLAIM_MS) await store.approvals.release(id);
+    if (Math.abs(Date.now() - approval.changedAt) > CLAIM_MS) await store.approvals.use(id);
     else await delay(RETRY_MS);
     return "again";
   }

@@ -5,6 +5,7 @@ import { type SelectedCall, selectCall } from "../approvals/selected-call.js";
 import { type Upstream, upstreamOfBackend, upstreamOfRoute } from "../approvals/upstream.js";
 import type { DecisionContext } from "../context.js";
 import { elicitationForm } from "../elicitation.js";
+import { FILTER_REFUSALS } from "../lists/list-request.js";
 import { denialOf } from "../policy-evaluator.js";
 import type { Denial } from "../reasons.js";
 import { takesUrlElicitation } from "./eliciting.js";
@@ -35,9 +36,11 @@ async function passGate(
   calls: SelectedCall[],
   isEliciting: boolean,
 ): Promise<Denial | undefined> {
+  // The filter would refuse it once its approval was gone.
+  if (context.listRequest?.refusal) return FILTER_REFUSALS[context.listRequest.refusal];
   const form = isEliciting ? elicitationForm(context.isModern, calls[0]?.params ?? {}) : undefined;
   const gate = new ApprovalGate(context.snapshot, context.caller, form);
-  const isLastHop = context.route.kind === "direct";
+  const isLastHop = context.route.kind === "direct" || !context.snapshot.routes.hasHttpService;
   const lastCheck = (): MaybePromise<Denial | undefined> => checkRateLimits(context);
   const outcome = await (isLastHop ? gate.use(calls, lastCheck) : gate.claim(calls, lastCheck));
   if ("reason" in outcome) return outcome;

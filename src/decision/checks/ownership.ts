@@ -36,12 +36,12 @@ function unlessOwned(outcome: ClaimResult, foreign: Denial): Denial | undefined 
  * a task may be the first to ask for it. Where there is a filter after all, that refuses the request.
  */
 function checkUnknownTask(context: DecisionContext, owners: Owners, id: string): Checked {
-  return andThen(owners.tasksHere(), (tasks) => {
-    if (tasks === "none") return UNKNOWN_TASK;
+  const claim = (hasFilter: boolean): Checked => {
     context.hasUnknownTask = true;
-    context.facts.hasUnseenTask = tasks === "unseen";
+    context.facts.hasUnseenTask = !hasFilter;
     return andThen(owners.claimTask(id), (outcome) => unlessOwned(outcome, UNKNOWN_TASK));
-  });
+  };
+  return andThen(owners.hasStarted(), (hasStarted) => (hasStarted ? andThen(owners.hasFilter(), claim) : UNKNOWN_TASK));
 }
 
 function checkTask(context: DecisionContext, owners: Owners, id: string): Checked {
@@ -53,9 +53,9 @@ function checkTask(context: DecisionContext, owners: Owners, id: string): Checke
 /** The server lists everyone's tasks, so it is asked only where the filter is known to get the answer. */
 function checkTaskList({ snapshot, route, caller }: DecisionContext, owners: Owners): Checked {
   if (!snapshot.policy.hasAllow(caller, route.server ?? "")) return NO_TASKS;
-  return andThen(owners.tasksHere(), (tasks) => {
-    if (tasks === "none") return NO_TASKS;
-    return tasks === "seen" && route.filterLists ? undefined : TASKS_UNSEEN;
+  return andThen(owners.hasStarted(), (hasStarted) => {
+    if (!hasStarted) return NO_TASKS;
+    return andThen(owners.hasFilter(), (hasFilter) => (hasFilter && route.filterLists ? undefined : TASKS_UNSEEN));
   });
 }
 
@@ -92,7 +92,7 @@ function checkDirect(context: DecisionContext): Checked {
 /** Refuses nothing. A start that could not be noted leaves its task unknown, and so nobody's. */
 export function noteStartedTask(context: DecisionContext): Checked {
   if (context.route.kind !== "direct" || !context.operations.some(startsTask)) return undefined;
-  const noted = (): Checked => andThen(ownersFor(context).noteTask("started"), () => undefined);
+  const noted = (): Checked => andThen(ownersFor(context).noteStarted(), () => undefined);
   return attempt(noted, () => undefined);
 }
 

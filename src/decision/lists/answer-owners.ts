@@ -36,6 +36,7 @@ export class AnswerOwners {
   readonly #usedIds: Snapshot["usedIds"];
   #session: Session | undefined;
   #hasAnswered = false;
+  #hasEndpoint = false;
 
   constructor(request: ListRequest, { bindings, usedIds }: Snapshot) {
     this.#request = request;
@@ -47,7 +48,7 @@ export class AnswerOwners {
   #answered(): MaybePromise<unknown> {
     const isFirst = !this.#hasAnswered;
     this.#hasAnswered = true;
-    return isFirst && this.#request.startsTask ? this.#owners.noteTask("seen") : undefined;
+    return isFirst ? this.#owners.noteFilter(this.#request.startsTask ?? false) : undefined;
   }
 
   head(header: (name: string) => string | undefined): MaybePromise<unknown> {
@@ -55,6 +56,7 @@ export class AnswerOwners {
     const id = header("mcp-session-id");
     if (opensSession === undefined || !id) return this.#answered();
     return all([
+      this.#answered(),
       this.#owners.sessionGiven({ id, place: "header" }),
       // A client that gives all its requests one id then has them all filtered, and none refused.
       this.#usedIds.use(principal, usedIdOf(principal, id, opensSession), "filtered"),
@@ -63,10 +65,21 @@ export class AnswerOwners {
 
   /** The first event of a stream of 2024-11-05 has the URL of its session. */
   endpoint(url: string): MaybePromise<unknown> {
+    this.#hasEndpoint = true;
     const [id] = sessionsInQuery(url);
     if (id === undefined) return undefined;
     this.#session = { id, place: "query" };
     return this.#owners.sessionGiven(this.#session);
+  }
+
+  /**
+   * Whether this is the stream of a session that the server has given to the caller here, and has not turned out to be
+   * one of 2024-11-05. Such a stream carries no answers.
+   */
+  isSessionStream(): MaybePromise<boolean> {
+    const { methods, isReplay, session } = this.#request;
+    if (methods !== undefined || isReplay || session?.place !== "header" || this.#hasEndpoint) return false;
+    return andThen(this.#owners.wasSessionGiven(session), (wasGiven) => wasGiven && !this.#hasEndpoint);
   }
 
   /** Adds to `own` the ids of the caller's tasks, among those that the messages name. */

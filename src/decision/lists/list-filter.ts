@@ -36,6 +36,14 @@ export class ListFilter {
     return settled(() => this.#owners.head(header));
   }
 
+  /** See `AnswerOwners`. */
+  isSessionStream(): MaybePromise<boolean> {
+    return attempt(
+      () => this.#owners.isSessionStream(),
+      () => false,
+    );
+  }
+
   /** Takes note of an `endpoint` event. */
   endpoint(url: string): MaybePromise<unknown> {
     return settled(() => this.#owners.endpoint(url));

@@ -6,7 +6,16 @@ import type { Completed } from "../../policy/completed-uris.js";
 import type { RequestIds } from "../denial-response.js";
 import { encodeRoles, LIST_FILTER_HEADER, ROLES_HEADER } from "../identity-headers.js";
 import type { Asker, Session } from "../owners.js";
+import { type Denial, UNKNOWN_TASK } from "../reasons.js";
 import type { Header } from "../types.js";
+
+export const FILTER_REFUSALS = {
+  "unknown task": UNKNOWN_TASK,
+  "repeated id": {
+    reason: "repeated_id",
+    message: "another request of this session has just had this id; use a new one",
+  },
+} as const satisfies Record<string, Denial>;
 
 /** What Check tells the list filter, which may run in another process, about a request that it allowed. */
 export interface ListRequest extends Asker {
@@ -23,7 +32,7 @@ export interface ListRequest extends Asker {
   readonly startsTask?: boolean | undefined;
   readonly completions?: readonly Completed[] | undefined;
   /** What the filter answers itself. Check cannot, since it is right only where there is a filter. */
-  readonly refusal?: "unknown task" | "repeated id" | undefined;
+  readonly refusal?: keyof typeof FILTER_REFUSALS | undefined;
   readonly requestIds?: RequestIds | undefined;
   /** For a refusal, to which Envoy does not add Check's response headers. */
   readonly corsHeaders?: readonly Header[] | undefined;

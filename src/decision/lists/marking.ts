@@ -21,7 +21,7 @@ export function askerOf(context: DecisionContext): Asker {
     principal: context.evaluator().viewer.principal,
     server: route.server ?? "",
     endpoint: endpointOf(route),
-    entrance: `${request.host.toLowerCase()} ${route.id}`,
+    proxy: `${request.proxy ?? ""} ${route.id}`,
   };
 }
 
@@ -34,8 +34,9 @@ export function sessionsNamed({ headers, path }: HttpRequest): Session[] {
 
 /** A client asks for a task, or under revision 2026-07-28 says that it would take one. */
 export function startsTask({ method, params }: Operation): boolean {
+  if (method !== "tools/call") return false;
   if (params.task != null) return true;
-  const capabilities = method === "tools/call" && isObject(params._meta) ? params._meta[CAPABILITIES_KEY] : undefined;
+  const capabilities = isObject(params._meta) ? params._meta[CAPABILITIES_KEY] : undefined;
   return isObject(capabilities) && isObject(capabilities.extensions) && TASKS_EXTENSION in capabilities.extensions;
 }
 
@@ -43,6 +44,9 @@ export function startsTask({ method, params }: Operation): boolean {
 function needsFilter({ snapshot, caller, route }: DecisionContext, operation: Operation): boolean {
   const shows = METHODS.get(operation.method ?? "")?.shows ?? "nothing";
   if (shows === "nothing" || shows === "target") return startsTask(operation);
+  // Such a stream lasts long, and the updates in it are of the resources that it names.
+  if (operation.method === "subscriptions/listen" && !operation.targets.some(({ kind }) => kind === "resource"))
+    return false;
   return shows !== "readable" || !snapshot.policy.allowsAllResources(caller, route.server ?? "");
 }
 
@@ -61,7 +65,7 @@ function listRequestOf(context: DecisionContext, refusal: ListRequest["refusal"]
     ...askerOf(context),
     caller: { subject, roles, heldTo, scopes, client, claims, workload },
     methods: isStream ? undefined : methods,
-    settings: listsTools ? settingsOf(request, route) : undefined,
+    settings: listsTools ? settingsOf(request, route, operations) : undefined,
     isReplay: isReplay(request) || undefined,
     session: sessionsNamed(request)[0],
     opensSession: operations.find(({ method }) => method === "initialize")?.id,

@@ -109,6 +109,8 @@ export class BodyFilter {
   readonly #decoder = new TextDecoder();
   readonly #output: Output = [];
   #hasFailed = false;
+  /** The end of what has been read. */
+  #tail = "\n\n";
 
   /** Nothing is sent before `ready` has settled. */
   constructor(filter: ListFilter, isEventStream: boolean, ready?: MaybePromise<unknown>) {
@@ -121,11 +123,18 @@ export class BodyFilter {
     return this.#hasFailed;
   }
 
+  /** Whether no part of an event is held back. */
+  get isBetweenEvents(): boolean {
+    return !this.#hasFailed && /(\n\n|\r\n\r\n)$/.test(this.#tail);
+  }
+
   /** What to send in place of this chunk, which may be nothing yet. The next is to wait for it. */
   push(chunk: Uint8Array, isLast: boolean): MaybePromise<Buffer> {
     if (this.#hasFailed) return Buffer.alloc(0);
     try {
-      this.#format.feed(this.#decoder.decode(chunk, { stream: !isLast }));
+      const text = this.#decoder.decode(chunk, { stream: !isLast });
+      this.#tail = (this.#tail + text.slice(-4)).slice(-4);
+      this.#format.feed(text);
       if (isLast) this.#format.end();
     } catch (fault) {
       this.#hasFailed = true;

@@ -14,6 +14,9 @@ const HTTP = {
   headerMap: 13,
 } as const;
 const SOURCE = { address: 1, principal: 4 } as const;
+const ATTRIBUTES = { source: 1, destination: 2, request: 4 } as const;
+const ADDRESS = { socket: 1 } as const;
+const SOCKET = { address: 2, port: 3 } as const;
 const HEADER = { key: 1, value: 2, rawValue: 3 } as const;
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
@@ -61,7 +64,21 @@ function extentOf(headers: ReadonlyMap<string, string>, size: number, length: nu
   return isVouchedFor ? "whole" : "unstated";
 }
 
-function readHttp(http: ProtobufReader, peer: string, workload: string | undefined): HttpRequest {
+/** Of a `Peer`, as `address:port`. */
+function readAddress(peer: ProtobufReader): string {
+  let address = "";
+  let port = 0;
+  for (const socket = peer.seek(SOURCE.address)?.message().seek(ADDRESS.socket)?.message(); socket?.next(); ) {
+    if (socket.field === SOCKET.address) address = socket.word();
+    else if (socket.field === SOCKET.port) port = socket.integer();
+  }
+  return `${address}:${port}`;
+}
+
+function readHttp(
+  http: ProtobufReader,
+  { peer, proxy, workload }: Pick<HttpRequest, "peer" | "proxy" | "workload">,
+): HttpRequest {
   const headers = new Map<string, string>();
   let method = "";
   let path = "";
@@ -93,6 +110,7 @@ function readHttp(http: ProtobufReader, peer: string, workload: string | undefin
     headers,
     body: { bytes, extent: extentOf(headers, size, bytes.length), size, lossy },
     peer,
+    proxy,
     workload,
   };
 }
@@ -101,19 +119,22 @@ function readHttp(http: ProtobufReader, peer: string, workload: string | undefin
 export function decodeCheckRequest(bytes: Buffer): HttpRequest {
   const attributes = new ProtobufReader(bytes).seek(1)?.message();
   let peer: string | undefined;
+  let proxy: string | undefined;
   let workload: string | undefined;
   let http: ProtobufReader | undefined;
   while (attributes?.next()) {
-    if (attributes.field === 1) {
+    if (attributes.field === ATTRIBUTES.source) {
       for (const source = attributes.message(); source.next(); ) {
-        // source.address.socket_address.address
-        if (source.field === SOURCE.address) peer = source.message().seek(1)?.message().seek(2)?.word();
+        if (source.field === SOURCE.address)
+          peer = source.message().seek(ADDRESS.socket)?.message().seek(SOCKET.address)?.word();
         else if (source.field === SOURCE.principal) workload = source.word() || undefined;
       }
-    } else if (attributes.field === 4) {
+    } else if (attributes.field === ATTRIBUTES.destination) {
+      proxy = readAddress(attributes.message());
+    } else if (attributes.field === ATTRIBUTES.request) {
       // request.http
       http = attributes.message().seek(2)?.message();
     }
   }
-  return readHttp(http ?? new ProtobufReader(NO_BYTES), peer ?? "", workload);
+  return readHttp(http ?? new ProtobufReader(NO_BYTES), { peer: peer ?? "", proxy, workload });
 }

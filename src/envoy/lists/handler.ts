@@ -37,6 +37,13 @@ class FilteredExchange {
     }
   }
 
+  /** Whether the rest of the response may go to the client unseen. `later`: not in the middle of an event. */
+  async mayLeave(): Promise<boolean | "later"> {
+    if (!(this.#filter instanceof ListFilter && this.#body instanceof BodyFilter)) return false;
+    if (!(await this.#filter.isSessionStream())) return false;
+    return this.#body.isBetweenEvents || "later";
+  }
+
   #requestHeaders({ step, headers }: ProcessingRequest): Buffer {
     const opened = this.#open((name) => headers.get(name));
     if (opened && !(opened instanceof ListFilter)) return respondNow(opened);
@@ -61,24 +68,45 @@ class FilteredExchange {
   }
 }
 
-/** Envoy takes a stream that ends with OK as leave to pass the rest unfiltered. So it ends early only with an error. */
+/** A stream of 2024-11-05 names its endpoint at once. One that has not done so in this time is none. */
+const WATCH_MS = 2000;
+
+/**
+ * Envoy takes a stream that ends with OK as leave to pass the rest unfiltered. So it ends early only with an error, or
+ * where it has been found to be a session's own, which then outlasts this process.
+ */
 export function listHandler(open: OpenListFilter): handleBidiStreamingCall<Buffer, Buffer> {
   return (call) => {
     const exchange = new FilteredExchange(open);
-    let hasFailed = false;
+    let isOver = false;
+    let watch: NodeJS.Timeout | undefined;
     // Envoy sends the next chunk without waiting, and takes the answers in order.
     let turn: Promise<unknown> = Promise.resolve();
     const inTurn = (step: () => unknown): void => {
       turn = turn
-        .then(() => hasFailed || step())
+        .then(() => isOver || step())
         .catch((fault) => {
-          hasFailed = true;
+          isOver = true;
           call.emit("error", { code: status.INTERNAL, details: (fault as Error).message });
         });
     };
+    const end = (): void => {
+      isOver = true;
+      call.end();
+    };
+    const leaveIfPossible = async (): Promise<void> => {
+      const mayLeave = await exchange.mayLeave();
+      if (mayLeave === "later") watch?.refresh();
+      else if (mayLeave) end();
+    };
     call.on("data", (bytes: Buffer) =>
-      inTurn(async () => call.write(await exchange.answer(decodeProcessingRequest(bytes)))),
+      inTurn(async () => {
+        const request = decodeProcessingRequest(bytes);
+        call.write(await exchange.answer(request));
+        if (request.step === "responseHeaders") watch = setTimeout(() => inTurn(leaveIfPossible), WATCH_MS);
+      }),
     );
-    call.on("end", () => inTurn(() => call.end()));
+    call.on("end", () => inTurn(end));
+    call.on("close", () => clearTimeout(watch));
   };
 }
