@@ -127,3 +127,7 @@ export function findPostgres(program) {
     (existsSync(root) ? readdirSync(root) : []).map((version) => join(root, version, "bin", program));
   return findDebian(program, "postgresql", () => onPath(program) ?? installed().findLast(isExecutable));
 }
+
+/** Debian puts it in /usr/sbin, which is on root's PATH only. */
+export const findPgBouncer = () =>
+  findDebian("pgbouncer", "pgbouncer", (name) => onPath(name) ?? [join("/usr/sbin", name)].find(isExecutable));

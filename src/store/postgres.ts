@@ -1,12 +1,40 @@
-import { type Dialect, PostgresDialect } from "kysely";
-import { Pool } from "pg";
+import { type Dialect, type Driver, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler } from "kysely";
+import { connect } from "./postgres/connect.js";
+import { Pool } from "./postgres/pool.js";
+import type { Session } from "./postgres/session.js";
 
-const TIMEOUT_MS = 5000;
+export interface PostgresOptions {
+  readonly maxConnections?: number;
+  /** For each of getting a connection and running a statement. The server's own timeouts follow from it. */
+  readonly timeoutMs?: number;
+  /** An older connection is not handed out again, so that an address which has come to mean another server is noticed. */
+  readonly lifetimeMs?: number;
+}
 
-export function postgresDialect(url: string): Dialect {
-  const pool = new Pool({ connectionString: url, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
-  // A connection that breaks also fails the query that uses it, and the pool replaces it. Unheard, the event is fatal.
-  const ignore = (): undefined => undefined;
-  pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
-  return new PostgresDialect({ pool });
+export interface PostgresDialect extends Dialect {
+  /** No connection that is open now runs another statement. One that is under way may finish. */
+  dropConnections(): void;
+}
+
+export function postgresDialect(
+  url: string,
+  { maxConnections = 10, timeoutMs = 5000, lifetimeMs = 10_000 }: PostgresOptions = {},
+): PostgresDialect {
+  const pool = new Pool(() => connect(url, timeoutMs), { maxConnections, timeoutMs, lifetimeMs });
+  const driver: Driver = {
+    init: async () => undefined,
+    acquireConnection: () => pool.acquire(),
+    beginTransaction: (session: Session, settings) => session.begin(settings),
+    commitTransaction: (session: Session) => session.commit(),
+    rollbackTransaction: (session: Session) => session.rollback(),
+    releaseConnection: async (session: Session) => pool.release(session),
+    destroy: () => pool.end(),
+  };
+  return {
+    createDriver: () => driver,
+    createAdapter: () => new PostgresAdapter(),
+    createQueryCompiler: () => new PostgresQueryCompiler(),
+    createIntrospector: (db) => new PostgresIntrospector(db),
+    dropConnections: () => pool.drop(),
+  };
 }
