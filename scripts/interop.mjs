@@ -15,6 +15,7 @@ import {
   findDebian,
   findEnvoy,
   findNode24,
+  findPgBouncer,
   findPostgres,
   findPrometheus,
   installAndBuild,
@@ -50,6 +51,11 @@ const needs = [
   { found: findOauth2Proxy(), name: "Go and oauth2-proxy", tests: "test/interop/keycloak/oauth2-proxy.test.ts" },
   { found: findDebian("chromium", "chromium"), name: "Debian's chromium", tests: "**/*.browser.test.ts" },
   { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/interop/keycloak/accounts-replicas.*" },
+  {
+    found: findPostgres("initdb") && findPgBouncer(),
+    name: "Debian's postgresql and pgbouncer",
+    tests: "test/interop/store/postgres-*",
+  },
   { found: findDebian("git", "git"), name: "Debian's git", tests: "test/interop/install.test.ts" },
   {
     found: findPrometheus("promtool") && findPostgres("initdb") && findDebian("redis-server", "redis-server"),

@@ -1,6 +1,7 @@
 import { durationMs } from "../base/duration.js";
 import { isPlaintextOffLoopback } from "../base/hosts.js";
 import { disabledNames } from "./disabled-servers.js";
+import { checkPostgresUrl } from "./postgres-url/check.js";
 import { error, type Problem, warning } from "./problems.js";
 import { issuerBase, oauthPaths } from "./public-paths.js";
 import { isAccountAuth } from "./schema/backend-auth.js";
@@ -195,5 +196,6 @@ export function crossCheck(config: Config): Problem[] {
     checkDisabledRoutes,
     checkIdleTimes,
     checkBackendAuth,
+    checkPostgresUrl,
   ].flatMap((check) => [...check(config)]);
 }

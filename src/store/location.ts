@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { describeServer, parsePostgresUrl } from "../config/postgres-url/parse.js";
 import type { Config } from "../config/schema/root.js";
 import { configFolder, type Env } from "../config/source.js";
 
@@ -22,6 +23,10 @@ export function storeLocation({ store }: Config, env: Env): StoreLocation {
 /** For people, and so without a password. */
 export function describeLocation(location: StoreLocation): string {
   if ("file" in location) return location.file ?? "memory";
-  const url = URL.parse(location.postgres);
-  return url ? `PostgreSQL at ${url.host}${url.pathname}` : "PostgreSQL";
+  try {
+    const { servers, database } = parsePostgresUrl(location.postgres, process.env);
+    return `PostgreSQL at ${servers.map(describeServer).join(",")}${database ? `/${database}` : ""}`;
+  } catch {
+    return "PostgreSQL";
+  }
 }

@@ -1,5 +1,6 @@
 import { type Dialect, type Driver, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler } from "kysely";
-import { connect } from "./postgres/connect.js";
+import { parsePostgresUrl } from "../config/postgres-url/parse.js";
+import { Connector } from "./postgres/connect.js";
 import { Pool } from "./postgres/pool.js";
 import type { Session } from "./postgres/session.js";
 
@@ -20,7 +21,8 @@ export function postgresDialect(
   url: string,
   { maxConnections = 10, timeoutMs = 5000, lifetimeMs = 10_000 }: PostgresOptions = {},
 ): PostgresDialect {
-  const pool = new Pool(() => connect(url, timeoutMs), { maxConnections, timeoutMs, lifetimeMs });
+  const connector = new Connector(parsePostgresUrl(url, process.env), timeoutMs);
+  const pool = new Pool(() => connector.connect(), { maxConnections, timeoutMs, lifetimeMs });
   const driver: Driver = {
     init: async () => undefined,
     acquireConnection: () => pool.acquire(),
