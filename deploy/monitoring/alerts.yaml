@@ -76,8 +76,15 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot reach the store"
+          summary: "{{ $labels.instance }} cannot read or write the store"
           description: Logins and refreshes fail, and so do issued tokens after store.maxStaleSeconds.
+
+      - alert: McpAuthzStoreHistoryChanged
+        expr: increase(mcp_authz_store_history_changes_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has seen the store fail over or be restored"
+          description: Its last writes may be lost. Repeat the latest revocations. See docs/backup.md.
 
       # The gauge exists only where store.redisUrl is set.
       - alert: McpAuthzRedisDown

@@ -77,7 +77,7 @@ export async function createToken(
   input: z.output<typeof createTokenInput>,
 ): Promise<TokenSummary & { token: string }> {
   const { caller, snapshot, tokens, store } = context;
-  const since = caller.grantId === undefined ? (caller.issued?.at ?? Date.now()) : Date.now();
+  const since = caller.grantId === undefined ? (caller.issued?.at ?? store.clock.now()) : store.clock.now();
   if (caller.client === PERSONAL_CLIENT) throw new ConsoleError(403, "a personal token cannot make another");
   const held = ownScopes(context);
   const { scopes = held.filter((scope) => !isManagementScope(scope)) } = input;

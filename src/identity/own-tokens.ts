@@ -3,7 +3,7 @@ import { canonicalResource } from "../base/canonical-resource.js";
 import { digest } from "../base/secrets.js";
 import { type OauthAsConfig, PERSONAL_CLIENT } from "../config/schema/oauth.js";
 import type { Store } from "../store/store.js";
-import { clientKey, ownerKey, PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
+import { clientKey, EVERYONE_KEY, ownerKey, PERSONAL_CACHE_MS, subjectKey } from "../store/tables.js";
 import { readRoles, readScopes } from "./claims.js";
 import { issuerOfSubject, unsealSourceCredential } from "./exchanged-tokens.js";
 import { isManagementScope } from "./management-scopes.js";
@@ -179,9 +179,15 @@ export class OwnTokens {
     if (isClient && !this.#clientIds.has(subject.slice(CLIENT_SUBJECT_PREFIX.length))) return true;
     const isRevokedWith = (key: string): boolean => (revocations.revokedAt(key) ?? -1) >= (issued?.at ?? 0);
     if (issued?.isExchanged && isRevokedWith(clientKey(client))) return true;
-    if (grantId !== undefined || tokenId !== undefined) return this.#isRevoked(grantId ?? tokenId);
     // A token with no login and no record, as one from an ID-JAG, is revoked with its subject or its client.
-    return isRevokedWith(subjectKey(subject)) || isRevokedWith(clientKey(client));
+    if (grantId === undefined && tokenId === undefined)
+      return isRevokedWith(subjectKey(subject)) || isRevokedWith(clientKey(client));
+    if (this.#isRevoked(grantId ?? tokenId)) return true;
+    // So is one whose record the store has lost. One of the same second may be of a later login.
+    const isRevokedLater = (key: string): boolean =>
+      issued !== undefined && (revocations.revokedAt(key) ?? -1) >= issued.at + 1000;
+    if (issuer !== this.config.issuerUrl) return isRevokedLater(EVERYONE_KEY);
+    return isRevokedLater(subjectKey(subject)) || isRevokedLater(clientKey(client));
   }
 
   /** Whether a personal token's owner has changed roles or status since the token was read. */

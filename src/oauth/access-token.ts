@@ -32,9 +32,11 @@ export async function issueAccessToken(
   { config, tokens, snapshot }: Issuer,
   content: AccessTokenContent,
 ): Promise<TokenResponse> {
-  const iat = Math.floor(Date.now() / 1000);
+  const now = Math.floor(Date.now() / 1000);
+  // It is held against revocations.
+  const iat = Math.floor(tokens.store.clock.now() / 1000);
   const exp = Math.min(
-    iat + config.accessTokenTtlSeconds,
+    now + config.accessTokenTtlSeconds,
     Math.floor((content.expiresAt ?? Number.POSITIVE_INFINITY) / 1000),
   );
   const groups = [...new Set([...content.roles, ...config.injectedRoles])];
@@ -54,5 +56,5 @@ export async function issueAccessToken(
     scope,
     groups,
   });
-  return { access_token, token_type: "Bearer", expires_in: exp - iat, scope };
+  return { access_token, token_type: "Bearer", expires_in: exp - now, scope };
 }

@@ -66,8 +66,8 @@ export async function createPersonalToken(
     notAfter,
     ...fields
   } = request;
-  const iat = Math.floor(Date.now() / 1000);
-  let exp = lifetimeMs === undefined ? undefined : iat + Math.ceil(lifetimeMs / 1000);
+  const iat = Math.floor(store.clock.now() / 1000);
+  let exp = lifetimeMs === undefined ? undefined : Math.floor(Date.now() / 1000) + Math.ceil(lifetimeMs / 1000);
   if (notAfter !== undefined) exp = Math.min(Math.floor(notAfter / 1000), exp ?? Number.POSITIVE_INFINITY);
   const record = { ...fields, id: crypto.randomUUID(), createdAt: Date.now(), expiresAt: exp && exp * 1000 };
   const token = await keys.sign({

@@ -2,7 +2,7 @@ import type { OauthAsConfig } from "../config/schema/oauth.js";
 import { CLIENT_SUBJECT_PREFIX } from "../identity/provider.js";
 import { allSubjectsOf } from "../identity/subjects.js";
 import type { Store } from "../store/store.js";
-import { clientKey, subjectKey } from "../store/tables.js";
+import { clientKey, EVERYONE_KEY, subjectKey } from "../store/tables.js";
 import { disconnectAccounts } from "./accounts/disconnect.js";
 import { SESSION_SECONDS } from "./upstream/console-session.js";
 
@@ -71,4 +71,15 @@ export async function revokeClientAccess(issuer: IssuerState, clientId: string):
   });
   const made = await store.personalTokens.revoke({ client_id: clientId });
   return { grants: await store.grants.revoke("client_id", clientId), tokens: own + made };
+}
+
+/** Ends every login, personal token, consent and approval. Clients stay, and so do users' accounts at backends. */
+export async function revokeAllAccess(issuer: IssuerState): Promise<RevokedCounts> {
+  const { store } = issuer;
+  await revokeKeys(issuer, [EVERYONE_KEY]);
+  await store.consents.forget({});
+  await store.approvals.end({});
+  await store.users.dropAllLogins();
+  const tokens = await store.personalTokens.revoke({});
+  return { grants: await store.grants.revokeAll(), tokens };
 }

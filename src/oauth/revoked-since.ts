@@ -7,7 +7,7 @@ interface UserAndClient {
 }
 
 /**
- * Whether the user or the client has been revoked at `time` or later. The store itself is asked: what is issued now
+ * Whether the user or the client has been revoked at `time`, by the store's clock, or later. The store itself is asked: what is issued now
  * would be younger than a revocation that this process has not yet heard of, and so would escape it for good.
  */
 export async function isRevokedSince(

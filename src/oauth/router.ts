@@ -46,7 +46,7 @@ const ENDPOINTS: Readonly<Record<OauthEndpoint, Endpoint>> = {
     run: (context) =>
       startLogin(context, {
         approved: false,
-        startedAt: Date.now(),
+        startedAt: context.store.clock.now(),
         returnTo: returnPath(context.params.get("return_to")),
       }),
   },

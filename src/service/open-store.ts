@@ -1,9 +1,10 @@
 import type { Config } from "../config/schema/root.js";
 import { importProxyState } from "../store/import-proxy-state.js";
 import { describeLocation, storeLocation } from "../store/location.js";
+import type { MaintenanceObserver } from "../store/maintenance.js";
 import { Store } from "../store/store.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
-import type { Logger } from "../telemetry/log.js";
+import { type Logger, oncePerMinute } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
 
 /** Opens the store for a server: imports the `mcp` proxy's state, and keeps it maintained. */
@@ -13,8 +14,18 @@ export async function openStore(
   metrics: Metrics,
   onServers: (version: number) => Promise<void>,
 ): Promise<Store> {
+  const warn = oncePerMinute(log);
   const location = storeLocation(config, process.env);
-  const store = await Store.open(location);
+  const store = await Store.open(location, {
+    maxStaleMs: config.store.maxStaleSeconds * 1000,
+    onHistoryChange(change) {
+      metrics.storeHistoryChanges.inc();
+      log.error(
+        change,
+        "the store's history has changed, as after a failover or a restore; its latest writes may be lost",
+      );
+    },
+  });
   log.info({ store: describeLocation(location) }, "store opened");
   try {
     const count = await importProxyState(store.db, process.env);
@@ -23,6 +34,11 @@ export async function openStore(
     await store.close();
     throw fault;
   }
-  store.maintain(databaseHealthObserver("store", log, metrics), onServers);
+  const observer: MaintenanceObserver = {
+    health: databaseHealthObserver("store", log, metrics),
+    failed: (chore, { message }) =>
+      warn("work on the store has failed, and will be tried again", { chore, cause: message }),
+  };
+  store.maintain(observer, onServers);
   return store;
 }

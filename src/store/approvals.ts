@@ -1,5 +1,6 @@
 import { sql } from "kysely";
-import { matching } from "./queries.js";
+import type { StoreClock } from "./clock.js";
+import { deleteInBatches, matching } from "./queries.js";
 import { type Database, MAX_OPEN_APPROVALS, type Tables } from "./tables.js";
 import type { Principal } from "./users.js";
 
@@ -8,6 +9,7 @@ export type ApprovalStatus = "pending" | "approved" | "rejected" | "claimed" | "
 
 /** What is kept as JSON. Times are in milliseconds. */
 export interface ApprovalDetails {
+  /** By the store's clock, as `changedAt` is. */
   readonly createdAt: number;
   readonly server: string;
   readonly tool: string;
@@ -86,9 +88,11 @@ async function takeTurn(trx: Database): Promise<void> {
 /** Requests for approval. Each change of status is one conditional update, so of many replicas one makes it. */
 export class Approvals {
   readonly #db: Database;
+  readonly #clock: StoreClock;
 
-  constructor(db: Database) {
+  constructor(db: Database, clock: StoreClock) {
     this.#db = db;
+    this.#clock = clock;
   }
 
   #select(filter: object) {
@@ -153,7 +157,7 @@ export class Approvals {
 
   /** False if it is no longer pending. */
   async approve(id: string, approver: string): Promise<boolean> {
-    const change = this.#change(id, "pending").set({ status: "approved", approver, changed_at: Date.now() });
+    const change = this.#change(id, "pending").set({ status: "approved", approver, changed_at: this.#clock.now() });
     return (await change.executeTakeFirst()).numUpdatedRows === 1n;
   }
 
@@ -174,7 +178,7 @@ export class Approvals {
       status: "rejected",
       approver,
       data,
-      changed_at: Date.now(),
+      changed_at: this.#clock.now(),
       ...WITHOUT_ARGUMENTS,
     });
     return (await change.executeTakeFirst()).numUpdatedRows === 1n;
@@ -184,7 +188,7 @@ export class Approvals {
   async claim(id: string): Promise<boolean> {
     const change = this.#change(id, "approved")
       .where("expires_at", ">", Date.now())
-      .set({ status: "claimed", changed_at: Date.now() });
+      .set({ status: "claimed", changed_at: this.#clock.now() });
     return (await change.executeTakeFirst()).numUpdatedRows === 1n;
   }
 
@@ -202,7 +206,7 @@ export class Approvals {
     const change = this.#db
       .updateTable("approvals")
       .where(unused)
-      .set({ status: "used", call_key: null, changed_at: Date.now(), ...WITHOUT_ARGUMENTS });
+      .set({ status: "used", call_key: null, changed_at: this.#clock.now(), ...WITHOUT_ARGUMENTS });
     return (await change.executeTakeFirst()).numUpdatedRows === 1n ? row : undefined;
   }
 
@@ -226,7 +230,7 @@ export class Approvals {
     approver?: string;
     status?: ApprovalStatus | readonly ApprovalStatus[];
   }): Promise<void> {
-    await this.#db.deleteFrom("approvals").where(matching(filter)).execute();
+    await deleteInBatches(this.#db, "approvals", matching(filter));
   }
 
   /** Ends those that were made under any other rule. */

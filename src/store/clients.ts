@@ -1,5 +1,5 @@
 import { HOUR_MS } from "../base/duration.js";
-import { type PageRange, paged } from "./queries.js";
+import { idRanges, isNamedIn, type PageRange, paged } from "./queries.js";
 import type { Database } from "./tables.js";
 
 /** A dynamically registered client, under the names of RFC 7591. */
@@ -78,13 +78,11 @@ export class Clients {
   }
 
   async sweep(now: number): Promise<void> {
-    await this.#db
+    const unused = this.#db
       .deleteFrom("clients")
       .where("expires_at", "<=", now)
-      .where(({ not, exists, selectFrom }) =>
-        not(exists(selectFrom("grants").select("id").whereRef("grants.client_id", "=", "clients.id"))),
-      )
-      .execute();
+      .where(({ not }) => not(isNamedIn("grants", "client_id", "clients.id")));
+    for await (const range of idRanges(this.#db, "clients")) await unused.where(range).execute();
     this.#size = undefined;
   }
 }

@@ -1,5 +1,5 @@
 import { digest } from "../base/secrets.js";
-import { matching } from "./queries.js";
+import { deleteInBatches, matching } from "./queries.js";
 import type { Database } from "./tables.js";
 
 /** What a user allows a client on the consent page. */
@@ -34,7 +34,7 @@ export class Consents {
   }
 
   async forget(filter: { subject?: string; client_id?: string }): Promise<void> {
-    await this.#db.deleteFrom("consents").where(matching(filter)).execute();
+    await deleteInBatches(this.#db, "consents", matching(filter));
   }
 
   async remember(consent: Consent): Promise<void> {

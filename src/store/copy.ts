@@ -47,11 +47,11 @@ export function copyState(source: Database, target: Database): Promise<Record<st
       await to.deleteFrom("imports").where("id", "=", PROVIDERS_BACKFILLED).execute();
       const counts: Record<string, number> = {};
       for (const table of Object.keys(KEYS) as (keyof typeof KEYS)[]) counts[table] = await copyTable(from, to, table);
-      for (const { name, value } of await from.selectFrom("counters").selectAll().execute()) {
+      const changes = from.selectFrom("counters").selectAll().where("name", "in", ["revocations", "servers"]);
+      for (const { name, value } of await changes.execute()) {
         // A server that already runs on the target looks only for numbers above the last that it saw.
         const present = await to.selectFrom("counters").select("value").where("name", "=", name).executeTakeFirst();
-        if (name !== "schema" && present?.value)
-          throw new StoreError("the target has been in use, so nothing was copied");
+        if (present?.value) throw new StoreError("the target has been in use, so nothing was copied");
         await to.updateTable("counters").set({ value }).where("name", "=", name).execute();
       }
       return counts;

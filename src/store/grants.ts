@@ -1,7 +1,7 @@
 import { removeMadeBy } from "./personal-tokens.js";
-import { matching, type PageRange, paged } from "./queries.js";
+import { matching, oneBatchOf, type PageRange, paged, untilDone } from "./queries.js";
 import type { Revocations } from "./revocations.js";
-import type { Database, Tables } from "./tables.js";
+import { CLOCK_MARGIN_MS, type Database, type Tables } from "./tables.js";
 
 export const MAX_LOGINS_PER_USER = 100;
 /** A store from before that bound may hold any number, and a login should not wait for them all. */
@@ -156,14 +156,28 @@ export class Grants {
   }
 
   /** Ends the grants that have this value, with all their tokens. Resolves to how many there were. */
-  async revoke(column: "id" | "client_id" | "subject", value: string): Promise<number> {
+  revoke(column: "id" | "client_id" | "subject", value: string): Promise<number> {
+    return untilDone(() => this.#revokeBatch({ [column]: value }, 0));
+  }
+
+  /** One whose access tokens have all expired leaves no revocation, of which a large store would have too many. */
+  revokeAll(): Promise<number> {
+    return untilDone(() => this.#revokeBatch({}, Date.now() - CLOCK_MARGIN_MS));
+  }
+
+  async #revokeBatch(filter: object, announcedFrom: number): Promise<number> {
     let count = 0;
     await this.#revocations.revoke(async (trx) => {
-      const rows = await trx.deleteFrom("grants").where(column, "=", value).returningAll().execute();
-      const ended = rows.map(grantOf).map(({ id, accessUntil }) => ({ id, expiresAt: accessUntil }));
-      count = rows.length;
-      for (const { id } of rows) ended.push(...(await removeMadeBy(trx, id)));
-      return ended;
+      const batch = oneBatchOf(trx, "grants", matching(filter));
+      const grants = (await trx.deleteFrom("grants").where(batch).returningAll().execute()).map(grantOf);
+      count = grants.length;
+      if (count === 0) return [];
+      const ids = grants.map(({ id }) => id);
+      const inUse = grants.filter(({ accessUntil }) => accessUntil >= announcedFrom);
+      return [
+        ...inUse.map(({ id, accessUntil }) => ({ id, expiresAt: accessUntil })),
+        ...(await removeMadeBy(trx, ids)),
+      ];
     });
     return count;
   }

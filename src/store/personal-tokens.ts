@@ -1,5 +1,5 @@
 import { type Expression, type RawBuilder, type SqlBool, sql } from "kysely";
-import { matching, type PageRange, paged } from "./queries.js";
+import { idRanges, matching, oneBatchOf, type PageRange, paged, untilDone } from "./queries.js";
 import type { Revocation, Revocations } from "./revocations.js";
 import { type Database, PERSONAL_CACHE_MS } from "./tables.js";
 
@@ -26,16 +26,16 @@ export type TokenFilter = Partial<
 
 /** Holds for a token that no login made, or whose login lives. */
 const hasSource = (): RawBuilder<SqlBool> =>
-  sql`(grant_id is null or exists (select 1 from grants where grants.id = grant_id and grants.expires_at > ${Date.now()}))`;
+  sql`(grant_id is null or exists (select 1 from grants where grants.id = grant_id and grants.expires_at > ${Date.now()} limit 1 offset 0))`;
 
 async function remove(trx: Database, which: Expression<SqlBool>): Promise<Revocation[]> {
   const rows = await trx.deleteFrom("personal_tokens").where(which).returning("id").execute();
   return rows.map(({ id }) => ({ id, expiresAt: Date.now() + PERSONAL_CACHE_MS }));
 }
 
-/** Deletes the tokens that a login made, for the transaction that ends the login to record. */
-export const removeMadeBy = (trx: Database, grantId: string): Promise<Revocation[]> =>
-  remove(trx, matching({ grant_id: grantId }));
+/** Deletes the tokens that these logins made, for the transaction that ends the logins to record. */
+export const removeMadeBy = (trx: Database, grantIds: readonly string[]): Promise<Revocation[]> =>
+  remove(trx, matching({ grant_id: grantIds }));
 
 export class PersonalTokens {
   readonly #db: Database;
@@ -89,11 +89,16 @@ export class PersonalTokens {
 
   /** Resolves to how many there were. */
   revoke(filter: TokenFilter): Promise<number> {
-    return this.#revocations.revoke((trx) => remove(trx, matching(filter)));
+    const batch = oneBatchOf(this.#db, "personal_tokens", matching(filter));
+    return untilDone(() => this.#revocations.revoke((trx) => remove(trx, batch)));
   }
 
   /** Ends those whose login has run out. */
   async sweep(): Promise<void> {
-    await this.#revocations.revoke((trx) => remove(trx, sql<SqlBool>`not ${hasSource()}`));
+    for await (const range of idRanges(this.#db, "personal_tokens")) {
+      const orphaned = sql<SqlBool>`${range} and not ${hasSource()}`;
+      const any = await this.#db.selectFrom("personal_tokens").select("id").where(orphaned).limit(1).executeTakeFirst();
+      if (any) await this.#revocations.revoke((trx) => remove(trx, orphaned));
+    }
   }
 }

@@ -28,7 +28,7 @@ export class Servers {
     change: (present: StoredServer | undefined, count: number) => StoredServer | undefined,
   ): Promise<void> {
     await this.#db.transaction().execute(async (trx) => {
-      await advance(trx, "servers");
+      await advance(trx, "servers", Date.now());
       const all = await trx.selectFrom("servers").selectAll().execute();
       const next = change(
         all.find((server) => server.id === id),

@@ -1,26 +1,45 @@
-import { Kysely } from "kysely";
+import { sql } from "kysely";
 import { Accounts } from "./accounts.js";
 import { Approvals } from "./approvals.js";
 import { BackendClients } from "./backend-clients.js";
 import { Clients } from "./clients.js";
+import { StoreClock } from "./clock.js";
 import { ConfiguredClients } from "./configured-clients.js";
+import { type Connections, connect } from "./connections.js";
 import { Consents } from "./consents.js";
 import { Grants } from "./grants.js";
 import type { StoreLocation } from "./location.js";
-import { migrate } from "./migrations.js";
+import { type MaintenanceObserver, maintain } from "./maintenance.js";
 import { OneTimeValues } from "./one-time-values.js";
 import { PersonalTokens } from "./personal-tokens.js";
-import { Revocations } from "./revocations.js";
+import { deleteInBatches } from "./queries.js";
+import { type HistoryChange, Revocations } from "./revocations.js";
 import { Servers } from "./servers.js";
-import { type Database, StoreError, type Tables } from "./tables.js";
+import { type Database, StoreError } from "./tables.js";
 import { Users } from "./users.js";
+import { WriteHealth } from "./write-health.js";
 
-export const SYNC_INTERVAL_MS = 250;
-const SWEEP_INTERVAL_MS = 60_000;
+const EXPIRING = [
+  "one_time",
+  "spent",
+  "refresh_tokens",
+  "grants",
+  "consents",
+  "personal_tokens",
+  "revocations",
+  "approvals",
+] as const;
+
+export interface StoreOptions {
+  /** `store.maxStaleSeconds`, in milliseconds. */
+  readonly maxStaleMs?: number;
+  readonly onHistoryChange?: (change: HistoryChange) => void;
+}
 
 /** The durable state. Nothing resolves before it is committed. */
 export class Store {
   readonly db: Database;
+  readonly clock: StoreClock;
   readonly clients: Clients;
   readonly configuredClients: ConfiguredClients;
   readonly users: Users;
@@ -34,19 +53,29 @@ export class Store {
   readonly oneTime: OneTimeValues;
   readonly spent: OneTimeValues;
   readonly revocations: Revocations;
-  #timer: NodeJS.Timeout | undefined;
-  #closed = false;
+  readonly #connections: Connections;
+  readonly #writes: WriteHealth;
+  readonly #closed = new AbortController();
 
-  private constructor(db: Database) {
+  private constructor(connections: Connections, writes: WriteHealth, options: StoreOptions) {
+    const { db } = connections;
+    const clock = new StoreClock(db);
+    this.#connections = connections;
+    this.#writes = writes;
     this.db = db;
-    this.revocations = new Revocations(db);
+    this.clock = clock;
+    this.revocations = new Revocations({
+      connections,
+      clock,
+      onHistoryChange: (change) => options.onHistoryChange?.(change),
+    });
     this.clients = new Clients(db);
     this.configuredClients = new ConfiguredClients(db);
     this.users = new Users(db, this.revocations);
     this.consents = new Consents(db);
     this.grants = new Grants(db, this.revocations);
     this.personalTokens = new PersonalTokens(db, this.revocations);
-    this.approvals = new Approvals(db);
+    this.approvals = new Approvals(db, clock);
     this.accounts = new Accounts(db, this.revocations);
     this.backendClients = new BackendClients(db);
     this.servers = new Servers(db);
@@ -54,67 +83,44 @@ export class Store {
     this.spent = new OneTimeValues(db, "spent");
   }
 
-  static async open(location: StoreLocation): Promise<Store> {
-    const embedded = "file" in location;
-    let db: Database | undefined;
+  static async open(location: StoreLocation, options: StoreOptions = {}): Promise<Store> {
+    const writes = new WriteHealth();
+    let connections: Connections | undefined;
     try {
-      const dialect = embedded
-        ? (await import("./sqlite.js")).sqliteDialect(location.file)
-        : (await import("./postgres.js")).postgresDialect(location.postgres);
-      db = new Kysely<Tables>({ dialect });
-      await migrate(db, embedded);
-      const store = new Store(db);
+      connections = await connect(location, options.maxStaleMs ?? 30_000, writes.observe);
+      const store = new Store(connections, writes, options);
       await store.revocations.sync();
       return store;
     } catch (fault) {
-      await db?.destroy();
+      await connections?.close();
       const { message, code } = fault as NodeJS.ErrnoException;
       throw new StoreError(
-        `the store (${embedded ? location.file : "PostgreSQL"}) cannot be opened: ${message || code}`,
+        `the store (${"file" in location ? location.file : "PostgreSQL"}) cannot be opened: ${message || code}`,
       );
     }
   }
 
-  /** Follows other processes' changes, and sweeps, until closed. `report` hears how each round went. */
-  maintain(report: (fault?: Error) => void, onServers: (version: number) => Promise<void>): void {
-    let sweptAt = Date.now();
-    const round = async (): Promise<void> => {
-      await this.revocations.sync();
-      await onServers(await this.servers.version());
-      if (Date.now() - sweptAt < SWEEP_INTERVAL_MS) return;
-      sweptAt = Date.now();
-      await this.sweep(sweptAt);
+  /** Follows other processes' changes, and sweeps, until closed. */
+  maintain(observer: MaintenanceObserver, onServers: (version: number) => Promise<void>): void {
+    const chores = {
+      poll: () => this.revocations.sync(),
+      followServers: () => onServers(this.revocations.serversVersion),
+      probeWrites: () => this.#writes.probe(this.db),
+      sweep: () => this.sweep(this.clock.earliest()),
     };
-    const again = (fault?: Error): void => {
-      if (this.#closed) return;
-      report(fault);
-      this.#timer = setTimeout(() => round().then(() => again(), again), SYNC_INTERVAL_MS).unref();
-    };
-    again();
+    maintain(chores, observer, this.#closed.signal);
   }
 
   async sweep(now: number): Promise<void> {
     this.revocations.forgetExpired(now);
-    for (const table of [
-      "one_time",
-      "spent",
-      "refresh_tokens",
-      "grants",
-      "consents",
-      "personal_tokens",
-      "revocations",
-      "approvals",
-    ] as const) {
-      await this.db.deleteFrom(table).where("expires_at", "<=", now).execute();
-    }
+    for (const table of EXPIRING) await deleteInBatches(this.db, table, sql`expires_at <= ${now}`);
     await this.personalTokens.sweep();
     await this.clients.sweep(now);
     await this.users.sweep(now);
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    clearTimeout(this.#timer);
-    await this.db.destroy();
+    this.#closed.abort();
+    await this.#connections.close();
   }
 }

@@ -3,7 +3,10 @@ import { HOUR_MS } from "../base/duration.js";
 
 /** Times are milliseconds since the epoch, and `data` is JSON, on every database. */
 export interface Tables {
-  /** `schema`: the version of this format. `revocations` and `servers`: the number of the latest change. */
+  /**
+   * `format`: the version of this format. `schema`: the oldest version whose release can use it. `revocations` and
+   * `servers`: the number of the latest change. `timeline`: that of the PostgreSQL server which was last seen to have it.
+   */
   counters: { name: string; value: number };
   clients: { id: string; data: string; used: number; created_at: number; expires_at: number };
   grants: { id: string; client_id: string; subject: string; data: string; created_at: number; expires_at: number };
@@ -78,14 +81,23 @@ export const UNKNOWN_PROVIDER = "?";
 /** How long other processes are told of a change. None may keep what it read of an account for longer. */
 export const ACCOUNT_CACHE_MS = HOUR_MS;
 
+/** A revocation is kept this much longer than its tokens last, for replicas whose clocks differ. */
+export const CLOCK_MARGIN_MS = 5 * 60_000;
+
 /** The store cannot be opened or read. The message is for the operator. */
 export class StoreError extends Error {}
 
+export const SUBJECT_KEY_START = "subject ";
+export const CLIENT_KEY_START = "client ";
+
 /** The revocation that stands for all that a subject was given up to its time. */
-export const subjectKey = (subject: string): string => `subject ${subject}`;
+export const subjectKey = (subject: string): string => SUBJECT_KEY_START + subject;
 
 /** The same for a client. */
-export const clientKey = (clientId: string): string => `client ${clientId}`;
+export const clientKey = (clientId: string): string => CLIENT_KEY_START + clientId;
+
+/** The same for every subject. */
+export const EVERYONE_KEY = "every subject";
 
 /** The revocation that says that an owner's rights have changed, so that their personal tokens must be read again. */
 export const ownerKey = ({ issuer, subject }: { issuer: string; subject: string }): string =>

@@ -1,5 +1,5 @@
 import type { Updateable } from "kysely";
-import { matching } from "./queries.js";
+import { idRanges, isNamedIn, matching } from "./queries.js";
 import type { Revocations } from "./revocations.js";
 import { type Database, ownerKey, PERSONAL_CACHE_MS, type Tables, UNKNOWN_PROVIDER } from "./tables.js";
 
@@ -150,6 +150,11 @@ export class Users {
     return this.#updateRow(principal, { login: null, ask_at: null });
   }
 
+  async dropAllLogins(): Promise<void> {
+    const update = this.#db.updateTable("users").set({ login: null, ask_at: null }).where("login", "is not", null);
+    for await (const range of idRanges(this.#db, "users")) await update.where(range).execute();
+  }
+
   /** Up to `limit` users whose recheck is due. Each goes to one caller, and is due again at `nextAt`. */
   async takeDue(limit: number, nextAt: number): Promise<UserRecord[]> {
     const now = Date.now();
@@ -166,8 +171,8 @@ export class Users {
   async sweep(now: number): Promise<void> {
     let idle = this.#db.deleteFrom("users").where("seen_at", "<", now - IDLE_MS);
     for (const table of ["grants", "consents", "personal_tokens"] as const) {
-      idle = idle.where("subject", "not in", this.#db.selectFrom(table).select("subject"));
+      idle = idle.where(({ not }) => not(isNamedIn(table, "subject", "users.subject")));
     }
-    await idle.execute();
+    for await (const range of idRanges(this.#db, "users")) await idle.where(range).execute();
   }
 }

@@ -57,6 +57,11 @@ export class Metrics {
   ]);
   readonly #databaseUp: Partial<Record<string, Gauge>> = {};
   readonly reloads = this.#counter("config_reloads_total", "Reloads of the configuration", ["result"]);
+  readonly storeHistoryChanges = this.#counter(
+    "store_history_changes_total",
+    "Failovers and restores of the store that were noticed",
+    [],
+  );
   readonly reloadOk = this.#gauge("config_last_reload_successful", "0 while an older configuration is kept in use", []);
   readonly #backendUp = this.#gauge("backend_up", "0 if a backend was lost or could not be reached, else 1", [
     "server",

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { parse } from "jsonc-parser";
 import { beforeAll, describe, expect, it } from "vitest";
 import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
+import { admin } from "../../scripts/lib/postgres-servers.mjs";
 import { freePort, start } from "../../scripts/lib/processes.mjs";
 import { findPrometheus, ROOT } from "../../scripts/lib/setup.mjs";
 import { digest } from "../../src/base/secrets.js";
@@ -139,6 +140,8 @@ describe("a real Prometheus, scraping a replica on the manifests' configuration"
     const afterRefresh = () => driver(stack.url, "app").refresh(token).then(active);
     await expect.poll(afterRefresh, { interval: 250 }).toContain("McpAuthzUpstreamFailing");
     await beRefused(60);
+    await admin(postgres, "update counters set value = value + 1 where name = 'timeline'");
+    await expect.poll(active, { interval: 250 }).toContain("McpAuthzStoreHistoryChanged");
     renameSync(auditFolder, `${auditFolder}.old`);
     writeFileSync(auditFolder, "");
     await backend.close();

@@ -243,7 +243,9 @@ it("a copy to PostgreSQL has every table, and what has been learned of users and
   atEnd(() => target.close());
   await copyState(store.db, target.db);
 
-  const rowsOf = async ({ db }, table) => new Set(await db.selectFrom(table).selectAll().execute());
+  // The timeline is each server's own.
+  const rowsOf = async ({ db }, table) =>
+    new Set((await db.selectFrom(table).selectAll().execute()).filter(({ name }) => name !== "timeline"));
   const tables = (await store.db.introspection.getTables()).map(({ name }) => name);
   expect(tables).toEqual(expect.arrayContaining(["users", "configured_clients"]));
   for (const table of tables) expect(await rowsOf(target, table), table).toEqual(await rowsOf(store, table));

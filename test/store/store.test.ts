@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
 import { digest } from "../../src/base/secrets.js";
 import { importProxyState } from "../../src/store/import-proxy-state.js";
-import { MIGRATIONS, migrate } from "../../src/store/migrations.js";
+import { formatOf, MIGRATIONS, migrate } from "../../src/store/migrations.js";
 import { sqliteDialect } from "../../src/store/sqlite.js";
 import { Store } from "../../src/store/store.js";
 import { tempFolder } from "../support/config.js";
@@ -34,7 +34,6 @@ describe.each([
   ["SQLite", { file: join(tempFolder(), "new", "state.db") }],
   ["PostgreSQL", { postgres: postgres.url }],
 ])("on %s", async (_name, location) => {
-  const embedded = "file" in location;
   const [store, other] = await Promise.all([open(location), open(location)]);
 
   it("shows another process what was committed", async () => {
@@ -128,8 +127,10 @@ describe.each([
         url: `${present?.url ?? ""}x`,
         headers: "",
       }));
+    const before = await store.servers.version();
     await Promise.all(Array.from({ length: 6 }, append));
-    expect([(await store.servers.all())[0].url, await store.servers.version()]).toEqual(["xxxxxx", 6]);
+    expect((await store.servers.all())[0].url).toBe("xxxxxx");
+    expect(await store.servers.version()).toBeGreaterThanOrEqual(before + 6);
   });
 
   it("sweeps what has expired, and only that", async () => {
@@ -141,11 +142,25 @@ describe.each([
     }
   });
 
-  it("undoes a migration that fails, and refuses a store of a later release", async () => {
-    const next = "create table later (id text)";
-    await expect(migrate(store.db, embedded, [...MIGRATIONS, [next, "not sql"]])).rejects.toThrow(/syntax/);
-    await migrate(store.db, embedded, [...MIGRATIONS, [next]]);
-    await expect(Store.open(location)).rejects.toThrow(`format version ${MIGRATIONS.length + 1}`);
+  const ADDING = ["create table later (id text)", "alter table grants add column later text"];
+  const migrateBy = (...later) => migrate(store.db, { migrations: [...MIGRATIONS, ...later] });
+
+  it("undoes a migration that fails", async () => {
+    await expect(migrateBy([...ADDING, "not sql"])).rejects.toThrow(/syntax/);
+    expect(await formatOf(store.db)).toEqual({ format: MIGRATIONS.length, readableFrom: 5 });
+  });
+
+  it("uses a store to which a later release has only added, and leaves its version as it is", async () => {
+    await migrateBy(ADDING);
+    const reopened = await open(location);
+    await reopened.grants.add(grantOf("after"), undefined);
+    expect(await reopened.grants.revoke("id", "after")).toBe(1);
+    expect(await formatOf(store.db)).toEqual({ format: MIGRATIONS.length + 1, readableFrom: 5 });
+  });
+
+  it("refuses a store that a later release has changed", async () => {
+    await migrateBy(ADDING, ["alter table grants drop column later"]);
+    await expect(Store.open(location)).rejects.toThrow(`format version ${MIGRATIONS.length + 2}`);
   });
 });
 
@@ -172,7 +187,7 @@ it("fails a write while another process holds the lock, and commits those that f
 it("migrates a store of version 1, and keeps what it holds", async () => {
   const file = join(tempFolder(), "state.db");
   const db = new Kysely({ dialect: sqliteDialect(file) });
-  await migrate(db, true, MIGRATIONS.slice(0, 1));
+  await migrate(db, { migrations: MIGRATIONS.slice(0, 1) });
   await db
     .insertInto("clients")
     .values({ id: "c", data: '{"redirect_uris":["a"]}', used: 1, created_at: 1, expires_at: soon() })

@@ -29,7 +29,7 @@ async function connect(view: View): Promise<URL> {
   const { subject, roles, issued } = context.caller;
   const server = await linkedServer(view);
   if (params.get("decision") !== "connect") throw new ConsoleError(400, 'decision must be "connect"');
-  const user = { subject, roles, since: issued?.at ?? Date.now() };
+  const user = { subject, roles, since: issued?.at ?? context.store.clock.now() };
   const login = await connectAccount(context, cookies, user, server, params.get("token")).catch((fault) => {
     if (fault instanceof OauthError) context.audit("account_not_connected", server.name, fault);
     throw fault;

@@ -136,7 +136,7 @@ export function consolePages(runtime: ConsoleRuntime): RequestHandler {
     if (route.kind !== "public" || route.name !== "console" || !issuer) return next();
     try {
       const { config } = issuer;
-      const startedAt = Date.now();
+      const startedAt = issuer.store.clock.now();
       const cookies = new Cookies(request, response, config.issuerUrl);
       const named = proxiedUser({ config, peer, proxied }, "/console");
       if (named) await recordProxiedUser(issuer, named);

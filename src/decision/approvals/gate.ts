@@ -203,7 +203,7 @@ export class ApprovalGate {
       note(call, id, "rejected", approver);
       return approvalRejected(config, approval);
     }
-    if (Math.abs(Date.now() - approval.changedAt) > CLAIM_MS) await store.approvals.use(id);
+    if (Math.abs(store.clock.now() - approval.changedAt) > CLAIM_MS) await store.approvals.use(id);
     else await delay(RETRY_MS);
     return "again";
   }
@@ -213,7 +213,7 @@ export class ApprovalGate {
     const { issuer, subject, client, grantId, tokenId } = this.#caller;
     const { target, rules, evaluation, upstream } = call;
     const id = randomSecret(16);
-    const createdAt = Date.now();
+    const createdAt = store.clock.now();
     const sources = [grantId, tokenId].filter((source) => source !== undefined);
     const details = {
       createdAt,
@@ -227,7 +227,7 @@ export class ApprovalGate {
       query: upstream.query && keys.seal(queryPurpose(id), upstream.query),
     };
     const sealed = keys.seal(argumentsPurpose(id), stringifyExact(evaluation.args ?? {}));
-    const expiresAt = createdAt + Math.min(...rules.map((rule) => rule.config.expires));
+    const expiresAt = Date.now() + Math.min(...rules.map((rule) => rule.config.expires));
     const outcome = await store.approvals.add({
       id,
       callKey,

@@ -122,7 +122,8 @@ async function startConnection(
 
 export async function refuseIfAccessEnded(issuer: Issuer, { subject, since }: Connector): Promise<void> {
   const known = await issuer.store.users.find({ issuer: issuer.config.issuerUrl, subject });
-  const isSuspended = known && (known.status === "turned_away" || known.suspendedAt > since);
+  const isSuspended =
+    known && (known.status === "turned_away" || issuer.store.clock.fromLocal(known.suspendedAt) > since);
   if (isSuspended || (await isRevokedSince(issuer, since, { subject })))
     throw new OauthError("access_denied", "your access was revoked after this began; log in again");
 }

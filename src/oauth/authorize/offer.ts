@@ -55,9 +55,9 @@ export async function finishAuthorization(context: EndpointContext, login: Conse
   if (servers.every(({ isConnected }) => isConnected))
     return sendAuthorizationResponse(context, request, await issueCode(context, request, user));
   const id = randomSecret();
-  const offer: Offer = { ...login, madeAt: Date.now() };
+  const offer: Offer = { ...login, madeAt: context.store.clock.now() };
   const sealed = context.tokens.keys.seal("offered login", offer);
-  await context.store.oneTime.put(`offer ${id}`, sealed, offer.madeAt + OFFER_SECONDS * 1000);
+  await context.store.oneTime.put(`offer ${id}`, sealed, Date.now() + OFFER_SECONDS * 1000);
   context.event.result = "accounts_offered";
   redirectToOffer(context, { id });
 }

@@ -62,7 +62,7 @@ function describeUserHeader({ config, peer, proxied }: EndpointContext): string 
 
 export async function authorize(context: EndpointContext): Promise<void> {
   const { config, params } = context;
-  const startedAt = Date.now();
+  const startedAt = context.store.clock.now();
   if (context.request.method === "GET" && !params.get("client_id"))
     context.response.set(LOGIN_HEADER, describeUserHeader(context));
   const user = proxiedUser(context);

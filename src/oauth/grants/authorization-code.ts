@@ -24,7 +24,7 @@ export async function issueCode(
   user: AuthenticatedUser,
 ): Promise<string> {
   const code = randomSecret();
-  const content: CodeContent = { request: { ...request, state: undefined }, user, issuedAt: Date.now() };
+  const content: CodeContent = { request: { ...request, state: undefined }, user, issuedAt: store.clock.now() };
   await store.oneTime.put(
     `code ${code}`,
     seal(deriveKey(code, "code"), content),

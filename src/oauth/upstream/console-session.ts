@@ -11,7 +11,7 @@ import type { Issuer } from "../context.js";
 export const SESSION_SECONDS = 3600;
 
 interface ConsoleSession extends NamedUser {
-  /** When it began. */
+  /** When it began, by the store's clock. */
   readonly at: number;
 }
 
@@ -32,7 +32,11 @@ const keyOf = (cookies: Cookies): string => `session ${cookies.get("session")}`;
 /** Keeps a user who has logged in at a provider logged in to the console. */
 export async function beginSession(store: Store, cookies: Cookies, { subject, roles }: NamedUser): Promise<void> {
   const id = randomSecret();
-  await store.oneTime.put(`session ${id}`, { subject, roles, at: Date.now() }, Date.now() + SESSION_SECONDS * 1000);
+  await store.oneTime.put(
+    `session ${id}`,
+    { subject, roles, at: store.clock.now() },
+    Date.now() + SESSION_SECONDS * 1000,
+  );
   cookies.set("session", id, SESSION_SECONDS);
 }
 
@@ -45,7 +49,10 @@ export async function sessionUser({ config, store }: Issuer, cookies: Cookies): 
   const known = await store.users.find({ issuer: config.issuerUrl, subject });
   // A session that an earlier release began has no record of its user, who has to log in again.
   if (!known?.roles) return undefined;
-  const hasEnded = known.status !== "active" || at <= known.suspendedAt || currentSubject(config, known) !== subject;
+  const hasEnded =
+    known.status !== "active" ||
+    at <= store.clock.fromLocal(known.suspendedAt) ||
+    currentSubject(config, known) !== subject;
   return hasEnded ? undefined : { subject, roles: known.roles, at };
 }
 
