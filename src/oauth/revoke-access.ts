@@ -75,8 +75,9 @@ export async function revokeClientAccess(issuer: IssuerState, clientId: string):
 
 /** Ends every login, personal token, consent and approval. Clients stay, and so do users' accounts at backends. */
 export async function revokeAllAccess(issuer: IssuerState): Promise<RevokedCounts> {
-  const { store } = issuer;
-  await revokeKeys(issuer, [EVERYONE_KEY]);
+  const { config, store } = issuer;
+  // An earlier release that is still running knows only the clients' keys.
+  await revokeKeys(issuer, [EVERYONE_KEY, ...config.clients.map(({ clientId }) => clientKey(clientId))]);
   await store.consents.forget({});
   await store.approvals.end({});
   await store.users.dropAllLogins();
