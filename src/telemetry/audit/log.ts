@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { AuditConfig } from "../../config/schema/audit.js";
+import { CutWrite } from "./append.js";
 import { type Sink, sinkFor } from "./sink.js";
 
 const FLUSH_MS = 50;
@@ -126,7 +127,9 @@ export class AuditLog {
       const sink = this.#sink ?? first;
       const batches = this.#sealed.splice(0, sink?.isFile ? this.#sealed.length : 1);
       const records = batches.reduce((count, batch) => count + batch.records, 0);
-      await sink?.write(batches.flatMap(({ chunks }) => chunks)).catch((fault) => this.#onLoss(records, fault.message));
+      await sink
+        ?.write(batches.flatMap(({ chunks }) => chunks))
+        .catch((fault) => this.#onLoss(fault instanceof CutWrite ? fault.lostRecords : records, fault.message));
       for (const batch of batches) this.#release(batch);
     }
     this.#writing = undefined;

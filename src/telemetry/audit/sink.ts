@@ -1,8 +1,9 @@
-import { closeSync, mkdirSync, openSync, statSync } from "node:fs";
+import { closeSync, fstatSync, mkdirSync, openSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ConfigError } from "../../config/problems.js";
 import type { AuditConfig } from "../../config/schema/audit.js";
+import { LineAppender } from "./append.js";
 
 export interface Sink {
   readonly isFile: boolean;
@@ -14,11 +15,10 @@ function fileSink(path: string): Sink {
   const file = statSync(path, { throwIfNoEntry: false })?.isDirectory() ? join(path, "audit.jsonl") : path;
   mkdirSync(dirname(file), { recursive: true });
   closeSync(openSync(file, "a", 0o600));
+  const appender = new LineAppender(file);
   const write = async (chunks: Buffer[]): Promise<void> => {
     const handle = await open(file, "a", 0o600);
-    const { bytesWritten } = await handle.writev(chunks).finally(() => handle.close());
-    if (bytesWritten < chunks.reduce((size, { length }) => size + length, 0))
-      throw new Error("the write was cut short");
+    await appender.append(handle.fd, chunks).finally(() => handle.close());
   };
   return { isFile: true, write };
 }
@@ -33,6 +33,12 @@ export function sinkFor({ output, path }: AuditConfig): Sink | undefined {
     ]);
   }
   const stream = output === "stderr" ? process.stderr : process.stdout;
+  // Node's stream onto a file takes a write that was cut short for a whole one.
+  // After a stat of a pipe with no `bigint`, Node's next import may not follow a symbolic link.
+  if (stream.fd !== undefined && fstatSync(stream.fd, { bigint: true }).isFile()) {
+    const appender = new LineAppender(`/dev/fd/${stream.fd}`);
+    return { isFile: true, write: (chunks) => appender.append(stream.fd, chunks) };
+  }
   const write = (chunks: Buffer[]): Promise<unknown> =>
     new Promise((resolve, reject) =>
       stream.write(Buffer.concat(chunks), (fault) => (fault ? reject(fault) : resolve(fault))),
