@@ -2,6 +2,7 @@ import type { Services } from "../decision/snapshot.js";
 import { RedisConnection } from "../store/redis.js";
 import { RedisBindings } from "../store/redis-bindings.js";
 import { RedisCounters } from "../store/redis-counters.js";
+import { redisProbe } from "../store/redis-probe.js";
 import { RedisUsedIds } from "../store/redis-used-ids.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
 import type { Logger } from "../telemetry/log.js";
@@ -14,7 +15,7 @@ export async function openRedis(
   metrics: Metrics,
 ): Promise<Pick<Services, "counters" | "bindings" | "usedIds"> & { connection: RedisConnection }> {
   const connection = await RedisConnection.open(url);
-  connection.watch(databaseHealthObserver("redis", log, metrics));
+  await connection.watch(redisProbe(connection), databaseHealthObserver("redis", log, metrics));
   return {
     connection,
     counters: new RedisCounters(connection),

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { MaybePromise } from "../base/maybe-promise.js";
 import { digest } from "../base/secrets.js";
 import { BINDING_LIMITS, type BindingLimits, type Bindings, type ClaimResult, type Holding } from "./bindings.js";
-import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
+import type { RedisConnection, Script } from "./redis.js";
 
 /** The keys are the binding, and two sets of bindings by time of use: the principal's and everyone's. */
 const CLAIM = `
@@ -43,7 +43,10 @@ export class RedisBindings implements Bindings {
   constructor(redis: RedisConnection, limits = BINDING_LIMITS) {
     this.#claim = redis.script("claim", CLAIM);
     this.#limits = limits;
-    this.#owners = new LRUCache({ max: 20_000, ttl: Math.min(REMEMBER_MS, Math.ceil(limits.idleMs / 10)) });
+    this.#owners = new LRUCache({
+      max: Math.min(20_000, limits.total),
+      ttl: Math.min(REMEMBER_MS, Math.ceil(limits.idleMs / 10)),
+    });
   }
 
   claim(name: string, principal: string): MaybePromise<ClaimResult> {
@@ -63,7 +66,7 @@ export class RedisBindings implements Bindings {
     if (mode !== "assign" && this.#owners.get(key) === principal) return "owned";
     const { perPrincipal, total, idleMs } = this.#limits;
     const owner = digest(principal);
-    const keys = [`owner:${key}`, `held:${owner}`, "held"].map((each) => KEY_PREFIX + each);
+    const keys = [`owner:${key}`, `held:${owner}`, "held"];
     return this.#claim(keys, [owner, perPrincipal, total, idleMs, mode]).then((outcome) => {
       if (outcome === "owned") this.#owners.set(key, principal);
       return outcome;

@@ -1,6 +1,6 @@
 import { digest } from "../base/secrets.js";
 import { type Counters, type Quota, secondsToWait } from "./counters.js";
-import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
+import type { RedisConnection, Script } from "./redis.js";
 
 /** Each key has three arguments: the limit, the uses and the window. Returns the milliseconds to wait, or -1. */
 const TAKE = `
@@ -28,7 +28,7 @@ export class RedisCounters implements Counters {
 
   async take(...quotas: Quota[]): Promise<number> {
     const wait = await this.#take(
-      quotas.map(({ key, seconds }) => `${KEY_PREFIX}count:${seconds}:${digest(key)}`),
+      quotas.map(({ key, seconds }) => `count:${seconds}:${digest(key)}`),
       quotas.flatMap(({ limit, uses = 1, seconds }) => [limit, uses, Math.ceil(seconds * 1000)]),
     );
     return wait < 0 ? 0 : secondsToWait(wait);

@@ -1,5 +1,5 @@
 import { digest } from "../base/secrets.js";
-import { KEY_PREFIX, type RedisConnection, type Script } from "./redis.js";
+import type { RedisConnection, Script } from "./redis.js";
 import { ID_KEPT_MS, MAX_FILTERED_EACH, type Treatment, type UsedIds } from "./used-ids.js";
 
 /** The keys are the id, the count of the principal's filtered ids, and the sign that one of those was not kept. */
@@ -20,18 +20,22 @@ elseif noted ~= 'unfiltered' then
 end
 return earlier`;
 
+type KeptMs = Readonly<Record<keyof typeof ID_KEPT_MS, number>>;
+
 /** Ids that replicas share: two requests of one session may be decided by two of them. */
 export class RedisUsedIds implements UsedIds {
   readonly #use: Script<Treatment | null>;
+  readonly #keptMs: KeptMs;
 
-  constructor(redis: RedisConnection) {
+  constructor(redis: RedisConnection, keptMs: KeptMs = ID_KEPT_MS) {
+    this.#keptMs = keptMs;
     this.#use = redis.script("useId", USE);
   }
 
   async use(principal: string, id: string, treatment: Treatment): Promise<Treatment | undefined> {
     const owner = digest(principal);
-    const keys = [`id:${digest(id)}`, `ids:${owner}`, `ids-over:${owner}`].map((each) => KEY_PREFIX + each);
-    const keptMs = treatment === "unfiltered" ? ID_KEPT_MS.unfiltered : ID_KEPT_MS.filtered;
+    const keys = [`id:${digest(id)}`, `ids:${owner}`, `ids-over:${owner}`];
+    const keptMs = treatment === "unfiltered" ? this.#keptMs.unfiltered : this.#keptMs.filtered;
     return (await this.#use(keys, [treatment, keptMs, MAX_FILTERED_EACH])) ?? undefined;
   }
 }

@@ -1,69 +1,60 @@
-import { Redis } from "ioredis";
+import type { Redis } from "ioredis";
+import { connectRedis } from "./redis-clients.js";
 import { StoreError } from "./tables.js";
 
-/** The number is the version of the format of the keys. */
-export const KEY_PREFIX = "mcp-authz:1:";
-
-const TIMEOUT_MS = 1000;
-const RECONNECT_MS = 250;
 const PROBE_INTERVAL_MS = 1000;
 
 export type Script<Result> = (keys: readonly string[], args: readonly (string | number)[]) => Promise<Result>;
 
-/** A connection that fails at once while Redis is away, and never sends a command twice. */
+/** Runs scripts on the keys under one prefix. */
 export class RedisConnection {
   readonly #client: Redis;
+  readonly #prefix: string;
   #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
 
-  private constructor(client: Redis) {
+  private constructor(client: Redis, prefix: string) {
     this.#client = client;
+    this.#prefix = prefix;
   }
 
   static async open(url: string): Promise<RedisConnection> {
-    const client = new Redis(url, {
-      lazyConnect: true,
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-      enableAutoPipelining: true,
-      commandTimeout: TIMEOUT_MS,
-      connectTimeout: 5 * TIMEOUT_MS,
-      // Longer than a reload can hold the event loop up, which would pass for silence.
-      socketTimeout: 5 * TIMEOUT_MS,
-      retryStrategy: () => RECONNECT_MS,
-      // After a failover, the address may have come to mean another server.
-      reconnectOnError: ({ message }) => message.startsWith("READONLY"),
-    });
-    let cause: Error | undefined;
-    client.on("error", (fault) => {
-      cause = fault;
-    });
-    await client.connect().catch((fault) => {
-      cause ??= fault;
-    });
-    if (!cause) return new RedisConnection(client);
-    client.disconnect();
-    throw new StoreError(
-      `Redis (store.redisUrl) cannot be used: ${cause.message || (cause as NodeJS.ErrnoException).code}`,
-    );
+    try {
+      const { client, prefix } = await connectRedis(url);
+      return new RedisConnection(client, prefix);
+    } catch (fault) {
+      const { message, code } = fault as NodeJS.ErrnoException;
+      throw new StoreError(`Redis (store.redisUrl) cannot be used: ${message || code}`);
+    }
+  }
+
+  /** The same connection, with keys of its own. */
+  under(prefix: string): RedisConnection {
+    return new RedisConnection(this.#client, this.#prefix + prefix);
   }
 
   /** A Lua script, which Redis runs as one step. */
   script<Result>(name: string, lua: string): Script<Result> {
     this.#client.defineCommand(name, { lua });
     const commands = this.#client as unknown as Record<string, (...args: unknown[]) => Promise<Result>>;
-    return async (keys, args) => commands[name]?.(keys.length, ...keys, ...args) as Promise<Result>;
+    return async (keys, args) =>
+      commands[name]?.(keys.length, ...keys.map((key) => this.#prefix + key), ...args) as Promise<Result>;
   }
 
-  /** Tries a write now and then, until closed: a Redis that is full or read-only still answers a ping. */
-  watch(report: (fault?: Error) => void): void {
-    report();
-    const probe = (): unknown => this.#client.set(`${KEY_PREFIX}probe`, "", "EX", 60).then(() => report(), report);
-    this.#timer = setInterval(probe, PROBE_INTERVAL_MS).unref();
+  /** Reports how `probe` fares, now and until closed. Resolves after the first report. */
+  async watch(probe: () => Promise<unknown>, report: (fault?: Error) => void): Promise<void> {
+    const fault = await probe().then(
+      () => undefined,
+      (cause: Error) => cause,
+    );
+    if (this.#isClosed) return;
+    report(fault);
+    this.#timer = setTimeout(() => this.watch(probe, report), PROBE_INTERVAL_MS).unref();
   }
 
   close(): void {
-    clearInterval(this.#timer);
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
     this.#client.disconnect();
   }
 }
