@@ -4,8 +4,8 @@ const POLL_MS = 250;
 
 function fingerprint(file: string): string {
   try {
-    const { ino, size, mtimeMs, ctimeMs } = statSync(file);
-    return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+    const { ino, size, mtimeNs, ctimeNs } = statSync(file, { bigint: true });
+    return `${ino} ${size} ${mtimeNs} ${ctimeNs}`;
   } catch {
     return "unreadable";
   }
@@ -35,6 +35,10 @@ export class FileWatch {
   add(file: string): void {
     const current = fingerprint(file);
     if (!this.#files.has(file)) this.#files.set(file, { reported: current, previous: current });
+  }
+
+  keepOnly(files: ReadonlySet<string>): void {
+    for (const file of this.#files.keys()) if (!files.has(file)) this.#files.delete(file);
   }
 
   stop(): void {

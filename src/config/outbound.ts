@@ -5,6 +5,7 @@ import { compileProxies } from "../base/outbound/proxies.js";
 import { error, type Problem, warning } from "./problems.js";
 import type { OutboundConfig } from "./schema/outbound.js";
 import type { Env } from "./source.js";
+import type { ExpansionContext } from "./variables.js";
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
 
@@ -60,7 +61,10 @@ export function unusedProxy(outbound: OutboundConfig | undefined, env: Env): str
 }
 
 /** Reads `caFile` into `ca`, and checks the variables that `proxy` refers to. */
-export function readOutbound(outbound: OutboundConfig | undefined, folder: string, env: Env): Problem[] {
+export function readOutbound(
+  outbound: OutboundConfig | undefined,
+  { folder, env, onFile }: ExpansionContext,
+): Problem[] {
   const unused = unusedProxy(outbound, env);
   if (unused) return [warning(["outbound"], unused)];
   const problems: Problem[] = [];
@@ -69,8 +73,11 @@ export function readOutbound(outbound: OutboundConfig | undefined, folder: strin
   } catch (fault) {
     problems.push(error(["outbound", "proxy"], (fault as Error).message));
   }
+  if (!outbound?.caFile) return problems;
+  const caFile = resolve(folder, outbound.caFile);
+  onFile?.(caFile);
   try {
-    if (outbound?.caFile) outbound.ca = new CaFile(resolve(folder, outbound.caFile));
+    outbound.ca = new CaFile(caFile);
   } catch (fault) {
     problems.push(error(["outbound", "caFile"], (fault as Error).message));
   }

@@ -14,6 +14,7 @@ import { inlineSigningKeys, signingKeyFiles } from "./signing-keys.js";
 import { type ConfigSource, type Env, folderOf, readSource } from "./source.js";
 import { type LockedServers, readToolLock } from "./tool-lock.js";
 import { variableProblems } from "./variable-problems.js";
+import type { ExpansionContext } from "./variables.js";
 
 export interface LoadedConfig {
   readonly config: Config;
@@ -25,7 +26,11 @@ export interface LoadedConfig {
 }
 
 /** Makes the paths in a configuration absolute, and reads the files that are part of it. */
-function readFiles(config: Config, folder: string, problems: Problem[]): LockedServers | undefined {
+function readFiles(
+  config: Config,
+  { folder, onFile }: ExpansionContext,
+  problems: Problem[],
+): LockedServers | undefined {
   const {
     serverAuth: { oauthAs, toolLock },
     audit,
@@ -36,6 +41,7 @@ function readFiles(config: Config, folder: string, problems: Problem[]): LockedS
   if (oauthAs) problems.push(...inlineSigningKeys(oauthAs, folder));
   if (!toolLock) return undefined;
   toolLock.path = resolve(folder, toolLock.path);
+  onFile?.(toolLock.path);
   const locked = readToolLock(toolLock.path);
   if (!locked)
     problems.push(
@@ -45,8 +51,14 @@ function readFiles(config: Config, folder: string, problems: Problem[]): LockedS
 }
 
 /** The work behind `loadConfig` of policy/load-config.ts, which is the one to call: it supplies `checkCondition`. */
-export function readConfig(source: ConfigSource, env: Env, checkCondition: ConditionChecker): LoadedConfig {
-  const context = { env, folder: folderOf(source, env) };
+export function readConfig(
+  source: ConfigSource,
+  env: Env,
+  checkCondition: ConditionChecker,
+  onFile?: ExpansionContext["onFile"],
+): LoadedConfig {
+  const context = { env, folder: folderOf(source, env), onFile };
+  if (source.kind === "file") onFile?.(source.name);
   const document = parseDocument(source.name, readSource(source), context, isStrict);
   const servers = readServers(document, context);
   const locate = ({ severity, path, message }: Problem): LocatedProblem => {
@@ -57,18 +69,17 @@ export function readConfig(source: ConfigSource, env: Env, checkCondition: Condi
   const { config: checked, problems } = checkSchema(servers.value, checkCondition);
   const config = checked && { ...checked, ...finishServers(checked.mcpServers, servers.entries) };
   const oauthAs = config?.serverAuth.oauthAs;
-  const files = [
-    ...(source.kind === "file" ? [source.name] : []),
-    ...(oauthAs ? signingKeyFiles(oauthAs, context.folder) : []),
-  ];
-  const lockedTools = config && readFiles(config, context.folder, problems);
+  const keyFiles = oauthAs ? signingKeyFiles(oauthAs, context.folder) : [];
+  for (const file of keyFiles) onFile?.(file);
+  const files = [...(source.kind === "file" ? [source.name] : []), ...keyFiles];
+  const lockedTools = config && readFiles(config, context, problems);
   const located = [
     ...document.problems,
     ...variableProblems(servers.templates),
     ...servers.problems,
     ...misplaced,
     ...problems,
-    ...(config ? readOutbound(config.outbound, context.folder, env) : []),
+    ...(config ? readOutbound(config.outbound, context) : []),
     ...(config ? [...crossCheck(config), ...idleAcl(config, document.value)] : []),
   ].map(locate);
   if (!config || located.some(({ severity }) => severity === "error")) throw new ConfigError(source.name, located);

@@ -8,6 +8,8 @@ import { type Env, readSource } from "./source.js";
 export interface ExpansionContext {
   readonly env: Env;
   readonly folder: string;
+  /** Hears of each file before it is read, whether or not it is there. */
+  readonly onFile?: ((file: string) => void) | undefined;
 }
 
 /** A variable that had no value. */
@@ -47,7 +49,8 @@ export function absolutePath(path: string, { env, folder }: ExpansionContext): s
 }
 
 /** The text of a regular file. Nothing if there is none, or it cannot be decoded. */
-export function readTextFile(file: string): string | undefined {
+export function readTextFile(file: string, { onFile }: ExpansionContext): string | undefined {
+  onFile?.(file);
   try {
     return statSync(file).isFile() ? readSource({ kind: "file", name: file }) : undefined;
   } catch (fault) {
@@ -60,7 +63,7 @@ function builtIn(body: string, context: ExpansionContext): string | undefined {
   if (body === "userHome") return homeOf(context.env);
   if (body === "pathSeparator" || body === "/") return sep;
   if (!/^file:(?!-)/.test(body)) return undefined;
-  return readTextFile(absolutePath(body.slice("file:".length), context))?.trim();
+  return readTextFile(absolutePath(body.slice("file:".length), context), context)?.trim();
 }
 
 function whyUnknowable(body: string): string | undefined {

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { BackendPool } from "../aggregator/backend/pool.js";
+import type { FileWatch } from "../base/file-watch.js";
 import { andThen } from "../base/maybe-promise.js";
 import { configureOutbound } from "../base/outbound.js";
 import { exposedFiles } from "../config/exposed-files.js";
@@ -36,8 +37,8 @@ export class Runtime {
   readonly reporter: Reporter;
   readonly openListFilter: OpenListFilter;
   readonly tracing: Tracing | undefined;
-  /** Hears of each other file that is part of the configuration. */
-  onFile?: (file: string) => void;
+  /** Is kept on the files of the configuration in force, and of any that has failed to replace it. */
+  watch?: FileWatch;
   readonly #source: ConfigSource;
   readonly #backends: Backends;
   readonly #accounts: AccountUpkeep;
@@ -106,11 +107,13 @@ export class Runtime {
   /** Reads the configuration and puts it in force, after any change that is under way. */
   load(): Promise<void> {
     return this.#inTurn(async () => {
-      const loaded = loadConfig(this.#source, process.env);
+      const files = new Set<string>();
+      const loaded = loadConfig(this.#source, process.env, (file) => {
+        files.add(file);
+        this.watch?.add(file);
+      });
       const { config, locate } = loaded;
       const warnings = [...loaded.warnings, ...exposedFiles(config, privateFiles(loaded, process.env)).map(locate)];
-      if (config.serverAuth.toolLock) this.onFile?.(config.serverAuth.toolLock.path);
-      if (config.outbound?.ca) this.onFile?.(config.outbound.ca.path);
       for (const problem of warnings) this.#log.warn({ problem: formatProblem(problem) }, "configuration warning");
       const { url, redisUrl } = (this.#snapshot?.config ?? config).store;
       if (config.store.redisUrl !== redisUrl || (this.#services.store && config.store.url !== url)) {
@@ -133,6 +136,7 @@ export class Runtime {
         this.#services = { ...this.#services, store: await openStore(config, this.#log, this.#metrics, onServers) };
       }
       await this.#apply(config);
+      this.watch?.keepOnly(files);
       const { logPolicyWarnings } = await import("./policy-warnings.js");
       logPolicyWarnings(this.current().config, locate, this.#log);
     });

@@ -60,8 +60,7 @@ export async function serve(source: ConfigSource, options: ServeOptions): Promis
   const runtime = new Runtime(source, options.only, log, metrics, await startTracing(log));
   // The watch begins before the first read, so that no change can fall between the two.
   const watch = new FileWatch(() => runtime.reload());
-  if (source.kind === "file") watch.add(source.name);
-  runtime.onFile = (file) => watch.add(file);
+  runtime.watch = watch;
   await runtime.load();
   checkParts(options, runtime.current().config);
 

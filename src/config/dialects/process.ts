@@ -22,8 +22,8 @@ function isFolder(path: string): boolean {
   }
 }
 
-function mergeEnvFile(entry: ServerEntry, file: string): void {
-  const text = readTextFile(file);
+function mergeEnvFile(entry: ServerEntry, file: string, context: ExpansionContext): void {
+  const text = readTextFile(file, context);
   const parsed = text === undefined ? undefined : parseEnvFile(text);
   const { env = {} } = entry.fields;
   if (!parsed) entry.preventStart(["envFile"], `${file} is missing, unreadable, or not in UTF-8 or UTF-16`);
@@ -38,5 +38,5 @@ export function readProcess(entry: ServerEntry, context: ExpansionContext): void
   if (cwd) entry.fields.cwd = cwd;
   if (entry.isDisabled || entry.whyUnstartable) return;
   if (cwd && !isFolder(cwd)) entry.warn(["cwd"], `there is no folder ${cwd}; the server cannot start until there is`);
-  if (envFile) mergeEnvFile(entry, envFile);
+  if (envFile) mergeEnvFile(entry, envFile, context);
 }
