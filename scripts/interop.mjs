@@ -62,6 +62,11 @@ const needs = [
     name: "Debian's prometheus, postgresql and redis-server",
     tests: "test/interop/monitoring.test.ts",
   },
+  {
+    found: findDebian("redis-server", "redis-server") && findPostgres("initdb"),
+    name: "Debian's redis-server and postgresql",
+    tests: "test/interop/store/{redis-*,key-rotation.*}",
+  },
   { found: findHelm(), name: "Go and helm (or set HELM_BIN)", tests: "test/interop/helm/*" },
 ];
 runTests(needs, { config: "vitest.interop.config.ts", env: { ENVOY_BIN: envoy ?? "" } });

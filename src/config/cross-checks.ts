@@ -180,11 +180,20 @@ function* checkBackendAuth({ mcpServers, console, serverAuth: { oauthAs } }: Con
   }
 }
 
+function* checkAssertionSecrets({ serverAuth }: Config): Iterable<Problem> {
+  if (serverAuth.assertionSecret !== undefined || serverAuth.previousAssertionSecrets.length === 0) return;
+  yield warning(
+    ["serverAuth", "previousAssertionSecrets"],
+    'is set without "assertionSecret", so this process signs with a random key that no other accepts',
+  );
+}
+
 /** The problems that only show across keys. */
 export function crossCheck(config: Config): Problem[] {
   return [
     checkProviders,
     checkOauth,
+    checkAssertionSecrets,
     checkForwarded,
     checkWorkloads,
     checkProxies,

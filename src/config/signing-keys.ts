@@ -32,20 +32,25 @@ function readKeyFile(file: string): string {
 
 const isKeyItself = (entry: string): boolean => /^\s*(\{|-----)/.test(entry);
 
-export function signingKeyFiles({ signingKeys }: OauthAsConfig, folder: string): string[] {
-  return signingKeys.filter((entry) => !isKeyItself(entry)).map((entry) => resolve(folder, entry));
+const KEY_LISTS = ["signingKeys", "previousSigningKeys"] as const;
+
+export function signingKeyFiles(config: OauthAsConfig, folder: string): string[] {
+  const entries = KEY_LISTS.flatMap((list) => config[list]);
+  return entries.filter((entry) => !isKeyItself(entry)).map((entry) => resolve(folder, entry));
 }
 
-/** Replaces each of `signingKeys` with the key itself, in PEM. A relative file name starts at `folder`. */
-export function inlineSigningKeys({ signingKeys }: OauthAsConfig, folder: string): Problem[] {
-  return signingKeys.flatMap((entry, index) => {
-    try {
-      const key = parseKey(isKeyItself(entry) ? entry : readKeyFile(resolve(folder, entry)));
-      if (!algorithmOf(key)) throw new Error("must be RSA of at least 2048 bits, P-256, P-384, P-521 or Ed25519");
-      signingKeys[index] = key.export({ type: "pkcs8", format: "pem" }).toString();
-      return [];
-    } catch (fault) {
-      return [error(["serverAuth", "oauthAs", "signingKeys", index], (fault as Error).message)];
-    }
-  });
+/** Replaces each private key's entry with the key itself, in PEM. A relative file name starts at `folder`. */
+export function inlineSigningKeys(config: OauthAsConfig, folder: string): Problem[] {
+  return KEY_LISTS.flatMap((list) =>
+    config[list].flatMap((entry, index) => {
+      try {
+        const key = parseKey(isKeyItself(entry) ? entry : readKeyFile(resolve(folder, entry)));
+        if (!algorithmOf(key)) throw new Error("must be RSA of at least 2048 bits, P-256, P-384, P-521 or Ed25519");
+        config[list][index] = key.export({ type: "pkcs8", format: "pem" }).toString();
+        return [];
+      } catch (fault) {
+        return [error(["serverAuth", "oauthAs", list, index], (fault as Error).message)];
+      }
+    }),
+  );
 }

@@ -24,8 +24,21 @@ export const isAllowedUrl = ({ console }: Config, url: string): boolean =>
 export const hasName = (config: Config, name: string): boolean =>
   serversOf(config).includes(name) || disabledNames(config).includes(name);
 
+/** Brings all stored servers' headers under the key that signs, also of those that are left out. Counts them. */
+export async function resealServers(store: Store, keys: OwnKeys): Promise<number> {
+  let count = 0;
+  for (const stored of await store.servers.all()) {
+    const resealed = keys.reseal(purposeOf(stored.url), stored.headers);
+    if (!resealed) continue;
+    await store.servers.reseal(stored, resealed);
+    count++;
+  }
+  return count;
+}
+
 /** The configuration with the servers that were added through the API, as far as it still allows them. */
 export async function withStoredServers(config: Config, store: Store, keys: OwnKeys, log: Logger): Promise<Config> {
+  await resealServers(store, keys);
   const added: Record<string, ServerConfig> = {};
   for (const stored of await store.servers.all()) {
     const { id, url } = stored;
@@ -36,8 +49,6 @@ export async function withStoredServers(config: Config, store: Store, keys: OwnK
     const headers = unsealHeaders(keys, stored);
     if (!headers)
       log.warn({ server: id }, "a stored server's headers were encrypted under a key that is gone; set them again");
-    else if (!keys.isLatest(purposeOf(url), stored.headers))
-      await store.servers.reseal(stored, sealHeaders(keys, url, headers));
     added[id] = { ...server.parse({ url, headers }), stored: true };
   }
   return { ...config, mcpServers: { ...config.mcpServers, ...added } };

@@ -119,7 +119,8 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
       users,
       new PersonalRights(config, store, (held) => policy.scopes.expand(held)),
     );
-  const assertions = new AssertionSigner(serverAuth.assertionSecret ?? services.processKey);
+  const assertionKey = serverAuth.assertionSecret ?? services.processKey;
+  const assertions = new AssertionSigner(assertionKey, serverAuth.previousAssertionSecrets);
   return {
     config,
     // With no shared secret, no other process would take a request that this one has allowed.
@@ -157,6 +158,6 @@ export function compileSnapshot(config: Config, services: Services): Snapshot {
     headerRemover: new HeaderRemover(serverAuth),
     identityHeaders: new IdentityHeaders(assertions),
     assertions,
-    listRequests: new ListRequestCodec(serverAuth.assertionSecret ?? services.processKey),
+    listRequests: new ListRequestCodec(assertionKey, serverAuth.previousAssertionSecrets),
   };
 }

@@ -20,33 +20,39 @@ const JWT_HEADER = encode({ alg: "HS256", typ: "mcp-assertion+jwt" });
 
 /** A payload that has come with the right signature. */
 interface Verified {
-  readonly sealed: Buffer;
+  readonly text: Buffer;
   readonly claims: Omit<Assertion, "route"> & { readonly aud: string; readonly exp: number };
 }
 
 const MAX_VERIFIED_BYTES = 256 * 1024;
 
+type Key = Buffer | string;
+
+function sealed(key: Key, payload: string): string {
+  const signed = `${JWT_HEADER}.${payload}`;
+  return `${signed}.${createHmac("sha256", key).update(signed).digest("base64url")}`;
+}
+
+const isSame = (given: Buffer, expected: Buffer): boolean =>
+  given.length === expected.length && timingSafeEqual(given, expected);
+
 /** Signs and verifies assertions as HS256 JWTs. This is on every allow, where jose's asynchronous API costs too much. */
 export class AssertionSigner {
-  readonly #key: Buffer | string;
+  /** The first signs; all verify. */
+  readonly #keys: readonly [Key, ...Key[]];
   /** Check gives a caller's requests the same assertion for a while. */
   readonly #verified = new LRUCache<string, Verified>({
     maxSize: MAX_VERIFIED_BYTES,
-    sizeCalculation: ({ sealed }) => sealed.length,
+    sizeCalculation: ({ text }) => text.length,
   });
 
-  constructor(key: Buffer | string) {
-    this.#key = key;
-  }
-
-  #seal(payload: string): string {
-    const signed = `${JWT_HEADER}.${payload}`;
-    return `${signed}.${createHmac("sha256", this.#key).update(signed).digest("base64url")}`;
+  constructor(key: Key, previous: readonly Key[] = []) {
+    this.#keys = [key, ...previous];
   }
 
   sign({ route, peer, caller }: Assertion): string {
     const exp = Math.floor((Date.now() + ASSERTION_LIFETIME_MS) / 1000);
-    return this.#seal(encode({ aud: route, exp, peer, caller }));
+    return sealed(this.#keys[0], encode({ aud: route, exp, peer, caller }));
   }
 
   verify(text: string | undefined, route: string): Assertion | undefined {
@@ -54,10 +60,11 @@ export class AssertionSigner {
     if (text === undefined || payload === undefined) return undefined;
     const given = Buffer.from(text);
     const known = this.#verified.get(payload);
-    const expected = known?.sealed ?? Buffer.from(this.#seal(payload));
-    if (given.length !== expected.length || !timingSafeEqual(given, expected)) return undefined;
+    // Replicas that sign with different keys can make the same payload.
+    const isKnown = known !== undefined && isSame(given, known.text);
+    if (!isKnown && !this.#keys.some((key) => isSame(given, Buffer.from(sealed(key, payload))))) return undefined;
     const claims: Verified["claims"] = known?.claims ?? JSON.parse(Buffer.from(payload, "base64url").toString());
-    if (!known) this.#verified.set(payload, { sealed: expected, claims });
+    if (!known) this.#verified.set(payload, { text: given, claims });
     const { aud, exp, peer, caller } = claims;
     return aud === route && Date.now() < exp * 1000 ? { route, peer, caller } : undefined;
   }

@@ -42,22 +42,36 @@ export class OwnKeys {
   readonly #issuer: string;
   readonly #keys: readonly [Key, ...Key[]];
 
-  constructor({ issuerUrl, signingKeys, jwtSecret, previousJwtSecrets }: OauthAsConfig) {
+  constructor({ issuerUrl, signingKeys, previousSigningKeys, jwtSecret, previousJwtSecrets }: OauthAsConfig) {
     const secrets = jwtSecret === undefined ? previousJwtSecrets : [jwtSecret, ...previousJwtSecrets];
     this.#issuer = issuerUrl;
-    this.#keys = [...signingKeys.map(keyPair), ...secrets.map(sharedKey)] as [Key, ...Key[]];
+    const keys = [...signingKeys.map(keyPair), ...secrets.map(sharedKey), ...previousSigningKeys.map(keyPair)];
+    // A verifier refuses a key set that has one id twice.
+    this.#keys = [...new Map(keys.map((key) => [key.kid, key])).values()] as [Key, ...Key[]];
+  }
+
+  get areSeveral(): boolean {
+    return this.#keys.length > 1;
+  }
+
+  get #pairs(): Key[] {
+    return this.#keys.filter(({ verifying }) => verifying.type === "public");
   }
 
   get jwks(): { keys: object[] } {
-    const pairs = this.#keys.filter(({ verifying }) => verifying.type === "public");
     return {
-      keys: pairs.map(({ kid, alg, verifying }) => ({ ...verifying.export({ format: "jwk" }), kid, alg, use: "sig" })),
+      keys: this.#pairs.map(({ kid, alg, verifying }) => ({
+        ...verifying.export({ format: "jwk" }),
+        kid,
+        alg,
+        use: "sig",
+      })),
     };
   }
 
-  /** The algorithm of what is signed now. */
-  get algorithm(): string {
-    return this.#keys[0].alg;
+  /** Those of all key pairs, since another replica may sign with any of them. */
+  get publicAlgorithms(): string[] {
+    return [...new Set(this.#pairs.map(({ alg }) => alg))];
   }
 
   has(keyId: string): boolean {
@@ -102,6 +116,12 @@ export class OwnKeys {
 
   isLatest(purpose: string, text: string): boolean {
     return unseal(deriveKey(this.#keys[0].material, purpose), text) !== undefined;
+  }
+
+  /** The text under the first key. Nothing if it is so already, or no key opens it. Only for what never expires. */
+  reseal(purpose: string, text: string): string | undefined {
+    const value = this.isLatest(purpose, text) ? undefined : this.unseal(purpose, text);
+    return value === undefined ? undefined : this.seal(purpose, value);
   }
 
   unseal<T>(purpose: string, text: string | undefined): T | undefined {

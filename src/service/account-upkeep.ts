@@ -1,7 +1,7 @@
 import type { Snapshot } from "../decision/snapshot.js";
 import type { Logger } from "../telemetry/log.js";
 
-/** Looks after users' stored accounts in the background, after each load. */
+/** Looks after users' stored accounts, and all else that is stored encrypted, in the background after each load. */
 export class AccountUpkeep {
   readonly #log: Logger;
   #running: Promise<void> | undefined;
@@ -30,6 +30,9 @@ export class AccountUpkeep {
       if (signal.aborted) return;
       this.#log.warn({ cause: (fault as Error).message }, "users' accounts were not brought up to date; reload");
     }
+    if (!snapshot.ownTokens?.keys.areSeveral) return;
+    const { keepResealing } = await import("./reseal.js");
+    await keepResealing(snapshot, this.#log, signal);
   }
 
   /** Also waits for the refreshes that are under way. */

@@ -40,6 +40,8 @@ export interface Approval extends Principal, ApprovalDetails {
 export interface NewApproval extends Principal {
   readonly id: string;
   readonly callKey: string;
+  /** What a replica that signs with another key would make of the same call. */
+  readonly otherCallKeys?: readonly string[];
   readonly client: string | undefined;
   readonly details: ApprovalDetails;
   /** Encrypted. */
@@ -127,11 +129,17 @@ export class Approvals {
 
   /** `exists`: an equal call has just made one. */
   add(approval: NewApproval): Promise<"added" | "exists" | "full"> {
-    const { id, callKey, issuer, subject, client, details, expiresAt } = approval;
+    const { id, callKey, otherCallKeys = [], issuer, subject, client, details, expiresAt } = approval;
     const size = approval.arguments.length;
     return this.#db.transaction().execute(async (trx) => {
       await takeTurn(trx);
-      if (await trx.selectFrom("approvals").select("id").where("call_key", "=", callKey).executeTakeFirst())
+      if (
+        await trx
+          .selectFrom("approvals")
+          .select("id")
+          .where("call_key", "in", [callKey, ...otherCallKeys])
+          .executeTakeFirst()
+      )
         return "exists";
       const own = trx.selectFrom("approvals").select("size").where(matching({ issuer, subject }));
       const open = await own.where("size", ">", 0).where("expires_at", ">", Date.now()).execute();

@@ -1,5 +1,5 @@
 import { removeMadeBy } from "./personal-tokens.js";
-import { matching, oneBatchOf, type PageRange, paged, untilDone } from "./queries.js";
+import { idRanges, matching, oneBatchOf, type PageRange, paged, untilDone } from "./queries.js";
 import type { Revocations } from "./revocations.js";
 import { CLOCK_MARGIN_MS, type Database, type Tables } from "./tables.js";
 
@@ -125,6 +125,23 @@ export class Grants {
       .set({ data: grantRow(grant).data })
       .where("id", "=", grant.id)
       .execute();
+  }
+
+  /** Replaces each `providerToken` for which `change` gives another, unless its grant has changed meanwhile. Counts them. */
+  async replaceProviderTokens(change: (token: string) => string | undefined, signal: AbortSignal): Promise<number> {
+    let count = 0;
+    for await (const range of idRanges(this.#db, "grants")) {
+      for (const row of await this.#db.selectFrom("grants").selectAll().where(range).execute()) {
+        signal.throwIfAborted();
+        const grant = grantOf(row);
+        const providerToken = grant.providerToken && change(grant.providerToken);
+        if (!providerToken) continue;
+        const update = this.#db.updateTable("grants").set({ data: grantRow({ ...grant, providerToken }).data });
+        await update.where(matching({ id: row.id, data: row.data })).execute();
+        count++;
+      }
+    }
+    return count;
   }
 
   async findToken(id: string): Promise<StoredRefreshToken | undefined> {

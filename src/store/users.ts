@@ -146,6 +146,21 @@ export class Users {
     await update.where("login", "is not", null).execute();
   }
 
+  /** Replaces each saved login for which `change` gives another, unless it has changed meanwhile. Counts them. */
+  async replaceLogins(change: (login: string) => string | undefined, signal: AbortSignal): Promise<number> {
+    let count = 0;
+    for await (const range of idRanges(this.#db, "users")) {
+      for (const { id, login } of await this.#db.selectFrom("users").select(["id", "login"]).where(range).execute()) {
+        signal.throwIfAborted();
+        const next = login && change(login);
+        if (!next) continue;
+        await this.#db.updateTable("users").set({ login: next }).where(matching({ id, login })).execute();
+        count++;
+      }
+    }
+    return count;
+  }
+
   dropLogin(principal: Principal): Promise<void> {
     return this.#updateRow(principal, { login: null, ask_at: null });
   }

@@ -137,6 +137,7 @@ describe("diff reports a possible gain when", () => {
     ["a role that denies is no longer injected", { "auth/oauthAs/injectedRoles": ["dev"] }],
     ["a client gets a role", { "auth/oauthAs/clients/0/roles": plus("admin") }],
     ["a client's secret changes", { "auth/oauthAs/clients/0/clientSecret": "hidden-other" }],
+    ["another assertion secret is accepted", { "auth/previousAssertionSecrets": ["hidden".repeat(6)] }],
     ["a redirect is allowed", { "auth/oauthAs/redirectUriAllowlist": plus("https://app.example/*") }],
     ["consent is no longer asked", { "auth/oauthAs/consent": "never" }],
     ["a role may use the console", { "console/roles/mgmt.read": ["dev"] }],

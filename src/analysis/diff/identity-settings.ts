@@ -113,7 +113,8 @@ const client = lossesAsChanged(
     after === undefined && URL.canParse(before?.clientId ?? "") && "the document at its URL now describes it",
 );
 
-const previousSecrets: Comparator<string[]> = (before, after, path, versions) =>
+/** A key that is added lets in what it has signed. */
+export const previousSecrets: Comparator<string[]> = (before, after, path, versions) =>
   without(after, before).length === 0 ? [] : opaque(before, after, path, versions);
 
 /** Where it is absent, it follows from another lifetime. */
@@ -126,6 +127,7 @@ export const oauthSettings = credentials(
   optional(
     fields<OauthAsConfig>({
       previousJwtSecrets: previousSecrets,
+      previousSigningKeys: previousSecrets,
       trustedSourceCidrs: networks,
       redirectUriAllowlist: allowlist,
       resources: allowlist,

@@ -19,6 +19,7 @@ import {
   introspectionSettings,
   jwtSettings,
   oauthSettings,
+  previousSecrets,
   workloadSettings,
 } from "./identity-settings.js";
 import { routeSettings, serverSettings } from "./server-settings.js";
@@ -65,6 +66,7 @@ const serverAuth = fields<ServerAuthConfig>({
   denyStatus: harmless,
   allowedMethods: allowlist,
   allowedOrigins: origins,
+  previousAssertionSecrets: previousSecrets,
   limits: fields<Limits>({ maxBodyBytes: ceiling, maxJsonDepth: ceiling, maxBatchSize: ceiling }),
 });
 

@@ -78,15 +78,19 @@ const registration = z.strictObject({
   unusedSeconds: count.default(30 * 86_400).describe("How long a client that never logged anyone in is kept"),
 });
 
+const privateKeys = z
+  .array(z.union([name, z.record(z.string(), z.unknown()).transform((jwk) => JSON.stringify(jwk))]))
+  .default(() => []);
+
 export const oauthAs = z
   .strictObject({
     issuerUrl: baseUrl.describe("The public URL of this server"),
     jwtSecret: secret.optional().describe("HS256 key. Beside `signingKeys`, it only verifies"),
     previousJwtSecrets: z.array(secret).default([]).describe("HS256 keys that only verify"),
-    signingKeys: z
-      .array(z.union([name, z.record(z.string(), z.unknown()).transform((jwk) => JSON.stringify(jwk))]))
-      .default([])
-      .describe("Private keys: PEM, a JWK, or the name of a file with either. The first signs; all verify"),
+    signingKeys: privateKeys.describe(
+      "Private keys: PEM, a JWK, or the name of a file with either. The first signs; all verify",
+    ),
+    previousSigningKeys: privateKeys.describe("Private keys that only verify, and are published"),
     trustedSourceCidrs: z.array(cidr).default([]).describe("Peers whose user header `/authorize` believes"),
     tokensOnly: z
       .boolean()

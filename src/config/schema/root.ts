@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { whyNotRedisUrl } from "../redis-url.js";
 import type { LockedServers } from "../tool-lock.js";
 import { aclSchema, type ConditionChecker } from "./acl.js";
 import { approvalRuleSchema } from "./approvals.js";
@@ -90,6 +91,10 @@ const serverAuthSchema = (acl: ReturnType<typeof aclSchema>, approvalRule: Retur
       assertionSecret: secret
         .optional()
         .describe("Key of `x-mcp-assertion`, needed when parts run apart. Absent: random at each start"),
+      previousAssertionSecrets: z
+        .array(secret)
+        .default([])
+        .describe("Keys of `x-mcp-assertion` that are accepted, and never used to sign"),
       limits: limits.prefault({}).describe("Bounds on a request"),
     })
     .transform((config) => ({
@@ -105,9 +110,14 @@ const store = z.strictObject({
     .describe("`postgres://…`, `sqlite:FILE` or `memory:`. Absent: `mcp-authz.db` in the configuration folder"),
   redisUrl: z
     .string()
-    .refine((url) => /^rediss?:\/\/./.test(url) && URL.canParse(url), "must be redis://… or rediss://…")
+    .superRefine((url, context) => {
+      const message = whyNotRedisUrl(url);
+      if (message) context.addIssue({ code: "custom", message });
+    })
     .optional()
-    .describe("Where replicas share rate limits and session bindings. Absent: each process keeps its own"),
+    .describe(
+      "Where replicas share rate limits and session bindings: `redis://…` or `redis+sentinel://…`, or `rediss` for TLS. Absent: each process keeps its own",
+    ),
   maxStaleSeconds: count
     .min(2)
     .default(30)

@@ -183,7 +183,7 @@ export class ApprovalGate {
     const hasNoChoice = hasOneUpstream(this.#snapshot.config, call.target.server) && call.upstream.query === undefined;
     const unboundKeys = hasNoChoice ? keys.digests("approval", call.unboundFingerprint) : [];
     const approval = await store.approvals.findByCall([...callKeys, ...unboundKeys]);
-    if (!approval) return this.#request(call, callKeys[0] as string);
+    if (!approval) return this.#request(call, callKeys);
     const { id, status, approver } = approval;
     const isOwnClaim = status === "claimed" && id === this.#claimedId;
     // What another replica has just revoked must count.
@@ -208,7 +208,7 @@ export class ApprovalGate {
     return "again";
   }
 
-  async #request(call: SelectedCall, callKey: string): Promise<Step> {
+  async #request(call: SelectedCall, [callKey, ...otherCallKeys]: readonly string[]): Promise<Step> {
     const { store, keys, config } = this.#issuer;
     const { issuer, subject, client, grantId, tokenId } = this.#caller;
     const { target, rules, evaluation, upstream } = call;
@@ -230,7 +230,8 @@ export class ApprovalGate {
     const expiresAt = Date.now() + Math.min(...rules.map((rule) => rule.config.expires));
     const outcome = await store.approvals.add({
       id,
-      callKey,
+      callKey: callKey as string,
+      otherCallKeys,
       issuer,
       subject,
       client,

@@ -54,21 +54,24 @@ interface Sealed {
  * only a digest of the roles, which are in their own header: twice, they could outgrow the server's limit on headers.
  */
 export class ListRequestCodec {
-  readonly #key: Buffer;
+  /** The first seals; all unseal. */
+  readonly #keys: readonly [Buffer, ...Buffer[]];
 
-  constructor(secret: Buffer | string) {
-    this.#key = deriveKey(secret, "list filter");
+  constructor(secret: Buffer | string, previous: readonly string[] = []) {
+    const keyOf = (each: Buffer | string): Buffer => deriveKey(each, "list filter");
+    this.#keys = [keyOf(secret), ...previous.map(keyOf)];
   }
 
   encode(request: ListRequest): string {
     const roles = digest(encodeRoles(request.caller.roles));
     const lean = { ...request, caller: { ...request.caller, roles: [] } };
-    return seal(this.#key, { request: lean, roles, until: Date.now() + ASSERTION_LIFETIME_MS });
+    return seal(this.#keys[0], { request: lean, roles, until: Date.now() + ASSERTION_LIFETIME_MS });
   }
 
-  /** Nothing, unless a Check with the same secret has just set these headers. */
+  /** Nothing, unless a Check with one of these secrets has just set these headers. */
   decode(header: (name: string) => string | undefined): ListRequest | undefined {
-    const sealed = unseal<Sealed>(this.#key, header(LIST_FILTER_HEADER) ?? "");
+    let sealed: Sealed | undefined;
+    for (const key of this.#keys) sealed ??= unseal<Sealed>(key, header(LIST_FILTER_HEADER) ?? "");
     if (!sealed || Date.now() >= sealed.until) return undefined;
     const joined = header(ROLES_HEADER) ?? "";
     if (digest(joined) !== sealed.roles) return undefined;

@@ -17,18 +17,18 @@ async function removeForOtherUrls({ snapshot, store }: Issuer): Promise<number> 
 async function resealClients({ store, tokens: { keys } }: Issuer): Promise<number> {
   let count = 0;
   for (const row of await store.backendClients.list()) {
-    const purpose = clientPurpose(row.id);
-    const content = keys.isLatest(purpose, row.secret) ? undefined : keys.unseal(purpose, row.secret);
-    if (content === undefined) continue;
-    await store.backendClients.update(row, keys.seal(purpose, content));
+    const resealed = keys.reseal(clientPurpose(row.id), row.secret);
+    if (!resealed) continue;
+    await store.backendClients.update(row, resealed);
     count++;
   }
   return count;
 }
 
-async function resealAccounts(issuer: Issuer, signal: AbortSignal): Promise<number> {
+/** Brings the accounts, and their clients at backends, under the key that signs. Counts them. */
+export async function resealAccounts(issuer: Issuer, signal: AbortSignal): Promise<number> {
   const { keys } = issuer.tokens;
-  let count = 0;
+  let count = await resealClients(issuer);
   for await (const row of issuer.store.accounts.all()) {
     signal.throwIfAborted();
     if (keys.isLatest(purposeOf(row), row.secret) || !unsealAccount(keys, row)) continue;
@@ -44,5 +44,5 @@ export async function maintainAccounts(
   signal: AbortSignal,
 ): Promise<{ removed: number; reencrypted: number }> {
   const removed = await removeForOtherUrls(issuer);
-  return { removed, reencrypted: (await resealClients(issuer)) + (await resealAccounts(issuer, signal)) };
+  return { removed, reencrypted: await resealAccounts(issuer, signal) };
 }

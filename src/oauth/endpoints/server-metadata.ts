@@ -17,7 +17,7 @@ function authenticated(base: string, action: string, name: string, methods: stri
 /** RFC 8414, and OpenID Connect Discovery. */
 export function serverMetadata({ config, tokens }: Issuer): object {
   const takesIdJags = config.enterpriseIssuers.length > 0;
-  const hasKeyPair = config.signingKeys.length > 0;
+  const hasKeyPair = tokens.keys.publicAlgorithms.length > 0;
   const base = issuerBase(config);
   return {
     issuer: config.issuerUrl,
@@ -31,7 +31,7 @@ export function serverMetadata({ config, tokens }: Issuer): object {
     scopes_supported: [...new Set([...config.scopesSupported, ...OPENID_SCOPES])],
     claims_supported: ["sub", "email", "email_verified"],
     subject_types_supported: ["public"],
-    id_token_signing_alg_values_supported: hasKeyPair ? [tokens.keys.algorithm] : undefined,
+    id_token_signing_alg_values_supported: hasKeyPair ? tokens.keys.publicAlgorithms : undefined,
     // Discovery takes this for true where it is absent.
     request_uri_parameter_supported: false,
     response_types_supported: ["code"],

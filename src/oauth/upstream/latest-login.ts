@@ -52,6 +52,12 @@ export async function saveLatestLogin(
   );
 }
 
+/** Brings the kept logins under the key that signs, and counts them. */
+export async function resealLatestLogins({ config, store, tokens }: Issuer, signal: AbortSignal): Promise<number> {
+  if (config.upstreams.length === 0) return 0;
+  return store.users.replaceLogins((login) => tokens.keys.reseal(SEAL_PURPOSE, login), signal);
+}
+
 /** Gives the connector's grant, if it is still there, the refresh token that has replaced its own. */
 export async function shareWithGrant({ store }: Issuer, { login, grant: link }: LatestLogin): Promise<void> {
   const grant = link && (await store.grants.find(link.id));

@@ -36,6 +36,12 @@ export function sealProviderToken(issuer: Issuer, token: ProviderToken): string 
   return isNeeded(issuer, token) ? issuer.tokens.keys.seal(SEAL_PURPOSE, token) : undefined;
 }
 
+/** Brings the grants' tokens under the key that signs, and counts them. */
+export async function resealProviderTokens({ snapshot, store, tokens }: Issuer, signal: AbortSignal): Promise<number> {
+  if (!Object.values(snapshot.config.mcpServers).some(({ auth }) => auth?.type === "token_exchange")) return 0;
+  return store.grants.replaceProviderTokens((token) => tokens.keys.reseal(SEAL_PURPOSE, token), signal);
+}
+
 /** When a login's access token must end, so that its client's refresh renews the provider's token in time. */
 export function renewalTime(issuer: Issuer, grant: Grant): number | undefined {
   const stored = open(issuer, grant);
