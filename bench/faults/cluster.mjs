@@ -1,18 +1,20 @@
-// Two replicas behind one Envoy, with PostgreSQL, Redis, an identity provider and a backend.
+// Two replicas behind one Envoy, with PostgreSQL and its standby, Redis, an identity provider and a backend.
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { startPostgres, startRedis } from "../../scripts/lib/databases.mjs";
+import { startRedis } from "../../scripts/lib/databases.mjs";
 import { freePort, startAuthz, startEnvoy } from "../../scripts/lib/processes.mjs";
 import { findEnvoy } from "../../scripts/lib/setup.mjs";
 import { scratchFolder } from "../lib/common.mjs";
 import { startBackend } from "../lib/contenders.mjs";
+import { startDatabase } from "./database.mjs";
 import { startProvider } from "./provider.mjs";
 
+export const MAX_STALE_SECONDS = 3;
 const HOLDERS = ["steady", "limited", "spent", "owner", "demoted"];
 
 export async function startCluster() {
-  const [postgres, redis, provider, backend] = await Promise.all([
-    startPostgres(),
+  const [database, redis, provider, backend] = await Promise.all([
+    startDatabase(2),
     startRedis({ durable: true }),
     startProvider(),
     startBackend(),
@@ -26,7 +28,8 @@ export async function startCluster() {
   const configWith = (subjects) => ({
     mcpServers: { items: { url: upstream } },
     routes: [{ path: "/direct", server: "direct", upstream }],
-    store: { url: postgres.url, redisUrl: redis.url, maxStaleSeconds: 3 },
+    store: { url: `\${POSTGRES_URL}`, redisUrl: redis.url, maxStaleSeconds: MAX_STALE_SECONDS },
+    console: { enabled: true },
     audit: { output: "file" },
     serverAuth: {
       providers: ["bearer", "oauth_as", "jwt", "introspection"],
@@ -42,6 +45,7 @@ export async function startCluster() {
         refreshReuseGraceSeconds: 120,
       },
       acl: { default: "deny", roles: { reader: [{ server: "*", access: "read" }] }, subjects },
+      approvals: [{ tools: ["*"], when: "has(args.once)", approvers: { roles: ["lead"] } }],
       rateLimits: [
         { subjects: ["limited"], limit: 1e6, window: "1h" },
         { subjects: ["spent"], limit: 1, window: "1h" },
@@ -55,21 +59,23 @@ export async function startCluster() {
   const demotion = { demoted: { extra: [{ server: "*", access: "*", deny: true }] } };
   write(JSON.stringify(configWith({})));
 
-  const launch = (args = []) => startAuthz(file, { args, env: { MCP_CONFIG_DIR: folder } });
-  const replicas = await Promise.all([launch(), launch()]);
+  const envOf = (n) => ({ MCP_CONFIG_DIR: folder, POSTGRES_URL: database.relays[n].url });
+  const launch = (n, args = []) => startAuthz(file, { args, env: envOf(n) });
+  const replicas = await Promise.all([launch(0), launch(1)]);
   const binds = { grpc: replicas.map(({ grpc }) => grpc), http: replicas.map(({ http }) => http) };
-  const envoy = await startEnvoy(findEnvoy(), file, binds, { port });
+  const envoy = await startEnvoy(findEnvoy(), file, binds, { port, env: envOf(0) });
   const logged = (message) =>
     Promise.all(replicas.map(({ until, lines }) => until(() => lines.some((line) => line.includes(message)))));
   return {
     url,
-    postgres,
+    database,
     redis,
     provider,
     backend,
     kill: (n) => replicas[n].stop("SIGKILL"),
+    signal: (n, name) => replicas[n].child.kill(name),
     async revive(n) {
-      replicas[n] = await launch(["--grpc-bind", binds.grpc[n], "--bind", binds.http[n]]);
+      replicas[n] = await launch(n, ["--grpc-bind", binds.grpc[n], "--bind", binds.http[n]]);
     },
     /** The mistake would open the policy up, if the file were taken for what can be read of it. */
     async breakPolicy() {
@@ -83,7 +89,7 @@ export async function startCluster() {
     async end() {
       provider.stop();
       await Promise.all([envoy, backend, ...replicas].map((each) => each.stop()));
-      await Promise.all([postgres.end(), redis.end()]);
+      await Promise.all([database.end(), redis.end()]);
     },
   };
 }

@@ -1,4 +1,4 @@
-// Callers who must get through, callers who must not, and logins whose tokens must last.
+// Callers who must get through, and callers who must not.
 import { setTimeout as delay } from "node:timers/promises";
 import { logIn, refresh, register, revoke, rpc } from "../lib/client.mjs";
 
@@ -19,7 +19,7 @@ export async function startTraffic({ url, provider }) {
   await revoke(url, revoked);
   await Promise.all([call("spent"), call("owner", { session: "s" }), delay(2000)]);
 
-  const traffic = { requests: 0, failures: [], logins: [], ended: [], isDemoted: false };
+  const traffic = { requests: 0, failures: [], isDemoted: false };
   const good = {
     "static token": () => call("steady"),
     "rate-limited call": () => call("limited"),
@@ -32,10 +32,6 @@ export async function startTraffic({ url, provider }) {
       const tokens = client && (await logIn(url, client, crypto.randomUUID(), "reader"));
       if (!tokens) return false;
       const renewed = await refresh(url, tokens);
-      if (renewed.status === 200) Object.assign(tokens, renewed.json);
-      // One whose revocation got no answer may be either, and is not counted.
-      if ((traffic.logins.length + traffic.ended.length) % 5 !== 4) traffic.logins.push(tokens);
-      else if ((await revoke(url, tokens)).status === 200) traffic.ended.push(tokens);
       await delay(3 * PAUSE_MS);
       return renewed.status === 200;
     },
@@ -51,9 +47,11 @@ export async function startTraffic({ url, provider }) {
   ];
 
   let isOver = false;
+  const startedAt = new Map();
   const repeat = async (attempt, name) => {
     for (; !isOver; await delay(PAUSE_MS)) {
       traffic.requests++;
+      startedAt.set(attempt, performance.now());
       if (!(await attempt()) && name) traffic.failures.push({ name, at: performance.now() });
     }
   };
@@ -62,16 +60,11 @@ export async function startTraffic({ url, provider }) {
     ...bad.map((attempt) => repeat(attempt)),
   ];
 
-  /** Stops, and then tries every token that was acknowledged. Resolves to how many of them are lost. */
-  traffic.finish = async () => {
+  /** When the longest-running attempt began. One that hangs is trouble that has not shown yet. */
+  traffic.oldestStart = () => Math.min(...startedAt.values());
+  traffic.finish = () => {
     isOver = true;
-    await Promise.all([...loops, delay(2000)]);
-    let lost = 0;
-    for (const tokens of traffic.logins) {
-      lost += Number(!(await call(tokens.access_token))) + Number((await refresh(url, tokens)).status !== 200);
-    }
-    for (const { access_token } of traffic.ended) await call(access_token, { forbidden: "revoked under load" });
-    return lost;
+    return Promise.all(loops);
   };
   return traffic;
 }

@@ -15,9 +15,14 @@ async function send(url, init) {
       ...init,
     });
     const text = await response.text();
-    return { status: response.status, headers: response.headers, json: text.startsWith("{") ? JSON.parse(text) : {} };
+    return {
+      status: response.status,
+      headers: response.headers,
+      text,
+      json: text.startsWith("{") ? JSON.parse(text) : {},
+    };
   } catch {
-    return { status: 0, headers: new Headers(), json: {} };
+    return { status: 0, headers: new Headers(), text: "", json: {} };
   }
 }
 
@@ -51,3 +56,13 @@ export const refresh = (url, { client_id, refresh_token }) =>
 
 export const revoke = (url, { client_id, refresh_token }) =>
   postForm(`${url}/revoke`, { client_id, token: refresh_token });
+
+/** Opens an approval's link as a user behind the login proxy, and approves. False if that was not acknowledged. */
+export async function approve(link, user, groups) {
+  const headers = { "x-forwarded-user": user, "x-forwarded-groups": groups };
+  const proof = /name="proof" value="(.*?)"/.exec((await send(link, { method: "GET", headers })).text)?.[1];
+  if (!proof) return false;
+  const fields = { proof, do: "decide", id: new URL(link).searchParams.get("id"), decision: "approve" };
+  const { status } = await send(link, { headers, body: new URLSearchParams(fields) });
+  return status >= 200 && status < 400;
+}

@@ -1,5 +1,5 @@
 // An MCP server that answers at once, so that what stands in front of it shows. Prints its address when it listens,
-// and a line for each call that is marked as one that should never reach it.
+// and a line for each call that is marked as one that should never reach it, or only once.
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 
@@ -13,6 +13,7 @@ const server = createServer(async (request, response) => {
   if (request.method !== "POST") return response.writeHead(405).end();
   const { id, method, params } = await json(request).catch(() => ({}));
   if (params?.arguments?.forbidden) console.log(`forbidden: ${params.arguments.forbidden}`);
+  if (params?.arguments?.once) console.log(`ran: ${params.arguments.once}`);
   if (id === undefined) return response.writeHead(202).end();
   const bytes = params?.arguments?.resultBytes;
   const result = bytes ? { content: [{ type: "text", text: "x".repeat(bytes) }] } : RESULTS[method];
