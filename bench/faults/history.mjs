@@ -16,13 +16,14 @@ export function checkHistory(users, { failovers, boundMs }) {
     else violations.push(`${what} was acknowledged, and is lost`);
   }
 
-  function checkRevocation({ name, revocation, calls, canRefresh }) {
+  function checkRevocation({ name, tokenWrites: [login], revocation, calls, canRefresh }) {
     counts.revocations++;
     counts.revokedInLag += Number(inLag(revocation));
     counts.laterCalls += calls.filter(({ from }) => from > revocation.to + boundMs).length;
     const lateMs = Math.max(0, ...calls.filter(({ allowed }) => allowed).map(({ from }) => from - revocation.to));
     slowestRevocationMs = Math.max(slowestRevocationMs, lateMs);
-    const which = `${name}'s revocation${inLag(revocation) ? " in a standby's lag" : ""}`;
+    const when = (span) => (inLag(span) ? " in a standby's lag" : "");
+    const which = `${name}'s revocation${when(revocation)} of a login${when(login)}`;
     if (lateMs > boundMs) violations.push(`a call was allowed ${Math.round(lateMs)} ms after ${which}`);
     if (canRefresh) violations.push(`a refresh succeeded after ${which}`);
   }

@@ -2,9 +2,11 @@ import type { ConnectionOptions } from "node:tls";
 import { Client, type QueryResult } from "pg";
 import { describeServer, type PostgresServer, type PostgresTarget } from "../../config/postgres-url/parse.js";
 import { requireChannelBinding } from "./channel-binding.js";
-import { secureContextOf, tlsAdvice, tlsOptions } from "./tls-options.js";
+import { offersNoTls, secureContextOf, tlsAdvice, tlsOptions } from "./tls-options.js";
 
 const MAX_DEFAULT_TIMEOUT_MS = 10_000;
+/** Where TLS is optional, asking a server that has none costs it a second process for each connection. */
+const ASK_FOR_TLS_AGAIN_MS = 60_000;
 
 /** A standby refuses to begin under a default of `serializable`. */
 const ASK_IF_READ_ONLY = `begin isolation level read committed;
@@ -56,6 +58,7 @@ export class Connector {
   readonly #timeoutMs: number;
   /** The one that last worked is first, so that a dead one does not delay every connection. */
   #servers: readonly PostgresServer[];
+  readonly #plainFirstUntil = new Map<PostgresServer, number>();
 
   constructor(target: PostgresTarget, timeoutMs: number) {
     this.#target = target;
@@ -77,10 +80,17 @@ export class Connector {
     throw new Error(faults.join("; "));
   }
 
+  #transportsTo(server: PostgresServer): readonly ("tls" | "plain")[] {
+    if ((server.address ?? server.host).startsWith("/")) return ["plain"];
+    return performance.now() < (this.#plainFirstUntil.get(server) ?? 0)
+      ? ["plain", "tls"]
+      : this.#target.tls.transports;
+  }
+
   async #connectTo(server: PostgresServer): Promise<Client> {
     const { tls } = this.#target;
     const deadline = performance.now() + this.#timeoutMs;
-    const transports = (server.address ?? server.host).startsWith("/") ? ["plain"] : tls.transports;
+    const transports = this.#transportsTo(server);
     const faults = new Set<string>();
     for (const transport of transports) {
       const context = transport === "tls" && secureContextOf(tls);
@@ -89,8 +99,11 @@ export class Connector {
         return await openForWrites(newClient(this.#target, server, ssl), deadline);
       } catch (caught) {
         const fault = caught as NodeJS.ErrnoException;
+        if (offersNoTls(fault) && transports.includes("plain")) {
+          this.#plainFirstUntil.set(server, performance.now() + ASK_FOR_TLS_AGAIN_MS);
+          continue;
+        }
         const advice = tlsAdvice(fault, tls);
-        if (advice && transports.length > 1) continue;
         faults.add(`${fault.message || fault.code}${advice ? ` (${advice})` : ""}`);
         if (fault instanceof Unusable) break;
       }

@@ -47,9 +47,12 @@ export function tlsOptions({ verify }: PostgresTls, secureContext: SecureContext
   };
 }
 
+export const offersNoTls = ({ message }: Error): boolean => message.includes("does not support SSL");
+
 /** What to change in the URL, for a fault that its TLS parameters cause. */
-export function tlsAdvice({ code = "", message }: NodeJS.ErrnoException, tls: PostgresTls): string | undefined {
-  if (message.includes("does not support SSL")) {
+export function tlsAdvice(fault: NodeJS.ErrnoException, tls: PostgresTls): string | undefined {
+  const { code = "" } = fault;
+  if (offersNoTls(fault)) {
     return tls.channelBinding === "require"
       ? "channel_binding=require needs TLS"
       : "for a server with no TLS, write sslmode=disable";

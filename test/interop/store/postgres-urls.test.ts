@@ -120,6 +120,22 @@ describe("the choice between TLS and plain text", () => {
     await expect(transportOf(urlOf(`sslmode=${mode}`, { server: plain }))).rejects.toThrow("sslmode");
   });
 
+  it("does not ask a server that has no TLS for it at every connection", async () => {
+    const relay = await started(startRelay(plain));
+    const { dialect, row } = openDatabase(relay.url);
+    await row("select 1");
+    const before = relay.accepted();
+    dialect.dropConnections();
+    await row("select 1");
+    expect(relay.accepted() - before).toBe(1);
+  });
+
+  it("does not fall at a second try either", async () => {
+    const { row } = openDatabase(urlOf("sslmode=require", { server: plain }));
+    await expect(row("select 1")).rejects.toThrow("sslmode");
+    await expect(row("select 1")).rejects.toThrow("sslmode");
+  });
+
   it("rises to TLS under PGSSLMODE=allow only where the server insists", async () => {
     vi.stubEnv("PGSSLMODE", "allow");
     expect([await transportOf(urlOf("")), await transportOf(urlOf("", { user: "tls_only" }))]).toEqual([
