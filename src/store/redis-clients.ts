@@ -1,5 +1,5 @@
 import { Redis, type RedisOptions, ReplyError } from "ioredis";
-import { isSentinelUrl, parseSentinelUrl } from "../config/redis-url.js";
+import { isSentinelUrl, parseSentinelUrl, type SentinelAddress } from "../config/redis-url.js";
 import { clusterClient } from "./redis-cluster.js";
 
 /** The number is the version of the format of the keys. */
@@ -26,8 +26,7 @@ const OPTIONS = {
   reconnectOnError: ({ message }) => message.includes("READONLY"),
 } satisfies RedisOptions;
 
-function sentinelClient(url: string): Redis {
-  const { usesTls, ...address } = parseSentinelUrl(url);
+function sentinelClient({ usesTls, ...address }: SentinelAddress): Redis {
   let hasConnected = false;
   const client = new Redis({
     ...OPTIONS,
@@ -56,6 +55,23 @@ async function connected(client: Redis): Promise<Redis> {
   throw cause;
 }
 
+async function connectThroughSentinels(address: SentinelAddress): Promise<Redis> {
+  try {
+    return await connected(sentinelClient(address));
+  } catch (fault) {
+    if (!/sentinels are unreachable.*Connection is closed/.test((fault as Error).message)) throw fault;
+    // ioredis does not say why a sentinel's connection closed. One made directly does.
+    const { sentinels, usesTls, sentinelUsername: username, sentinelPassword: password } = address;
+    const direct = new Redis({ ...OPTIONS, ...sentinels.at(-1), ...(usesTls && { tls: {} }), username, password });
+    const cause = await connected(direct).then(
+      () => fault,
+      (each) => each,
+    );
+    direct.disconnect();
+    throw new Error(`no sentinel answers; the last: ${cause.message || cause.code}`);
+  }
+}
+
 /** What Redis refuses a command with, or "". Rejects if there is no answer. */
 async function refusalOf(reply: Promise<unknown>): Promise<string> {
   try {
@@ -79,7 +95,7 @@ async function keepsKeysInSlots(client: Redis): Promise<boolean> {
 
 /** A client that fails at once while Redis is away, and never sends a command twice. `prefix` is for its keys. */
 export async function connectRedis(url: string): Promise<{ client: Redis; prefix: string }> {
-  if (isSentinelUrl(url)) return { client: await connected(sentinelClient(url)), prefix: KEY_PREFIX };
+  if (isSentinelUrl(url)) return { client: await connectThroughSentinels(parseSentinelUrl(url)), prefix: KEY_PREFIX };
   const first = await connected(new Redis(url, OPTIONS));
   let isKept = false;
   try {

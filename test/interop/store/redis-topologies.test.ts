@@ -1,3 +1,4 @@
+import { setTimeout as delay } from "node:timers/promises";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { freePort } from "../../../scripts/lib/processes.mjs";
 import { startRedisCluster, startRedisNode, startRedisSentinel } from "../../../scripts/lib/redis-servers.mjs";
@@ -126,8 +127,13 @@ describe("a cluster", () => {
     const shared = await open(primary.url);
     await write(shared);
     for (const next of [replica, primary]) {
-      await expect.poll(() => next.call("INFO", "replication")).toContain("master_link_status:up");
-      await next.call("CLUSTER", "FAILOVER");
+      // A primary ignores the request of a node that it does not yet know as its replica.
+      const takesOver = async () => {
+        await next.call("CLUSTER", "FAILOVER").catch(() => undefined);
+        await delay(1500);
+        return (await next.call("ROLE"))[0];
+      };
+      await expect.poll(takesOver, FAILOVER).toBe("master");
       await expectWritesAt(next, shared);
     }
     expect(await read(shared)).toEqual(WRITTEN);
