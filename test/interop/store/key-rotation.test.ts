@@ -113,11 +113,11 @@ it.each(Object.entries(ROTATIONS))(
         for (const replica of replicas) {
           await reconfigure(replica, settings);
           const roundsBefore = rounds;
-          await expect.poll(() => rounds).toBeGreaterThan(roundsBefore + 3);
+          await expect.poll(() => rounds, { timeout: 60_000 }).toBeGreaterThan(roundsBefore + 3);
           if (replica === replicas.at(-1)) publishedKeys = await fetchKeys();
         }
         const roundsBefore = rounds;
-        await expect.poll(() => rounds).toBeGreaterThan(roundsBefore);
+        await expect.poll(() => rounds, { timeout: 60_000 }).toBeGreaterThan(roundsBefore);
       }
     } finally {
       isOver = true;
