@@ -9,12 +9,41 @@ import {
   type SqliteDatabase,
   SqliteDialect,
   SqliteDriver,
+  type TransactionSettings,
 } from "kysely";
 import Libsql from "libsql";
 import { LRUCache } from "lru-cache";
 
 const LOCK_WAIT_MS = 5000;
 const LOCK_RETRY_MS = 5;
+const CHECKPOINT_INTERVAL_MS = 1000;
+/** Other processes cannot write while the last checkpoint waits for their readers. */
+const LAST_CHECKPOINT_WAIT_MS = 250;
+
+/**
+ * Keeps the database's own file up with its write-ahead log, and gives the function that closes it. SQLite alone does
+ * so only every 1,000 pages and at its close, which libsql puts off until every statement has been collected.
+ */
+function keepCheckpointed(native: Libsql.Database): () => void {
+  const timer = setInterval(() => {
+    try {
+      if (!native.inTransaction) native.exec("pragma wal_checkpoint(passive)");
+    } catch {
+      // Every commit is safe in the log, and the next round tries again.
+    }
+  }, CHECKPOINT_INTERVAL_MS).unref();
+  return () => {
+    clearInterval(timer);
+    if (!native.open) return;
+    try {
+      if (native.inTransaction) native.exec("rollback");
+      native.exec(`pragma busy_timeout = ${LAST_CHECKPOINT_WAIT_MS}; pragma wal_checkpoint(truncate)`);
+    } catch (fault) {
+      process.emitWarning(`the store's file is not whole without its -wal file: ${(fault as Error).message}`);
+    }
+    native.close();
+  };
+}
 
 /**
  * Takes the write lock before any statement that writes. libsql leaves a prepared statement that finds the database
@@ -27,7 +56,7 @@ class LockFirstDriver extends SqliteDriver {
     // A statement holds native memory until it is collected, so each is prepared once.
     const statements = new LRUCache<string, object>({ max: 200, memoMethod: (text) => native.prepare(text) });
     super({
-      database: { close: () => native.close(), prepare: (text: string) => statements.memo(text) } as SqliteDatabase,
+      database: { close: keepCheckpointed(native), prepare: (text: string) => statements.memo(text) } as SqliteDatabase,
     });
     this.#native = native;
   }
@@ -48,7 +77,9 @@ class LockFirstDriver extends SqliteDriver {
     return { executeQuery, streamQuery: (...args) => inner.streamQuery(...args) };
   }
 
-  override async beginTransaction(): Promise<void> {
+  /** A transaction that is `read only` sees one moment, and holds up no writer. */
+  override async beginTransaction(_connection?: DatabaseConnection, settings?: TransactionSettings): Promise<void> {
+    if (settings?.accessMode === "read only") return void this.#native.exec("begin deferred");
     const deadline = performance.now() + LOCK_WAIT_MS;
     while (true) {
       try {
@@ -81,4 +112,18 @@ export function sqliteDialect(file: string | undefined): Dialect {
   for (const pragma of [...pragmas, "busy_timeout = 2"]) native.exec(`pragma ${pragma}`);
   const dialect = new SqliteDialect({ database: native as unknown as SqliteDatabase });
   return Object.assign(dialect, { createDriver: () => new LockFirstDriver(native) });
+}
+
+/** Whether another process has the database open. Each holds a shared lock for as long as it does. */
+export function isOpenElsewhere(file: string): boolean {
+  const native = new Libsql(file);
+  try {
+    native.exec("pragma locking_mode = exclusive; begin exclusive; rollback");
+    return false;
+  } catch (fault) {
+    if ((fault as { code?: string }).code === "SQLITE_BUSY") return true;
+    throw fault;
+  } finally {
+    native.close();
+  }
 }
