@@ -56,6 +56,7 @@ const needs = [
     name: "Debian's postgresql and pgbouncer",
     tests: "test/interop/store/postgres-*",
   },
+  { found: findPostgres("initdb"), name: "Debian's postgresql", tests: "test/interop/store/backup.*" },
   { found: findDebian("git", "git"), name: "Debian's git", tests: "test/interop/install.test.ts" },
   {
     found: findPrometheus("promtool") && findPostgres("initdb") && findDebian("redis-server", "redis-server"),

@@ -8,7 +8,7 @@ import { addInit } from "./commands/init.js";
 import { addLogin } from "./commands/login.js";
 import { addRevoke } from "./commands/revoke.js";
 import { addServe } from "./commands/serve.js";
-import { addStoreCopy } from "./commands/store-copy.js";
+import { addStore } from "./commands/store.js";
 import { addToken } from "./commands/token.js";
 import { addToolsLock } from "./commands/tools-lock.js";
 import { addValidate } from "./commands/validate.js";
@@ -33,7 +33,7 @@ export function createProgram(): Command {
   addRevoke(program);
   addEnvoyConfig(program);
   addDoctor(program);
-  addStoreCopy(program);
+  addStore(program);
   addAcl(program);
   addToolsLock(program);
   addExamples(program);

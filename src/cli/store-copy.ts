@@ -6,7 +6,8 @@ import { defaultFile, storeLocation } from "../store/location.js";
 import { Store } from "../store/store.js";
 import { StoreError } from "../store/tables.js";
 import { configOf } from "./load-config.js";
-import { type Format, printJson, printTable } from "./output.js";
+import { type Format, printJson } from "./output.js";
+import { printRowCounts } from "./store-rows.js";
 
 async function copy(file: string, postgres: string): Promise<Record<string, number>> {
   const source = await Store.open({ file });
@@ -29,8 +30,5 @@ export async function run(
   if (!existsSync(from)) throw new UsageError(`there is no ${from}; name the SQLite file with --from`);
   const copied = await copy(from, target.postgres);
   if (format === "json") return printJson({ copied });
-  printTable(
-    Object.entries(copied).map(([table, rows]) => ({ table, rows })),
-    ["table", "rows"],
-  );
+  printRowCounts(copied);
 }

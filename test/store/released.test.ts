@@ -1,29 +1,39 @@
-// Opens the stores that an earlier release wrote. `released/record.mjs` records them.
+// Opens the stores that earlier releases wrote. `released/record.mjs` records them.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import Libsql from "libsql";
 import { Client } from "pg";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
+import { accountToken } from "../../src/oauth/accounts/tokens.js";
+import { issuerOf } from "../../src/oauth/context.js";
 import { revokeUserAccess } from "../../src/oauth/revoke-access.js";
+import { backUp } from "../../src/store/backup/back-up.js";
+import { withDatabase } from "../../src/store/backup/database.js";
+import { restore as restoreBackup } from "../../src/store/backup/restore.js";
 import { copyState } from "../../src/store/copy.js";
 import { parseLocation } from "../../src/store/location.js";
-import { MIGRATIONS } from "../../src/store/migrations.js";
+import { formatOf, MIGRATIONS } from "../../src/store/migrations.js";
 import { Store } from "../../src/store/store.js";
-import { tempFolder } from "../support/config.js";
+import { decide } from "../support/approvals.js";
+import { tempFolder, writeConfig } from "../support/config.js";
 import { NO_PROXIES } from "../support/forward-proxy.js";
 import { advance, inProcess } from "../support/in-process.js";
 import { as, driver } from "../support/oauth.js";
 import { bearer, call } from "../support/rpc.js";
-import { atEnd, send } from "../support/stack.js";
-import { configOf, NOTES, startOutside } from "./released/company.mjs";
+import { atEnd, run, send } from "../support/stack.js";
+import { contentsOf } from "../support/store-contents.js";
+import { CRM, fullConfigOf, NOTES, startOutside, WIKI } from "./released/company.mjs";
 
 for (const [name, value] of Object.entries(NO_PROXIES)) vi.stubEnv(name, value);
 const [outside, postgres] = [await startOutside(), await startPostgres()];
 atEnd(postgres.end);
 atEnd(outside.close);
 
-const recorded = (name) => readFileSync(new URL(`released/fc80647/${name}`, import.meta.url), "utf8");
+const recorded = (release, name) => readFileSync(new URL(`released/${release}/${name}`, import.meta.url), "utf8");
+const KINDS = ["sqlite", "postgres"];
+const FORMATS = { fc80647: 2, e0ab1ec: 5 };
+const STORES = Object.keys(FORMATS).flatMap((release) => KINDS.map((kind) => [kind, release]));
 
 async function runAtPostgres(url, statements) {
   const client = new Client(url);
@@ -57,7 +67,7 @@ const READS = ["allowed", "acl_denied"];
 /** Today's server on this store. `edit` changes `serverAuth`. */
 async function serverOn(storeUrl, edit = undefined) {
   const edited = (change) => () => {
-    const config = structuredClone(configOf(outside.url, storeUrl));
+    const config = structuredClone(fullConfigOf(outside.url, storeUrl));
     change?.(config.serverAuth);
     return config;
   };
@@ -75,9 +85,9 @@ async function serverOn(storeUrl, edit = undefined) {
 afterEach(() => outside.groups.clear());
 atEnd(() => vi.useRealTimers());
 
-describe.each(["sqlite", "postgres"])("a %s store of fc80647", (kind) => {
-  const { recordedAt, clients, users, logins, robot, personal } = JSON.parse(recorded(`${kind}.json`));
-  const fresh = (more = "") => restore[kind](recorded(`${kind}.sql`) + more);
+describe.each(STORES)("a %s store of %s", (kind, release) => {
+  const { recordedAt, clients, users, logins, robot, personal } = JSON.parse(recorded(release, `${kind}.json`));
+  const fresh = (more = "") => restore[kind](recorded(release, `${kind}.sql`) + more);
   let server;
   let app;
 
@@ -232,10 +242,101 @@ describe.each(["sqlite", "postgres"])("a %s store of fc80647", (kind) => {
   });
 });
 
+const drop = (server, table) => server.verdict("admin-token", "/s", call("drop", { table }));
+
+async function tokenAt(server, { name, url }) {
+  const place = { subject: "connected", server: name, url };
+  return (await accountToken(issuerOf(server.runtime.current()), place))?.token;
+}
+
+describe.each(KINDS)("what only e0ab1ec wrote to a %s store", (kind) => {
+  const { recordedAt, approvals } = JSON.parse(recorded("e0ab1ec", `${kind}.json`));
+  let server;
+
+  beforeEach(async () => {
+    vi.setSystemTime(Date.parse(recordedAt) + 1000);
+    server ??= await serverOn(await restore[kind](recorded("e0ab1ec", `${kind}.sql`)));
+  });
+
+  it("runs an approved call once", async () => {
+    expect(await drop(server, "approved")).toBe("allowed");
+    expect(await drop(server, "approved")).toBe("approval_required");
+  });
+
+  it("does not run a call again whose approval was used", async () => {
+    expect(await drop(server, "used")).toBe("approval_required");
+  });
+
+  it("keeps a rejection", async () => {
+    expect(await drop(server, "rejected")).toBe("approval_rejected");
+  });
+
+  it("lets a request that was waiting be approved", async () => {
+    await decide(`${server.url}/console/approval${new URL(approvals.pending).search}`);
+    expect(await drop(server, "pending")).toBe("allowed");
+  });
+
+  it.each([CRM, WIKI])("keeps a user's account at $name", async (backend) => {
+    expect(await tokenAt(server, backend)).toBe(backend.token);
+  });
+
+  it("opens every sealed value, the client at a backend among them", async () => {
+    const url = await restore[kind](recorded("e0ab1ec", `${kind}.sql`));
+    const check = async (change) => {
+      const config = structuredClone(fullConfigOf(outside.url, url));
+      Object.assign(config.serverAuth.oauthAs, change);
+      const { stdout } = await run(["store", "check", "--config", writeConfig(config), "--format", "json"]);
+      return JSON.parse(stdout).checks.find((each) => each.check === "keys");
+    };
+    expect(await check({})).toMatchObject({ status: "pass" });
+    const { unopened } = await check({ jwtSecret: "another secret of thirty-two bytes" });
+    expect(unopened).toEqual({ accounts: 2, approvals: 2, backend_clients: 1, servers: 1, users: 4 });
+  });
+});
+
+describe.each(STORES)("a backup of a %s store of %s", (kind, release) => {
+  const { recordedAt, clients, users } = JSON.parse(recorded(release, `${kind}.json`));
+  const file = join(tempFolder(), "store.backup");
+  const formatAt = async (url) => (await withDatabase(parseLocation(url), formatOf)).format;
+  let source;
+
+  beforeEach(async () => {
+    vi.setSystemTime(Date.parse(recordedAt) + 1000);
+    source ??= await restore[kind](recorded(release, `${kind}.sql`));
+    await backUp(parseLocation(source), file);
+  });
+
+  it("leaves the store in its format, as a check does", async () => {
+    const config = writeConfig(fullConfigOf(outside.url, source));
+    expect(await run(["store", "check", "--config", config])).toMatchObject({ code: 0 });
+    expect(await formatAt(source)).toBe(FORMATS[release]);
+  });
+
+  it.each(KINDS)("restores whole into a new %s store, in the format of that release", async (targetKind) => {
+    const target = await restore[targetKind]("");
+    await restoreBackup(parseLocation(target), file, false);
+    const original = await contentsOf(source);
+    expect(await contentsOf(target)).toEqual({ ...original, ...(original.approvals && { approvals: [] }) });
+    expect(await formatAt(target)).toBe(FORMATS[release]);
+  });
+
+  it("serves its users from a store of today's format", async () => {
+    const target = await restore[kind]("");
+    await (await Store.open(parseLocation(target))).close();
+    await restoreBackup(parseLocation(target), file, true);
+    const server = await serverOn(target);
+    expect(await server.uses(users.upstream.personal)).toEqual(WRITES);
+    expect((await server.app(clients.open).refresh(users.proxied.refresh_token)).status).toBe(200);
+    expect(await server.verdict(users.revoked.access_token)).toBe(REVOKED);
+    expect(await drop(server, "approved")).toBe("approval_required");
+  });
+});
+
 it("a copy to PostgreSQL has every table, and what has been learned of users and clients", async () => {
-  const { recordedAt, clients, users, robot } = JSON.parse(recorded("sqlite.json"));
+  const { recordedAt, clients, users, robot } = JSON.parse(recorded("fc80647", "sqlite.json"));
   vi.setSystemTime(Date.parse(recordedAt) + 1000);
-  const source = await serverOn(await restore.sqlite(recorded("sqlite.sql")));
+  const sourceUrl = await restore.sqlite(recorded("fc80647", "sqlite.sql"));
+  const source = await serverOn(sourceUrl);
   await source.app(clients.open).authorize({}, as("proxied", "reader"));
   const { store } = source.runtime.current().ownTokens;
   const url = await restore.postgres("");
@@ -243,12 +344,9 @@ it("a copy to PostgreSQL has every table, and what has been learned of users and
   atEnd(() => target.close());
   await copyState(store.db, target.db);
 
-  // The timeline is each server's own.
-  const rowsOf = async ({ db }, table) =>
-    new Set((await db.selectFrom(table).selectAll().execute()).filter(({ name }) => name !== "timeline"));
-  const tables = (await store.db.introspection.getTables()).map(({ name }) => name);
-  expect(tables).toEqual(expect.arrayContaining(["users", "configured_clients"]));
-  for (const table of tables) expect(await rowsOf(target, table), table).toEqual(await rowsOf(store, table));
+  const copied = await contentsOf(url);
+  expect(Object.keys(copied)).toEqual(expect.arrayContaining(["users", "configured_clients"]));
+  expect(copied).toEqual(await contentsOf(sourceUrl));
 
   const copy = await serverOn(url, ({ oauthAs }) => {
     oauthAs.clients = [];

@@ -17,6 +17,9 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   revoke: ["--subject ana"],
   "envoy-config": ["--listen 0.0.0.0:10000 > envoy.yaml"],
   doctor: ["https://mcp.example.com/mcp"],
+  "store backup": ["store.backup"],
+  "store restore": ["store.backup", "store.backup --replace"],
+  "store check": ["--format json"],
   "store copy": ["--from mcp-authz.db"],
   "acl check": [
     "--subject ana --all-tools",

@@ -7,7 +7,7 @@ import type { Issuer } from "../context.js";
 import type { UpstreamLogin } from "./upstream-client.js";
 
 const MAX_RECHECK_SECONDS = 300;
-const SEAL_PURPOSE = "kept login";
+export const LATEST_LOGIN_PURPOSE = "kept login";
 
 export interface LatestLogin {
   readonly login: UpstreamLogin;
@@ -32,7 +32,7 @@ export function withUserLock<T>({ store }: Issuer, subject: string, work: () => 
 }
 
 export function latestLoginOf({ tokens }: Issuer, user: UserRecord | undefined): LatestLogin | undefined {
-  return user?.login === undefined ? undefined : tokens.keys.unseal(SEAL_PURPOSE, user.login);
+  return user?.login === undefined ? undefined : tokens.keys.unseal(LATEST_LOGIN_PURPOSE, user.login);
 }
 
 export async function findLatestLogin(issuer: Issuer, subject: string): Promise<LatestLogin | undefined> {
@@ -47,7 +47,7 @@ export async function saveLatestLogin(
   if (!latest.login.refreshToken) return;
   await store.users.saveLogin(
     { issuer: config.issuerUrl, subject },
-    tokens.keys.seal(SEAL_PURPOSE, latest),
+    tokens.keys.seal(LATEST_LOGIN_PURPOSE, latest),
     nextRecheckAt(config),
   );
 }
@@ -55,7 +55,7 @@ export async function saveLatestLogin(
 /** Brings the kept logins under the key that signs, and counts them. */
 export async function resealLatestLogins({ config, store, tokens }: Issuer, signal: AbortSignal): Promise<number> {
   if (config.upstreams.length === 0) return 0;
-  return store.users.replaceLogins((login) => tokens.keys.reseal(SEAL_PURPOSE, login), signal);
+  return store.users.replaceLogins((login) => tokens.keys.reseal(LATEST_LOGIN_PURPOSE, login), signal);
 }
 
 /** Gives the connector's grant, if it is still there, the refresh token that has replaced its own. */

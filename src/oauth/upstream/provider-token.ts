@@ -5,7 +5,7 @@ import type { Identity } from "../../identity/provider.js";
 import type { Grant } from "../../store/grants.js";
 import type { Issuer } from "../context.js";
 
-const SEAL_PURPOSE = "provider token";
+export const PROVIDER_TOKEN_PURPOSE = "provider token";
 /** How soon a client is to come back when the provider could not be asked for a new token. */
 const RETRY_MS = 60_000;
 
@@ -29,17 +29,17 @@ function isNeeded({ snapshot }: Issuer, { endpoint }: ProviderToken): boolean {
 }
 
 const open = ({ tokens }: Issuer, grant: Grant): ProviderToken | undefined =>
-  grant.providerToken === undefined ? undefined : tokens.keys.unseal(SEAL_PURPOSE, grant.providerToken);
+  grant.providerToken === undefined ? undefined : tokens.keys.unseal(PROVIDER_TOKEN_PURPOSE, grant.providerToken);
 
 /** The token as a grant keeps it, or nothing if no backend has a use for it. */
 export function sealProviderToken(issuer: Issuer, token: ProviderToken): string | undefined {
-  return isNeeded(issuer, token) ? issuer.tokens.keys.seal(SEAL_PURPOSE, token) : undefined;
+  return isNeeded(issuer, token) ? issuer.tokens.keys.seal(PROVIDER_TOKEN_PURPOSE, token) : undefined;
 }
 
 /** Brings the grants' tokens under the key that signs, and counts them. */
 export async function resealProviderTokens({ snapshot, store, tokens }: Issuer, signal: AbortSignal): Promise<number> {
   if (!Object.values(snapshot.config.mcpServers).some(({ auth }) => auth?.type === "token_exchange")) return 0;
-  return store.grants.replaceProviderTokens((token) => tokens.keys.reseal(SEAL_PURPOSE, token), signal);
+  return store.grants.replaceProviderTokens((token) => tokens.keys.reseal(PROVIDER_TOKEN_PURPOSE, token), signal);
 }
 
 /** When a login's access token must end, so that its client's refresh renews the provider's token in time. */

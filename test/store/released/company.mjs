@@ -5,6 +5,8 @@ import { text } from "node:stream/consumers";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 
 export const ISSUER = "https://mcp.example";
+/** A store names its users' provider, so that must have the same address in every run. */
+const PROVIDER = "http://sso.corp.test";
 export const CALLBACK = "https://app.example/callback";
 export const NOTES = { name: "notes", url: "http://notes.corp.test/mcp", headers: { "x-api-key": "key of notes" } };
 export const ROBOT = { clientId: "robot", clientSecret: "secret of robot", roles: ["writer"], scopes: ["mgmt.tokens"] };
@@ -31,7 +33,7 @@ export const configOf = (outside, storeUrl) => ({
       redirectUriAllowlist: [CALLBACK],
       consent: "always",
       clients: [ROBOT],
-      upstreams: [{ name: "corp", issuer: outside, clientId: "gateway", clientSecret: "upstream-secret" }],
+      upstreams: [{ name: "corp", issuer: PROVIDER, clientId: "gateway", clientSecret: "upstream-secret" }],
     },
     acl: {
       default: "deny",
@@ -43,6 +45,40 @@ export const configOf = (outside, storeUrl) => ({
     },
   },
 });
+
+export const CRM = { name: "crm", url: "http://crm.corp.test/mcp", token: "token-at-crm" };
+export const WIKI = { name: "wiki", url: "http://wiki.corp.test/mcp", token: "token-at-wiki" };
+
+/** The same with approvals and users' own accounts, which releases have since format 5. */
+export function fullConfigOf(outside, storeUrl) {
+  const config = configOf(outside, storeUrl);
+  const { acl } = config.serverAuth;
+  const connector = [CRM, WIKI].map(({ name }) => ({ server: name, access: "*" }));
+  return {
+    ...config,
+    mcpServers: {
+      crm: { url: CRM.url, auth: { type: "user_oauth", issuer: `${PROVIDER}/crm` } },
+      wiki: { url: WIKI.url, auth: { type: "user_token" } },
+    },
+    serverAuth: {
+      ...config.serverAuth,
+      acl: { ...acl, roles: { ...acl.roles, connector } },
+      approvals: [{ tools: ["s__drop"], approvers: { roles: ["lead"] } }],
+    },
+  };
+}
+
+/** The CRM's own authorization server, which takes any registration and any code. */
+function crmAnswer(issuer, { href, pathname }) {
+  if (href === CRM.url) return [401];
+  if (pathname.startsWith("/.well-known/oauth-protected-resource"))
+    return [200, { resource: CRM.url, authorization_servers: [issuer] }];
+  if (pathname === "/crm/register") return [201, { client_id: "client-at-crm" }];
+  if (pathname === "/crm/token") return [200, { token_type: "Bearer", access_token: CRM.token }];
+  if (pathname !== "/.well-known/oauth-authorization-server/crm") return undefined;
+  const endpoints = { authorization_endpoint: `${issuer}/login`, token_endpoint: `${issuer}/token` };
+  return [200, { issuer, registration_endpoint: `${issuer}/register`, ...endpoints }];
+}
 
 function notesAnswer({ id, method, params }) {
   if (id === undefined) return [202];
@@ -69,7 +105,7 @@ export async function startOutside() {
   async function tokenAnswer(form) {
     const [user, nonce] = (form.get("code") ?? form.get("refresh_token").replace("refresh-", "")).split(" ");
     if (groups.get(user) === null) return [400, { error: "invalid_grant" }];
-    const claims = { iss: url, aud: "gateway", sub: user, nonce, groups: groups.get(user) ?? ["writer"] };
+    const claims = { iss: PROVIDER, aud: "gateway", sub: user, nonce, groups: groups.get(user) ?? ["writer"] };
     const id_token = await new SignJWT(claims)
       .setProtectedHeader({ alg: "RS256" })
       .setIssuedAt()
@@ -81,11 +117,13 @@ export async function startOutside() {
   async function answer(request) {
     const { pathname } = new URL(request.url, url);
     const body = await text(request);
+    const ofCrm = crmAnswer(`${PROVIDER}/crm`, new URL(request.url, url));
+    if (ofCrm) return ofCrm;
     if (pathname === "/token") return tokenAnswer(new URLSearchParams(body));
     if (pathname === "/jwks") return [200, { keys: [await exportJWK(publicKey)] }];
     if (pathname === "/.well-known/openid-configuration") {
-      const endpoints = { authorization_endpoint: `${url}/login`, token_endpoint: `${url}/token` };
-      return [200, { issuer: url, jwks_uri: `${url}/jwks`, ...endpoints }];
+      const endpoints = { authorization_endpoint: `${PROVIDER}/login`, token_endpoint: `${PROVIDER}/token` };
+      return [200, { issuer: PROVIDER, jwks_uri: `${PROVIDER}/jwks`, ...endpoints }];
     }
     if (request.url !== NOTES.url || request.method !== "POST") return [405];
     return request.headers["x-api-key"] === NOTES.headers["x-api-key"] ? notesAnswer(JSON.parse(body)) : [403];

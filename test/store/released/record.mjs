@@ -1,5 +1,6 @@
 // Has a release fill a store of each kind, and saves dumps of them, with the secrets that it gave out.
-// Usage: node test/store/released/record.mjs <folder of the built release> <folder to write>
+// Usage: node test/store/released/record.mjs <folder of the built release> <folder to write> [--full]
+// With --full, for a release that has them, it also makes approvals and connects accounts.
 import { execFileSync } from "node:child_process";
 import { hash } from "node:crypto";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
@@ -9,7 +10,7 @@ import Libsql from "libsql";
 import { startPostgres } from "../../../scripts/lib/databases.mjs";
 import { startAuthz } from "../../../scripts/lib/processes.mjs";
 import { findPostgres } from "../../../scripts/lib/setup.mjs";
-import { CALLBACK, configOf, ISSUER, NOTES, ROBOT, startOutside } from "./company.mjs";
+import { CALLBACK, CRM, configOf, fullConfigOf, ISSUER, NOTES, ROBOT, startOutside, WIKI } from "./company.mjs";
 
 const VERIFIER = "v".repeat(43);
 
@@ -57,6 +58,21 @@ function person(url, name, groups) {
       const grant = { grant_type: "authorization_code", code: location.searchParams.get("code") };
       const { json } = await open("/token", form({ ...grant, ...common, ...client, code_verifier: VERIFIER }));
       return { access_token: json.access_token, refresh_token: json.refresh_token };
+    },
+    async connect({ name, token }) {
+      await go("/console");
+      const link = new RegExp(`for=([^"]*)" aria-label="Connect ${name}"`).exec(
+        (await go("/console/accounts")).text,
+      )[1];
+      const proof = fieldOf(await go(`/console/connect?for=${link}`), "proof");
+      const fields = { proof, do: "account", for: link, decision: "connect", token };
+      const state = (await open("/console/connect", form(fields))).location.searchParams.get("state");
+      if (state) await open(`/console/callback/${name}?${form({ state, code: "any" })}`);
+    },
+    async decide(link, fields) {
+      await go("/console");
+      const proof = fieldOf(await go("/console/tokens"), "proof");
+      await open(link.pathname, form({ proof, do: "decide", id: link.searchParams.get("id"), ...fields }));
     },
     async consoleToken() {
       await go("/console");
@@ -128,6 +144,36 @@ async function fill(url, command) {
   return { recordedAt: new Date().toISOString(), clients, users, logins, robot, personal };
 }
 
+/** Each call of `drop` has one argument, `table`, which says what became of its approval. */
+async function fillApprovals(url) {
+  async function drop(table) {
+    const reply = await fetch(`${url}/s`, {
+      method: "POST",
+      headers: { authorization: "Bearer admin-token", "content-type": "application/json" },
+      body: JSON.stringify({
+        jsonrpc: "2.0",
+        id: 1,
+        method: "tools/call",
+        params: { name: "drop", arguments: { table } },
+      }),
+    });
+    return (await reply.json()).error?.data?.url;
+  }
+  const lead = person(url, "lee", "lead");
+  const links = {};
+  for (const table of ["pending", "approved", "rejected", "used"]) links[table] = new URL(await drop(table));
+  for (const link of [links.approved, links.used]) await lead.decide(link, { decision: "approve" });
+  await lead.decide(links.rejected, { decision: "reject", reason: "not today" });
+  await drop("used");
+  return links;
+}
+
+async function fillAll(url, command) {
+  const owner = person(url, "connected", "connector");
+  for (const server of [CRM, WIKI]) await owner.connect(server);
+  return { approvals: await fillApprovals(url), ...(await fill(url, command)) };
+}
+
 function dumpSqlite(file) {
   const db = new Libsql(file);
   const lines = [];
@@ -149,8 +195,9 @@ function dumpPostgres(url) {
   return dump.split("\n").filter((line) => !/^(--|\\|SET |SELECT |$)/.test(line));
 }
 
-const [release, output] = process.argv.slice(2);
-if (!output) throw new Error("usage: record.mjs <folder of the built release> <folder to write>");
+const [release, output, flag] = process.argv.slice(2);
+const isFull = flag === "--full";
+if (!output) throw new Error("usage: record.mjs <folder of the built release> <folder to write> [--full]");
 const cli = resolve(release, "dist", "cli", "main.js");
 const folder = mkdtempSync(join(tmpdir(), "mcp-authz-record-"));
 const [outside, postgres] = [await startOutside(), await startPostgres()];
@@ -160,9 +207,9 @@ async function record(kind, storeUrl, dump) {
   const env = { ...process.env, MCP_CONFIG_DIR: folder, NO_PROXY: "", no_proxy: "" };
   const command = (...args) =>
     JSON.parse(execFileSync(process.execPath, [cli, ...args, "--config", file, "--format", "json"], { env }));
-  writeFileSync(file, JSON.stringify(configOf(outside.url, storeUrl)));
+  writeFileSync(file, JSON.stringify((isFull ? fullConfigOf : configOf)(outside.url, storeUrl)));
   const server = await startAuthz(file, { cli, env, args: ["--standalone"] });
-  const given = await fill(`http://${server.http}`, command).finally(() => server.stop());
+  const given = await (isFull ? fillAll : fill)(`http://${server.http}`, command).finally(() => server.stop());
   writeFileSync(join(output, `${kind}.json`), `${JSON.stringify(given, null, 2)}\n`);
   writeFileSync(join(output, `${kind}.sql`), `${dump().join("\n")}\n`);
 }
