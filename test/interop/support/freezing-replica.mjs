@@ -7,10 +7,10 @@ const { db } = await Store.open({ postgres: process.argv[2] });
 await db
   .transaction()
   .execute(async (holder) => {
-    await advance(holder, "revocations");
+    await advance(holder, "revocations", 0);
     for (let n = 0; n < 8; n++) {
       const queued =
-        n % 4 ? db.transaction().execute((trx) => advance(trx, "revocations")) : advance(db, "revocations");
+        n % 4 ? db.transaction().execute((trx) => advance(trx, "revocations", 0)) : advance(db, "revocations", 0);
       queued.catch(() => undefined);
     }
     await delay(300);
