@@ -4,7 +4,7 @@ import { migrate } from "./migrations.js";
 import type { Database, Tables } from "./tables.js";
 
 const MIGRATION_TIMEOUT_MS = 10 * 60_000;
-const POLL_TIMEOUT_MS = { least: 500, most: 5000 };
+const POLL_TIMEOUT_MS = { least: 1000, most: 5000 };
 const MAX_LIFETIME_MS = 10_000;
 
 /** The ways into a store that has the latest format. */
@@ -26,8 +26,8 @@ async function connectToFile(file: string | undefined, log: Logger): Promise<Con
 async function connectToServer(url: string, maxStaleMs: number, log: Logger): Promise<Connections> {
   const { postgresDialect } = await import("./postgres.js");
   // Within the time for which revocations may be unknown, a connection is found to be useless, and a new one answers.
-  const lifetimeMs = Math.min(maxStaleMs / 3, MAX_LIFETIME_MS);
-  const timeoutMs = Math.min(Math.max(maxStaleMs / 3, POLL_TIMEOUT_MS.least), POLL_TIMEOUT_MS.most);
+  const lifetimeMs = Math.min(maxStaleMs / 2, MAX_LIFETIME_MS);
+  const timeoutMs = Math.min(Math.max(maxStaleMs / 2, POLL_TIMEOUT_MS.least), POLL_TIMEOUT_MS.most);
   const usual = postgresDialect(url, { lifetimeMs });
   const polling = postgresDialect(url, { maxConnections: 1, lifetimeMs, timeoutMs });
   const db = new Kysely<Tables>({ dialect: usual, log });

@@ -3,7 +3,15 @@ import type { Connections } from "./connections.js";
 import { endAgain, enterTimeline } from "./lost-changes.js";
 import { inBatches } from "./queries.js";
 import { type LogPage, type LogRow, RevocationLog } from "./revocation-log.js";
-import { CLOCK_MARGIN_MS, type Database, EVERYONE_KEY, StoreError, SUBJECT_KEY_START } from "./tables.js";
+import {
+  CLOCK_MARGIN_MS,
+  type Database,
+  EVERYONE_KEY,
+  HISTORY_KEPT_MS,
+  HISTORY_KEY,
+  StoreError,
+  SUBJECT_KEY_START,
+} from "./tables.js";
 
 export interface Revocation {
   /** A token's `jti`, a grant's id, or a key of `tables.ts`. */
@@ -125,7 +133,15 @@ export class Revocations {
     const { connections, clock, onHistoryChange } = this.#options;
     connections.renew();
     const approvalsReopened = await enterTimeline(connections.db, storedTimeline, timeline, clock.now());
-    if (approvalsReopened !== undefined) onHistoryChange({ approvalsReopened });
+    if (approvalsReopened === undefined) return;
+    onHistoryChange({ approvalsReopened });
+    await connections.db.transaction().execute((trx) => this.#noteHistoryChange(trx));
+  }
+
+  /** It takes the turn to append. */
+  async #noteHistoryChange(trx: Database): Promise<void> {
+    const now = await this.#log.takeTurn(trx, this.#latest);
+    await this.#log.append(trx, [{ id: HISTORY_KEY, revoked_at: now, expires_at: now + HISTORY_KEPT_MS }]);
   }
 
   /** Whether the store still has the history that this process has read. */
@@ -163,6 +179,7 @@ export class Revocations {
     const { connections, clock, onHistoryChange } = this.#options;
     connections.renew();
     const lost = new Map([...this.#known].filter(([, { expires_at }]) => expires_at - CLOCK_MARGIN_MS > clock.now()));
+    lost.delete(HISTORY_KEY);
     const unannounced: LogRow[] = [];
     for (let from = 0, isLast = false; !isLast; ) {
       const page = await this.#read(from);
@@ -177,7 +194,7 @@ export class Revocations {
     }
     await connections.db.transaction().execute(async (trx) => {
       await endAgain(trx, [...lost.values()]);
-      await this.#log.takeTurn(trx, this.#latest);
+      await this.#noteHistoryChange(trx);
       for (const batch of inBatches([...lost.values(), ...unannounced])) {
         const stored = await this.#log.latestOf(
           trx,

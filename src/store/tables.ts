@@ -99,6 +99,10 @@ export const clientKey = (clientId: string): string => CLIENT_KEY_START + client
 /** The same for every subject. */
 export const EVERYONE_KEY = "every subject";
 
+/** The revocation that says when the store last went back in its history, so that it may lack logins that are in use. */
+export const HISTORY_KEY = "history changed";
+export const HISTORY_KEPT_MS = 7 * 24 * HOUR_MS;
+
 /** The revocation that says that an owner's rights have changed, so that their personal tokens must be read again. */
 export const ownerKey = ({ issuer, subject }: { issuer: string; subject: string }): string =>
   `owner ${JSON.stringify([issuer, subject])}`;

@@ -1,7 +1,19 @@
+import { HISTORY_KEY } from "../../store/tables.js";
 import { authenticateClient } from "../clients/authenticate.js";
-import type { EndpointContext } from "../context.js";
+import { type EndpointContext, throttle } from "../context.js";
 import { OauthError } from "../errors.js";
-import { grantIdOf } from "../refresh-token-family.js";
+import { accessUntil, familyOf, grantIdOf } from "../refresh-token-family.js";
+
+/** The access tokens of a login that a failover has lost still work. Nothing else tells its refresh token from a made-up one. */
+async function revokeIfLost(context: EndpointContext, id: string): Promise<void> {
+  const { config, store } = context;
+  const { revocations, clock } = store;
+  await revocations.sync();
+  const lastTokenEndsAt = (revocations.revokedAt(HISTORY_KEY) ?? 0) + config.accessTokenTtlSeconds * 1000;
+  if (clock.now() >= lastTokenEndsAt || revocations.revokedAt(id) !== undefined) return;
+  await throttle(context, "revocations of unknown tokens");
+  await revocations.revoke(async () => [{ id, expiresAt: accessUntil(config) }]);
+}
 
 /** RFC 7009. A refresh token takes its whole grant with it; an access token only itself. */
 export async function revoke(context: EndpointContext): Promise<void> {
@@ -20,6 +32,8 @@ export async function revoke(context: EndpointContext): Promise<void> {
   } else if ("claims" in access) {
     checkOwner(access.identity.client, access.identity.subject);
     await store.revocations.revoke(async () => [{ id: String(access.claims.jti), expiresAt: access.expiresAt }]);
+  } else if (familyOf(token) !== token) {
+    await revokeIfLost(context, grantIdOf(token));
   }
   context.response.json({});
 }

@@ -1,5 +1,5 @@
 import { inBatches } from "../queries.js";
-import type { Database, Tables } from "../tables.js";
+import { type Database, HISTORY_KEY, type Tables } from "../tables.js";
 import { rowsOf } from "./pages.js";
 
 type RevocationRow = Tables["revocations"];
@@ -31,7 +31,7 @@ export class MergedRevocations {
       for (const row of rows) {
         merged.#own.set(row.id, later(row, merged.#own.get(row.id)));
         merged.#latest = Math.max(merged.#latest, row.number);
-        if (row.expires_at > Date.now()) merged.#notInBackup.add(row.id);
+        if (row.expires_at > Date.now() && row.id !== HISTORY_KEY) merged.#notInBackup.add(row.id);
       }
     }
     return merged;

@@ -2,6 +2,7 @@ import { describe, expect, it, onTestFinished } from "vitest";
 import { startPostgres } from "../../../scripts/lib/databases.mjs";
 import { admin, configure, demote, startRelay, startStandby } from "../../../scripts/lib/postgres-servers.mjs";
 import { companyOn } from "../../support/company-store.js";
+import { register } from "../../support/oauth.js";
 
 const REVOKED = "token_revoked";
 
@@ -58,6 +59,18 @@ describe("after a failover to a standby that lags", () => {
       .toEqual([REVOKED, REVOKED]);
   });
 
+  it("a login that was lost still ends with its refresh token, where before no unknown one was recorded", async () => {
+    const { replicas, primary, verdicts, lag, failOver } = await cluster();
+    const app = await register(replicas[0].url);
+    await lag();
+    const { access_token, refresh_token } = await app.login();
+    await app.post("/revoke", { token: `x${refresh_token}` });
+    expect(await admin(primary, "select id from revocations")).toEqual([]);
+    await failOver();
+    await expect.poll(async () => (await app.post("/revoke", { token: refresh_token })).status).toBe(200);
+    await expect.poll(() => verdicts(access_token)).toEqual([REVOKED, REVOKED]);
+  });
+
   it("an approval whose use was lost does not run again, until it is given again", async () => {
     const { replicas, backend, lag, failOver } = await cluster();
     const [first, second] = replicas;
@@ -88,8 +101,8 @@ describe("after a failover to a standby that lags", () => {
     );
     address.switchTo(standby, { cut: true });
     await expect.poll(() => verdicts(token)).toEqual([REVOKED, REVOKED]);
-    const later = await admin(standby, "select id from revocations where number > $1 order by id", [highest]);
-    expect(later.map(({ id }) => id)).toEqual(["client robot", "subject ana"]);
+    const later = await admin(standby, "select distinct id from revocations where number > $1 order by id", [highest]);
+    expect(later.map(({ id }) => id)).toEqual(["client robot", "history changed", "subject ana"]);
   });
 });
 
