@@ -78,6 +78,7 @@ export async function revokeAllAccess(issuer: IssuerState): Promise<RevokedCount
   const { config, store } = issuer;
   // An earlier release that is still running knows only the clients' keys.
   await revokeKeys(issuer, [EVERYONE_KEY, ...config.clients.map(({ clientId }) => clientKey(clientId))]);
+  await store.oneTime.takeAll();
   await store.consents.forget({});
   await store.approvals.end({});
   await store.users.dropAllLogins();

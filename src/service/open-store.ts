@@ -2,10 +2,18 @@ import type { Config } from "../config/schema/root.js";
 import { importProxyState } from "../store/import-proxy-state.js";
 import { describeLocation, storeLocation } from "../store/location.js";
 import type { MaintenanceObserver } from "../store/maintenance.js";
+import { formatOf, MIGRATIONS } from "../store/migrations.js";
 import { Store } from "../store/store.js";
 import { databaseHealthObserver } from "../telemetry/database-health.js";
 import { type Logger, oncePerMinute } from "../telemetry/log.js";
 import type { Metrics } from "../telemetry/metrics.js";
+
+const MAX_SKEW_MS = 5000;
+
+function warnOfClock({ clock }: Store, log: Logger): void {
+  const aheadMs = clock.now() - Date.now();
+  if (Math.abs(aheadMs) > MAX_SKEW_MS) log.warn({ aheadMs }, "the store's clock differs from this machine's");
+}
 
 /** Opens the store for a server: imports the `mcp` proxy's state, and keeps it maintained. */
 export async function openStore(
@@ -27,7 +35,10 @@ export async function openStore(
     },
   });
   log.info({ store: describeLocation(location) }, "store opened");
+  warnOfClock(store, log);
   try {
+    if (((await formatOf(store.db))?.format ?? 0) < MIGRATIONS.length)
+      log.warn("the store lacks indexes that this role may not create; start once as the owner of its tables");
     const count = await importProxyState(store.db, process.env);
     if (count > 0) log.info({ count }, "imported clients and refresh tokens from auth_server.json");
   } catch (fault) {

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import type { StoreClock } from "./clock.js";
 import { deleteInBatches, matching } from "./queries.js";
+import type { Revocations } from "./revocations.js";
 import { type Database, MAX_OPEN_APPROVALS, type Tables } from "./tables.js";
 import type { Principal } from "./users.js";
 
@@ -91,8 +92,10 @@ async function takeTurn(trx: Database): Promise<void> {
 export class Approvals {
   readonly #db: Database;
   readonly #clock: StoreClock;
+  readonly #revocations: Revocations;
 
-  constructor(db: Database, clock: StoreClock) {
+  constructor(db: Database, clock: StoreClock, revocations: Revocations) {
+    this.#revocations = revocations;
     this.#db = db;
     this.#clock = clock;
   }
@@ -211,11 +214,15 @@ export class Approvals {
     const taken = this.#db.selectFrom("approvals").select(["id", "call_key", "arguments", "size", "changed_at"]);
     const row = await taken.where(unused).executeTakeFirst();
     if (!row) return undefined;
-    const change = this.#db
-      .updateTable("approvals")
-      .where(unused)
-      .set({ status: "used", call_key: null, changed_at: this.#clock.now(), ...WITHOUT_ARGUMENTS });
-    return (await change.executeTakeFirst()).numUpdatedRows === 1n ? row : undefined;
+    // With the use among the revocations, a store that goes back to before it is noticed.
+    const count = await this.#revocations.revoke(async (trx) => {
+      const change = trx
+        .updateTable("approvals")
+        .where(unused)
+        .set({ status: "used", call_key: null, changed_at: this.#clock.now(), ...WITHOUT_ARGUMENTS });
+      return (await change.executeTakeFirst()).numUpdatedRows === 1n ? [{ id: `approval ${id}`, expiresAt: 0 }] : [];
+    });
+    return count === 1 ? row : undefined;
   }
 
   /** Undoes `use`. A request that an equal call has made since gives way. False if that is decided, or this has ended. */

@@ -10,6 +10,7 @@ export class StoreClock {
   readonly #isLocal: boolean;
   /** From `performance.now()`. It errs on the early side: what is stamped before a revocation must not seem younger. */
   #offset: number | undefined;
+  #highest = 0;
 
   constructor(db: Database) {
     this.#isLocal = isEmbedded(db);
@@ -17,6 +18,12 @@ export class StoreClock {
 
   now(): number {
     return this.#offset === undefined ? Date.now() : Math.floor(performance.now() + this.#offset);
+  }
+
+  /** The latest time that the store is known to have had, which is later than `now` if its clock has gone back. */
+  highest(): number {
+    if (this.#isLocal || this.#offset !== undefined) this.#highest = Math.max(this.#highest, this.now());
+    return this.#highest;
   }
 
   /** The time by which something has expired both here and there. */

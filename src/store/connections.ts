@@ -4,8 +4,8 @@ import { migrate } from "./migrations.js";
 import type { Database, Tables } from "./tables.js";
 
 const MIGRATION_TIMEOUT_MS = 10 * 60_000;
-const POLL_TIMEOUT_MS = { least: 1000, most: 5000 };
-const MAX_LIFETIME_MS = 10_000;
+const POLL_TIMEOUT_MS = { least: 2000, most: 5000 };
+const LIFETIME_MS = { least: 2000, most: 10_000 };
 
 /** The ways into a store that has the latest format. */
 export interface Connections {
@@ -26,10 +26,10 @@ async function connectToFile(file: string | undefined, log: Logger): Promise<Con
 async function connectToServer(url: string, maxStaleMs: number, log: Logger): Promise<Connections> {
   const { postgresDialect } = await import("./postgres.js");
   // Within the time for which revocations may be unknown, a connection is found to be useless, and a new one answers.
-  const lifetimeMs = Math.min(maxStaleMs / 2, MAX_LIFETIME_MS);
-  const timeoutMs = Math.min(Math.max(maxStaleMs / 2, POLL_TIMEOUT_MS.least), POLL_TIMEOUT_MS.most);
+  const halfWithin = ({ least, most }: typeof LIFETIME_MS): number => Math.min(Math.max(maxStaleMs / 2, least), most);
+  const [lifetimeMs, timeoutMs] = [halfWithin(LIFETIME_MS), halfWithin(POLL_TIMEOUT_MS)];
   const usual = postgresDialect(url, { lifetimeMs });
-  const polling = postgresDialect(url, { maxConnections: 1, lifetimeMs, timeoutMs });
+  const polling = postgresDialect(url, { maxConnections: 1, lifetimeMs, timeoutMs, connectMs: POLL_TIMEOUT_MS.most });
   const db = new Kysely<Tables>({ dialect: usual, log });
   const reader = new Kysely<Tables>({ dialect: polling });
   const patient = new Kysely<Tables>({

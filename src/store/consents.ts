@@ -11,7 +11,7 @@ export interface Consent {
   readonly scopes: readonly string[];
 }
 
-const REMEMBERED_MS = 180 * 86_400_000;
+export const CONSENT_REMEMBERED_MS = 180 * 86_400_000;
 
 const idOf = ({ subject, clientId, boundTo }: Consent): string => digest(JSON.stringify([subject, clientId, boundTo]));
 
@@ -39,7 +39,7 @@ export class Consents {
 
   async remember(consent: Consent): Promise<void> {
     const scopes = [...new Set([...((await this.#scopes(consent)) ?? []), ...consent.scopes])];
-    const change = { data: JSON.stringify({ scopes }), expires_at: Date.now() + REMEMBERED_MS };
+    const change = { data: JSON.stringify({ scopes }), expires_at: Date.now() + CONSENT_REMEMBERED_MS };
     await this.#db
       .insertInto("consents")
       .values({ id: idOf(consent), client_id: consent.clientId, subject: consent.subject, ...change })

@@ -73,7 +73,6 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
     "create index approvals_by_client on approvals (client_id)",
     "create index approvals_by_approver on approvals (approver)",
     "create index spent_by_expiry on spent (expires_at)",
-    "insert into counters values ('timeline', 0)",
   ],
 ];
 
@@ -150,6 +149,11 @@ export async function migrate(
       .execute((trx) => apply(trx, migrations))
       .catch((fault) => {
         if (fault.code !== INSUFFICIENT_PRIVILEGE) throw fault;
+        // Without an index the store is slower, and no less right.
+        if (
+          migrations.slice(applied).every((statements) => statements.every((each) => each.startsWith("create index ")))
+        )
+          return;
         const step = `to take it from format ${applied} to ${migrations.length}, start once as the owner of its tables`;
         throw new StoreError(`${fault.message}; ${step}`);
       });

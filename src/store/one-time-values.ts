@@ -1,5 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { sql } from "kysely";
 import { digest } from "../base/secrets.js";
+import { deleteInBatches } from "./queries.js";
 import type { Database } from "./tables.js";
 
 /** The longest that a process which has died keeps a lock. */
@@ -49,6 +51,11 @@ export class OneTimeValues {
         .execute()
         .catch(() => undefined);
     }
+  }
+
+  /** Leases and the marks against replays, which hold only `true`, stay. */
+  async takeAll(): Promise<void> {
+    await deleteInBatches(this.#db, this.#table, sql`data != 'true'`);
   }
 
   /** Of any number of callers, one gets the value. */

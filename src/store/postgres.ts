@@ -8,6 +8,8 @@ export interface PostgresOptions {
   readonly maxConnections?: number;
   /** For each of getting a connection and running a statement. The server's own timeouts follow from it. */
   readonly timeoutMs?: number;
+  /** For opening a connection, where that is to differ. */
+  readonly connectMs?: number;
   /** An older connection is not handed out again, so that an address which has come to mean another server is noticed. */
   readonly lifetimeMs?: number;
 }
@@ -19,9 +21,9 @@ export interface PostgresDialect extends Dialect {
 
 export function postgresDialect(
   url: string,
-  { maxConnections = 10, timeoutMs = 5000, lifetimeMs = 10_000 }: PostgresOptions = {},
+  { maxConnections = 10, timeoutMs = 5000, connectMs = timeoutMs, lifetimeMs = 10_000 }: PostgresOptions = {},
 ): PostgresDialect {
-  const connector = new Connector(parsePostgresUrl(url, process.env), timeoutMs);
+  const connector = new Connector(parsePostgresUrl(url, process.env), connectMs);
   const pool = new Pool(() => connector.connect(), { maxConnections, timeoutMs, lifetimeMs });
   const driver: Driver = {
     init: async () => undefined,

@@ -68,7 +68,7 @@ export class RevocationLog {
     const { rows } = await sql<PageRow>`
       with state as materialized (select
         ${counter("revocations")} as counter, ${counter("servers")} as "serversVersion",
-        ${counter("timeline")} as "storedTimeline", ${this.#timeline} as timeline, ${this.#clock.inSql} as now,
+        coalesce(${counter("timeline")}, 0) as "storedTimeline", ${this.#timeline} as timeline, ${this.#clock.inSql} as now,
         ${isEmbedded(this.#reader) ? sql`false` : IS_READ_ONLY} as "isReadOnly")
       select * from state left join
         (select * from revocations where number >= ${from} order by number limit ${sql.lit(PAGE_ROWS)}) as page on 1 = 1

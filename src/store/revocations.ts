@@ -1,6 +1,7 @@
+import { HOUR_MS } from "../base/duration.js";
 import type { StoreClock } from "./clock.js";
 import type { Connections } from "./connections.js";
-import { endAgain, enterTimeline } from "./lost-changes.js";
+import { endAgain, enterTimeline, holderOf, reopenApprovals } from "./lost-changes.js";
 import { inBatches } from "./queries.js";
 import { type LogPage, type LogRow, RevocationLog } from "./revocation-log.js";
 import {
@@ -32,6 +33,11 @@ export interface RevocationsOptions {
   readonly onHistoryChange: (change: HistoryChange) => void;
 }
 
+/** Even of a login whose access tokens have expired, so that it can be ended again if a standby lacks that. */
+const LEAST_KEPT_MS = HOUR_MS;
+/** A transaction may take the first to commit. Beyond the second, it is the earlier clock that was wrong. */
+const BACKDATED_MS = { least: 3000, most: HOUR_MS };
+
 /**
  * What has been revoked. It is kept in memory too, so that a decision needs no query, and so that a store which loses a
  * revocation can be given it back.
@@ -48,6 +54,8 @@ export class Revocations {
   #last: LogRow | undefined;
   #latest = 0;
   #timeline: number | undefined;
+  /** When the last complete reading began, by `StoreClock.highest`. */
+  #lastReadAt: number | undefined;
   #running: Promise<unknown> = Promise.resolve();
   #next: Promise<void> | undefined;
 
@@ -80,7 +88,8 @@ export class Revocations {
       if (revocations.length === 0) return 0;
       const revoked_at = await this.#log.takeTurn(trx, this.#latest);
       const entries = revocations.map(({ id, expiresAt }) => {
-        const expires_at = Math.max(expiresAt, clock.fromLocal(expiresAt)) + CLOCK_MARGIN_MS;
+        const expires_at =
+          Math.max(expiresAt, clock.fromLocal(expiresAt), revoked_at + LEAST_KEPT_MS) + CLOCK_MARGIN_MS;
         return { id, revoked_at, expires_at };
       });
       await this.#log.append(trx, entries);
@@ -111,6 +120,7 @@ export class Revocations {
 
   async #catchUp(): Promise<void> {
     const startedAt = performance.now();
+    const now = this.#options.clock.highest();
     let hasReconciled = false;
     while (true) {
       const page = await this.#read(this.#latest);
@@ -122,26 +132,52 @@ export class Revocations {
       hasReconciled ||= !continues;
       this.#timeline = page.timeline;
       if (!continues) continue;
+      const hasAppended = await this.#repeatBackdated(
+        page.rows.filter((row) => this.#isNews(row)),
+        now,
+      );
       for (const row of page.rows) this.#advanceTo(row);
       this.serversVersion = page.serversVersion;
-      if (page.isLast) break;
+      if (page.isLast && !hasAppended) break;
     }
+    this.#lastReadAt = now;
     this.syncedAt = startedAt;
   }
 
   async #enterTimeline({ storedTimeline, timeline }: LogPage): Promise<void> {
-    const { connections, clock, onHistoryChange } = this.#options;
+    const { connections, onHistoryChange } = this.#options;
     connections.renew();
-    const approvalsReopened = await enterTimeline(connections.db, storedTimeline, timeline, clock.now());
-    if (approvalsReopened === undefined) return;
-    onHistoryChange({ approvalsReopened });
-    await connections.db.transaction().execute((trx) => this.#noteHistoryChange(trx));
+    const approvalsReopened = await connections.db
+      .transaction()
+      .execute(async (trx) =>
+        (await enterTimeline(trx, storedTimeline, timeline)) ? this.#noteHistoryChange(trx) : undefined,
+      );
+    if (approvalsReopened !== undefined) onHistoryChange({ approvalsReopened });
   }
 
-  /** It takes the turn to append. */
-  async #noteHistoryChange(trx: Database): Promise<void> {
+  /** It takes the turn to append, and gives the number of approvals that must be given again. */
+  async #noteHistoryChange(trx: Database): Promise<number> {
+    const reopened = await reopenApprovals(trx, this.#options.clock.now());
     const now = await this.#log.takeTurn(trx, this.#latest);
     await this.#log.append(trx, [{ id: HISTORY_KEY, revoked_at: now, expires_at: now + HISTORY_KEPT_MS }]);
+    return reopened;
+  }
+
+  /**
+   * A revocation that is new to this process was made after its last reading. If its time is earlier than that, the store's
+   * clock has gone back, and the tokens that were stamped before would seem younger. So it is made again, as of `now`.
+   */
+  async #repeatBackdated(rows: readonly LogRow[], now: number): Promise<boolean> {
+    const lastRead = this.#lastReadAt ?? Number.NEGATIVE_INFINITY;
+    const isBackdated = ({ id, revoked_at }: LogRow): boolean =>
+      revoked_at < lastRead - BACKDATED_MS.least && revoked_at > now - BACKDATED_MS.most && holderOf(id) !== undefined;
+    const backdated = rows.filter(isBackdated).map((row) => ({ ...row, revoked_at: now }));
+    if (backdated.length === 0) return false;
+    await this.#options.connections.db.transaction().execute(async (trx) => {
+      await this.#log.takeTurn(trx, this.#latest);
+      await this.#log.append(trx, backdated);
+    });
+    return true;
   }
 
   /** Whether the store still has the history that this process has read. */
@@ -152,6 +188,10 @@ export class Revocations {
     if (first?.number === last.number) return first.id === last.id && first.revoked_at === last.revoked_at;
     // Any replica may have swept it, by its own clock.
     return last.expires_at - CLOCK_MARGIN_MS <= this.#options.clock.now();
+  }
+
+  #isNews({ id, revoked_at }: LogRow): boolean {
+    return revoked_at > (this.#known.get(id)?.revoked_at ?? 0);
   }
 
   /** No time moves back, whichever row comes last. */
@@ -178,23 +218,22 @@ export class Revocations {
   async #reconcile(): Promise<void> {
     const { connections, clock, onHistoryChange } = this.#options;
     connections.renew();
-    const lost = new Map([...this.#known].filter(([, { expires_at }]) => expires_at - CLOCK_MARGIN_MS > clock.now()));
+    const lost = new Map([...this.#known].filter(([, { expires_at }]) => expires_at > clock.now()));
     lost.delete(HISTORY_KEY);
     const unannounced: LogRow[] = [];
     for (let from = 0, isLast = false; !isLast; ) {
       const page = await this.#read(from);
       for (const row of page.rows) {
-        const isNews = row.revoked_at > (this.#known.get(row.id)?.revoked_at ?? 0) && row.expires_at > clock.now();
+        const isNews = this.#isNews(row) && row.expires_at > clock.now();
         if (isNews && row.number <= this.#latest) unannounced.push(row);
         if (row.revoked_at >= (lost.get(row.id)?.revoked_at ?? 0)) lost.delete(row.id);
-        if (isNews && row.number > this.#latest) this.#remember(row);
         from = row.number + 1;
       }
       isLast = page.isLast;
     }
-    await connections.db.transaction().execute(async (trx) => {
+    const approvalsReopened = await connections.db.transaction().execute(async (trx) => {
       await endAgain(trx, [...lost.values()]);
-      await this.#noteHistoryChange(trx);
+      const reopened = await this.#noteHistoryChange(trx);
       for (const batch of inBatches([...lost.values(), ...unannounced])) {
         const stored = await this.#log.latestOf(
           trx,
@@ -208,9 +247,10 @@ export class Revocations {
           batch.filter((row) => !isAnnounced(row)),
         );
       }
+      return reopened;
     });
     this.#last = undefined;
-    onHistoryChange({ revocationsRestored: lost.size });
+    onHistoryChange({ revocationsRestored: lost.size, approvalsReopened });
   }
 
   forgetExpired(now: number): void {

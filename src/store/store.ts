@@ -75,7 +75,7 @@ export class Store {
     this.consents = new Consents(db);
     this.grants = new Grants(db, this.revocations);
     this.personalTokens = new PersonalTokens(db, this.revocations);
-    this.approvals = new Approvals(db, clock);
+    this.approvals = new Approvals(db, clock, this.revocations);
     this.accounts = new Accounts(db, this.revocations);
     this.backendClients = new BackendClients(db);
     this.servers = new Servers(db);

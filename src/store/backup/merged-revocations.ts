@@ -41,9 +41,9 @@ export class MergedRevocations {
     return this.#latest;
   }
 
-  /** The ids that the store has revoked, and the backup had not, or had only earlier. */
-  get notInBackup(): ReadonlySet<string> {
-    return this.#notInBackup;
+  /** What the store has revoked, and the backup had not, or had only earlier. */
+  get notInBackup(): Omit<RevocationRow, "number">[] {
+    return [...this.#own].filter(([id]) => this.#notInBackup.has(id)).map(([id, times]) => ({ id, ...times }));
   }
 
   async addFromBackup(rows: readonly RevocationRow[]): Promise<void> {

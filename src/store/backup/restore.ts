@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { firstUsedTable } from "../copy.js";
 import { describeLocation } from "../location.js";
+import { endAgain } from "../lost-changes.js";
 import { MIGRATIONS, migrate } from "../migrations.js";
 import {
   ACCOUNT_CACHE_MS,
@@ -25,7 +26,6 @@ import {
   tablesOf,
   writeCounters,
 } from "./pages.js";
-import { removeRevoked } from "./remove-revoked.js";
 import { withBackup } from "./source.js";
 
 export interface RestoreReport {
@@ -95,12 +95,12 @@ async function load(trx: Database, backup: Backup, format: number, replace: bool
     else await insert(trx, page);
     rows[page.table] = (rows[page.table] ?? 0) + page.rows.length;
   }
-  const endedAgain = await removeRevoked(trx, revocations.notInBackup, format);
+  const endedAgain = await endAgain(trx, revocations.notInBackup, format);
   await writeCounters(trx, {
     revocations: Math.max(revocations.latest, backup.counters.revocations),
     servers: Math.max(before.servers === 0 ? 0 : before.servers + 1, backup.counters.servers),
   });
-  const revocationsKept = revocations.notInBackup.size;
+  const revocationsKept = revocations.notInBackup.length;
   return { format, takenAt: backup.takenAt, rows, approvalsVoided, revocationsKept, endedAgain };
 }
 

@@ -71,6 +71,39 @@ describe("after a failover to a standby that lags", () => {
     await expect.poll(() => verdicts(access_token)).toEqual([REVOKED, REVOKED]);
   });
 
+  it("a login that had long been idle stays revoked", async () => {
+    const { replicas, primary, lag, failOver } = await cluster();
+    const { app, refresh_token } = await replicas[0].logIn("ana");
+    await admin(primary, `update grants set data = jsonb_set(data::jsonb, '{accessUntil}', '1')`);
+    await lag();
+    await app.post("/revoke", { token: refresh_token });
+    await failOver();
+    await expect.poll(() => replicas[0].metric("store_history_changes_total")).toBeGreaterThan(0);
+    await expect.poll(async () => (await app.refresh(refresh_token)).status).toBe(400);
+  });
+
+  it("a revocation ends the earlier tokens although the new server's clock is slow", async () => {
+    const { replicas, primary, standby, command, verdicts, lag, failOver } = await cluster();
+    await admin(
+      primary,
+      `create function clock_timestamp() returns timestamptz language sql
+         as $$ select pg_catalog.clock_timestamp() - interval '2 minutes' $$`,
+    );
+    await lag();
+    await admin(standby, "alter system set search_path = public, pg_catalog");
+    await admin(standby, "select pg_reload_conf()");
+    const token = await replicas[0].robotToken();
+    await failOver();
+    await command(["revoke", "--client", "robot"]);
+    const [{ lateMs }] = await admin(
+      standby,
+      `select $1 - min(revoked_at) as "lateMs" from revocations where id = 'client robot'`,
+      [Date.now()],
+    );
+    expect(lateMs).toBeGreaterThan(100_000);
+    await expect.poll(() => verdicts(token)).toEqual([REVOKED, REVOKED]);
+  });
+
   it("an approval whose use was lost does not run again, until it is given again", async () => {
     const { replicas, backend, lag, failOver } = await cluster();
     const [first, second] = replicas;
@@ -104,6 +137,21 @@ describe("after a failover to a standby that lags", () => {
     const later = await admin(standby, "select distinct id from revocations where number > $1 order by id", [highest]);
     expect(later.map(({ id }) => id)).toEqual(["client robot", "history changed", "subject ana"]);
   });
+});
+
+it("does not run an approval again after the database is put back from a dump", async () => {
+  const { replicas, primary, backend } = await cluster();
+  const [first] = replicas;
+  await first.approve(1);
+  const TABLES = ["approvals", "revocations", "counters"];
+  await admin(primary, TABLES.map((table) => `create table dump_${table} as table ${table}`).join(";"));
+  expect(await first.drop(1)).toBe("ran");
+  await admin(
+    primary,
+    TABLES.map((table) => `delete from ${table}; insert into ${table} table dump_${table}`).join(";"),
+  );
+  await expect.poll(() => first.drop(1)).toBe("approval_required");
+  expect(backend.ran).toEqual(["drop"]);
 });
 
 it("keeps an approval, and reports no change of history, through a restart of the one server", async () => {

@@ -100,11 +100,19 @@ describe("a role with no right to create", () => {
     expect(await running.verdict(access_token)).toBe("token_revoked");
   });
 
-  it("is told what to do with one that needs one", async () => {
+  it("serves from a store that only lacks indexes, and says so", async () => {
     const { owner, url } = await asLimitedRole();
-    await admin(owner, "delete from counters where name = 'format'");
+    await admin(owner, "delete from counters where name in ('format', 'timeline')");
+    const running = await (await companyOn(url)).replica();
+    expect(await running.verdict((await running.logIn("ana")).access_token)).toBe("allowed");
+    expect(running.lines.join("\n")).toContain("the store lacks indexes");
+  });
+
+  it("is told what to do with one that needs a table", async () => {
+    const { owner, url } = await asLimitedRole();
+    await admin(owner, "update counters set value = 4 where name in ('format', 'schema')");
     await expect(Store.open({ postgres: url })).rejects.toThrow(
-      `from format 5 to ${MIGRATIONS.length}, start once as the owner`,
+      `from format 4 to ${MIGRATIONS.length}, start once as the owner`,
     );
   });
 });
