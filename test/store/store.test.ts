@@ -5,9 +5,11 @@ import { describe, expect, it } from "vitest";
 import { startPostgres } from "../../scripts/lib/databases.mjs";
 import { digest } from "../../src/base/secrets.js";
 import { importProxyState } from "../../src/store/import-proxy-state.js";
+import { endAgain } from "../../src/store/lost-changes.js";
 import { formatOf, MIGRATIONS, migrate } from "../../src/store/migrations.js";
 import { sqliteDialect } from "../../src/store/sqlite.js";
 import { Store } from "../../src/store/store.js";
+import { subjectKey } from "../../src/store/tables.js";
 import { tempFolder } from "../support/config.js";
 import { atEnd } from "../support/stack.js";
 
@@ -195,4 +197,19 @@ it("migrates a store of version 1, and keeps what it holds", async () => {
   await db.destroy();
   const store = await open({ file });
   expect([await store.clients.find("c"), await store.servers.all()]).toEqual([{ redirect_uris: ["a"] }, []]);
+});
+
+it("ends again what a subject had at the time of a revocation, and nothing younger", async () => {
+  const store = await open({ file: undefined });
+  const token = (id, createdAt) => ({ id, name: id, issuer: "i", subject: "ana", roles: [], scopes: [], createdAt });
+  for (const [id, createdAt] of [
+    ["older", 1000],
+    ["younger", 3000],
+  ] as const) {
+    await store.grants.add({ ...grantOf(id), createdAt }, undefined);
+    await store.personalTokens.add(token(`${id} token`, createdAt), id);
+  }
+  expect(await endAgain(store.db, [{ id: subjectKey("ana"), revoked_at: 2000 }])).toBe(2);
+  expect((await store.grants.list({})).map(({ id }) => id)).toEqual(["younger"]);
+  expect((await store.personalTokens.list({})).map(({ id }) => id)).toEqual(["younger token"]);
 });
