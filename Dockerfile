@@ -8,6 +8,9 @@ COPY src src
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM node:24-slim
+LABEL org.opencontainers.image.title="mcp-authz" \
+      org.opencontainers.image.version="0.2.0" \
+      org.opencontainers.image.licenses="Apache-2.0"
 WORKDIR /app
 COPY package.json ./
 COPY proto proto

@@ -54,7 +54,8 @@ function showLog(line) {
   } = JSON.parse(line);
   if (msg === "decision") {
     const fields = JSON.stringify([subject, method, tool].join(" ").trim()).slice(1, -1);
-    console.log(`  ${decision.padEnd(5)} ${fields}  (${rule ?? reason})`);
+    const word = reason === "approval_required" ? "wait" : decision;
+    console.log(`  ${word.padEnd(5)} ${fields}  (${word === "wait" ? "for an approval" : (rule ?? reason)})`);
   } else if (level === "warn" || level === "error" || msg === "configuration reloaded") {
     console.log(`  ${[msg, problems ?? problem ?? cause ?? []].flat().join(": ")}`);
   }

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import type { Configuration } from "./config/configuration.js";
 import type { ConfigSource } from "./config/source.js";
 import { REASON_HEADER } from "./decision/denial-response.js";
 import { LIST_FILTER_HEADER } from "./decision/identity-headers.js";
@@ -11,8 +12,10 @@ import { Runtime } from "./service/runtime.js";
 import { createLogger } from "./telemetry/log.js";
 import { Metrics } from "./telemetry/metrics.js";
 
+export type { Configuration };
+
 /** The configuration is a file, or the same content as an object. The log goes to standard error. */
-export type AuthorizerOptions = ({ readonly file: string } | { readonly config: object }) & {
+export type AuthorizerOptions = ({ readonly file: string } | { readonly config: Configuration }) & {
   readonly logLevel?: "debug" | "info" | "warn" | "error" | "silent";
 };
 
@@ -114,6 +117,13 @@ function publish(outcome: Outcome, headers: AuthorizerRequest["headers"], open: 
 }
 
 /** Loads a configuration, as `serve --only check` does. Rejects, naming every problem, if it is not valid. */
+export function createAuthorizer(options: AuthorizerOptions): Promise<Authorizer>;
+/** The same for a configuration whose type does not know its keys, such as `Record<string, unknown>`. */
+export function createAuthorizer<Config extends object>(
+  options: Pick<AuthorizerOptions, "logLevel"> & {
+    readonly config: Config & (string extends keyof Config ? unknown : never);
+  },
+): Promise<Authorizer>;
 export async function createAuthorizer(options: AuthorizerOptions): Promise<Authorizer> {
   const source: ConfigSource =
     "file" in options

@@ -7,7 +7,8 @@ const read = (file) => readFileSync(new URL(`../${file}`, import.meta.url), "utf
 
 it.each(Object.entries(generatedFiles()))("%s is what `npm run generate` writes", (file, text) => {
   expect(read(file)).toBe(text);
-  expect(text).not.toContain("undefined");
+  // A missing value shows as this word. In a type it is meant.
+  expect(text.replaceAll(" | undefined", "")).not.toContain("undefined");
 });
 
 it("documents every reason code", () => {

@@ -41,7 +41,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: "mcp-authz" }
       containers:
         - name: mcp-authz
-          image: registry.example.com/mcp-authz:0.1.0
+          image: registry.example.com/mcp-authz:0.2.0
           args:
             - serve
             - --grpc-bind=0.0.0.0:9191

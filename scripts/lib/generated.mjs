@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { configSchema } from "../../dist/config/schema/root.js";
+import { configurationType } from "./configuration-type.mjs";
 import { CLI } from "./processes.mjs";
 import { ROOT } from "./setup.mjs";
 
@@ -62,6 +63,24 @@ function reference(schema) {
   ].join("\n\n")}\n`;
 }
 
+const WITH_VERSION = [
+  "Dockerfile",
+  "deploy/helm/mcp-authz/Chart.yaml",
+  "deploy/kubernetes/deployment.yaml",
+  "envoy/istio/same-pod/workload.yaml",
+  "envoy/istio/waypoint/workload.yaml",
+  "docs/deployment.md",
+  "docs/library.md",
+];
+const VERSION = /(?<=^version: |^appVersion: |image\.version="|mcp-authz[:-])\d+\.\d+\.\d+(-[a-z]+\.\d+)?/gm;
+
+/** The version is set in package.json alone. */
+function withVersion() {
+  const read = (file) => readFileSync(join(ROOT, file), "utf8");
+  const { version } = JSON.parse(read("package.json"));
+  return Object.fromEntries(WITH_VERSION.map((file) => [file, read(file).replace(VERSION, version)]));
+}
+
 export function generatedFiles() {
   const schema = z.toJSONSchema(configSchema, { io: "input" });
   const env = { ...process.env, MCP_SERVERS_CONFIG: "{}" };
@@ -70,6 +89,8 @@ export function generatedFiles() {
   const alerts = "deploy/monitoring/alerts.yaml";
   const copy = `# Copied from ${alerts} by \`npm run generate\`: a chart reads no file outside itself.\n`;
   return {
+    ...withVersion(),
+    "src/config/configuration.ts": configurationType(schema),
     "deploy/helm/mcp-authz/files/alerts.yaml": copy + readFileSync(join(ROOT, alerts), "utf8"),
     "envoy/envoy.yaml": bootstrap(),
     "envoy/replicas.yaml": bootstrap("--grpc-bind", "mcp-authz:9191", "--bind", "mcp-authz:8080"),

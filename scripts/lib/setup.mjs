@@ -1,6 +1,5 @@
 // Installs what the demo, the tests and the benchmark need. It runs before `npm ci` has, so it imports only Node.
 import { spawnSync } from "node:child_process";
-import { createHash } from "node:crypto";
 import { accessSync, constants, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -32,15 +31,18 @@ export function onPath(program) {
     .find(isExecutable);
 }
 
+/** Whether node_modules has what the lock names, by npm's own record of it, whichever command installed it. */
+function isInstalled() {
+  const packagesIn = (...path) => JSON.parse(readFileSync(join(ROOT, ...path), "utf8")).packages;
+  if (!existsSync(join(ROOT, "node_modules", ".package-lock.json"))) return false;
+  const present = packagesIn("node_modules", ".package-lock.json");
+  return Object.entries(packagesIn("package-lock.json")).every(
+    ([path, { version, optional }]) => path === "" || (present[path]?.version ?? (optional && version)) === version,
+  );
+}
+
 export function installAndBuild() {
-  const stamp = join(ROOT, "node_modules", ".installed-lock");
-  const lock = createHash("sha256")
-    .update(readFileSync(join(ROOT, "package-lock.json")))
-    .digest("hex");
-  if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lock) {
-    runOrExit("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
-    writeFileSync(stamp, lock);
-  }
+  if (!isInstalled()) runOrExit("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
   runOrExit("npm", ["run", "--silent", "build"]);
 }
 

@@ -1,6 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { type Bind, formatBind, type Listener } from "../base/bind.js";
 import { FileWatch } from "../base/file-watch.js";
+import { PRODUCT } from "../base/product.js";
 import { UsageError } from "../base/usage-error.js";
 import type { Config } from "../config/schema/root.js";
 import type { ConfigSource } from "../config/source.js";
@@ -56,6 +57,7 @@ async function bound<L extends Listener>(flag: string, bind: Bind, starting: Pro
 /** Runs until SIGINT or SIGTERM, then drains. */
 export async function serve(source: ConfigSource, options: ServeOptions): Promise<void> {
   const log = createLogger(options.logLevel);
+  log.info({ version: PRODUCT.version }, "starting");
   const metrics = new Metrics();
   const runtime = new Runtime(source, options.only, log, metrics, await startTracing(log));
   // The watch begins before the first read, so that no change can fall between the two.

@@ -1,4 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
+import { PRODUCT } from "../base/product.js";
 import { PlainHistogram } from "./histogram.js";
 import { DECISION_LABELS, type DecisionLabels } from "./metric-labels.js";
 
@@ -83,6 +84,10 @@ export class Metrics {
     });
     for (const result of ["success", "failure"]) this.reloads.inc({ result }, 0);
     this.reloadOk.set(1);
+    this.#gauge("build_info", "Always 1. Its label is the version that runs", ["version"]).set(
+      { version: PRODUCT.version },
+      1,
+    );
   }
 
   #counter<L extends string>(

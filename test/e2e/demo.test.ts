@@ -33,6 +33,9 @@ it.each([
     ];
     expect(outputs).toEqual(patterns.map((pattern) => expect.stringMatching(pattern)));
     expect(outputs[3]).not.toContain("clear_notes");
+    await expect
+      .poll(() => demo.lines.find((line) => line.includes("tools/call clear_notes")))
+      .toMatch(/^ +wait .*approval/);
     await decide(/"url":"(.*?)"/.exec(outputs[4])[1], { cookie: "demo-user=demo-lead" });
     expect([outputOf(commands[4]), outputOf(commands[4])]).toEqual([
       expect.stringMatching(/"content":\[\].*HTTP 200/s),

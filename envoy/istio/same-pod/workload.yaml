@@ -57,7 +57,7 @@ spec:
       initContainers:
         # With no sidecar nothing would ask Check, so the server does not start. Injection sets this annotation.
         - name: require-sidecar
-          image: registry.example.com/mcp-authz:0.1.0
+          image: registry.example.com/mcp-authz:0.2.0
           command:
             - sh
             - -c
@@ -84,7 +84,7 @@ spec:
           ports:
             - { name: http, containerPort: 3000 }
         - name: mcp-authz
-          image: registry.example.com/mcp-authz:0.1.0
+          image: registry.example.com/mcp-authz:0.2.0
           args: [serve, --only=check, --grpc-bind=127.0.0.1:9191, --admin-bind=0.0.0.0:9464]
           ports:
             - { name: admin, containerPort: 9464 }

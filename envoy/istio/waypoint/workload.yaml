@@ -57,7 +57,7 @@ spec:
           ports:
             - { name: http, containerPort: 3000 }
         - name: mcp-authz
-          image: registry.example.com/mcp-authz:0.1.0
+          image: registry.example.com/mcp-authz:0.2.0
           # The mesh encrypts what reaches Check, so it needs no TLS of its own.
           args: [serve, --only=check, --grpc-bind=0.0.0.0:9191, --insecure, --admin-bind=0.0.0.0:9464]
           ports:

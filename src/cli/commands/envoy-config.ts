@@ -1,6 +1,7 @@
 import type { Command, Option } from "commander";
 import { type Bind, parseTcpBind } from "../../base/bind.js";
 import { bindOption, grpcBindOption, httpBindOption } from "../options.js";
+import { GETTING_ENVOY } from "./getting-envoy.js";
 import { lazily } from "./lazily.js";
 
 /** Makes a bind's option take one address for each replica. */
@@ -39,5 +40,6 @@ export function addEnvoyConfig(program: Command): void {
         "127.0.0.1:9464",
       ).hideHelp(),
     )
+    .addHelpText("after", GETTING_ENVOY)
     .action(lazily(() => import("../envoy-config.js")));
 }

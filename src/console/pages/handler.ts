@@ -1,4 +1,5 @@
 import type { Request, RequestHandler, Response } from "express";
+import { PRODUCT } from "../../base/product.js";
 import { type ConsolePage, issuerPath } from "../../config/public-paths.js";
 import { allowedRequest } from "../../http/app.js";
 import { Cookies } from "../../http/cookies.js";
@@ -75,7 +76,7 @@ function layout(view: View, page: Page, content: Html): Html {
   const logout =
     context.caller.provider === "session" && form("logout", html`<p><button class="small">Log out</button></p>`);
   return html`<a class="skip" href="#content">Skip to the content</a><div class="shell">
-    <header><p class="brand">mcp-authz</p>
+    <header><p class="brand">mcp-authz <small class="quiet">${PRODUCT.version}</small></p>
       <nav aria-label="Console">${menu}</nav>
       <div class="me">Logged in as <strong>${context.caller.subject}</strong>${logout}</div></header>
     <main id="content"><h1>${page.headingOf?.(view) ?? page.title}</h1><p class="quiet">${page.lead}</p>${content}</main></div>`;
