@@ -12,6 +12,11 @@ export const DECISION_HEADER = "x-mcp-decision";
 export const APPROVALS_HEADER = "x-mcp-approvals";
 /** Set on each request whose response may hold a list, and removed from all others. Envoy matches on it. */
 export const LIST_FILTER_HEADER = "x-mcp-list-filter";
+/**
+ * What a gateway's rule for a direct route matches on, so that it leads nowhere while Check is not asked. No client can
+ * send it: Envoy removes this header before it picks a route, and itself sets only the value `true`.
+ */
+const ALLOWED_MARK: Header = ["x-envoy-internal", "allowed-by-mcp-authz"];
 
 /** What would make an MCP server take a request for part of a session, or for one of another method. */
 const SESSION_HEADERS = ["mcp-session-id", "last-event-id", "x-http-method-override"];
@@ -76,6 +81,11 @@ export class IdentityHeaders {
   }
 
   headers(route: Route, peer: string, caller: Identity | undefined): readonly Header[] {
+    const identity = this.#identity(route, peer, caller);
+    return route.kind === "direct" && route.markAllowed ? [ALLOWED_MARK, ...identity] : identity;
+  }
+
+  #identity(route: Route, peer: string, caller: Identity | undefined): readonly Header[] {
     if (!caller) return [[ASSERTION_HEADER, this.#assertions.sign({ route: route.id, peer })]];
     return [
       [SUBJECT_HEADER, encodeHeaderValue(caller.subject)],

@@ -13,7 +13,8 @@ import type { Config } from "../config/schema/root.js";
 import type { RouteConfig } from "../config/schema/servers.js";
 
 /** An endpoint that needs a credential: an MCP one, or the management API. */
-export interface McpRoute extends Omit<RouteConfig, "server" | "askUpstream" | "filterLists"> {
+export interface McpRoute extends Omit<RouteConfig, "server" | "askUpstream" | "filterLists" | "markAllowed"> {
+  readonly markAllowed?: boolean;
   readonly filterLists?: boolean;
   readonly kind: "aggregator" | "direct" | "api";
   readonly id: string;

@@ -91,6 +91,10 @@ export const route = z.strictObject({
       "Show each caller only the tools, prompts and resources that it may use. Envoy needs the ext_proc filter",
     ),
   forwardCredential: z.boolean().default(false).describe("Pass the client's credential to the server"),
+  markAllowed: z
+    .boolean()
+    .default(false)
+    .describe("Set `x-envoy-internal: allowed-by-mcp-authz` on allowed requests, for a gateway's rule to match on"),
   tool_acl: block(toolAcl).describe("Overrides of the read/write classifier, for this server name on every route"),
 });
 
