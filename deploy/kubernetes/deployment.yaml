@@ -16,23 +16,28 @@ spec:
   selector:
     matchLabels: { app.kubernetes.io/name: "mcp-authz" }
   strategy:
-    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+    type: RollingUpdate
+    rollingUpdate:
+      maxSurge: 1
+      maxUnavailable: 0
   template:
     metadata:
       labels: { app.kubernetes.io/name: "mcp-authz" }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      # The pod's first process then reaps what stdio backends leave behind.
-      shareProcessNamespace: true
-      # The preStop wait, then --drain-seconds, then time to stop the backends and flush the audit.
-      terminationGracePeriodSeconds: 40
       securityContext:
         runAsNonRoot: true
         runAsUser: 1000
         runAsGroup: 1000
         fsGroup: 1000
         seccompProfile: { type: RuntimeDefault }
+      volumes:
+        - { name: config, configMap: { name: "mcp-authz" } }
+        - { name: state, emptyDir: { sizeLimit: 64Mi } }
+        - { name: tmp, emptyDir: { sizeLimit: 1Gi } }
+      # The preStop wait, then --drain-seconds, then time to stop the backends and flush the audit.
+      terminationGracePeriodSeconds: 40
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
@@ -42,14 +47,6 @@ spec:
       containers:
         - name: mcp-authz
           image: registry.example.com/mcp-authz:0.2.0
-          args:
-            - serve
-            - --grpc-bind=0.0.0.0:9191
-            - --bind=0.0.0.0:8080
-            - --admin-bind=0.0.0.0:9464
-            # Plaintext off loopback: network-policy.yaml is what protects it.
-            - --insecure
-            - --drain-seconds=20
           env:
             - { name: HOME, value: /tmp }
             - name: "ASSERTION_SECRET"
@@ -62,6 +59,30 @@ spec:
               valueFrom: { secretKeyRef: { name: "mcp-authz", key: "redis-url" } }
             - name: "SSO_SECRET"
               valueFrom: { secretKeyRef: { name: "mcp-authz", key: "sso-secret" } }
+          resources:
+            limits:
+              cpu: "2"
+              memory: 1Gi
+            requests:
+              cpu: 250m
+              memory: 320Mi
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            # With a subPath the file would never be refreshed.
+            - { name: config, mountPath: /etc/mcp-authz, readOnly: true }
+            - { name: state, mountPath: /var/lib/mcp-authz }
+            - { name: tmp, mountPath: /tmp }
+          args:
+            - serve
+            - --grpc-bind=0.0.0.0:9191
+            - --bind=0.0.0.0:8080
+            - --admin-bind=0.0.0.0:9464
+            # Plaintext off loopback: network-policy.yaml is what protects it.
+            - --insecure
+            - --drain-seconds=20
           ports:
             - { name: grpc, containerPort: 9191 }
             - { name: http, containerPort: 8080 }
@@ -83,23 +104,3 @@ spec:
             # The gateway goes on sending requests until it hears that the pod is leaving.
             preStop:
               exec: { command: [sleep, "5"] }
-          resources:
-            limits:
-              cpu: "2"
-              memory: 1Gi
-            requests:
-              cpu: 250m
-              memory: 320Mi
-          securityContext:
-            readOnlyRootFilesystem: true
-            allowPrivilegeEscalation: false
-            capabilities: { drop: [ALL] }
-          volumeMounts:
-            # With a subPath the file would never be refreshed.
-            - { name: config, mountPath: /etc/mcp-authz, readOnly: true }
-            - { name: state, mountPath: /var/lib/mcp-authz }
-            - { name: tmp, mountPath: /tmp }
-      volumes:
-        - { name: config, configMap: { name: "mcp-authz" } }
-        - { name: state, emptyDir: { sizeLimit: 64Mi } }
-        - { name: tmp, emptyDir: { sizeLimit: 1Gi } }

@@ -3,6 +3,21 @@ apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: EnvoyProxy
 metadata: { name: "mcp-authz", namespace: "mcp" }
 spec:
+  provider:
+    type: Kubernetes
+    kubernetes:
+      envoyDeployment:
+        replicas: 2
+        pod:
+          topologySpreadConstraints:
+            - maxSkew: 1
+              topologyKey: kubernetes.io/hostname
+              whenUnsatisfiable: ScheduleAnyway
+              labelSelector:
+                matchLabels:
+                  gateway.envoyproxy.io/owning-gateway-namespace: "mcp"
+                  gateway.envoyproxy.io/owning-gateway-name: "mcp"
+      envoyPDB: { maxUnavailable: 1 }
   telemetry:
     accessLog:
       settings:

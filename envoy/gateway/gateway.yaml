@@ -17,6 +17,9 @@ spec:
 ---
 apiVersion: gateway.networking.k8s.io/v1
 kind: GatewayClass
-metadata: { name: "envoy-gateway" }
+metadata:
+  name: "envoy-gateway"
+  # Other gateways may be of this class too.
+  annotations: { helm.sh/resource-policy: keep }
 spec:
   controllerName: gateway.envoyproxy.io/gatewayclass-controller

@@ -6,7 +6,8 @@ spec:
   parentRefs: [{ name: "mcp" }]
   hostnames: ["mcp.example.com"]
   rules:
-    # Every path: Check refuses those that it does not know.
+    # Every path: Check refuses those that it does not know, and the HTTP service refuses what Check has not seen.
+    # A rule that leads anywhere else must match on Check's mark, as docs/deployment.md shows.
     - matches:
         - path: { type: PathPrefix, value: / }
       backendRefs: [{ name: "mcp-authz", port: 8080 }]

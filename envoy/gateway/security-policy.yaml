@@ -32,5 +32,7 @@ spec:
     # Leaves room to fetch an issuer's new key.
     timeout: 8s
     failOpen: false
+    # A direct route's rule matches only once Check has marked the request.
+    recomputeRoute: true
     # Needs Envoy Gateway 1.8. Before that, remove it: an outage is then a 403, at which some clients log in again.
     statusOnError: 503

@@ -22,7 +22,7 @@ export const template = (helm, args, { release = "mcp-authz", namespace = "mcp" 
 export function renderedFiles(helm) {
   const files = {};
   for (const [kind, folder] of [["none", BASE_FOLDER], ...Object.entries(GATEWAY_FOLDERS)]) {
-    const documents = template(helm, ["--set", `gateway.kind=${kind}`]).split(
+    const documents = template(helm, ["--no-hooks", "--set", `gateway.kind=${kind}`]).split(
       /^---\n# Source: mcp-authz\/templates\//m,
     );
     for (const document of documents.slice(1)) {

@@ -35,7 +35,8 @@ export function one(layout, kind, name = undefined) {
 
 export const podOf = (layout) => one(layout, "Deployment").spec.template;
 export const containerOf = (layout) => podOf(layout).spec.containers.find(({ name }) => name === "mcp-authz");
-export const configOf = (layout) => one(layout, "ConfigMap").data["servers.json"];
+export const configMapOf = (layout) => all(layout, "ConfigMap").find(({ data }) => "servers.json" in data);
+export const configOf = (layout) => configMapOf(layout).data["servers.json"];
 
 /** The example's configuration, with its issuer and its server where the test has them. */
 export const samePodConfig = (issuerUrl, serverUrl) =>
@@ -44,7 +45,7 @@ export const samePodConfig = (issuerUrl, serverUrl) =>
 /** Lays the ConfigMap out as its volume would, and returns the path of servers.json. */
 export function mounted(layout) {
   const folder = tempFolder();
-  for (const [name, text] of Object.entries(one(layout, "ConfigMap").data)) writeConfig(text, join(folder, name));
+  for (const [name, text] of Object.entries(configMapOf(layout).data)) writeConfig(text, join(folder, name));
   return join(folder, "servers.json");
 }
 

@@ -1,7 +1,19 @@
 import { describe, expect, it } from "vitest";
 import { loadConfig } from "../../src/policy/load-config.js";
 import { run } from "../support/stack.js";
-import { all, containerOf, documentsOf, LAYOUTS, mounted, one, podOf, providerOf, read, secretsOf } from "./files.js";
+import {
+  all,
+  configMapOf,
+  containerOf,
+  documentsOf,
+  LAYOUTS,
+  mounted,
+  one,
+  podOf,
+  providerOf,
+  read,
+  secretsOf,
+} from "./files.js";
 
 const { istio, envoyGateway, samePod } = LAYOUTS;
 
@@ -27,7 +39,7 @@ describe.each(Object.entries(LAYOUTS))("%s", (_name, layout) => {
   it("has a servers.json that validates with no warning, from where the image looks for it", async () => {
     const args = ["validate", "--offline", "--format", "json", "--config", mounted(layout)];
     expect(JSON.parse((await run(args, secretsOf(layout))).stdout)).toMatchObject({ valid: true, problems: [] });
-    const volume = pod.spec.volumes.find(({ configMap }) => configMap?.name === one(layout, "ConfigMap").metadata.name);
+    const volume = pod.spec.volumes.find(({ configMap }) => configMap?.name === configMapOf(layout).metadata.name);
     const { mountPath } = container.volumeMounts.find(({ name }) => name === volume.name);
     expect(read("Dockerfile")).toContain(`MCP_CONFIG_PATH=${mountPath}/servers.json`);
   });

@@ -13,8 +13,11 @@ it("has manifests that fit the published schemas of Kubernetes, Gateway API, Ist
     ...["ingress", "same-pod", "waypoint"].map((name) => `envoy/istio/${name}`),
   );
   const unknown = resources.flatMap(unknownFields);
-  // The packaged schema is older than Envoy Gateway 1.8, which added this field.
-  expect(unknown).toEqual(["SecurityPolicy/spec/extAuth/statusOnError"]);
+  // The packaged schema is older than Envoy Gateway 1.8, which added these fields.
+  expect(unknown).toEqual([
+    "BackendTrafficPolicy/spec/responseOverride/0/source",
+    "SecurityPolicy/spec/extAuth/statusOnError",
+  ]);
 });
 
 it("would notice a misspelt field and a wrong value", () => {

@@ -60,14 +60,17 @@ export function istioSidecar(layout, mesh = MESH) {
 const hostOf = ({ name, namespace = "mcp" }) => `${name}.${namespace}.svc.cluster.local`;
 
 /** A rule of an HTTPRoute, with more fields for its action. */
-function routeOf({ matches: [{ path }], filters = [], timeouts }, cluster, { timeout, ...action }) {
+function routeOf({ matches: [{ path, headers = [] }], filters = [], timeouts }, cluster, { timeout, ...action }) {
   const rewrite = filters.find(({ type }) => type === "URLRewrite")?.urlRewrite;
   const rewriting = rewrite && {
     host_rewrite_literal: rewrite.hostname,
     regex_rewrite: { pattern: { regex: "^/.*$" }, substitution: rewrite.path.replaceFullPath },
   };
   return {
-    match: path.type === "Exact" ? { path: path.value } : { prefix: path.value },
+    match: {
+      ...(path.type === "Exact" ? { path: path.value } : { prefix: path.value }),
+      headers: headers.map(({ name, value }) => ({ name, string_match: { exact: value } })),
+    },
     route: { cluster, timeout: timeouts?.request ?? timeout, ...rewriting, ...action },
   };
 }
@@ -221,6 +224,7 @@ export function envoyGateway(layout) {
     failure_mode_allow: failOpen,
     status_on_error: { code: statusOnError },
     with_request_body: { ...bodyToExtAuth },
+    clear_route_cache: spec.extAuth.recomputeRoute,
   });
   const name = `${authz.name}/${policy}`;
   const filters = [{ ...authz, name, disabled: true }];

@@ -3,10 +3,17 @@ image:
   repository: registry.example.com/mcp-authz
   # Empty for the chart's appVersion.
   tag: ""
+  # Always, IfNotPresent or Never. Empty for Kubernetes' default.
+  pullPolicy: ""
   pullSecrets: []
 
 # Not used with autoscaling.
 replicas: 2
+
+# The Deployment's strategy. With the type Recreate, rollingUpdate is left out.
+strategy:
+  type: RollingUpdate
+  rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
 
 # Each change of the count moves some callers to another replica, where they must open a new session.
 autoscaling:
@@ -36,6 +43,25 @@ secretEnv:
 # More entries of the container's `env`, such as those from other Secrets.
 extraEnv: []
 
+# More entries of the pod's `volumes` and the container's `volumeMounts`: a private CA, a key file, an envFile.
+# Mount them outside /etc/mcp-authz, and name their files by absolute paths.
+extraVolumes: []
+extraVolumeMounts: []
+
+# As in a pod's spec.
+nodeSelector: {}
+tolerations: []
+affinity: {}
+podAnnotations: {}
+
+serviceAccount:
+  create: false
+  # Empty for the release's name if it is created, and otherwise for the namespace's default.
+  name: ""
+  annotations: {}
+  # mcp-authz never calls the API server, and a stdio backend could read the token.
+  automount: false
+
 gateway:
   # istio, envoy-gateway, or none for an Envoy that you configure yourself.
   kind: none
@@ -43,6 +69,8 @@ gateway:
   # The host of the configuration's issuerUrl or publicUrl.
   hostname: mcp.example.com
   tlsSecret: mcp-tls
+  # The proxy's pods. A disruption budget lets one go at a time.
+  replicas: 2
   # How long a client may take to send a request, whose body is held in memory meanwhile.
   uploadTimeout: 60s
   # The configuration's serverAuth.limits.maxBodyBytes. Istio takes it from the mesh's configuration instead.
@@ -53,6 +81,7 @@ gateway:
     # Where the proxy's pods run.
     namespace: envoy-gateway-system
     className: envoy-gateway
+    # Creates the class if there is none. It outlives the release, since other gateways may use it.
     createClass: true
     # The xDS listener to patch. Empty for NAMESPACE/GATEWAY/https; tcp-443 where XDSNameSchemeV2 is on.
     listener: ""
@@ -78,42 +107,14 @@ monitoring:
 
 clusterDomain: cluster.local
 
-# The text of tools.lock.json: --set-file toolLock=tools.lock.json. The empty lock denies every tool.
-toolLock: |
-  { "version": 1, "servers": {} }
+# Before an install or an upgrade changes anything, a Job runs `mcp-authz validate` as a replica would be run.
+validation:
+  enabled: true
+  # Fail on every warning, and not only on errors and unset variables.
+  strict: false
 
-# The text of servers.json: --set-file config=servers.json.
-config: |
-  {
-    // Such as "issues": { "url": "http://issues.tools.svc.cluster.local:3000/mcp" }
-    "mcpServers": {},
-    "serverAuth": {
-      "providers": ["oauth_as"],
-      // One replica's Check vouches for a request that another serves, so all need the same key.
-      "assertionSecret": "${ASSERTION_SECRET}",
-      // Every replica then gives a tool the same class. A tool that the lock does not have is denied.
-      "toolLock": "tools.lock.json",
-      "oauthAs": {
-        "issuerUrl": "https://mcp.example.com",
-        "jwtSecret": "${JWT_SECRET}",
-        "upstreams": [
-          { "name": "sso", "issuer": "https://sso.example.com", "clientId": "mcp", "clientSecret": "${SSO_SECRET}" }
-        ],
-        "redirectUriAllowlist": [
-          "https://claude.ai/api/mcp/auth_callback",
-          "https://chatgpt.com/connector_platform_oauth_redirect",
-          "http://localhost/*",
-          "http://127.0.0.1/*"
-        ],
-        "refreshReuseGraceSeconds": 120
-      },
-      "acl": {
-        "default": "deny",
-        "roles": {
-          "mcp-readers": [{ "server": "*", "access": "read" }],
-          "mcp-admins": [{ "server": "*", "access": "*" }]
-        }
-      }
-    },
-    "store": { "url": "${POSTGRES_URL}", "redisUrl": "${REDIS_URL}" }
-  }
+# servers.json, as YAML values or as text. With none, it is the example in files/servers.json.
+config:
+
+# tools.lock.json, as text or as YAML values. With none, the lock is empty, and denies every tool.
+toolLock:

@@ -48,6 +48,8 @@ spec:
         value:
           typed_config:
             "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+            # A direct route's rule matches only once Check has marked the request.
+            clear_route_cache: true
             grpc_service:
               retry_policy:
                 retry_on: connect-failure,refused-stream

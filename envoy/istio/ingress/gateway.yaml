@@ -5,6 +5,8 @@ kind: Gateway
 metadata: { name: "mcp", namespace: "mcp" }
 spec:
   gatewayClassName: istio
+  infrastructure:
+    parametersRef: { group: "", kind: ConfigMap, name: "mcp-authz-gateway" }
   listeners:
     - name: https
       hostname: "mcp.example.com"

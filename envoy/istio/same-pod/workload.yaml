@@ -54,6 +54,9 @@ spec:
       # Istio's agent merges these metrics into its own. A direct scrape would be checked, and refused.
       annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9464", prometheus.io/path: /metrics }
     spec:
+      # For the whole pod, so that it holds for any container that Istio adds.
+      securityContext:
+        seccompProfile: { type: RuntimeDefault }
       initContainers:
         # With no sidecar nothing would ask Check, so the server does not start. Injection sets this annotation.
         - name: require-sidecar
@@ -83,6 +86,12 @@ spec:
           image: registry.example.com/issues-mcp:1.0.0
           ports:
             - { name: http, containerPort: 3000 }
+          # What the Pod Security level `restricted` requires. Put in a user that your image can run as.
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 1000
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
         - name: mcp-authz
           image: registry.example.com/mcp-authz:0.2.0
           args: [serve, --only=check, --grpc-bind=127.0.0.1:9191, --admin-bind=0.0.0.0:9464]

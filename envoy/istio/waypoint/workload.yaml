@@ -51,11 +51,20 @@ spec:
         istio.io/dataplane-mode: ambient
         sidecar.istio.io/inject: "false"
     spec:
+      # For the whole pod, so that it holds for any container that Istio adds.
+      securityContext:
+        seccompProfile: { type: RuntimeDefault }
       containers:
         - name: server
           image: registry.example.com/issues-mcp:1.0.0
           ports:
             - { name: http, containerPort: 3000 }
+          # What the Pod Security level `restricted` requires. Put in a user that your image can run as.
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 1000
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
         - name: mcp-authz
           image: registry.example.com/mcp-authz:0.2.0
           # The mesh encrypts what reaches Check, so it needs no TLS of its own.

@@ -50,7 +50,7 @@ describe.each(KINDS)("with every option, another name and the gateway kind %s", 
 
   it("fits the published schemas", () => {
     const covered = layout.filter(({ apiVersion }) => !apiVersion.startsWith("monitoring."));
-    expect(covered.flatMap(unknownFields).filter((path) => !path.endsWith("/statusOnError"))).toEqual([]);
+    expect(covered.flatMap(unknownFields).filter((path) => !/\/(statusOnError|source)$/.test(path))).toEqual([]);
   });
 
   it("keeps none of the default names", () => {

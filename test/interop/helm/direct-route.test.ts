@@ -6,7 +6,18 @@ import { promisify } from "node:util";
 import { beforeAll, describe, expect, it, vi } from "vitest";
 import { parse } from "yaml";
 import { CLI } from "../../../scripts/lib/processes.mjs";
-import { all, configOf, flagsOf, LAYOUTS, mounted, one, podOf, read, secretsOf } from "../../deploy/files.js";
+import {
+  all,
+  configMapOf,
+  configOf,
+  flagsOf,
+  LAYOUTS,
+  mounted,
+  one,
+  podOf,
+  read,
+  secretsOf,
+} from "../../deploy/files.js";
 import { startProxy } from "../../deploy/proxy.js";
 import { envoyGateway, istioGateway } from "../../deploy/translate.js";
 import { startHttpBackend } from "../../support/backends.js";
@@ -94,9 +105,7 @@ describe.each([
     expect([await toolNames(reader), await reasonFor("echo")]).toEqual([[], "tool_quarantined"]);
 
     const lock = await makeLock(file, secretsOf(layout));
-    const installed = one(render(values, { args: ["--set-file", `toolLock=${lock}`] }), "ConfigMap").data[
-      "tools.lock.json"
-    ];
+    const installed = configMapOf(render(values, { args: ["--set-file", `toolLock=${lock}`] })).data["tools.lock.json"];
     expect(installed).toBe(readFileSync(lock, "utf8"));
     writeConfig(installed, join(dirname(file), "tools.lock.json"));
 

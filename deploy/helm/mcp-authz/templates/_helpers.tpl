@@ -51,29 +51,6 @@
 {{- end -}}
 {{- end }}
 
-{{/* servers.json, with the direct routes put in as its first key. It may have comments, so it is not parsed. */}}
-{{- define "mcp-authz.config" -}}
-{{- $config := .Values.config -}}
-{{- $opening := regexFind `^(?:\s|//.*\n|/\*(?s:.*?)\*/)*\{` $config -}}
-{{- if not $opening }}{{ fail "config must be the text of servers.json: use --set-file, not --set" }}{{ end -}}
-{{- $entries := dict -}}
-{{- range $name, $route := .Values.routes -}}
-  {{- if hasKey $entries $route.path }}{{ fail (printf "two of routes have the path %s" $route.path) }}{{ end -}}
-  {{- $host := include "mcp-authz.routeHost" (list $ $route) -}}
-  {{- $upstream := printf "http://%s:%d%s" $host (int $route.service.port) ($route.service.path | default "/mcp") -}}
-  {{- $entry := dict "server" $name "path" $route.path "upstream" $upstream -}}
-  {{- $_ := set $entries $route.path (mergeOverwrite $entry ($route.options | default dict)) -}}
-{{- end -}}
-{{- if $entries -}}
-  {{- $strings := `"(?:[^"\\]|\\.)*"` -}}
-  {{- $bare := regexReplaceAll (printf `(%s)|//.*|/\*(?s:.*?)\*/` $strings) $config "${1}" -}}
-  {{- if regexMatch `"routes"\s*:\s*\[\s*[{\]]` $bare -}}
-    {{- fail "config has \"routes\" of its own: move them to the value routes" -}}
-  {{- end -}}
-  {{- $routes := list -}}
-  {{- range $entries }}{{ $routes = append $routes . }}{{ end -}}
-  {{- printf "%s\n  \"routes\": %s,%s" $opening (toPrettyJson $routes | indent 2 | trim) (trimPrefix $opening $config) -}}
-{{- else -}}
-  {{- $config -}}
-{{- end -}}
+{{- define "mcp-authz.gatewayReplicas" -}}
+{{ .Values.gateway.replicas | default 2 | int }}
 {{- end }}

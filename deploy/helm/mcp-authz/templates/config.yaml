@@ -3,8 +3,4 @@ apiVersion: v1
 kind: ConfigMap
 metadata: {{ include "mcp-authz.metadata" (list . "") }}
 data:
-  servers.json: |
-    {{- include "mcp-authz.config" . | trim | nindent 4 }}
-  # What `mcp-authz tools lock` writes: see docs/deployment.md.
-  tools.lock.json: |
-    {{- trim .Values.toolLock | nindent 4 }}
+  {{- include "mcp-authz.configData" . | nindent 2 }}

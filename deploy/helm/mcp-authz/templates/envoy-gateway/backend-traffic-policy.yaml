@@ -20,6 +20,11 @@ spec:
   retry:
     numRetries: 3
     retryOn: { triggers: [connect-failure, refused-stream] }
+  # While Check has no ready pod, Envoy Gateway puts a 500 in place of every route. That is an outage, and worth a retry.
+  responseOverride:
+    - source: Local
+      match: { statusCodes: [{ type: Value, value: 500 }] }
+      response: { statusCode: 503 }
   # Leaving a replica out costs its callers their sessions, so neither a 5xx nor one lost connection does it.
   healthCheck:
     passive:

@@ -3,6 +3,21 @@ apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: EnvoyProxy
 metadata: {{ include "mcp-authz.metadata" (list . "") }}
 spec:
+  provider:
+    type: Kubernetes
+    kubernetes:
+      envoyDeployment:
+        replicas: {{ include "mcp-authz.gatewayReplicas" . }}
+        pod:
+          topologySpreadConstraints:
+            - maxSkew: 1
+              topologyKey: kubernetes.io/hostname
+              whenUnsatisfiable: ScheduleAnyway
+              labelSelector:
+                matchLabels:
+                  gateway.envoyproxy.io/owning-gateway-namespace: {{ quote .Release.Namespace }}
+                  gateway.envoyproxy.io/owning-gateway-name: {{ quote .Values.gateway.name }}
+      envoyPDB: { maxUnavailable: 1 }
   telemetry:
     accessLog:
       settings:

@@ -1,6 +1,7 @@
 {{- range $name, $route := .Values.routes }}
 {{- $namespace := $route.service.namespace | default $.Release.Namespace }}
 {{- $metadata := dict "name" (printf "%s-%s-%s" $.Release.Namespace $.Release.Name $name) "namespace" $namespace }}
+{{- include "mcp-authz.requireClosedPods" (list $name $route $namespace) }}
 ---
 # Whoever else reached the server would go unchecked. mcp-authz asks it for its tools, to class and to lock them.
 apiVersion: networking.k8s.io/v1

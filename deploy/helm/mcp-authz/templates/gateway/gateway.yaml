@@ -1,8 +1,11 @@
 {{- $gateway := .Values.gateway }}
-{{- if and (eq $gateway.kind "envoy-gateway") $gateway.envoyGateway.createClass }}
+{{- if and (eq $gateway.kind "envoy-gateway") $gateway.envoyGateway.createClass (include "mcp-authz.ownsClass" .) }}
 apiVersion: gateway.networking.k8s.io/v1
 kind: GatewayClass
-metadata: { name: {{ quote $gateway.envoyGateway.className }} }
+metadata:
+  name: {{ quote $gateway.envoyGateway.className }}
+  # Other gateways may be of this class too.
+  annotations: { helm.sh/resource-policy: keep }
 spec:
   controllerName: gateway.envoyproxy.io/gatewayclass-controller
 ---
@@ -15,6 +18,8 @@ metadata: {{ include "mcp-authz.gatewayMetadata" . }}
 spec:
   {{- if eq $gateway.kind "istio" }}
   gatewayClassName: istio
+  infrastructure:
+    parametersRef: { group: "", kind: ConfigMap, name: "{{ .Release.Name }}-gateway" }
   {{- else }}
   gatewayClassName: {{ quote $gateway.envoyGateway.className }}
   infrastructure:
