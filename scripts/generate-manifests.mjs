@@ -7,7 +7,7 @@ import { ROOT } from "./lib/setup.mjs";
 
 const helm = findHelm();
 if (!helm) {
-  console.error("This needs helm: set HELM_BIN, or install Go, with which it is built.");
+  console.error("This needs helm: put it on the PATH, or set HELM_BIN.");
   process.exit(1);
 }
 const files = renderedFiles(helm);

@@ -68,6 +68,6 @@ const needs = [
     name: "Debian's redis-server and postgresql",
     tests: "test/interop/store/{redis-*,key-rotation.*}",
   },
-  { found: findHelm(), name: "Go and helm (or set HELM_BIN)", tests: "test/interop/helm/*" },
+  { found: findHelm(), name: "helm (set HELM_BIN)", tests: "test/interop/helm/*" },
 ];
 runTests(needs, { config: "vitest.interop.config.ts", env: { ENVOY_BIN: envoy ?? "" } });

@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { request as httpRequest } from "node:http";
+import { request as httpsRequest } from "node:https";
 import { dirname, join } from "node:path";
 import { text as readText } from "node:stream/consumers";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
@@ -68,7 +69,7 @@ export function send(url, body?, { method = body === undefined ? "GET" : "POST",
   const { host, origin } = new URL(url);
   const all = { host, "content-type": "application/json", ...headers };
   return new Promise((resolve, reject) => {
-    httpRequest(
+    (url.startsWith("https:") ? httpsRequest : httpRequest)(
       origin,
       { method, path: url.slice(origin.length), headers: all, agent: false, ...options },
       async (response) => {
