@@ -226,6 +226,12 @@ it("tells the caller who rejected a call and why, and takes no second decision",
 });
 
 const revoke = (subject) => revokeUserAccess(issuerOf(app.runtime.current()), subject);
+// A clock that went forward and back would make the revocations that follow last until it has caught up.
+const age = (seconds) =>
+  app.store.db
+    .updateTable("approvals")
+    .set((row) => ({ expires_at: row("expires_at", "-", seconds * 1000) }))
+    .execute();
 async function changeAndUndo() {
   await app.reconfigure(configWith([{ ...RULES[0], expires: "1h" }]));
   await app.reconfigure(configWith(RULES));
@@ -237,7 +243,7 @@ async function changeTool() {
 }
 
 it.each([
-  ["at its expiry", () => advance(15 * 60)],
+  ["at its expiry", () => age(15 * 60)],
   ["when its caller is revoked", () => revoke("admin")],
   ["when its approver is", () => revoke("lee")],
   ["when its rule changes, even if that is undone", changeAndUndo],
@@ -269,8 +275,8 @@ describe("the next round of a call that asks for input", () => {
   }
 
   it.each([
-    ["has expired", () => advance(61)],
     ["has lost its approver", () => revoke("lee")],
+    ["has expired", () => advance(61)],
   ])("does not run once the approval %s", async (_name, event) => {
     const next = await firstRound();
     await event();
