@@ -11,6 +11,7 @@ FROM node:24-slim
 LABEL org.opencontainers.image.title="mcp-authz" \
       org.opencontainers.image.version="0.2.0" \
       org.opencontainers.image.licenses="Apache-2.0"
+RUN apt-get update && apt-get install -y --no-install-recommends tini && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 COPY package.json ./
 COPY proto proto
@@ -21,5 +22,6 @@ ENV NODE_ENV=production MCP_CONFIG_PATH=/etc/mcp-authz/servers.json MCP_CONFIG_D
 # A number, because Kubernetes cannot hold a name against runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080 9191 9464
-ENTRYPOINT ["mcp-authz"]
+# Node does not reap what stdio backends leave behind. With -s, tini does so even where it is not process 1.
+ENTRYPOINT ["tini", "-s", "--", "mcp-authz"]
 CMD ["serve"]

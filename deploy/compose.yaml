@@ -55,8 +55,6 @@ services:
     <<: *mcp-authz
     command: [serve]
     network_mode: service:network
-    # Reaps what stdio backends leave behind.
-    init: true
     tmpfs: ["/tmp:exec"]
     volumes:
       # The folder and not the file, or an editor's rename would go unseen.
