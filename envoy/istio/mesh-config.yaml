@@ -17,8 +17,6 @@ spec:
           # Fail closed, with a status that does not make clients discard their tokens.
           failOpen: false
           statusOnError: "503"
-          # A direct route's rule matches only once Check has marked the request.
-          clearRouteCache: true
           # The whole body, byte for byte. The size is serverAuth.limits.maxBodyBytes.
           includeRequestBodyInCheck: { maxRequestBytes: 4194304, allowPartialMessage: false, packAsBytes: true }
       # For same-pod/, whose ServiceEntry gives this name its meaning.
