@@ -5,6 +5,7 @@ import { consolePages } from "../console/pages/handler.js";
 import { createApp, type FirstHandler } from "../http/app.js";
 import { assertionGuard, standaloneGuard } from "../http/guard.js";
 import { listen } from "../http/listen.js";
+import { refuseMisrouted } from "../http/misrouted.js";
 import { listFiltering, reverseProxy } from "../http/reverse-proxy.js";
 import { resourceMetadata } from "../oauth/endpoints/resource-metadata.js";
 import { authorizationServer } from "../oauth/router.js";
@@ -34,7 +35,7 @@ export async function startHttpService(options: ServeOptions, runtime: Runtime, 
     options.standalone ? listFiltering(runtime.openListFilter) : undefined,
     resourceMetadata,
     ...oauth,
-    options.standalone ? reverseProxy(log) : undefined,
+    options.standalone ? reverseProxy(log) : refuseMisrouted,
   ];
   const guard = options.standalone ? standaloneGuard(current, decide) : assertionGuard(current);
   const app = createApp(
