@@ -31,6 +31,15 @@ const atWaypoint = waypoint.filter(({ spec }) => spec?.action !== "ALLOW");
 const [issuer, server] = await Promise.all([startIssuer(), startHttpBackend()]);
 const tokenFor = (group) => issuer.sign({ aud: "https://mcp.example.com/mcp", groups: [group] });
 
+it("closes the server behind a sidecar that has no policy, and so does not ask Check", async () => {
+  const { filters, ...settings } = istioSidecar(samePod);
+  const ours = filters.filter(({ name }) => name === "mcp_authz.require_check");
+  const url = await startProxy({ ...settings, filters: ours }, { grpc: [], http: [`127.0.0.1:${server.port}`] });
+  const seen = server.seen.length;
+  expect((await send(`${url}/mcp`, initialize())).status).toBe(403);
+  expect(server.seen).toHaveLength(seen);
+});
+
 describe.each([
   ["a sidecar", samePod],
   ["a waypoint", atWaypoint],
@@ -47,7 +56,7 @@ describe.each([
   it("has the list filter of the printed bootstrap, on the provider's cluster", () => {
     const { service, port } = providerOf(layout);
     const envoy_grpc = { cluster_name: `outbound|${port}||${service}`, authority: service };
-    expect(istioSidecar(layout).filters.at(-1)).toEqual(listFilter({ envoy_grpc }, "8s"));
+    expect(istioSidecar(layout).filters).toContainEqual(listFilter({ envoy_grpc }, "8s"));
   });
 
   it("lists for each caller what it may call, and doctor says so", async () => {

@@ -128,6 +128,7 @@ function applyEnvoyFilter(
   if (what === "NETWORK_FILTER MERGE") merge(manager, value.typed_config);
   else if (what === "HTTP_ROUTE MERGE") for (const each of [{ route }, ...direct]) merge(each.route, value);
   else if (what === "HTTP_FILTER MERGE" && index >= 0) merge(filters[index], value);
+  else if (what === "HTTP_FILTER INSERT_BEFORE" && named === "envoy.filters.http.router") filters.push(value);
   else if (what === "HTTP_FILTER INSERT_AFTER" && index >= 0) filters.splice(index + 1, 0, value);
   else if (what === "CLUSTER MERGE" && checkCluster.name.endsWith(`|${match.cluster.service}`))
     merge(checkCluster, value);

@@ -19,6 +19,32 @@ spec:
           typed_config:
             "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
             request_timeout: 60s
+    # Without the AuthorizationPolicy nothing asks Check. Only its answer leaves this metadata, which no client can set.
+    - applyTo: HTTP_FILTER
+      match:
+        context: SIDECAR_INBOUND
+        listener:
+          filterChain:
+            filter:
+              name: envoy.filters.network.http_connection_manager
+              subFilter: { name: envoy.filters.http.router }
+      patch:
+        operation: INSERT_BEFORE
+        value:
+          name: mcp_authz.require_check
+          typed_config:
+            "@type": type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC
+            rules:
+              action: ALLOW
+              policies:
+                checked:
+                  permissions: [{ any: true }]
+                  principals:
+                    - sourced_metadata:
+                        metadata_matcher:
+                          filter: envoy.filters.http.ext_authz
+                          path: [{ key: reason }]
+                          value: { present_match: true }
     # Takes what the caller may not use out of lists. It runs only on a request that Check has marked.
     - applyTo: HTTP_FILTER
       match:

@@ -3,9 +3,10 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "jsonc-parser";
 import { describe, expect, it } from "vitest";
+import { parse as parseYaml } from "yaml";
 import { BASE_FOLDER, CHART, GATEWAY_FOLDERS, renderedFiles } from "../../../scripts/lib/chart.mjs";
 import { ROOT } from "../../../scripts/lib/setup.mjs";
-import { all, configOf, containerOf, documentsOf, one, read } from "../../deploy/files.js";
+import { all, configMapOf, configOf, containerOf, documentsOf, one, read } from "../../deploy/files.js";
 import { unknownFields } from "../../deploy/unknown-fields.js";
 import { tempFolder, writeConfig } from "../../support/config.js";
 import { HELM, render } from "./render.js";
@@ -94,7 +95,60 @@ it("adds routes to a configuration whose text it otherwise leaves as it is", () 
   ]);
 });
 
+it("has in the manual the configuration that it installs by default", () => {
+  const [, values] = /^```yaml\n(image:[\s\S]*?)^```/m.exec(read("docs/deployment.md"));
+  expect(JSON.parse(configOf(render(parseYaml(values))))).toEqual(parse(configOf(render({}))));
+});
+
+it("writes YAML values as JSON, with large numbers, markup and templates as they were", () => {
+  const config = { serverAuth: { limits: { maxBodyBytes: 41943040 } }, note: '<a & "b"> {{ .Values }}\n' };
+  const toolLock = { version: 1, servers: {} };
+  const { data } = configMapOf(render({ config, toolLock }));
+  expect(JSON.parse(data["servers.json"])).toEqual(config);
+  expect(JSON.parse(data["tools.lock.json"])).toEqual(toolLock);
+});
+
+it.each(["istio", "envoy-gateway"])("has %s match a direct route on Check's mark, and take the mark off", (kind) => {
+  const layout = render({ gateway: { kind }, ...withRoute({}) });
+  const [, { matches, filters }] = one(layout, "HTTPRoute").spec.rules;
+  expect(parse(configOf(layout)).routes).toMatchObject([{ markAllowed: true }]);
+  expect(matches).toMatchObject([{ headers: [{ name: "x-envoy-internal", value: "allowed-by-mcp-authz" }] }]);
+  expect(filters[0].requestHeaderModifier).toEqual({ remove: ["x-envoy-internal"] });
+});
+
+it("gives the strategy Recreate no settings of a rolling update", () => {
+  expect(one(render({ strategy: { type: "Recreate" } }), "Deployment").spec.strategy).toEqual({ type: "Recreate" });
+});
+
+describe("the Job that validates", () => {
+  const jobsOf = (values) => all(render(values, { hooks: true }), "Job");
+
+  it("is not among the pods that serve", () => {
+    const [{ spec }] = jobsOf({});
+    expect(spec.template.metadata.labels).not.toMatchObject(one(render({}), "Service", "mcp-authz").spec.selector);
+  });
+
+  it("runs under an account that exists already", () => {
+    const [{ spec }] = jobsOf({ serviceAccount: { name: "own" } });
+    expect(spec.template.spec.serviceAccountName).toBe("own");
+  });
+
+  it("has a new name for new values, since kubectl cannot change a Job", () => {
+    const [first, second] = ["a", "b"].map((tag) => jobsOf({ image: { tag } })[0].metadata.name);
+    expect(first).not.toBe(second);
+  });
+
+  it("can be turned off", () => {
+    expect(jobsOf({ validation: { enabled: false } })).toEqual([]);
+  });
+});
+
 it.each([
+  ["a volume with a name of the chart's", { extraVolumes: [{ name: "tmp", emptyDir: {} }] }, "the chart's own"],
+  ["a mount with no path", { extraVolumeMounts: [{ name: "ca" }] }, "/extraVolumeMounts/0"],
+  ["an unknown pull policy", { image: { pullPolicy: "Sometimes" } }, "/image/pullPolicy"],
+  ["a route with no mark", withRoute({ options: { markAllowed: false } }), "/routes/a/options"],
+  ["routes in YAML values too", { config: { routes: [{ path: "/b" }] }, ...withRoute({}) }, "of its own"],
   ["a misspelt key", { replica: 3 }, "replica"],
   ["no replicas", { replicas: 0 }, "/replicas"],
   ["an unknown gateway", { gateway: { kind: "nginx" } }, "/gateway/kind"],

@@ -1,6 +1,6 @@
 {{- $validation := .Values.validation | default dict }}
 {{- if dig "enabled" true $validation }}
-{{- $name := print (trunc 54 .Release.Name) "-validate" }}
+{{- $name := print (trunc 45 .Release.Name) "-validate" }}
 # Helm runs these before it changes anything, and stops if the Job fails.
 apiVersion: v1
 kind: ConfigMap
@@ -17,7 +17,8 @@ data:
 apiVersion: batch/v1
 kind: Job
 metadata:
-  name: {{ quote $name }}
+  # A Job cannot be changed, and kubectl does not delete the last one as Helm does.
+  name: "{{ $name }}-{{ list .Chart.Version .Values | toJson | sha256sum | trunc 8 }}"
   namespace: {{ quote .Release.Namespace }}
   annotations:
     helm.sh/hook: pre-install,pre-upgrade
