@@ -116,6 +116,7 @@ describe("an upgrade", () => {
   it.each([
     ["bad JSON", { config: '{ "mcpServers": { ' }, "is not valid"],
     ["a wrong key", { config: withAuth({ acll: {} }) }, "serverAuth.acll: unknown key"],
+    ["a key that is not read", { config: { ...CONFIG, mcpServer: { a: { url: server.url } } } }, "is not read"],
     [
       "a bad lock",
       { config: withAuth({ toolLock: "tools.lock.json" }), toolLock: '{ "version": 1, "servers": { "a": 3 } }' },

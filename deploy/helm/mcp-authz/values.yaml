@@ -110,7 +110,7 @@ clusterDomain: cluster.local
 # Before an install or an upgrade changes anything, a Job runs `mcp-authz validate` as a replica would be run.
 validation:
   enabled: true
-  # Fail on every warning, and not only on errors and unset variables.
+  # Fail on every warning, and not only on errors, unset variables and ignored keys.
   strict: false
 
 # servers.json, as YAML values or as text. With none, it is the example in files/servers.json.

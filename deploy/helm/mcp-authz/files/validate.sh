@@ -10,9 +10,9 @@ done
 mcp-authz validate --offline $strict >/tmp/report
 status=$?
 cat /tmp/report
-# In a server's entry this is only a warning, and the server would run without its credential.
-if [ $status = 0 ] && grep -q "the environment variable .* is unset" /tmp/report; then
-  echo "error: set each variable that the configuration reads, in secretEnv or extraEnv"
+# validate only warns of these, since a file on a desktop may be shared with other tools.
+if [ $status = 0 ] && grep -Eq "the environment variable .* is unset|: is (ignored here|not read)" /tmp/report; then
+  echo "error: the configuration has a key that is not read, or a variable that secretEnv and extraEnv do not set"
   exit 2
 fi
 exit $status
