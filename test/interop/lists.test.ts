@@ -66,7 +66,8 @@ async function startResumingServer() {
       closeSSEStream();
       // The SDK's store orders events by the millisecond.
       await delay(5);
-      return { tools: [tool("ledger", { readOnlyHint: true }), tool("get_ticket", { readOnlyHint: false })] };
+      const reads = ["ledger", "list_entries"].map((name) => tool(name, { readOnlyHint: true }));
+      return { tools: [...reads, tool("get_ticket", { readOnlyHint: false })] };
     });
     const transport = new StreamableHTTPServerTransport({
       sessionIdGenerator: randomUUID,
@@ -128,9 +129,10 @@ describe.each(["1.36.4", "1.40.0"])("through Envoy %s", (version) => {
   it("a list that the client resumes by Last-Event-ID is filtered", async () => {
     const toolsFor = async (token) => (await toolNames(await connect(`${url}/resuming/mcp`, token))).sort();
     resuming.resumptions.length = 0;
+    // Check learns nothing from a replay, so it would deny a reader the tool whose name does not say that it reads.
     expect([await toolsFor("reader-token"), await toolsFor("admin-token")]).toEqual([
-      FOR_READER.tools,
-      FOR_ADMIN.tools,
+      ["list_entries"],
+      ["get_ticket", "ledger", "list_entries"],
     ]);
     expect(resuming.resumptions).toEqual(expect.arrayContaining(["reader", "admin"]));
   });
