@@ -83,11 +83,11 @@ describe("while the API server rejects the policy", () => {
     });
   });
 
-  it("an upgrade fails, and the route that it adds is closed", async () => {
+  it("an upgrade fails, and opens neither the old route nor a new one", async () => {
     const routes = { ...VALUES.routes, more: { ...VALUES.routes.issues, path: "/more/mcp" } };
     const { stderr } = await cluster.attempt(helmUpgrade(cluster, { ...VALUES, routes }, { flags: CARELESS_FLAGS }));
     expect(stderr).toContain(REJECTION);
-    expect((await cluster.get("-n mcp httproute mcp")).spec.rules).toHaveLength(3);
+    await expectClosed();
     await expectClosed(`${ORIGIN}/more/mcp`);
   });
 });
