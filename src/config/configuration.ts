@@ -132,6 +132,8 @@ export type Configuration = Open<{
     readonly filterLists?: boolean | undefined;
     /** Pass the client's credential to the server */
     readonly forwardCredential?: boolean | undefined;
+    /** Set `x-envoy-internal: allowed-by-mcp-authz` on allowed requests, for a gateway's rule to match on */
+    readonly markAllowed?: boolean | undefined;
     /** Overrides of the read/write classifier, for this server name on every route */
     readonly tool_acl?: {
       /** Globs of tools to class as read */
