@@ -46,6 +46,9 @@ export async function startApiServer(folder: string) {
       `--service-account-key-file=${TOOLS.cert}`,
       `--service-account-signing-key-file=${TOOLS.key}`,
       "--service-cluster-ip-range=198.51.100.0/24",
+      // Both need reports of progress that this etcd does not send. With them, a watch may never start.
+      "--watch-cache=false",
+      "--feature-gates=WatchList=false",
       "--endpoint-reconciler-type=none",
       "--enable-priority-and-fairness=false",
       // It waits for each namespace's default account, which the controller manager makes.

@@ -70,7 +70,8 @@ export function connectApi(token: string) {
         .on("error", () => {})
         .on("line", (line) => {
           const { type, object } = JSON.parse(line);
-          if (type === "DELETED") forget(object);
+          if (type === "ERROR") console.error(`The watch of ${kind}s failed: ${object.message}`);
+          else if (type === "DELETED") forget(object);
           else remember(object);
         });
     })

@@ -9,7 +9,7 @@
  *   await cluster.sh(helmUpgrade(cluster, valuesWith({ replicas: 1 })));
  *   await expect.poll(() => statusOf(DIRECT_ROUTE)).toBe(401);
  *
- * To run one: `npm run test:cluster -- install -t "no token"`, with `istio` before those arguments for Istio.
+ * To run one: `npm run test:cluster -- gateway.test -t WebSocket`, with `istio` before those arguments for Istio.
  * The image is built again only when its sources change. A test that fails prints the pods and the ends of their logs.
  *
  * - An image named mcp-authz is ours, whatever its registry and tag. issues-mcp is issues-server.mjs.
@@ -29,9 +29,10 @@ import { atEnd } from "../../support/stack.js";
 import { type Api, ApiError, connectApi } from "./api.js";
 import { startApiServer } from "./api-server.js";
 import { ENVOY_GATEWAY_IMAGES, installEnvoyGateway } from "./envoy-gateway.js";
+import { installIstio } from "./istio.js";
 import { startKubelet } from "./kubelet.js";
 import { serviceNetwork, syncService } from "./services.js";
-import { TOOLS } from "./tools.js";
+import { GATEWAY, TOOLS } from "./tools.js";
 import { isLeaving, orphans, syncDeployment, syncJob } from "./workloads.js";
 
 const SYNC_MS = 100;
@@ -179,6 +180,7 @@ export async function startCluster() {
     return [stdout, ...refused, `--- the gateway's controller\n${tail(cluster.controllerLog())}`, ...logs].join("\n");
   };
 
-  await installEnvoyGateway(cluster, join(folder, "gateway"));
+  const install = GATEWAY === "istio" ? installIstio : installEnvoyGateway;
+  await install(cluster, join(folder, "gateway"));
   return cluster;
 }

@@ -137,7 +137,8 @@ export function runPod(api: Api, created, address: string, folder: string, image
   });
   const named = (name?: string) => (name ? [...inits, ...mains].find(({ spec }) => spec.name === name) : mains[0]);
 
-  return {
+  let lastStatus: object | undefined;
+  const running = {
     name: pod.metadata.name,
     namespace: pod.metadata.namespace,
     address,
@@ -154,6 +155,7 @@ export function runPod(api: Api, created, address: string, folder: string, image
       }
     },
     status() {
+      if (lastStatus) return lastStatus;
       const ready = phase === "Running" && [...sidecars, ...mains].every((slot) => slot.ready);
       return {
         ...{ phase, startTime, podIP: address, podIPs: [{ ip: address }], qosClass: created.status.qosClass },
@@ -167,5 +169,11 @@ export function runPod(api: Api, created, address: string, folder: string, image
       stopping = true;
       for (const slots of [mains, inits]) await Promise.all(slots.map((slot) => stopContainer(slot, graceSeconds)));
     },
+    /** Dies as with its node: its status, and so its place among a Service's endpoints, stays as it was. */
+    async vanish() {
+      lastStatus = running.status();
+      await running.stop(0);
+    },
   };
+  return running;
 }

@@ -3,7 +3,7 @@ import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { startPostgres, startRedis } from "../../../scripts/lib/databases.mjs";
 import { TEAM } from "../../support/config.js";
-import { bearer, call } from "../../support/rpc.js";
+import { bearer, call, request } from "../../support/rpc.js";
 import { atEnd, send } from "../../support/stack.js";
 import type { Cluster } from "./cluster.js";
 import { GATEWAY, TOOLS } from "./tools.js";
@@ -91,6 +91,13 @@ export function helmUpgrade(
 ) {
   const file = cluster.write(`${namespace}-${release}.json`, values);
   return `helm upgrade --install ${release} deploy/helm/mcp-authz -n ${namespace} -f ${file} --timeout 3m ${flags}`;
+}
+
+/** The names in an answer to `tools/list`, or the status of any other answer. */
+export async function listTools(url: string, token: string): Promise<string[] | number> {
+  const headers = { accept: "application/json, text/event-stream", ...bearer(token) };
+  const { status, json } = await send(url, request("tools/list"), { headers });
+  return json?.result?.tools.map(({ name }) => name) ?? status;
 }
 
 /** Calls a tool. Where nothing answers, the status is the code of the failure, such as ECONNRESET. */
