@@ -73,3 +73,7 @@ spec:
                               message_timeout: 8s
                               failure_mode_allow: false
                               status_on_error: { code: 503 }
+    # A replica is first checked before it listens. A proxy with no traffic yet would take it for dead for a minute.
+    - type: type.googleapis.com/envoy.config.cluster.v3.Cluster
+      name: "securitypolicy/mcp/mcp-authz/extauth/0"
+      operation: { op: add, path: /health_checks/0/no_traffic_interval, value: 1s }

@@ -124,7 +124,7 @@ it("attaches on both gateways the list filter that envoy-config prints", () => {
   expect(Object.values(workloadSelector.labels)).toEqual([one(istio, "Gateway").metadata.name]);
   const attached = [
     configPatches.at(-1).patch,
-    one(envoyGateway, "EnvoyPatchPolicy").spec.jsonPatches.at(-1).operation,
+    one(envoyGateway, "EnvoyPatchPolicy").spec.jsonPatches.findLast(({ type }) => type.endsWith(".Listener")).operation,
   ];
   const [listener] = documentsOf("envoy/replicas.yaml")[0].static_resources.listeners;
   const printed = listener.filter_chains[0].filters[0].typed_config.http_filters[1];
@@ -136,4 +136,8 @@ it("attaches on both gateways the list filter that envoy-config prints", () => {
 it("has a chart of the package's version", () => {
   const { version } = JSON.parse(read("package.json"));
   expect(documentsOf("deploy/helm/mcp-authz/Chart.yaml")[0]).toMatchObject({ version, appVersion: version });
+});
+
+it("gives an upload 60 seconds on Envoy Gateway", () => {
+  expect(one(LAYOUTS.envoyGateway, "ClientTrafficPolicy").spec.timeout.http.requestReceivedTimeout).toBe("60s");
 });

@@ -1,6 +1,7 @@
 {{- if eq .Values.gateway.kind "envoy-gateway" }}
 {{- $gateway := .Values.gateway }}
 {{- $listener := $gateway.envoyGateway.listener | default (printf "%s/%s/https" .Release.Namespace $gateway.name) }}
+{{- $cluster := printf "securitypolicy/%s/%s/extauth/0" .Release.Namespace .Release.Name }}
 # Envoy Gateway applies this only with extensionApis.enableEnvoyPatchPolicy: run `mcp-authz doctor` to see that it did.
 apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: EnvoyPatchPolicy
@@ -24,6 +25,9 @@ spec:
         op: add
         jsonPath: ..http_filters[?(@.name == "envoy.filters.http.router")]
         value:
-          {{- $cluster := printf "securitypolicy/%s/%s/extauth/0" .Release.Namespace .Release.Name }}
           {{- include "mcp-authz.listFilter" (list . $cluster) | nindent 10 }}
+    # A replica is first checked before it listens. A proxy with no traffic yet would take it for dead for a minute.
+    - type: type.googleapis.com/envoy.config.cluster.v3.Cluster
+      name: {{ quote $cluster }}
+      operation: { op: add, path: /health_checks/0/no_traffic_interval, value: 1s }
 {{- end }}
