@@ -1,9 +1,11 @@
 // What the chart's policies and patches make of a real gateway, with two proxies, two replicas and two pods of a server.
 import { once } from "node:events";
+import { createServer } from "node:http";
 import { request as httpsRequest } from "node:https";
-import { beforeAll, describe, expect, it } from "vitest";
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { checkLists } from "../../src/cli/doctor/lists.js";
-import { TEAM } from "../support/config.js";
+import { carriesNothing, METADATA, record } from "../deploy/open-paths.js";
+import { oauthAuth } from "../support/oauth.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
 import { connect, send } from "../support/stack.js";
 import { type Cluster, startCluster } from "./harness/cluster.js";
@@ -11,6 +13,7 @@ import {
   CONFIG,
   DIRECT_ROUTE,
   helmUpgrade,
+  ISSUES_ROUTE,
   issuesRan,
   listTools,
   ORIGIN,
@@ -19,7 +22,7 @@ import {
   valuesWith,
 } from "./harness/release.js";
 import { GATEWAY } from "./harness/tools.js";
-import { answersTo } from "./harness/traffic.js";
+import { answersTo, untilAllAnswer } from "./harness/traffic.js";
 
 const AGGREGATOR = `${ORIGIN}/mcp`;
 const UPLOAD_SECONDS = 3;
@@ -28,11 +31,13 @@ const [READER] = READERS;
 const READ_RANGE = request("resources/read", { uri: "sheet://book/Sheet1!A1:B2" });
 
 const config = {
-  mcpServers: { tracker: { url: "http://issues.tools.svc.cluster.local/mcp" } },
+  mcpServers: { e: { url: "http://issues.tools.svc.cluster.local/mcp" } },
+  console: { enabled: true },
+  store: { url: "memory:" },
   serverAuth: {
-    ...CONFIG.serverAuth,
+    ...oauthAuth(ORIGIN),
+    assertionSecret: CONFIG.serverAuth.assertionSecret,
     bearer: { tokens: Object.fromEntries(READERS.map((subject) => [subject, { subject, roles: ["reader"] }])) },
-    acl: TEAM.acl,
   },
 };
 
@@ -49,28 +54,35 @@ const servers = () => cluster.pods("tools", { app: "issues" });
 beforeAll(async () => {
   cluster = await startCluster();
   await prepareRelease(cluster);
+  const routes = { issues: ISSUES_ROUTE, tools: { ...ISSUES_ROUTE, path: "/tools/mcp" } };
   const gateway = { uploadTimeout: `${UPLOAD_SECONDS}s` };
   await cluster.sh(`kubectl -n tools scale deploy/issues --replicas 2
-    ${helmUpgrade(cluster, valuesWith({ config, gateway }))}
+    ${helmUpgrade(cluster, valuesWith({ config, gateway, routes }))}
     kubectl wait -A deploy --all --for jsonpath='{.status.readyReplicas}'=2 --timeout 2m`);
-  await expect.poll(() => answersTo(() => statusOf(DIRECT_ROUTE, "list_issues", READER))).toEqual([200]);
+  await untilAllAnswer(() => statusOf(DIRECT_ROUTE, "list_issues", READER), 200);
 });
 
 it("passes a large call on whole", async () => {
   const reader = await connect(AGGREGATOR, READER);
   const message = "é".repeat(200_000);
-  expect((await reader.callTool({ name: "tracker__list_issues", arguments: { message } })).content[0].text).toContain(
+  expect((await reader.callTool({ name: "e__list_issues", arguments: { message } })).content[0].text).toContain(
     message,
   );
 });
 
+it("leads from a 401 to metadata that anyone may read", async () => {
+  const { headers } = await send(AGGREGATOR, initialize());
+  const [, metadata] = /resource_metadata="(.*?)"/.exec(headers["www-authenticate"]);
+  expect((await send(metadata)).json.resource).toBe(AGGREGATOR);
+});
+
 it("refuses a name that is not UTF-8", async () => {
-  const mangled = Buffer.from(JSON.stringify(call("tracker__list_issues\xff")), "latin1");
+  const mangled = Buffer.from(JSON.stringify(call("e__list_issues\xff")), "latin1");
   expect(await post(AGGREGATOR, mangled)).toMatchObject({ status: 400, reason: "invalid_utf8" });
 });
 
 it("refuses a body over the limit", async () => {
-  const large = call("tracker__list_issues", { message: "x".repeat(4 * 2 ** 20) });
+  const large = call("e__list_issues", { message: "x".repeat(4 * 2 ** 20) });
   expect((await post(AGGREGATOR, large)).status).toBe(413);
 });
 
@@ -132,6 +144,40 @@ if (GATEWAY === "envoy-gateway") {
     expect(log()).not.toContain("a-secret-code");
   });
 }
+
+describe("with no credential, where every rule leads to a server", () => {
+  const [address, port] = ["192.0.2.2", 8080];
+  const server = createServer(record);
+  const discovery = async () => (await send(ORIGIN + METADATA)).text;
+  let rules;
+
+  const setRules = (rules: object[]) =>
+    cluster.sh(
+      `kubectl -n mcp patch httproute mcp --type merge --patch-file ${cluster.write("rules.json", { spec: { rules } })}`,
+    );
+
+  beforeAll(async () => {
+    await once(server.listen(port, address), "listening");
+    const metadata = { name: "anything", namespace: "mcp", labels: { "kubernetes.io/service-name": "anything" } };
+    const ports = [{ name: "http", port }];
+    const endpoints = [{ addresses: [address], conditions: { ready: true } }];
+    await cluster.apply(
+      { apiVersion: "v1", kind: "Service", metadata, spec: { ports } },
+      { apiVersion: "discovery.k8s.io/v1", kind: "EndpointSlice", metadata, addressType: "IPv4", ports, endpoints },
+    );
+    ({ rules } = (await cluster.get("-n mcp httproute mcp")).spec);
+    await setRules(rules.map((rule) => ({ ...rule, backendRefs: [{ name: metadata.name, port }] })));
+    await untilAllAnswer(discovery, "");
+  });
+
+  afterAll(async () => {
+    await setRules(rules);
+    await untilAllAnswer(() => listTools(DIRECT_ROUTE, READER), ["list_issues"]);
+    server.close().closeAllConnections();
+  });
+
+  carriesNothing(() => ORIGIN);
+});
 
 describe("with one replica dead, and still among the endpoints", () => {
   beforeAll(() => replicas()[0].vanish());

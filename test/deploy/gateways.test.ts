@@ -1,7 +1,7 @@
 import { request as httpRequest } from "node:http";
 import { text } from "node:stream/consumers";
 import { parse } from "jsonc-parser";
-import { beforeAll, describe, expect, it, vi } from "vitest";
+import { beforeAll, describe, expect, it } from "vitest";
 import { checkLists } from "../../src/cli/doctor/lists.js";
 import { startHttpBackend } from "../support/backends.js";
 import { writeConfig } from "../support/config.js";
@@ -9,9 +9,9 @@ import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";
 import { bearer, call, initialize, request } from "../support/rpc.js";
 import { connect, send, serve, toolNames } from "../support/stack.js";
-import { configOf, containerOf, flagsOf, LAYOUTS, lockOf, samePodConfig, secretsOf } from "./files.js";
+import { configOf, flagsOf, LAYOUTS, lockOf, samePodConfig, secretsOf } from "./files.js";
 import { startProxy } from "./proxy.js";
-import { envoyGateway, istioGateway, istioSidecar } from "./translate.js";
+import { istioGateway, istioSidecar } from "./translate.js";
 
 const post = (url, body, token, headers = {}) =>
   send(url, body, { headers: { accept: "application/json, text/event-stream", ...bearer(token), ...headers } });
@@ -25,14 +25,11 @@ let issuer;
 let replicas;
 let backend;
 
-const GATEWAYS = [
-  ["an Istio gateway", istioGateway, LAYOUTS.istio],
-  ["Envoy Gateway", envoyGateway, LAYOUTS.envoyGateway],
-];
+const settings = istioGateway(LAYOUTS.istio);
 const upstreams = () => ({ grpc: replicas.map(({ grpc }) => grpc), http: replicas.map(({ http }) => http) });
 /** For the direct route, every path leads to its server. */
 const toServer = () => ({ ...upstreams(), http: [`127.0.0.1:${backend.port}`] });
-const unpatched = (layout) => layout.filter(({ kind }) => kind !== "EnvoyFilter" && kind !== "EnvoyPatchPolicy");
+const unpatched = LAYOUTS.istio.filter(({ kind }) => kind !== "EnvoyFilter");
 const open = async (at, token) => (await post(`${at}/mcp`, initialize(), token)).headers["mcp-session-id"];
 const ping = async (at, token, session, headers = {}) =>
   (await post(`${at}/mcp`, request("ping"), token, { "mcp-session-id": session, ...headers })).status;
@@ -54,15 +51,7 @@ beforeAll(async () => {
   replicas = await Promise.all([1, 2].map(() => serve(writeConfig(config), options)));
 });
 
-it("answers the manifest's probes", async () => {
-  const { startupProbe, readinessProbe, livenessProbe } = containerOf(LAYOUTS.istio);
-  for (const { httpGet } of [startupProbe, readinessProbe, livenessProbe]) {
-    expect((await send(`http://${replicas[0].admin}${httpGet.path}`)).status).toBe(200);
-  }
-});
-
-describe.each(GATEWAYS)("two replicas behind %s", (_name, translate, layout) => {
-  const settings = translate(layout);
+describe("two replicas behind an Istio gateway", () => {
   let url;
   beforeAll(async () => {
     url = await startProxy(settings, upstreams());
@@ -131,11 +120,11 @@ describe.each(GATEWAYS)("two replicas behind %s", (_name, translate, layout) => 
   });
 
   it("has doctor warn where the patch was not applied, and decides calls all the same", async () => {
-    const at = `${await startProxy(translate(unpatched(layout)), toServer())}/direct/mcp`;
+    const at = `${await startProxy(istioGateway(unpatched), toServer())}/direct/mcp`;
     expect(await checkLists(at)).toMatchObject({ status: "warn", fix: expect.stringContaining("patch") });
     expect((await post(at, call("get-sum"), READERS[0])).reason).toBe("acl_denied");
     const { reason } = await post(at, READ_RANGE, READERS[0]);
-    expect(reason).toBe(translate === envoyGateway ? "ambiguous_target" : undefined);
+    expect(reason).toBeUndefined();
     backend.seen.length = 0;
   });
 
@@ -165,30 +154,18 @@ describe.each(GATEWAYS)("two replicas behind %s", (_name, translate, layout) => 
   });
 });
 
-it("keeps the query out of Envoy Gateway's access log", async () => {
-  const lines = [];
-  const url = await startProxy(envoyGateway(LAYOUTS.envoyGateway), upstreams(), (line) => lines.push(line));
-  await send(`${url}/oauth/callback?code=a-secret-code&state=s`);
-  await vi.waitFor(() => expect(lines.join()).toContain('"path":"/oauth/callback"'), 10_000);
-  expect(lines.join()).not.toContain("a-secret-code");
-});
-
 describe("one replica of two killed", () => {
-  const proxies = new Map();
+  let aggregator;
+  let reader;
   // A proxy for each kind of request, so that each is the first to meet the dead replica.
   beforeAll(async () => {
-    for (const [name, translate, layout] of GATEWAYS) {
-      const [aggregator, direct] = await Promise.all(
-        [upstreams(), toServer()].map((to) => startProxy(translate(layout), to)),
-      );
-      await Promise.all(READERS.slice(0, 8).map((token) => open(aggregator, token)));
-      proxies.set(name, { aggregator, reader: await connect(`${direct}/direct/mcp`, READERS[0]) });
-    }
+    aggregator = await startProxy(settings, upstreams());
+    await Promise.all(READERS.slice(0, 8).map((token) => open(aggregator, token)));
+    reader = await connect(`${await startProxy(settings, toServer())}/direct/mcp`, READERS[0]);
     await replicas[1].stop("SIGKILL");
   });
 
-  it.concurrent.for(GATEWAYS)("fails no request behind %s", async ([name], { expect }) => {
-    const { aggregator, reader } = proxies.get(name);
+  it("fails no request", async () => {
     const lists = Promise.all(READERS.map(() => toolNames(reader)));
     const pings = Promise.all(
       READERS.map(async (token) => ping(aggregator, token, (await open(aggregator, token)) ?? "")),

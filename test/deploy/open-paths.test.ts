@@ -1,57 +1,17 @@
-import { buffer } from "node:stream/consumers";
-import { gzipSync } from "node:zlib";
-import fc from "fast-check";
 import { parse } from "jsonc-parser";
 import { beforeAll, describe, expect, it } from "vitest";
-import { CONSOLE_PAGES, oauthPaths } from "../../src/config/public-paths.js";
 import { TEAM, writeConfig } from "../support/config.js";
 import { serveHttp } from "../support/http.js";
 import { startIssuer } from "../support/issuer.js";
 import { oauthAuth } from "../support/oauth.js";
-import { bearer, call, request } from "../support/rpc.js";
-import { send, serve, startStack } from "../support/stack.js";
+import { bearer, request } from "../support/rpc.js";
+import { serve, startStack } from "../support/stack.js";
 import { flagsOf, LAYOUTS, samePodConfig } from "./files.js";
+import { attempt, CARRIERS, carriesNothing, FORM, ISSUER, METADATA, record, seen } from "./open-paths.js";
 import { startProxy } from "./proxy.js";
-import { envoyGateway, istioGateway, istioSidecar } from "./translate.js";
+import { istioGateway, istioSidecar } from "./translate.js";
 
-const ISSUER = "https://mcp.example.com";
-const METADATA = "/.well-known/oauth-protected-resource";
-const MCP_PATHS = ["/mcp", "/mcp/sse", "/servers/e/mcp", "/tools/mcp", "/api", "/api/tokens"];
-const PATHS = [
-  ...oauthPaths({ issuerUrl: ISSUER }).keys(),
-  ...[...CONSOLE_PAGES, "/login"].map((page) => `/console${page}`),
-  ...["", ...MCP_PATHS].map((path) => METADATA + path),
-  "/tools/mcp/.well-known/openid-configuration",
-  "/api/openapi.json",
-  ...MCP_PATHS,
-];
-const METHODS = ["GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE", "TRACE"];
-
-const MESSAGE = JSON.stringify(call("wipe"));
-const FORM = "application/x-www-form-urlencoded";
-/** Ways to carry the one message, each of which some server or framework reads. */
-const CARRIERS = [
-  { body: MESSAGE },
-  { body: `[${MESSAGE}]` },
-  { body: MESSAGE, headers: { "content-type": FORM } },
-  { body: `\ufeff ${MESSAGE} trailing` },
-  { body: `a=b\n${MESSAGE}`, headers: { "content-type": FORM } },
-  { body: MESSAGE.replace('"method"', '"M\\u0065thod"').replace("jsonrpc", "JSONRPC") },
-  { body: MESSAGE.replace('"method":', '"method\\u0000" :').replace('"jsonrpc":"2.0",', "") },
-  { body: Buffer.from(MESSAGE, "utf16le") },
-  { body: MESSAGE.replaceAll('"', "+ACI-"), headers: { "content-type": "application/json; charset=utf-7" } },
-  { body: gzipSync(MESSAGE, { level: 0 }), headers: { "content-encoding": "gzip" } },
-  { body: "jsonrpc=2.0&id=1&%6dethod=tools/call&params[name]=wipe", headers: { "content-type": FORM } },
-  { body: undefined },
-];
-
-const seen = [];
-/** Like the Go SDK's bare handler, it answers on any path. */
-const server = await serveHttp(async (incoming, response) => {
-  const body = await buffer(incoming);
-  if (incoming.headers["x-test"]) seen.push({ url: incoming.url, headers: incoming.headers, body });
-  response.end();
-});
+const server = await serveHttp(record);
 const issuer = await startIssuer();
 const config = {
   mcpServers: { e: { url: server.url } },
@@ -73,26 +33,9 @@ const samePod = () =>
 const startSamePod = (changes = {}, args = flagsOf(LAYOUTS.samePod)) =>
   allToServer(istioSidecar(LAYOUTS.samePod), writeConfig({ ...samePod(), ...changes }), args);
 
-function attempt(url, { host, path, method, carrier = {}, isChunked = false, query = "", headers = {} }) {
-  const length = carrier.body === undefined ? {} : { "content-length": Buffer.byteLength(carrier.body) };
-  return send(url + path + query, carrier.body, {
-    method,
-    headers: {
-      host,
-      "x-test": "1",
-      "mcp-session-id": "theirs",
-      "last-event-id": "1",
-      ...(isChunked ? { "transfer-encoding": "chunked" } : length),
-      ...carrier.headers,
-      ...headers,
-    },
-  });
-}
-
 describe.each([
   ["in the server's pod", startSamePod],
   ["behind an Istio gateway", () => allToServer(istioGateway(LAYOUTS.istio), writeConfig(config))],
-  ["behind Envoy Gateway", () => allToServer(envoyGateway(LAYOUTS.envoyGateway), writeConfig(config))],
   [
     "behind the printed bootstrap",
     async () => {
@@ -106,42 +49,7 @@ describe.each([
     url = await startLayout();
   });
 
-  function expectNothingCarried() {
-    const arrived = seen.splice(0);
-    const carrying = arrived.filter(
-      ({ url, headers, body }) =>
-        body.length > 0 || headers["mcp-session-id"] || headers["last-event-id"] || url.includes("theirs"),
-    );
-    expect(carrying).toEqual([]);
-    return arrived.length;
-  }
-
-  it("no method carries a message on any path", async () => {
-    for (const path of PATHS) {
-      const each = (method) => attempt(url, { host: "mcp.example.com", path, method, carrier: CARRIERS[0] });
-      await Promise.all(METHODS.map(each));
-    }
-    await attempt(url, { host: "mcp.example.com", path: METADATA, method: "GET" });
-    expect(expectNothingCarried()).toBe(1);
-  });
-
-  it("no spelling of a message or a session gets through", async () => {
-    const attempts = fc.record({
-      host: fc.constantFrom("mcp.example.com", "tools.example.com", "TOOLS.example.com.:443", "other.example.com"),
-      path: fc.oneof(fc.constantFrom(...PATHS), fc.constantFrom("/token", "/register", "/authorize", "/console")),
-      method: fc.oneof(fc.constantFrom(...METHODS), fc.constant("POST")),
-      carrier: fc.constantFrom(...CARRIERS),
-      isChunked: fc.boolean(),
-      query: fc.constantFrom("", "", "?sessionId=theirs", "?session_id=theirs"),
-    });
-    await fc.assert(
-      fc.asyncProperty(attempts, async (drawn) => {
-        await attempt(url, drawn);
-        expectNothingCarried();
-      }),
-      { numRuns: 400 },
-    );
-  });
+  carriesNothing(() => url);
 });
 
 describe("a host that a direct route names", () => {

@@ -1,5 +1,5 @@
-// Neither control plane runs in the tests. This turns the shipped resources into the Envoy settings that each is
-// known to generate from them, with that product's defaults where a resource is silent.
+// istiod runs only in `npm run test:cluster -- istio`, and a waypoint nowhere. So that every run covers our patches,
+// this turns the shipped resources into the Envoy settings that Istio generates, with its defaults where they are silent.
 import { all, MESH, one, providerOf } from "./files.js";
 
 const typed = (name, fields = {}) => ({ "@type": `type.googleapis.com/envoy.extensions.${name}`, ...fields });
@@ -156,111 +156,6 @@ export function istioGateway(layout) {
   return settings;
 }
 
-const BUFFER = { per_connection_buffer_limit_bytes: 32_768 };
-
-function envoyGatewayCluster({ loadBalancer, timeout, circuitBreaker = {}, healthCheck }) {
-  const { maxConnections: max_connections, maxParallelRequests: max_requests } = circuitBreaker;
-  const { active, passive } = healthCheck ?? {};
-  return {
-    ...BUFFER,
-    lb_policy: loadBalancer?.consistentHash ? "MAGLEV" : "LEAST_REQUEST",
-    connect_timeout: timeout?.tcp.connectTimeout ?? "10s",
-    circuit_breakers: {
-      thresholds: [{ max_connections, max_requests, max_retries: circuitBreaker.maxParallelRetries ?? 1024 }],
-    },
-    health_checks: active && [
-      {
-        tcp_health_check: active.tcp,
-        interval: active.interval,
-        timeout: active.timeout,
-        unhealthy_threshold: active.unhealthyThreshold,
-        healthy_threshold: active.healthyThreshold,
-      },
-    ],
-    outlier_detection: passive && {
-      split_external_local_origin_errors: passive.splitExternalLocalOriginErrors,
-      consecutive_local_origin_failure: passive.consecutiveLocalOriginFailures,
-      consecutive_5xx: passive.consecutive5XxErrors,
-      max_ejection_percent: passive.maxEjectionPercent,
-    },
-  };
-}
-
-const retryOf = (retry) => retry && { retry_on: retry.retryOn.triggers.join(), num_retries: retry.numRetries };
-
-/** Only the retries of a route avoid the host that failed. */
-const OTHER_HOSTS = {
-  retry_host_predicate: [
-    {
-      name: "envoy.retry_host_predicates.previous_hosts",
-      typed_config: typed("retry.host.previous_hosts.v3.PreviousHostsPredicate"),
-    },
-  ],
-  host_selection_retry_max_attempts: 5,
-};
-
-function accessLogOf(layout) {
-  const { kind, name } = one(layout, "Gateway").spec.infrastructure.parametersRef;
-  return one(layout, kind, name).spec.telemetry.accessLog.settings.map(({ format }) => ({
-    name: "envoy.access_loggers.stdout",
-    typed_config: typed("access_loggers.stream.v3.StdoutAccessLog", { log_format: { json_format: format.json } }),
-  }));
-}
-
-function applyJsonPatch(filters, { name, operation: { op, jsonPath, path, value } }) {
-  const what = `${name} ${op} ${jsonPath}`;
-  if (what === "mcp/mcp/https add ..with_request_body") filters[0].typed_config.with_request_body[path] = value;
-  else if (what === 'mcp/mcp/https add ..http_filters[?(@.name == "envoy.filters.http.router")]') filters.push(value);
-  else throw new Error(`${what} is not known`);
-}
-
-/** Envoy Gateway adds the filter disabled and enables it by route. It never sets `pack_as_bytes` by itself. */
-export function envoyGateway(layout) {
-  const { metadata, spec } = one(layout, "SecurityPolicy");
-  const { grpc, timeout = "10s", failOpen, statusOnError = 403, bodyToExtAuth } = spec.extAuth;
-  const policy = `securitypolicy/${metadata.namespace}/${metadata.name}`;
-  const checkCluster = { name: `${policy}/extauth/0`, ...envoyGatewayCluster(grpc.backendSettings ?? {}) };
-  const authz = extAuthz({
-    grpc_service: { ...check(timeout, checkCluster.name), retry_policy: retryOf(grpc.backendSettings?.retry) },
-    failure_mode_allow: failOpen,
-    status_on_error: { code: statusOnError },
-    with_request_body: { ...bodyToExtAuth },
-    clear_route_cache: spec.extAuth.recomputeRoute,
-  });
-  const name = `${authz.name}/${policy}`;
-  const filters = [{ ...authz, name, disabled: true }];
-  for (const patch of all(layout, "EnvoyPatchPolicy").flatMap(({ spec }) => spec.jsonPatches)) {
-    applyJsonPatch(filters, patch);
-  }
-  const traffic = one(layout, "BackendTrafficPolicy").spec;
-  const action = {
-    timeout: "15s",
-    hash_policy: traffic.loadBalancer.consistentHash.headers.map((header) => hashOn(header.name)),
-    retry_policy: traffic.retry && { ...retryOf(traffic.retry), ...OTHER_HOSTS },
-  };
-  const typed_per_filter_config = {
-    [name]: { "@type": "type.googleapis.com/envoy.config.route.v3.FilterConfig", config: {} },
-  };
-  return {
-    listener: BUFFER,
-    manager: {
-      use_remote_address: true,
-      normalize_path: true,
-      merge_slashes: true,
-      path_with_escaped_slashes_action: "UNESCAPE_AND_REDIRECT",
-      common_http_protocol_options: { headers_with_underscores_action: "REJECT_REQUEST" },
-      request_timeout: one(layout, "ClientTrafficPolicy").spec.timeout.http.requestReceivedTimeout,
-      access_log: accessLogOf(layout),
-    },
-    filters,
-    checkCluster,
-    ...routing(layout, (rule, cluster) => ({
-      route: { ...routeOf(rule, cluster, action), typed_per_filter_config },
-      cluster: envoyGatewayCluster(traffic),
-    })),
-  };
-}
-
 function addressOf(bind) {
   const [address, port] = bind.split(":");
   return { socket_address: { address, port_value: Number(port) } };
@@ -276,11 +171,11 @@ function clusterOf(name, binds, fields) {
  * those of the direct routes, by each Service's host and port.
  */
 export function bootstrapOf(settings, { listen, grpc, http, services = {} }) {
-  const { listener, manager, filters, route, cluster, checkCluster, direct = [] } = settings;
+  const { manager, filters, route, cluster, checkCluster, direct = [] } = settings;
   const typed_config = typed("filters.network.http_connection_manager.v3.HttpConnectionManager", {
     ...manager,
     stat_prefix: "mcp",
-    // Both products turn WebSocket on unasked.
+    // Istio turns WebSocket on unasked.
     upgrade_configs: [{ upgrade_type: "websocket" }],
     route_config: {
       virtual_hosts: [{ name: "mcp", domains: ["*"], routes: [...direct.map((each) => each.route), route] }],
@@ -295,7 +190,7 @@ export function bootstrapOf(settings, { listen, grpc, http, services = {} }) {
   };
   return {
     static_resources: {
-      listeners: [{ ...listener, address: addressOf(listen), filter_chains }],
+      listeners: [{ address: addressOf(listen), filter_chains }],
       clusters: [
         clusterOf(checkCluster?.name ?? "check", grpc, { ...checkCluster, typed_extension_protocol_options }),
         clusterOf("http", http, cluster),

@@ -9,7 +9,11 @@ export async function newKey(alg, kid?) {
 }
 
 /** An issuer whose keys can be changed, and that can be made to fail. */
-export async function startIssuer({ metadataPath = "/.well-known/openid-configuration", path = "" } = {}) {
+export async function startIssuer({
+  metadataPath = "/.well-known/openid-configuration",
+  path = "",
+  metadata = {},
+} = {}) {
   const issuer = {
     url: "",
     keys: [await newKey("ES256", "k1")],
@@ -24,7 +28,9 @@ export async function startIssuer({ metadataPath = "/.well-known/openid-configur
   const server = await serveHttp((request, response) => {
     if (issuer.down) return response.writeHead(500).end();
     if (request.url === metadataPath)
-      return response.end(JSON.stringify({ issuer: issuer.url, jwks_uri: `${server.url}/keys` }));
+      return response
+        .setHeader("content-type", "application/json")
+        .end(JSON.stringify({ ...metadata, issuer: issuer.url, jwks_uri: `${server.url}/keys` }));
     if (request.url !== "/keys") return response.writeHead(404).end();
     issuer.keyFetches++;
     response.end(JSON.stringify({ keys: issuer.keys.map(({ jwk }) => jwk) }));

@@ -147,7 +147,7 @@ export async function startCluster() {
     /** The same, for a script that must succeed. Resolves to its output. */
     async sh(script: string): Promise<string> {
       const { code, stdout, stderr } = await cluster.attempt(script);
-      if (code !== 0) throw new Error(`${script}\nended with ${code}:\n${stdout}${stderr}`);
+      if (code !== 0) throw new Error(`${script}\nended with ${code}:\n${stdout}${stderr}\n${await report()}`);
       return stdout;
     },
     /** What `kubectl get` gives for these words, such as "-n mcp deploy mcp-authz". */
@@ -158,7 +158,9 @@ export async function startCluster() {
       return name;
     },
     apply: (...items: object[]) =>
-      cluster.sh(`kubectl apply -f ${cluster.write("applied.json", { apiVersion: "v1", kind: "List", items })}`),
+      cluster.sh(
+        `kubectl apply --validate=false -f ${cluster.write("applied.json", { apiVersion: "v1", kind: "List", items })}`,
+      ),
     /** The pods with these labels that are not leaving. Each has `name`, `address`, `logs()` and `container()`. */
     pods: (namespace: string, labels: Record<string, string> = {}) =>
       api
@@ -176,8 +178,16 @@ export async function startCluster() {
       );
     });
     const { stdout } = await cluster.attempt("kubectl get -A deployments,jobs,pods,gateways");
+    const conditions = api.list("Deployment").flatMap(({ status }) => status.conditions ?? []);
+    const refusedPods = conditions.filter(({ type }) => type === "ReplicaFailure").map(({ message }) => message);
     const refused = [...refusals].map((pair) => pair.join(": "));
-    return [stdout, ...refused, `--- the gateway's controller\n${tail(cluster.controllerLog())}`, ...logs].join("\n");
+    return [
+      stdout,
+      ...refusedPods,
+      ...refused,
+      `--- the gateway's controller\n${tail(cluster.controllerLog())}`,
+      ...logs,
+    ].join("\n");
   };
 
   const install = GATEWAY === "istio" ? installIstio : installEnvoyGateway;

@@ -57,6 +57,7 @@ function proxyImage(folder: string, container, pod): Image {
     mounts: [ENVOY_MOUNT, { from: files, to: PROXY_FILES, readOnly: true }],
     overrides: {
       command: ["envoy"],
+      volumeMounts: [],
       args: ["-c", `${PROXY_FILES}/envoy.json`, "-l", "warn", "--drain-strategy", "immediate", ...ENVOY_FLAGS],
       lifecycle: container.lifecycle && { preStop: { exec: { command: ["node", "-e", drain] } } },
     },

@@ -21,7 +21,9 @@ async function createPod(api: Api, owner, labels = {}): Promise<string | undefin
   const { name, namespace, uid } = owner.metadata;
   const last = refusals.get(uid);
   if (last && Date.now() - last.at < RETRY_MS) return last.message;
-  const { metadata, spec } = owner.spec.template;
+  const { metadata } = owner.spec.template;
+  // The admission plugin that sets this is off.
+  const spec = { serviceAccountName: "default", ...owner.spec.template.spec };
   const identity = { generateName: `${name}-`, namespace, ownerReferences: ownedBy(owner) };
   try {
     await api.create("Pod", {

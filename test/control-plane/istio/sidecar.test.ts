@@ -8,11 +8,18 @@ import { startIssuer } from "../../support/issuer.js";
 import { type Cluster, startCluster } from "../harness/cluster.js";
 import { replaced, sectionOf } from "../harness/manual.js";
 import { callTool, listTools, statusOf } from "../harness/release.js";
-import { underLoad } from "../harness/traffic.js";
+import { underLoad, untilAllAnswer } from "../harness/traffic.js";
 
 const WORKLOAD = "envoy/istio/same-pod/workload.yaml";
 const ORIGIN = "http://issues.mcp.svc.cluster.local:3000";
 const SERVER = `${ORIGIN}/mcp`;
+/** What doctor asks of an issuer. */
+const LOGIN = {
+  authorization_endpoint: "https://sso.example.com/authorize",
+  token_endpoint: "https://sso.example.com/token",
+  client_id_metadata_document_supported: true,
+  code_challenge_methods_supported: ["S256"],
+};
 
 let cluster: Cluster;
 let reader: string;
@@ -22,7 +29,7 @@ const rolledOut = () => cluster.sh("kubectl -n mcp rollout status deploy/issues 
 
 beforeAll(async () => {
   cluster = await startCluster();
-  const issuer = await startIssuer();
+  const issuer = await startIssuer({ metadata: LOGIN });
   [reader, admin] = await Promise.all(
     ["mcp-readers", "mcp-admins"].map((group) => issuer.sign({ aud: SERVER, groups: [group] })),
   );
@@ -33,7 +40,7 @@ beforeAll(async () => {
   const [, apply] = /Run `(kubectl .*?)`/.exec(sectionOf("In the server's pod"));
   await cluster.sh(`kubectl create namespace mcp; ${apply}`);
   await rolledOut();
-  await expect.poll(() => statusOf(SERVER)).toBe(401);
+  await untilAllAnswer(() => statusOf(SERVER), 401);
 });
 
 it("lists for each caller what it may call", async () => {
@@ -51,10 +58,10 @@ it("lets neither a reader's write nor a stranger's reach the server", async () =
   expect(pod().logs("server")).not.toContain("delete_issue");
 });
 
-it("passes each of doctor's checks", async () => {
+it("passes doctor's checks, but for that of a login, which this layout lacks", async () => {
   const { checks } = JSON.parse(await cluster.sh(`mcp-authz doctor ${SERVER} --format json`));
   expect(checks.map(({ check }) => check)).toContain("lists");
-  expect(checks.filter(({ status }) => status !== "pass")).toEqual([]);
+  expect(checks.filter(({ status }) => status !== "pass")).toMatchObject([{ check: "forgery", status: "skip" }]);
 });
 
 it("fails no request while a new image replaces the pod", async () => {

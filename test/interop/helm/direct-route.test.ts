@@ -1,25 +1,9 @@
-// Follows "A direct route" and "The lock" of docs/deployment.md, with the values and the command that stand there.
-import { execFile } from "node:child_process";
-import { readFileSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { promisify } from "node:util";
-import { beforeAll, describe, expect, it, vi } from "vitest";
+// The direct route of docs/deployment.md, as the chart renders it. test/control-plane runs the page's commands.
+import { beforeAll, describe, expect, it } from "vitest";
 import { parse } from "yaml";
-import { CLI } from "../../../scripts/lib/processes.mjs";
-import {
-  all,
-  configMapOf,
-  configOf,
-  flagsOf,
-  LAYOUTS,
-  mounted,
-  one,
-  podOf,
-  read,
-  secretsOf,
-} from "../../deploy/files.js";
+import { all, configOf, flagsOf, LAYOUTS, mounted, one, podOf, read, secretsOf } from "../../deploy/files.js";
 import { startProxy } from "../../deploy/proxy.js";
-import { envoyGateway, istioGateway } from "../../deploy/translate.js";
+import { istioGateway } from "../../deploy/translate.js";
 import { startHttpBackend } from "../../support/backends.js";
 import { tempFolder, writeConfig } from "../../support/config.js";
 import { startIssuer } from "../../support/issuer.js";
@@ -29,30 +13,22 @@ import { render } from "./render.js";
 
 const BLOCKS = [...read("docs/deployment.md").matchAll(/^```\w+\n([\s\S]*?)^```/gm)].map(([, text]) => text);
 const { routes } = parse(BLOCKS.find((text) => text.startsWith("routes:")));
-const LOCK_COMMAND = BLOCKS.find((text) => text.includes("tools lock"));
 const SERVICE = "issues.tools.svc.cluster.local:80";
 
-/** Runs the manual's command with a kubectl whose pod is this machine. Returns the path of what it wrote. */
-async function makeLock(configFile, env) {
-  const folder = tempFolder();
-  const program = (name, script) => writeFileSync(join(folder, name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
-  program("mcp-authz", `exec "${process.execPath}" "${CLI}" "$@"`);
-  program(
-    "kubectl",
-    `[ "$3" = get ] && exec cat "${configFile}"\nwhile [ "$1" != -- ]; do shift; done\nshift\nexec "$@"`,
-  );
-  await promisify(execFile)("sh", ["-c", LOCK_COMMAND.replace("/etc/mcp-authz", dirname(configFile))], {
-    cwd: folder,
-    env: { ...process.env, ...env, PATH: `${folder}:${process.env.PATH}`, TMPDIR: folder, MCP_CONFIG_DIR: folder },
-  });
-  return join(folder, "tools.lock.json");
-}
+it.each(["istio", "envoy-gateway"])("admits to the server the gateway of %s and mcp-authz, and no one else", (kind) => {
+  const layout = render({ gateway: { kind }, routes });
+  const { spec } = all(layout, "NetworkPolicy").find(({ metadata }) => metadata.namespace === "tools");
+  const [gateway] = one(layout, "NetworkPolicy", `mcp-authz-from-${kind}`).spec.ingress[0].from;
+  const authz = {
+    namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": "mcp" } },
+    podSelector: { matchLabels: podOf(layout).metadata.labels },
+  };
+  expect(spec.podSelector.matchLabels).toEqual({ app: "issues" });
+  expect(spec.ingress).toEqual([{ from: [gateway, authz], ports: [{ port: 3000 }] }]);
+  expect(gateway.namespaceSelector).toBeDefined();
+});
 
-describe.each([
-  ["istio", istioGateway],
-  ["envoy-gateway", envoyGateway],
-])("a direct route behind %s", (kind, translate) => {
-  let values;
+describe("a direct route behind an Istio gateway", () => {
   let layout;
   let server;
   let file;
@@ -64,13 +40,13 @@ describe.each([
     server = await startHttpBackend();
     const config = configOf(LAYOUTS.istio)
       .replace("https://sso.example.com", (await startIssuer()).url)
+      .replace('"toolLock": "tools.lock.json",', "")
       .replace(/"store": .*/, '"store": { "url": "memory:" }')
       .replace(
         '"oauth_as"],',
         '"oauth_as", "bearer"], "bearer": { "tokens": { "reader": { "subject": "reader", "roles": ["mcp-readers"] } } },',
       );
-    values = { gateway: { kind }, config, routes };
-    layout = render(values);
+    layout = render({ gateway: { kind: "istio" }, config, routes });
     file = mounted(layout);
     // In place of the cluster's DNS.
     writeConfig(configOf(layout).replace(SERVICE, `127.0.0.1:${server.port}`), file);
@@ -83,36 +59,13 @@ describe.each([
       http: replicas.map(({ http }) => http),
       services: { [SERVICE]: [`127.0.0.1:${server.port}`] },
     };
-    url = (await startProxy(translate(layout), upstreams)) + routes.issues.path;
+    url = (await startProxy(istioGateway(layout), upstreams)) + routes.issues.path;
   });
 
   const reasonFor = async (tool) => (await send(url, call(tool), { headers: bearer("reader") })).reason;
 
-  it("admits to the server the gateway and mcp-authz, and no one else", () => {
-    const { spec } = all(layout, "NetworkPolicy").find(({ metadata }) => metadata.namespace === "tools");
-    const [gateway] = one(layout, "NetworkPolicy", `mcp-authz-from-${kind}`).spec.ingress[0].from;
-    const authz = {
-      namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": "mcp" } },
-      podSelector: { matchLabels: podOf(layout).metadata.labels },
-    };
-    expect(spec.podSelector.matchLabels).toEqual({ app: "issues" });
-    expect(spec.ingress).toEqual([{ from: [gateway, authz], ports: [{ port: 3000 }] }]);
-    expect(gateway.namespaceSelector).toBeDefined();
-  });
-
-  it("has its tools quarantined until the lock is made and installed", async () => {
+  it("sends an allowed call to the server's own path and host", async () => {
     const reader = await connect(url, "reader");
-    expect([await toolNames(reader), await reasonFor("echo")]).toEqual([[], "tool_quarantined"]);
-
-    const lock = await makeLock(file, secretsOf(layout));
-    const installed = configMapOf(render(values, { args: ["--set-file", `toolLock=${lock}`] })).data["tools.lock.json"];
-    expect(installed).toBe(readFileSync(lock, "utf8"));
-    writeConfig(installed, join(dirname(file), "tools.lock.json"));
-
-    await vi.waitFor(async () => {
-      const lists = await Promise.all(Array.from({ length: 16 }, () => toolNames(reader)));
-      for (const names of lists) expect(names).toContain("echo");
-    }, 20_000);
     expect((await reader.callTool({ name: "echo", arguments: { message: "hi" } })).content[0].text).toContain("hi");
     expect(server.seen.at(-1)).toMatchObject({ url: "/mcp", headers: { host: "issues.tools.svc.cluster.local" } });
   });
@@ -131,7 +84,7 @@ describe.each([
   });
 
   it("sends no Check that is too large to retry to a replica that it has found dead", async () => {
-    const at = (await startProxy(translate(layout), upstreams)) + routes.issues.path;
+    const at = (await startProxy(istioGateway(layout), upstreams)) + routes.issues.path;
     const large = call("toggle-simulated-logging", { padding: "x".repeat(500_000) });
     const replies = await Promise.all(Array.from({ length: 16 }, () => send(at, large, { headers: bearer("reader") })));
     expect(new Set(replies.map(({ reason }) => reason))).toEqual(new Set(["acl_denied"]));
