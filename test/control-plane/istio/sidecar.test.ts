@@ -58,10 +58,10 @@ it("lets neither a reader's write nor a stranger's reach the server", async () =
   expect(pod().logs("server")).not.toContain("delete_issue");
 });
 
-it("passes doctor's checks, but for that of a login, which this layout lacks", async () => {
+it("passes each of doctor's checks", async () => {
   const { checks } = JSON.parse(await cluster.sh(`mcp-authz doctor ${SERVER} --format json`));
   expect(checks.map(({ check }) => check)).toContain("lists");
-  expect(checks.filter(({ status }) => status !== "pass")).toMatchObject([{ check: "forgery", status: "skip" }]);
+  expect(checks.filter(({ status }) => status !== "pass")).toEqual([]);
 });
 
 it("fails no request while a new image replaces the pod", async () => {
