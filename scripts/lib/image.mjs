@@ -18,6 +18,7 @@ function makeBase() {
     mmdebstrap --quiet --variant=minbase --dpkgopt=force-unsafe-io bookworm debian.tar
     container=$(buildah "$@" from scratch); root=$(buildah "$@" mount "$container")
     tar -xf debian.tar -C "$root"; rm debian.tar
+    for copied in hostname resolv.conf; do rm -f "$root/etc/$copied"; touch "$root/etc/$copied"; done
     mkdir -p "$root/usr/local/lib/node_modules"
     cp "$node" "$root/usr/local/bin/node"; cp -r "$npm" "$root/usr/local/lib/node_modules/npm"
     for bin in npm npx; do ln -s ../lib/node_modules/npm/bin/$bin-cli.js "$root/usr/local/bin/$bin"; done
