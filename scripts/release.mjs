@@ -1,7 +1,18 @@
 // `npm run release [FOLDER]`: builds the package, the chart and an SBOM into one folder, with checksums. It publishes nothing.
 import { execFileSync } from "node:child_process";
 import { hash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { findHelm } from "./lib/interop.mjs";
 import { installAndBuild, ROOT } from "./lib/setup.mjs";
@@ -11,9 +22,29 @@ function fail(message) {
   process.exit(1);
 }
 
-const run = (command, ...args) => execFileSync(command, args, { cwd: ROOT, encoding: "utf8", maxBuffer: 2 ** 26 });
+const OUTPUT = { encoding: "utf8", maxBuffer: 2 ** 26 };
+const run = (command, ...args) => execFileSync(command, args, { ...OUTPUT, cwd: ROOT });
 
-const { name, version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const { devDependencies: _dev, ...manifest } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const { name, version } = manifest;
+
+/**
+ * Made from a copy of the lock with no development packages. With `--omit dev`, npm also leaves out what both kinds
+ * depend on, and it names the SBOM after its folder.
+ */
+function sbom() {
+  const parent = mkdtempSync(join(tmpdir(), `${name}-`));
+  const cwd = join(parent, name);
+  mkdirSync(cwd);
+  writeFileSync(join(cwd, "package.json"), JSON.stringify(manifest));
+  copyFileSync(join(ROOT, "package-lock.json"), join(cwd, "package-lock.json"));
+  const npm = (...args) => execFileSync("npm", [...args, "--package-lock-only"], { ...OUTPUT, cwd });
+  npm("prune", "--offline", "--ignore-scripts", "--no-audit");
+  const text = npm("sbom", "--sbom-format", "cyclonedx", "--sbom-type", "application");
+  rmSync(parent, { recursive: true });
+  return text;
+}
+
 const given = process.argv[2];
 const folder = given ? resolve(process.env.INIT_CWD ?? ".", given) : join(ROOT, "release", version);
 if (existsSync(folder) && readdirSync(folder).length > 0) fail(`${folder} is not empty. Remove it, or name another.`);
@@ -33,18 +64,7 @@ mkdirSync(folder, { recursive: true });
 run(helm, "package", join("deploy", "helm", name), "--destination", folder);
 renameSync(join(folder, `${name}-${version}.tgz`), join(folder, `${name}-chart-${version}.tgz`));
 run("npm", "pack", "--ignore-scripts", "--silent", "--pack-destination", folder);
-const sbom = run(
-  "npm",
-  "sbom",
-  "--sbom-format",
-  "cyclonedx",
-  "--sbom-type",
-  "application",
-  "--omit",
-  "dev",
-  "--package-lock-only",
-);
-writeFileSync(join(folder, `${name}-${version}.cdx.json`), sbom);
+writeFileSync(join(folder, `${name}-${version}.cdx.json`), sbom());
 
 const files = readdirSync(folder).sort();
 const sums = files.map((file) => `${hash("sha256", readFileSync(join(folder, file)))}  ${file}\n`);

@@ -10,9 +10,15 @@ import { filesystem } from "../support/backends.js";
 import { TEAM, tempFolder, writeConfig } from "../support/config.js";
 import { atEnd, connect, toolNames } from "../support/stack.js";
 
-const { version, dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const { version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
 const exec = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd })).stdout;
+
+function shippedPackages() {
+  const { packages } = JSON.parse(readFileSync(join(ROOT, "package-lock.json"), "utf8"));
+  const shipped = Object.entries(packages).filter(([path, { dev }]) => path && !dev);
+  return new Set(shipped.map(([path, { version }]) => `${path.split("node_modules/").at(-1)}@${version}`));
+}
 
 /** The working tree, with nothing built. */
 function copyOfSource() {
@@ -33,9 +39,9 @@ const SOURCES = {
     const checked = await exec(release, "sha256sum", "--check", "SHA256SUMS");
     expect(checked.trim().split("\n")).toEqual([sbom, tarball, chart].map((file) => `${file}: OK`));
     expect(await exec(release, findHelm(), "show", "chart", chart)).toContain(`appVersion: ${version}`);
-    const components = JSON.parse(readFileSync(join(release, sbom), "utf8")).components.map(({ name }) => name);
-    expect(components).toEqual(expect.arrayContaining(Object.keys(dependencies)));
-    expect(components).not.toContain("vitest");
+    const { components, metadata } = JSON.parse(readFileSync(join(release, sbom), "utf8"));
+    expect(metadata.component).toMatchObject({ name: "mcp-authz", version });
+    expect(new Set(components.map(({ name, version }) => `${name}@${version}`))).toEqual(shippedPackages());
     await expect(exec(folder, "npm", "run", "release")).rejects.toThrow("is not empty");
     return join(release, tarball);
   },
