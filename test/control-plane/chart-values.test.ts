@@ -111,7 +111,8 @@ describe("the image", () => {
 });
 
 describe("an upgrade", () => {
-  const server = { url: "http://a.example.com/mcp", headers: { "x-key": variable("UNSET_KEY") } };
+  const server = { url: "http://a.example.com/mcp" };
+  const unaddressed = { url: `http://a.example.com/${variable("UNSET_KEY")}` };
 
   it.each([
     ["bad JSON", { config: '{ "mcpServers": { ' }, "is not valid"],
@@ -122,13 +123,18 @@ describe("an upgrade", () => {
       { config: withAuth({ toolLock: "tools.lock.json" }), toolLock: '{ "version": 1, "servers": { "a": 3 } }' },
       "error: servers.a",
     ],
-    ["a variable that a server lacks", { config: { ...CONFIG, mcpServers: { a: server } } }, "UNSET_KEY is unset"],
+    ["a variable that a server lacks", { config: { ...CONFIG, mcpServers: { a: unaddressed } } }, "UNSET_KEY is unset"],
     ["a key that the Secret lacks", { secretEnv: { API_KEY: "api-key" } }, "the key that secretEnv.API_KEY names"],
   ])("with %s fails, says why, and keeps the old configuration", async (_name, changes, cause) => {
     const before = await installedFiles();
     const { code, stdout, stderr } = await upgrade(changes, "");
     expect({ code, output: stdout + stderr }).toEqual({ code: 1, output: expect.stringContaining(cause) });
     expect(await installedFiles()).toEqual(before);
+  });
+
+  it("passes with an unset variable that a server can do without", async () => {
+    const mcpServers = { a: { command: "node", env: { DEBUG: variable("UNSET_KEY") } } };
+    expect(await upgrade({ config: { ...VALUES.config, mcpServers } }, "")).toMatchObject({ code: 0 });
   });
 
   it("removes the route, the pin and the label that the file no longer has", async () => {

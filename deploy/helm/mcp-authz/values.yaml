@@ -110,10 +110,11 @@ clusterDomain: cluster.local
 # Before an install or an upgrade changes anything, a Job runs `mcp-authz validate` as a replica would be run.
 validation:
   enabled: true
-  # Fail on every warning, and not only on errors, unset variables and ignored keys.
+  # Fail on every warning, and not only on errors, ignored keys and variables that cannot be done without.
   strict: false
 
 # servers.json, as YAML values or as text. With none, it is the example in files/servers.json.
+# It replaces that example whole: the two are not merged.
 config:
 
 # tools.lock.json, as text or as YAML values. With none, the lock is empty, and denies every tool.

@@ -101,7 +101,8 @@ it("has in the manual the configuration that it installs by default", () => {
 });
 
 it("writes YAML values as JSON, with large numbers, markup and templates as they were", () => {
-  const config = { serverAuth: { limits: { maxBodyBytes: 41943040 } }, note: '<a & "b"> {{ .Values }}\n' };
+  const serverAuth = { providers: ["none"], limits: { maxBodyBytes: 41943040 } };
+  const config = { serverAuth, note: '<a & "b"> {{ .Values }}\n' };
   const toolLock = { version: 1, servers: {} };
   const { data } = configMapOf(render({ config, toolLock }));
   expect(JSON.parse(data["servers.json"])).toEqual(config);
@@ -149,6 +150,10 @@ it.each([
   ["an unknown pull policy", { image: { pullPolicy: "Sometimes" } }, "/image/pullPolicy"],
   ["a route with no mark", withRoute({ options: { markAllowed: false } }), "/routes/a/options"],
   ["routes in YAML values too", { config: { routes: [{ path: "/b" }] }, ...withRoute({}) }, "of its own"],
+  ["a part of the configuration", { config: { mcpServers: {} } }, "would let anyone in"],
+  ["a part of serverAuth", { config: { serverAuth: { acl: { default: "allow" } } } }, "would let anyone in"],
+  ["an empty configuration", { config: {} }, "would let anyone in"],
+  ["a strategy that replaces no pod", { strategy: { rollingUpdate: { maxSurge: "0%" } } }, "no pod could be replaced"],
   ["a misspelt key", { replica: 3 }, "replica"],
   ["no replicas", { replicas: 0 }, "/replicas"],
   ["an unknown gateway", { gateway: { kind: "nginx" } }, "/gateway/kind"],

@@ -11,8 +11,8 @@ mcp-authz validate --offline $strict >/tmp/report
 status=$?
 cat /tmp/report
 # validate only warns of these, since a file on a desktop may be shared with other tools.
-if [ $status = 0 ] && grep -Eq "the environment variable .* is unset|: is (ignored here|not read)" /tmp/report; then
-  echo "error: the configuration has a key that is not read, or a variable that secretEnv and extraEnv do not set"
+if [ $status = 0 ] && grep -Eq "is unset or empty, so |: is (ignored here|not read)" /tmp/report; then
+  echo "error: the configuration has a key that is not read, or needs a variable that secretEnv and extraEnv do not set"
   exit 2
 fi
 exit $status

@@ -33,6 +33,9 @@
 {{- else -}}
   {{- $config -}}
 {{- end -}}
+{{- if and (kindIs "map" .Values.config) (not (.Values.config.serverAuth).providers) -}}
+  {{- fail "config has no serverAuth.providers, so it would let anyone in. It is the whole of servers.json, and is not merged with the example. For callers with no credential, write providers: [none]" -}}
+{{- end -}}
 {{- end }}
 
 {{- define "mcp-authz.configData" -}}

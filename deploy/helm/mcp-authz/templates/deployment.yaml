@@ -12,6 +12,11 @@ spec:
     {{- $strategy := .Values.strategy | default dict }}
     type: {{ $strategy.type | default "RollingUpdate" }}
     {{- if ne (toString $strategy.type) "Recreate" }}
+    {{- with $strategy.rollingUpdate }}
+    {{- if and (regexMatch "^0+%?$" (toString .maxSurge)) (regexMatch "^0+%?$" (toString .maxUnavailable)) }}
+    {{- fail "strategy.rollingUpdate has 0 as both maxSurge and maxUnavailable, so no pod could be replaced" }}
+    {{- end }}
+    {{- end }}
     rollingUpdate:
       {{- $strategy.rollingUpdate | default (dict "maxUnavailable" 0 "maxSurge" 1) | toYaml | nindent 6 }}
     {{- end }}
