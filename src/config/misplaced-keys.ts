@@ -127,6 +127,16 @@ function* searchForeign(value: unknown, path: Path, search: Search): Iterable<Pr
   }
 }
 
+/** A top-level key that is nearly one of ours, and holds what ours would. */
+function misspeltSection(path: Path, key: string, value: unknown): Problem | undefined {
+  if (path.length > 0 || !/^[a-z]/i.test(key)) return undefined;
+  for (const [own, schema] of Object.entries(configSchema.shape)) {
+    if (own !== "mcpServers" && resembles(key, own) && hasOurKeys(value, schema))
+      return warning([key], `is ignored here; the nearest valid name is "${own}"`);
+  }
+  return undefined;
+}
+
 /** That is refused as a whole, by its name. */
 const isMisspeltServerAuth = (path: Path): boolean => path.length === 1 && resembles(String(path[0]), "serverAuth");
 
@@ -138,7 +148,7 @@ function* searchObject(value: JsonObject, form: z.ZodObject, path: Path, search:
     if (Object.hasOwn(form.shape, key) && !isForeignAuth) {
       yield* searchOwn(inner, form.shape[key], here, search);
     } else if (!refusesUnknownKeys && !isMisspeltServerAuth(here)) {
-      const problem = strayKey(path, key, inner);
+      const problem = strayKey(path, key, inner) ?? misspeltSection(path, key, inner);
       yield* problem ? [problem] : searchForeign(inner, here, search);
     }
   }

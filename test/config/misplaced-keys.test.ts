@@ -54,6 +54,7 @@ const FULL = {
     allowedMethods: ["events/poll"],
     allowedOrigins: ["https://app.example"],
     assertionSecret: SECRET,
+    previousAssertionSecrets: ["p".repeat(32)],
     limits: { maxBatchSize: 2 },
   },
   store: { url: "memory:" },
@@ -192,5 +193,21 @@ describe("an ACL with no default", () => {
 
   it.each([[{ default: "allow" }], [{ roles: { reader: [DENY] } }]])("passes once it says what it means: %j", (acl) => {
     expect(withAcl(acl)).toEqual([]);
+  });
+});
+
+describe("a misspelt top-level key", () => {
+  const warningsOf = (more) => load({ serverAuth: TEAM, ...more }).warnings.map(formatProblem);
+
+  it.each([
+    ["stor", "store", { url: "postgres://db/mcp", redisUrl: "redis://cache" }],
+    ["rutes", "routes", [{ path: "/a", server: "a" }]],
+    ["consol", "console", { enabled: true }],
+  ])("gives a warning for %s", (key, meant, value) => {
+    expect(warningsOf({ [key]: value })).toEqual([expect.stringContaining(`the nearest valid name is "${meant}"`)]);
+  });
+
+  it("is left alone where it is another tool's, or put aside", () => {
+    expect(warningsOf({ story: { title: "a" }, _stor: { redisUrl: "redis://cache" } })).toEqual([]);
   });
 });
