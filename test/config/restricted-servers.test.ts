@@ -91,7 +91,7 @@ describe("a disabled server", () => {
     const allowing = { ...config, console: { serverUrlAllowlist: ["https://a.example/*"] } };
     const stored = ["s", "t"].map((id) => ({ id, url: "https://a.example/mcp", headers: "" }));
     const headers = { key: "${HOME} ${file:/etc/hostname}" };
-    const keys = { unseal: () => headers, isLatest: () => true };
+    const keys = { unseal: () => headers, reseal: () => undefined };
     const { mcpServers } = await withStoredServers(allowing, { servers: { all: () => stored } }, keys, { warn() {} });
     expect(mcpServers).toEqual({ t: expect.objectContaining({ headers }) });
   });
