@@ -51,7 +51,8 @@ it("store copy takes clients, logins, tokens, revocations and the approvals of a
   // A server that has only started on the target has not used it.
   await (await start()).stop();
   const { copied } = JSON.parse((await command("store", "copy")).stdout);
-  expect(copied).toMatchObject({ clients: 2501, grants: 1, personal_tokens: 1, revocations: 1, approvals: 3 });
+  // The revocations are of the login, and of the approval that was used.
+  expect(copied).toMatchObject({ clients: 2501, grants: 1, personal_tokens: 1, revocations: 2, approvals: 3 });
   expect(await command("store", "copy")).toMatchObject({ code: 2, stderr: expect.stringContaining("not empty") });
 
   await start();

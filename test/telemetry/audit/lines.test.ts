@@ -137,7 +137,7 @@ it("goes on deciding, and can stop, when nobody reads its standard output", asyn
   const batch = Array.from({ length: 100 }, (_, id) => call(`s__get_${"x".repeat(300)}`, {}, id));
   const post = (body) => send(`http://127.0.0.1:${port}/mcp`, body, { headers: bearer("reader-token") });
   // Until the output counts as stalled, a caller who has had its share is asked to wait.
-  for (let n = 0; n < 200; n++) expect([200, 429]).toContain((await post(batch)).status);
+  for (let n = 0; n < 300; n++) expect([200, 429]).toContain((await post(batch)).status);
   await expect.poll(async () => (await post(request("ping"))).status).toBe(200);
   for (let n = 0; n < 15; n++) expect((await post(batch)).status).toBe(200);
   expect((await send(`http://127.0.0.1:${admin}/metrics`)).text).toMatch(/audit_records_lost_total [1-9]/);
