@@ -11,6 +11,8 @@ const NAMESPACE = "envoy-gateway-system";
 const XDS_PORT = 18_000;
 
 export const CRDS = join(TOOLS.kubernetes, "charts/gateway-helm/charts/crds/crds");
+/** `kubectl wait` fails on a CRD that has no conditions yet. */
+export const CRDS_SERVED = "until kubectl wait --for condition=Established crd --all; do sleep 1; done";
 export const ENVOY_MOUNT = { from: TOOLS.envoy, to: "/usr/local/bin/envoy", readOnly: true };
 /** Hot restart would make the proxies of one network take each other for earlier selves. */
 export const ENVOY_FLAGS = ["--disable-hot-restart", "--concurrency", "1", "--file-flush-interval-msec", "100"];
@@ -31,6 +33,7 @@ const CONFIG = {
 export async function installEnvoyGateway(cluster, folder: string): Promise<void> {
   const program = join(TOOLS.kubernetes, "envoy-gateway");
   await cluster.sh(`kubectl apply --server-side -R -f '${CRDS}'
+    ${CRDS_SERVED}
     kubectl create namespace ${NAMESPACE}
     '${program}' certgen --disable-topology-injector`);
   const { data } = await cluster.get(`-n ${NAMESPACE} secret envoy-gateway`);

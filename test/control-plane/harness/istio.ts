@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { parse, parseAllDocuments } from "yaml";
 import { ROOT } from "../../../scripts/lib/setup.mjs";
 import { daemon } from "./api-server.js";
-import { CRDS, ENVOY_FLAGS, ENVOY_MOUNT } from "./envoy-gateway.js";
+import { CRDS, CRDS_SERVED, ENVOY_FLAGS, ENVOY_MOUNT } from "./envoy-gateway.js";
 import { bootstrapOf, PROXY_ADMIN_PORT, PROXY_FILES } from "./istio-bootstrap.js";
 import type { Image } from "./pod-spec.js";
 import { TOOLS } from "./tools.js";
@@ -78,6 +78,7 @@ export async function installIstio(cluster, folder: string): Promise<void> {
   writeFileSync("/proc/sys/net/ipv4/ip_unprivileged_port_start", "0");
   await cluster.sh(`iptables -t nat -F OUTPUT
     kubectl apply --server-side -f '${CRDS}/gatewayapi-crds.yaml' -f '${TOOLS.istio}/charts/base/files/crd-all.gen.yaml'
+    ${CRDS_SERVED}
     kubectl create namespace ${NAMESPACE}`);
   const plaintext = { mtls: { mode: "DISABLE" } };
   const metadata = { name: "default", namespace: NAMESPACE };
